@@ -1,0 +1,50 @@
+# Sourced before every stage, in the repository's root.
+
+# Tools that CI fetches or builds. Delete it for a cold run.
+export CI_CACHE=${CI_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cia408-ci}
+mkdir -p "$CI_CACHE"
+
+# Third-party reference files are not part of the repository. Tests that need them say that they
+# were skipped when their variable is unset.
+reference=$(realpath -m "${REFERENCE_DIR:-../shared}")
+[ ! -d "$reference/eds" ] || export EDS_SAMPLES_DIR=$reference/eds
+[ ! -d "$reference/esi-schema" ] || export ESI_SCHEMA_DIR=$reference/esi-schema
+[ ! -f "$reference/facts/cia408-index.tsv" ] || export CIA408_INDEX_TSV=$reference/facts/cia408-index.tsv
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Refreshes Debian's package lists, at most once an hour.
+apt_update() {
+  [ -z "$(find "$CI_CACHE/apt-updated" -mmin -60 2>/dev/null)" ] || return 0
+  as_root apt-get -qq update
+  touch "$CI_CACHE/apt-updated"
+}
+
+# need_apt PACKAGE...: installs the Debian packages that are missing.
+need_apt() (
+  missing=()
+  for package in "$@"; do
+    [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || exit 0
+  exec 9>"$CI_CACHE/apt.lock"
+  flock 9
+  apt_update
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
+)
+
+# Puts a Python environment with interop/requirements.txt on the PATH.
+need_python() {
+  local venv=$CI_CACHE/venv
+  (
+    flock 9
+    cmp -s interop/requirements.txt "$venv/requirements.txt" && exit
+    python3 -c 'import ensurepip' 2>/dev/null || need_apt python3-venv
+    python3 -m venv "$venv"
+    "$venv/bin/pip" install -q --disable-pip-version-check -r interop/requirements.txt
+    cp interop/requirements.txt "$venv/"
+  ) 9>"$CI_CACHE/venv.lock"
+  export PATH=$venv/bin:$PATH
+}

@@ -1,0 +1,3 @@
+//! CANopen for host computers.
+
+#![forbid(unsafe_code)]

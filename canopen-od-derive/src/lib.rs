@@ -1,0 +1,1 @@
+//! Derive macros that turn structs into CANopen object dictionaries.

@@ -1,0 +1,1 @@
+//! Function blocks that work without a dictionary or a bus.

@@ -1,0 +1,3 @@
+//! A simulated valve on a bus.
+
+fn main() {}

@@ -1,0 +1,4 @@
+//! Example valve products.
+
+#![no_std]
+#![forbid(unsafe_code)]

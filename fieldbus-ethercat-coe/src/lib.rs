@@ -1,0 +1,4 @@
+//! An EtherCAT SubDevice stack.
+
+#![no_std]
+#![forbid(unsafe_code)]

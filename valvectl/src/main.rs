@@ -1,0 +1,3 @@
+//! The commissioning command.
+
+fn main() {}
