@@ -48,7 +48,7 @@ fn parse(text: &str) -> Option<Frame> {
     }
 }
 
-fn hex(digits: &[u8]) -> Option<u32> {
+pub(super) fn hex(digits: &[u8]) -> Option<u32> {
     digits.iter().try_fold(0u32, |sum, &c| Some(sum.checked_mul(16)? | char::from(c).to_digit(16)?))
 }
 

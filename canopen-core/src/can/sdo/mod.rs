@@ -1,0 +1,3 @@
+//! Service data objects.
+
+pub(crate) mod crc;
