@@ -5,6 +5,8 @@
 
 mod abort;
 pub mod can;
+pub mod program;
+pub mod storage;
 mod time;
 
 pub use abort::AbortCode;

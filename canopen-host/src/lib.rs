@@ -4,3 +4,6 @@
 
 pub mod bus;
 pub mod candump;
+mod file_store;
+
+pub use file_store::FileStore;

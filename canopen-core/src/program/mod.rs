@@ -1,0 +1,5 @@
+//! Firmware update over the bus.
+
+mod sink;
+
+pub use sink::{ProgramError, ProgramSink};
