@@ -7,3 +7,4 @@ pub mod candump;
 mod file_store;
 
 pub use file_store::FileStore;
+pub mod eds;
