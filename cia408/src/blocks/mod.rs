@@ -1,1 +1,66 @@
 //! Function blocks that work without a dictionary or a bus.
+//!
+//! Each block is a `Copy` value that holds coefficients. Its constructor checks the parameters and
+//! does the slow arithmetic, so call it when a parameter changes. A block without memory has an
+//! `apply` method. A block with memory has a `step` method, to be called once per [`Period`] with
+//! a separate state. The state stays valid when the coefficients are replaced, so a main loop can
+//! hand new ones to a running control interrupt.
+//!
+//! ```
+//! use cia408::blocks::{Duration, Limit, Period, Ramp, RampState};
+//!
+//! // When parameters change:
+//! let limit = Limit::new(-8192_i16, 8192)?;
+//! let ramp = Ramp::linear(16384, Duration::from_millis(100), Period::from_hertz(10_000))?;
+//!
+//! // In the control step:
+//! let mut state = RampState::default();
+//! let demand = ramp.step(&mut state, limit.apply(12_000));
+//! assert_eq!(demand, 16);
+//! # Ok::<(), cia408::blocks::ParameterError>(())
+//! ```
+//!
+//! Integer [`Signal`]s saturate. Filters and controllers compute in any [`Real`], take their input
+//! as integers or floats (see [`Sample`]), and never return NaN or infinity. No step panics,
+//! divides 64-bit numbers or calls a maths library.
+
+mod characteristic;
+mod dead_band;
+mod dither;
+mod error;
+mod feedback;
+mod fixed;
+mod lag;
+mod limit;
+mod low_pass;
+mod monitor;
+mod number;
+mod output;
+mod period;
+mod pid;
+mod pid_tuning;
+mod ramp;
+mod scaling;
+mod trajectory;
+mod transducer;
+mod wave;
+
+pub use canopen_core::Duration;
+pub use characteristic::{Characteristic, Curve, UniformCharacteristic};
+pub use dead_band::DeadBand;
+pub use dither::{Dither, DitherShape, DitherState};
+pub use error::ParameterError;
+pub use feedback::{FeedForward, StateFeedback, StateFeedbackState};
+pub use lag::{Dt1, LagState, Pt1};
+pub use limit::Limit;
+pub use low_pass::{LowPass, LowPassState};
+pub use monitor::{ControlMonitor, MonitorState, TargetWindow};
+pub use number::{Real, Sample, Signal};
+pub use output::{Compensation, OutputConditioning, OutputState};
+pub use period::Period;
+pub use pid::{Pid, PidState};
+pub use pid_tuning::{OutsideWindow, PidTuning};
+pub use ramp::{Ramp, RampState, RampTimes};
+pub use scaling::{DirectionalGain, Ratio, Scaling, Sign, ZeroCorrection};
+pub use trajectory::{Motion, MotionLimits, Trajectory, TrajectoryState};
+pub use transducer::{CableBreak, SsiCode, Transducer, TransducerState};

@@ -1,0 +1,172 @@
+//! Low-pass filters up to fourth order.
+
+use super::error::{ParameterError, require};
+use super::number::non_negative;
+use super::{Period, Pt1, Real, Sample};
+
+/// A low-pass filter: first-order lag, damped second order, or Butterworth. The default passes
+/// its input.
+///
+/// Second-order and Butterworth filters are the bilinear transform of the analog filter, exact at
+/// the corner frequency. They are built as state-variable sections that work on the distance to
+/// the input. So they stay precise in `f32` at low corner frequencies, settle exactly on the
+/// input, and can be replaced by any other `LowPass` while they run.
+///
+/// ```
+/// use cia408::blocks::{LowPass, LowPassState, Period};
+///
+/// let filter = LowPass::butterworth(3, 100.0_f32, Period::from_hertz(10_000))?;
+/// let mut state = LowPassState::at(0_i16);
+/// // 8000 with noise at 5 kHz
+/// let last = (0..1000).map(|n| filter.step(&mut state, 7000 + n % 2 * 2000)).last();
+/// assert_eq!(last, Some(8000));
+/// # Ok::<(), cia408::blocks::ParameterError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LowPass<F = f32> {
+    /// An idle section comes first, so the last one holds the output whatever the order.
+    sections: [Section<F>; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Section<F> {
+    /// What the band-pass integrator keeps of itself.
+    keep: F,
+    /// The coupling between the two integrators.
+    couple: F,
+    /// The share of the gap that reaches the output at once.
+    share: F,
+    /// 1 to integrate by the trapezoidal rule, 0 by backward differences.
+    carry: F,
+}
+
+impl<F: Real> Section<F> {
+    fn lag(lag: Pt1<F>) -> Self {
+        Self { keep: F::zero(), couple: F::zero(), share: lag.share, carry: F::zero() }
+    }
+
+    fn idle() -> Self {
+        Self::lag(Pt1::default())
+    }
+
+    fn first_order(warped: F) -> Self {
+        Self { share: warped / (F::one() + warped), carry: F::one(), ..Self::idle() }
+    }
+
+    fn second_order(warped: F, damping: F) -> Self {
+        let keep = (F::one() + warped * (warped + damping + damping)).recip();
+        Self { keep, couple: warped * keep, share: warped * warped * keep, carry: F::one() }
+    }
+}
+
+impl<F: Real> LowPass<F> {
+    /// The first-order lag of [`Pt1::new`].
+    pub fn pt1(time_constant: F, period: Period) -> Result<Self, ParameterError> {
+        Ok(Self { sections: [Section::idle(), Section::lag(Pt1::new(time_constant, period)?)] })
+    }
+
+    /// `1 / (1 + 2 D s/ω + s²/ω²)` with damping `D` above zero and natural frequency `hertz`.
+    ///
+    /// A frequency of zero passes the input. One of half the step rate or more is refused.
+    pub fn second_order(damping: F, hertz: F, period: Period) -> Result<Self, ParameterError> {
+        non_negative(damping)?;
+        let Some(warped) = warp(hertz, period)? else { return Ok(Self::default()) };
+        require(damping > F::zero(), ParameterError::Zero)?;
+        // The slow pole of an overdamped filter must still move in a step.
+        require(warped > damping * F::epsilon(), ParameterError::TooHigh)?;
+        Ok(Self { sections: [Section::idle(), Section::second_order(warped, damping)] })
+    }
+
+    /// A Butterworth filter of order 1 to 4 that is 3 dB down at `hertz`.
+    ///
+    /// A frequency of zero passes the input. One of half the step rate or more is refused.
+    pub fn butterworth(order: u8, hertz: F, period: Period) -> Result<Self, ParameterError> {
+        require(order >= 1, ParameterError::TooLow)?;
+        require(order <= 4, ParameterError::TooHigh)?;
+        let Some(warped) = warp(hertz, period)? else { return Ok(Self::default()) };
+        let pair = |nth: u32| {
+            let angle = F::from_count(2 * nth + 1) / F::from_count(2 * u32::from(order));
+            Section::second_order(warped, sin_pi(angle))
+        };
+        let first = match order {
+            3 => Section::first_order(warped),
+            4 => pair(1),
+            _ => Section::idle(),
+        };
+        let last = if order == 1 { Section::first_order(warped) } else { pair(0) };
+        Ok(Self { sections: [first, last] })
+    }
+
+    /// The filtered signal. An input that is not finite counts as a repeat of the one before.
+    #[inline]
+    pub fn step<X: Sample<F>>(&self, state: &mut LowPassState<X, F>, input: X) -> X {
+        let input = if input.is_valid() { input } else { state.input };
+        let output = input.plus(self.lead(&mut state.integrators, input.minus(state.input)));
+        state.input = input;
+        if output.is_valid() {
+            output
+        } else {
+            *state = LowPassState::at(input);
+            input
+        }
+    }
+
+    /// Output minus input, after the input moved by `change`.
+    fn lead(&self, integrators: &mut [(F, F); 2], change: F) -> F {
+        let mut signal = F::zero();
+        for (section, (band, low)) in self.sections.iter().zip(integrators) {
+            let level = *low - change;
+            let gap = signal - level;
+            let slope = section.keep * *band + section.couple * gap;
+            let rise = section.couple * *band + section.share * gap;
+            signal = level + rise;
+            // First-order sections have no band-pass integrator, and must leave none behind.
+            *band = if section.keep > F::zero() { slope + slope - *band } else { F::zero() };
+            *low = signal + section.carry * rise;
+        }
+        signal
+    }
+}
+
+impl<F: Real> Default for LowPass<F> {
+    fn default() -> Self {
+        Self { sections: [Section::idle(); 2] }
+    }
+}
+
+/// `tan(π f T)`, or `None` for a frequency of zero.
+fn warp<F: Real>(hertz: F, period: Period) -> Result<Option<F>, ParameterError> {
+    if non_negative(hertz)? == F::zero() {
+        return Ok(None);
+    }
+    let (turns, half) = (hertz * period.as_seconds(), F::from_count(2).recip());
+    require(turns < half - F::epsilon(), ParameterError::TooHigh)?;
+    require(turns > F::epsilon(), ParameterError::TooLow)?;
+    Ok(Some(sin_pi(turns) / sin_pi(half - turns)))
+}
+
+/// `sin(π x)` for `x` from 0 to 1/2, by its Taylor series: `libm` would bring in `f64`.
+fn sin_pi<F: Real>(x: F) -> F {
+    // π in two parts, which together are good for `f64`.
+    let angle = x * core::f32::consts::PI.into() - x * 8.742_278e-8_f32.into();
+    let mut sum = F::one();
+    for n in (1..12).rev() {
+        sum = F::one() - sum * angle * angle / F::from_count(2 * n * (2 * n + 1));
+    }
+    angle * sum
+}
+
+/// The memory of a [`LowPass`] whose input is an `X`. The default rests at zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LowPassState<X, F = f32> {
+    input: X,
+    /// Each section's band-pass integrator, and its low-pass integrator minus the input.
+    integrators: [(F, F); 2],
+}
+
+impl<X: Sample<F>, F: Real> LowPassState<X, F> {
+    /// Settled at `input`, or at zero if that is not finite.
+    pub fn at(input: X) -> Self {
+        Self { input: if input.is_valid() { input } else { X::default() }, ..Self::default() }
+    }
+}

@@ -1,0 +1,192 @@
+//! The number types that blocks are generic over.
+
+use core::fmt::Debug;
+
+use num_traits::Float;
+
+use super::error::{ParameterError, require};
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for i16 {}
+    impl Sealed for i32 {}
+    impl Sealed for f32 {}
+    impl Sealed for f64 {}
+}
+
+/// A profile signal: `i16` for valves, where 16384 is 100 %, or `i32` for drives.
+///
+/// ```
+/// use cia408::blocks::Signal;
+///
+/// assert_eq!(i16::saturate(40_000), i16::MAX);
+/// assert_eq!(i16::MIN.deviation(1), i16::MIN);
+/// ```
+pub trait Signal: sealed::Sealed + Copy + Ord + Default + Debug + Into<i32> {
+    /// The lowest value.
+    const MIN: Self;
+    /// The highest value.
+    const MAX: Self;
+    /// Zero.
+    const ZERO: Self;
+
+    /// The nearest value to `wide`.
+    fn saturate(wide: i32) -> Self;
+
+    /// `self - actual`, saturated.
+    #[inline]
+    fn deviation(self, actual: Self) -> Self {
+        Self::saturate(self.into().saturating_sub(actual.into()))
+    }
+}
+
+impl Signal for i16 {
+    const MIN: Self = Self::MIN;
+    const MAX: Self = Self::MAX;
+    const ZERO: Self = 0;
+
+    #[inline]
+    fn saturate(wide: i32) -> Self {
+        wide.clamp(Self::MIN.into(), Self::MAX.into()) as Self
+    }
+}
+
+impl Signal for i32 {
+    const MIN: Self = Self::MIN;
+    const MAX: Self = Self::MAX;
+    const ZERO: Self = 0;
+
+    #[inline]
+    fn saturate(wide: i32) -> Self {
+        wide
+    }
+}
+
+/// The [`Float`] that a filter or controller computes in: `f32` on a microcontroller, or `f64`.
+///
+/// ```
+/// use cia408::blocks::Real;
+///
+/// assert_eq!((-2.5_f32).to_signal::<i16>(), -3);
+/// assert_eq!(1e9_f32.to_signal::<i16>(), i16::MAX);
+/// assert_eq!(f32::NAN.to_signal::<i32>(), 0);
+/// ```
+pub trait Real: sealed::Sealed + Float + Default + Debug + From<f32> + Sample<Self> {
+    /// The nearest float to `count`.
+    fn from_count(count: u32) -> Self;
+
+    /// The nearest signal, saturated. NaN gives zero.
+    fn to_signal<S: Signal>(self) -> S;
+}
+
+/// What a filter or controller that computes in `F` takes as input: a [`Signal`], or `F` itself.
+///
+/// Only differences of samples are converted to `F`, so a 32-bit position keeps its last digit
+/// in an `f32` block.
+///
+/// ```
+/// use cia408::blocks::Sample;
+///
+/// let step: f32 = 2_000_000_001_i32.minus(2_000_000_000);
+/// assert_eq!(step, 1.0);
+/// assert_eq!(2_000_000_000_i32.plus(step), 2_000_000_001);
+/// ```
+pub trait Sample<F>: sealed::Sealed + Copy + Default + Debug {
+    /// `self - other`.
+    fn minus(self, other: Self) -> F;
+
+    /// `self + change`, rounded and saturated if `Self` is an integer.
+    fn plus(self, change: F) -> Self;
+
+    /// Whether this is neither NaN nor infinite.
+    #[inline]
+    fn is_valid(self) -> bool {
+        true
+    }
+}
+
+macro_rules! real {
+    ($($float:ty),*) => {$(
+        impl Real for $float {
+            #[inline]
+            fn from_count(count: u32) -> Self {
+                count as Self
+            }
+
+            #[inline]
+            fn to_signal<S: Signal>(self) -> S {
+                S::saturate((self + <$float>::copysign(0.5, self)) as i32)
+            }
+        }
+
+        impl Sample<$float> for $float {
+            #[inline]
+            fn minus(self, other: Self) -> Self {
+                self - other
+            }
+
+            #[inline]
+            fn plus(self, change: Self) -> Self {
+                self + change
+            }
+
+            #[inline]
+            fn is_valid(self) -> bool {
+                self.is_finite()
+            }
+        }
+    )*};
+}
+real!(f32, f64);
+
+impl<F: Real> Sample<F> for i16 {
+    #[inline]
+    fn minus(self, other: Self) -> F {
+        ((i32::from(self) - i32::from(other)) as f32).into()
+    }
+
+    #[inline]
+    fn plus(self, change: F) -> Self {
+        Self::saturate(i32::from(self).plus(change))
+    }
+}
+
+impl<F: Real> Sample<F> for i32 {
+    #[inline]
+    fn minus(self, other: Self) -> F {
+        let distance = F::from_count(self.abs_diff(other));
+        if self < other { -distance } else { distance }
+    }
+
+    #[inline]
+    fn plus(self, change: F) -> Self {
+        // In two parts, because a change can span twice the range of `i32`.
+        let first: i32 = change.to_signal();
+        let sum = self.saturating_add(first);
+        if first != Self::MAX && first != Self::MIN {
+            return sum;
+        }
+        sum.saturating_add((change - first.minus(0)).to_signal())
+    }
+}
+
+/// `value` within the bounds. Unlike `clamp` it cannot panic, and unlike `min` and `max` it is no
+/// library call on a Cortex-M4F. NaN passes through.
+#[inline(always)]
+pub(super) fn bound<T: PartialOrd>(value: T, lower: T, upper: T) -> T {
+    if value > upper {
+        upper
+    } else if value < lower {
+        lower
+    } else {
+        value
+    }
+}
+
+pub(super) fn finite<F: Real>(value: F) -> Result<F, ParameterError> {
+    require(value.is_finite(), ParameterError::NotFinite).map(|()| value)
+}
+
+pub(super) fn non_negative<F: Real>(value: F) -> Result<F, ParameterError> {
+    require(finite(value)? >= F::zero(), ParameterError::TooLow).map(|()| value)
+}

@@ -1,0 +1,234 @@
+//! Actual value conditioning.
+
+use core::fmt;
+
+use super::error::{ParameterError, require};
+use super::{Duration, LagState, Limit, Period, Pt1, Ratio, Sign, Signal};
+
+/// How an SSI sensor codes its position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SsiCode {
+    /// Type 65.
+    Binary,
+    /// Type 66.
+    Gray,
+}
+
+/// A sensor's signal has been outside its valid range for longer than the delay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CableBreak;
+
+impl fmt::Display for CableBreak {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the sensor signal is outside its valid range")
+    }
+}
+
+impl core::error::Error for CableBreak {}
+
+/// Turns the raw reading of one sensor interface into an actual value:
+/// `sign * scaled reading + offset`, then an optional lag. The default always gives zero.
+///
+/// ```
+/// use cia408::blocks::{CableBreak, Duration, Limit, Period, Transducer, TransducerState};
+///
+/// // 4 to 20 mA for 0 to 400 bar, read in microamperes and reported in millibar
+/// let period = Period::from_hertz(10_000);
+/// let sensor = Transducer::analog((4000, 0), (20_000, 400_000))?
+///     .with_cable_break(Limit::new(3000, 22_000)?, Duration::ZERO, period);
+///
+/// let mut state = TransducerState::default();
+/// assert_eq!(sensor.step(&mut state, 12_000), Ok(200_000));
+/// assert_eq!(sensor.step::<i32>(&mut state, 0), Err(CableBreak));
+/// # Ok::<(), cia408::blocks::ParameterError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Transducer {
+    reading: Reading,
+    /// 32 minus the width of a digital reading.
+    unused_bits: u8,
+    sign: Sign,
+    ratio: Ratio,
+    /// A reading and its scaled value.
+    anchor: (i32, i32),
+    offset: i32,
+    lag: Pt1,
+    valid: Limit<i32>,
+    delay: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Reading {
+    None,
+    Signed,
+    Counter,
+    Word(SsiCode),
+}
+
+impl Transducer {
+    /// Type 0: no sensor.
+    pub const OFF: Self = Self {
+        reading: Reading::None,
+        unused_bits: 0,
+        sign: Sign::Positive,
+        ratio: Ratio::ONE,
+        anchor: (0, 0),
+        offset: 0,
+        lag: Pt1 { share: 1.0 },
+        valid: Limit::OFF,
+        delay: 0,
+    };
+
+    /// Type 1: a spool position that is read in internal resolution.
+    pub const SPOOL: Self = Self { reading: Reading::Signed, ..Self::OFF };
+
+    /// Types 2 and 67: a pressure, position or other analog sensor, on the line through two
+    /// `(reading, value)` points. Their readings must differ.
+    pub fn analog(minimum: (i32, i32), maximum: (i32, i32)) -> Result<Self, ParameterError> {
+        Ok(Self { ratio: Ratio::between(minimum, maximum)?, anchor: minimum, ..Self::SPOOL })
+    }
+
+    /// Type 64: an incremental encoder on a counter of 2 to 32 `bits` that wraps, with
+    /// `resolution` per count. It counts from its first reading or from
+    /// [`TransducerState::set_reference`]; the offset is the profile's zero shift. The counter must
+    /// move by less than half its range in a step.
+    pub fn incremental(resolution: Ratio, bits: u8) -> Result<Self, ParameterError> {
+        Self::digital(Reading::Counter, resolution, bits)
+    }
+
+    /// Types 65 and 66: an SSI sensor whose position is the low 2 to 32 `bits` of the reading,
+    /// with `resolution` per count.
+    pub fn ssi(code: SsiCode, resolution: Ratio, bits: u8) -> Result<Self, ParameterError> {
+        Self::digital(Reading::Word(code), resolution, bits)
+    }
+
+    /// Type 68: a magnetostrictive start/stop sensor. The reading is the pulse's time of flight in
+    /// ticks of a `timer_hertz` clock, and `speed_of_sound` is in units of position per second.
+    /// No echo, a reading of zero or less, is a cable break.
+    pub fn start_stop(speed_of_sound: u64, timer_hertz: u32) -> Result<Self, ParameterError> {
+        require(speed_of_sound != 0, ParameterError::Zero)?;
+        let speed = i64::try_from(speed_of_sound).map_err(|_| ParameterError::TooHigh)?;
+        let ratio = Ratio::new(speed, timer_hertz.into())?;
+        Ok(Self { ratio, valid: Limit::new(1, i32::MAX)?, ..Self::SPOOL })
+    }
+
+    /// Type 69: an EnDat sensor, whose reading is an unsigned position with `resolution` per count.
+    pub fn endat(resolution: Ratio) -> Result<Self, ParameterError> {
+        Self::ssi(SsiCode::Binary, resolution, 32)
+    }
+
+    fn digital(reading: Reading, ratio: Ratio, bits: u8) -> Result<Self, ParameterError> {
+        require(bits >= 2, ParameterError::TooLow)?;
+        require(bits <= 32, ParameterError::TooHigh)?;
+        require(ratio.apply(i32::MAX) != 0, ParameterError::Zero)?;
+        Ok(Self { reading, unused_bits: 32 - bits, ratio, ..Self::OFF })
+    }
+
+    /// Applies `sign` to the scaled reading.
+    #[must_use]
+    pub fn with_sign(self, sign: Sign) -> Self {
+        Self { sign, ..self }
+    }
+
+    /// Adds `offset` after the sign.
+    #[must_use]
+    pub fn with_offset(self, offset: i32) -> Self {
+        Self { offset, ..self }
+    }
+
+    /// Smooths the actual value. The filter starts settled at the first valid reading.
+    #[must_use]
+    pub fn with_lag(self, lag: Pt1) -> Self {
+        Self { lag, ..self }
+    }
+
+    /// Takes readings outside `valid` for a broken or shorted cable. They never reach the actual
+    /// value, which holds until `delay` has passed and then becomes a [`CableBreak`]. With no
+    /// valid reading to hold, that is at once.
+    ///
+    /// An SSI reading is judged after masking and before decoding, so `1..=2^bits - 2` catches a
+    /// data line that is stuck high or low.
+    #[must_use]
+    pub fn with_cable_break(self, valid: Limit<i32>, delay: Duration, period: Period) -> Self {
+        Self { valid, delay: period.steps(delay), ..self }
+    }
+
+    /// The actual value for this reading. Pass an unsigned reading with `cast_signed`.
+    #[inline]
+    pub fn step<S: Signal>(&self, state: &mut TransducerState, raw: i32) -> Result<S, CableBreak> {
+        self.condition(state, raw).map(S::saturate)
+    }
+
+    fn condition(&self, state: &mut TransducerState, mut raw: i32) -> Result<i32, CableBreak> {
+        let unused = u32::from(self.unused_bits) & 31;
+        match self.reading {
+            Reading::None => {
+                state.live = false;
+                return Ok(0);
+            }
+            Reading::Word(_) => raw &= (u32::MAX >> unused).cast_signed(),
+            Reading::Signed | Reading::Counter => {}
+        }
+        if !self.valid.contains(raw) {
+            state.live &= state.invalid_steps < self.delay;
+            state.invalid_steps = state.invalid_steps.saturating_add(1);
+            return if state.live { Ok(state.value) } else { Err(CableBreak) };
+        }
+        state.invalid_steps = 0;
+
+        let (distance, negative) = match self.reading {
+            Reading::Counter => {
+                let moved = (raw.wrapping_sub(state.counter.unwrap_or(raw)) << unused) >> unused;
+                state.counter = Some(raw);
+                state.count = state.count.saturating_add(moved);
+                (state.count.unsigned_abs(), state.count < 0)
+            }
+            Reading::Word(SsiCode::Binary) => (raw.cast_unsigned(), false),
+            Reading::Word(SsiCode::Gray) => (from_gray(raw.cast_unsigned()), false),
+            Reading::Signed | Reading::None => (raw.abs_diff(self.anchor.0), raw < self.anchor.0),
+        };
+        // The offset goes in first: it may bring a reading that is beyond `i32` back into range.
+        let origin = self.sign.apply(self.anchor.1).saturating_add(self.offset);
+        let mut value =
+            self.ratio.displace(origin, distance, negative != (self.sign == Sign::Negative));
+
+        if state.live && self.lag.share < 1.0 {
+            value = self.lag.step(&mut state.lag, value);
+        } else {
+            state.lag = LagState::at(value);
+        }
+        (state.value, state.live) = (value, true);
+        Ok(value)
+    }
+}
+
+impl Default for Transducer {
+    fn default() -> Self {
+        Self::OFF
+    }
+}
+
+fn from_gray(gray: u32) -> u32 {
+    [16, 8, 4, 2, 1].iter().fold(gray, |bits, shift| bits ^ bits >> shift)
+}
+
+/// The memory of a [`Transducer`]. Start a new one when the type of sensor changes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct TransducerState {
+    value: i32,
+    lag: LagState<i32>,
+    invalid_steps: u32,
+    /// An incremental encoder's latest reading, and its counts since the reference.
+    counter: Option<i32>,
+    count: i32,
+    /// Whether `value` comes from a valid reading.
+    live: bool,
+}
+
+impl TransducerState {
+    /// Makes the latest reading of an incremental encoder its reference point, where the actual
+    /// value is the offset.
+    pub fn set_reference(&mut self) {
+        (self.count, self.live) = (0, false);
+    }
+}
