@@ -4,7 +4,7 @@
 
 pub mod bus;
 pub mod candump;
+pub mod eds;
 mod file_store;
 
 pub use file_store::FileStore;
-pub mod eds;

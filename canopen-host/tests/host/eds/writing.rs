@@ -1,0 +1,66 @@
+//! The DCF that a backup is.
+
+use canopen_host::eds::{DataType, Value};
+use proptest::prelude::*;
+
+use super::*;
+
+/// A backup in the format of release 0.1. Users keep such files, so never change it.
+pub(super) const BACKUP: &[u8] = include_bytes!("backup-0.1.dcf");
+
+#[test]
+fn a_backup_of_release_0_1_still_opens() {
+    let dcf = read(BACKUP);
+    assert_eq!(dcf.warnings(), []);
+    assert_eq!(dcf.node_id(), Some(NODE));
+    let value = |index, sub| dcf.entry(index, sub).unwrap().value().unwrap().resolve(NODE);
+    let bytes = |index, sub| value(index, sub).as_bytes().to_vec();
+    assert_eq!(bytes(0x1018, 2), [0x08, 0x04, 0, 0]);
+    assert_eq!(bytes(0x1400, 1), [0x05, 0x02, 0, 0]);
+    assert_eq!(bytes(0x2000, 0), [0xCD, 0xCC, 0xCC, 0x3D]);
+    assert_eq!(bytes(0x2001, 0), b"");
+    assert_eq!(bytes(0x2F00, 0), [0, 0xFF, 0x10]);
+    assert_eq!(bytes(0x6053, 0), b"left ; 2\n");
+    let banks = dcf.entry(0x6102, 0).unwrap().bank_values();
+    let banks: Vec<_> = banks.map(|(bank, value)| format!("{bank}: {value}")).collect();
+    assert_eq!(banks, ["1: 2", "2: -1"]);
+}
+
+#[test]
+fn a_backup_that_was_cut_short_never_passes_in_silence() {
+    let last_needed = BACKUP.windows(13).rposition(|text| text == b"AccessType=rw").unwrap();
+    for length in 0..last_needed + 13 {
+        let cut = Eds::parse(&BACKUP[..length]);
+        assert!(cut.map_or(true, |dcf| !dcf.warnings().is_empty()), "{length} bytes");
+    }
+}
+
+#[test]
+fn text_cannot_add_lines_to_a_file() {
+    let mut eds = read(variable(5, ""));
+    eds.set_info("FileInfo", "Description", "a ; b\r\n[2001]");
+    let again = read(eds.to_string());
+    assert_eq!(again.info("fileinfo", "description"), Some("a ; b  [2001]"));
+    assert_eq!(again.objects().len(), 1);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(306), cases: 2000, ..Default::default() })]
+
+    #[test]
+    fn any_value_that_a_device_sends_survives_the_file(
+        code in 1..=0x1B_u16,
+        bytes in prop::collection::vec(prop_oneof![any::<u8>(), prop::sample::select(b" ;#\"\n\xFF\0a")], 0..12),
+    ) {
+        let data_type = DataType::from_code(code).unwrap_or(DataType::VisibleString);
+        let mut bytes = bytes;
+        bytes.resize(data_type.size().unwrap_or(bytes.len() & !usize::from(code == 0x0B)), 0xFF);
+        let value = Value::from_bytes(data_type, &bytes).unwrap();
+        let mut eds = read(variable(data_type.code(), ""));
+        let entry = eds.entry_mut(0x2000, 0).unwrap();
+        entry.set_value(value.clone());
+        entry.set_bank_value(3, value);
+        let again = read(eds.to_string());
+        prop_assert_eq!(again.objects(), eds.objects());
+    }
+}
