@@ -4,7 +4,9 @@
 
 pub mod bus;
 pub mod candump;
+pub mod client;
 pub mod eds;
 mod file_store;
 
 pub use file_store::FileStore;
+pub mod plot;

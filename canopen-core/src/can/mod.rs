@@ -1,6 +1,7 @@
 //! CANopen on classic CAN.
 
 mod bit_rate;
+pub mod client;
 mod frame;
 pub mod lss;
 mod nmt;
