@@ -28,10 +28,13 @@ mod characteristic;
 mod dead_band;
 mod dither;
 mod error;
+mod expression;
 mod feedback;
 mod fixed;
+mod generator;
 mod lag;
 mod limit;
+mod logger;
 mod low_pass;
 mod monitor;
 mod number;
@@ -50,9 +53,14 @@ pub use characteristic::{Characteristic, Curve, UniformCharacteristic};
 pub use dead_band::DeadBand;
 pub use dither::{Dither, DitherShape, DitherState};
 pub use error::ParameterError;
+pub use expression::{Expression, RunError, SyntaxError, SyntaxErrorKind, Variable, Variables};
 pub use feedback::{FeedForward, StateFeedback, StateFeedbackState};
+pub use generator::{FunctionGenerator, GeneratorState, Waveform};
 pub use lag::{Dt1, LagState, Pt1};
 pub use limit::Limit;
+pub use logger::{
+    DataLogger, Recording, RecordingStatus, Trigger, TriggerCondition, TriggerMode, TriggerSlope,
+};
 pub use low_pass::{LowPass, LowPassState};
 pub use monitor::{ControlMonitor, MonitorState, TargetWindow};
 pub use number::{Real, Sample, Signal};
