@@ -46,7 +46,8 @@ impl Dither {
         hertz: f32,
         period: Period,
     ) -> Result<Self, ParameterError> {
-        let phase_step = wave::phase_step(hertz, period)?.div_ceil(1 << 32) as u32;
+        let phase_step =
+            wave::phase_step(hertz, period)?.saturating_sub(1).div_ceil(1 << 32) as u32;
         Ok(Self { amplitude: amplitude as f32, phase_step, shape })
     }
 

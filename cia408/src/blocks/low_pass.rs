@@ -30,8 +30,8 @@ pub struct LowPass<F = f32> {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Section<F> {
-    /// What the band-pass integrator keeps of itself.
-    keep: F,
+    /// Half of what the band-pass integrator loses of itself in a step.
+    loss: F,
     /// The coupling between the two integrators.
     couple: F,
     /// The share of the gap that reaches the output at once.
@@ -42,7 +42,9 @@ struct Section<F> {
 
 impl<F: Real> Section<F> {
     fn lag(lag: Pt1<F>) -> Self {
-        Self { keep: F::zero(), couple: F::zero(), share: lag.share, carry: F::zero() }
+        // First-order sections have no band-pass integrator, and must leave none behind.
+        let loss = 0.5.into();
+        Self { loss, couple: F::zero(), share: lag.share, carry: F::zero() }
     }
 
     fn idle() -> Self {
@@ -54,8 +56,9 @@ impl<F: Real> Section<F> {
     }
 
     fn second_order(warped: F, damping: F) -> Self {
-        let keep = (F::one() + warped * (warped + damping + damping)).recip();
-        Self { keep, couple: warped * keep, share: warped * warped * keep, carry: F::one() }
+        let sum = warped + damping + damping;
+        let couple = warped / (F::one() + warped * sum);
+        Self { loss: sum * couple, couple, share: warped * couple, carry: F::one() }
     }
 }
 
@@ -117,11 +120,10 @@ impl<F: Real> LowPass<F> {
         for (section, (band, low)) in self.sections.iter().zip(integrators) {
             let level = *low - change;
             let gap = signal - level;
-            let slope = section.keep * *band + section.couple * gap;
+            let push = section.couple * gap - section.loss * *band;
             let rise = section.couple * *band + section.share * gap;
             signal = level + rise;
-            // First-order sections have no band-pass integrator, and must leave none behind.
-            *band = if section.keep > F::zero() { slope + slope - *band } else { F::zero() };
+            *band = *band + (push + push);
             *low = signal + section.carry * rise;
         }
         signal

@@ -177,11 +177,11 @@ impl Default for Ramp {
     }
 }
 
-/// `value * part / whole` to 15 bits, for `part < whole`.
+/// `value * part / whole` to 15 bits and never more, for `part < whole`.
 fn share(value: u64, part: u64, whole: u64) -> u64 {
     let shift = whole.leading_zeros() & 63;
     let (part, whole) = (((part << shift) >> 32) as u32, ((whole << shift) >> 48) as u32);
-    let fraction = u64::from(part.checked_div(whole).unwrap_or(0).min(1 << 16));
+    let fraction = u64::from(part / (whole + 1));
     (value >> 16) * fraction + (((value & 0xFFFF) * fraction) >> 16)
 }
 

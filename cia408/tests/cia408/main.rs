@@ -1,0 +1,3 @@
+//! Tests of the profile through its public API.
+
+mod blocks;
