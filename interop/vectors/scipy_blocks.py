@@ -35,8 +35,9 @@ def analog(numerator: Sequence[float], denominator: Sequence[float], source: Flo
     return np.asarray(signal.lfilter(b.ravel(), a, source))
 
 
-def pid(kp: float, ti: float, td: float, t1: float, deviation: Floats, rated: Floats) -> Floats:
+def pid(gains: Sequence[float], deviation: Floats, rated: Floats) -> Floats:
     """`rated` is the signal that is differentiated."""
+    kp, ti, td, t1 = gains
     total = kp * deviation
     if ti:
         total = total + analog([kp], [ti, 0], deviation)
@@ -67,8 +68,8 @@ def cases() -> Iterator[tuple[str, Sequence[float], Floats]]:
         (2, 0, 0.01, 0.002),
         (0.6, 0.2, 0.004, 0.001),
     ):
-        yield "pid", gains, pid(*gains, deviation, deviation)
-        yield "pid_on_measurement", gains, pid(*gains, deviation, -actual)
+        yield "pid", gains, pid(gains, deviation, deviation)
+        yield "pid_on_measurement", gains, pid(gains, deviation, -actual)
     kv, ka, t, kpp, t1pp = 0.002, 1e-6, 0.001, 0.4, 0.03
     motion = analog([kv, 0], [t, 1], x) + analog([ka, 0, 0], [t * t, 2 * t, 1], x)
     pressure = analog([kpp * t1pp, 0], [t1pp, 1], actual)
