@@ -1,3 +1,89 @@
 //! The commissioning command.
 
-fn main() {}
+mod commands;
+mod device;
+mod dictionary;
+mod emergency;
+mod exit;
+mod interrupt;
+mod monitor;
+mod output;
+mod session;
+mod units;
+mod valve;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use commands::{access, flash, lss, nmt, scan, state};
+use session::Session;
+
+/// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.
+#[derive(Parser)]
+#[command(version, after_help = exit::HELP)]
+struct Cli {
+    #[command(flatten)]
+    session: Session,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the nodes on the bus
+    Scan,
+    /// Read entries by index or name
+    Read(access::Read),
+    /// Write an entry by index or name
+    Write(access::Write),
+    /// Start, stop or reset nodes, or ask for their state
+    Nmt(nmt::Nmt),
+    /// Find unconfigured devices; set a node-ID or bit rate
+    #[command(subcommand)]
+    Lss(lss::Lss),
+    /// Show a valve's state, values and errors
+    Status,
+    /// Make a valve follow its setpoint
+    Enable(state::Enable),
+    /// Switch a valve's outputs off
+    Disable(state::Disable),
+    /// Acknowledge a valve's fault
+    ResetFault,
+    /// Download and start new firmware
+    Flash(flash::Flash),
+    /// Decode the traffic on the bus; record and replay it
+    Monitor(monitor::Monitor),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    let Cli { session, command } = Cli::parse();
+    exit::report(run(&session, command), session.json)
+}
+
+fn run(session: &Session, command: Command) -> Result<()> {
+    match command {
+        Command::Scan => scan::run(session),
+        Command::Read(read) => read.run(session),
+        Command::Write(write) => write.run(session),
+        Command::Nmt(nmt) => nmt.run(session),
+        Command::Lss(lss) => lss.run(session),
+        Command::Status => state::status(session),
+        Command::Enable(enable) => enable.run(session),
+        Command::Disable(disable) => disable.run(session),
+        Command::ResetFault => state::reset_fault(session),
+        Command::Flash(flash) => flash.run(session),
+        Command::Monitor(monitor) => monitor.run(session),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "valvectl", &mut script);
+            output::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}

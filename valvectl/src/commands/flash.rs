@@ -1,0 +1,144 @@
+//! `flash`: program download as in CiA 302-3.
+
+use std::{
+    path::PathBuf,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, ensure};
+use canopen_core::can::{NmtCommand, client::SdoMode};
+use canopen_host::client::ClientError;
+use serde_json::json;
+
+use super::access::{read_file, watch};
+use crate::{device::Device, exit::Exit, interrupt, session::Session, valve::DISABLED};
+
+const DATA: u16 = 0x1F50;
+const CONTROL: u16 = 0x1F51;
+const IDENTIFICATION: u16 = 0x1F56;
+const FLASH_STATUS: u16 = 0x1F57;
+
+const STOP: u8 = 0;
+const START: u8 = 1;
+const CLEAR: u8 = 3;
+
+/// Erasing a large flash takes this long.
+const FLASH_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(clap::Args)]
+pub(crate) struct Flash {
+    /// The firmware, in the format that the device expects. It is sent as it is
+    file: PathBuf,
+    /// Which of the device's programs to replace
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=254))]
+    program: u8,
+    /// Leave the new program stopped
+    #[arg(long)]
+    no_start: bool,
+}
+
+impl Flash {
+    pub(crate) fn run(self, session: &Session) -> Result<()> {
+        let image = read_file(&self.file)?;
+        ensure!(!image.is_empty(), "{} is empty", self.file.display());
+        let mut device = session.device()?;
+        let node = device.node;
+        device.read::<u8>(CONTROL, self.program).context("program download is not available")?;
+        session.confirm(format_args!("Node {node} will be stopped, and its firmware replaced."))?;
+
+        interrupt::catch()?;
+        // A bootloader may have the valve's device type without its status word.
+        if device.status().is_ok_and(|status| status.drives_outputs()) {
+            device.disable(DISABLED)?;
+        }
+        device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
+        let usual = device.client.timeout();
+        self.control(&mut device, STOP).context("the old program was not stopped")?;
+        device.client.set_timeout(usual.max(FLASH_TIMEOUT));
+        self.download(&mut device, &image).context("the download is incomplete, so flash again")?;
+        let identification = device.read_optional::<u32>(IDENTIFICATION, self.program)?;
+        device.client.set_timeout(usual);
+        if !self.no_start {
+            self.control(&mut device, START).context("the new program did not start")?;
+        }
+
+        let known =
+            identification.map_or(String::new(), |number| format!(" as program 0x{number:08X}"));
+        let started = if self.no_start { "not started" } else { "started" };
+        let record = json!({"node": node.get(), "size": image.len(), "identification": identification, "started": !self.no_start});
+        session
+            .print(format_args!("node {node} took {} bytes{known}, {started}", image.len()), record)
+    }
+
+    fn download(&self, device: &mut Device, image: &[u8]) -> Result<()> {
+        device.write(CONTROL, self.program, CLEAR)?;
+        // Once cleared, a device rightly reports that it has no program.
+        self.await_flash(device, &[0, 1])?;
+        let sent = device.client.download_with(
+            device.node,
+            DATA,
+            self.program,
+            image,
+            SdoMode::PreferBlock,
+            watch("flashing"),
+        );
+        interrupt::check()?;
+        if sent.as_ref().is_err_and(|error| error.abort_code().is_none()) {
+            return Ok(sent?);
+        }
+        // The status says more than an abort code.
+        let fine: &[u8] = if sent.is_ok() { &[0] } else { &[0, 1] };
+        self.await_flash(device, fine)?;
+        Ok(sent?)
+    }
+
+    /// Stops or starts the program. A device may restart for that, and answer only afterwards.
+    fn control(&self, device: &mut Device, command: u8) -> Result<()> {
+        let started = Instant::now();
+        let mut answer = device.write(CONTROL, self.program, command);
+        if answer.is_ok() {
+            return Ok(());
+        }
+        while matches!(answer, Err(ClientError::Timeout { .. }))
+            && started.elapsed() < FLASH_TIMEOUT
+        {
+            interrupt::check()?;
+            match device.read::<u8>(CONTROL, self.program) {
+                Ok(state) if state != command => {
+                    return Err(
+                        Exit::Refused.because(format_args!("its state in 0x1F51 is {state}"))
+                    );
+                }
+                state => answer = state.map(drop),
+            }
+        }
+        Ok(answer?)
+    }
+
+    /// Waits until the flash is idle, and fails unless its error code is one of `fine`.
+    fn await_flash(&self, device: &mut Device, fine: &[u8]) -> Result<()> {
+        let started = Instant::now();
+        let code = loop {
+            let status = device.read_optional::<u32>(FLASH_STATUS, self.program)?.unwrap_or(0);
+            if status & 1 == 0 {
+                break status as u8 >> 1;
+            } else if started.elapsed() > device.client.timeout() {
+                return Err(Exit::NoAnswer.because("the flash stays busy: raise --timeout"));
+            }
+            interrupt::sleep(Duration::from_millis(20))?;
+        };
+        let reason = match code {
+            _ if fine.contains(&code) => return Ok(()),
+            1 => "it has no valid program",
+            2 => "it does not know the file's format",
+            3 => "the file is malformed or fails its checksum",
+            4 => "its flash was not cleared",
+            5 => "its flash could not be written",
+            6 => "the program does not fit",
+            7 => "its flash is protected",
+            _ => "an unspecified error",
+        };
+        Err(Exit::Refused
+            .because(format_args!("the device reports: {reason} (flash status {code})")))
+    }
+}

@@ -1,0 +1,84 @@
+//! `scan`
+
+use anyhow::Result;
+use canopen_core::can::lss::LssAddress;
+use canopen_host::{
+    client::ClientError,
+    eds::{DataType, Value},
+};
+use serde_json::json;
+
+use crate::{
+    device::{Device, optional},
+    exit::Exit,
+    output,
+    session::Session,
+};
+
+struct Details {
+    device_type: Option<u32>,
+    name: Option<String>,
+    identity: LssAddress,
+}
+
+pub(crate) fn run(session: &Session) -> Result<()> {
+    let mut client = session.client()?;
+    let nodes = client.scan()?;
+    let patience = client.timeout() / 4;
+    let unconfigured =
+        client.with_timeout(patience, |client| client.lss(|lss| lss.identify_unconfigured()))?;
+    if nodes.is_empty() && !unconfigured {
+        return Err(Exit::NoAnswer
+            .because("no node answered: check power, bit rate, wiring and termination"));
+    }
+
+    let mut rows = vec![
+        ["Node", "State", "Profile", "Name", "Vendor:product:revision:serial"].map(String::from),
+    ];
+    let mut records = Vec::new();
+    let bar = output::progress("reading", nodes.len());
+    for (node, state) in bar.wrap_iter(nodes.into_iter()) {
+        let mut device = Device::new(client, node);
+        let details = match read_details(&mut device) {
+            // Such as a stopped node, which only its heartbeat gave away.
+            Err(ClientError::Timeout { .. }) => None,
+            details => Some(details?),
+        };
+        client = device.client;
+        let state = state.map(|state| state.to_string());
+        let identity = details.as_ref().map(|details| details.identity);
+        let (device_type, name) =
+            details.map_or((None, None), |details| (details.device_type, details.name));
+        let profile = device_type.map(|number| number as u16);
+        records.push(json!({
+            "node": node.get(), "state": state, "device_type": device_type, "profile": profile,
+            "name": name, "identity": identity.as_ref().map(super::lss::address_json),
+        }));
+        let cells = [
+            Some(node.to_string()),
+            state,
+            profile.filter(|&profile| profile != 0).map(|profile| format!("CiA {profile}")),
+            name,
+            identity.map(|identity| identity.to_string()),
+        ];
+        rows.push(cells.map(|cell| cell.unwrap_or("-".into())));
+    }
+    drop(bar);
+
+    let mut text = output::table(&rows);
+    if unconfigured {
+        text += "\nA device without a node-ID is waiting: see `valvectl lss fastscan`.";
+    }
+    session.print(text, json!({"nodes": records, "unconfigured": unconfigured}))
+}
+
+fn read_details(device: &mut Device) -> Result<Details, ClientError> {
+    let device_type = device.read_optional(0x1000, 0)?;
+    let name = optional(device.client.upload(device.node, 0x1008, 0))?;
+    let name = name.and_then(|bytes| Value::from_bytes(DataType::VisibleString, &bytes).ok());
+    Ok(Details {
+        device_type,
+        name: name.map(|name| name.to_string()),
+        identity: device.identity()?,
+    })
+}

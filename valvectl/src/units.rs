@@ -1,0 +1,205 @@
+//! Values in the units that people think in.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use canopen_host::{
+    client::ClientError,
+    eds::{DataType, Value},
+};
+
+use crate::{
+    device::Device,
+    dictionary::{Address, Dictionary},
+    exit::Exit,
+};
+
+/// Of CiA 303-2, and the profile's own whose meaning is known.
+const UNITS: &[(u8, &str)] = &[
+    (0x01, "m"),
+    (0x03, "s"),
+    (0x04, "A"),
+    (0x20, "Hz"),
+    (0x21, "N"),
+    (0x22, "Pa"),
+    (0x24, "W"),
+    (0x26, "V"),
+    (0x2D, "degC"),
+    (0x44, "l"),
+    (0x47, "min"),
+    (0x48, "h"),
+    (0x49, "d"),
+    (0x4E, "bar"),
+    (0x55, "m/s²"),
+    (0x58, "m²"),
+    (0xA1, "m/min"),
+    (0xA2, "V/bar"),
+    (0xA3, "V/m"),
+    (0xA7, "m²"),
+    (0xA8, "m/s²"),
+];
+
+const PREFIXES: &[(i8, &str)] =
+    &[(-9, "n"), (-6, "µ"), (-6, "u"), (-3, "m"), (0, ""), (3, "k"), (6, "M")];
+
+/// What the raw numbers of an entry mean.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Scale {
+    Plain,
+    /// The raw number that is 100 %.
+    Percent(f64),
+    /// One count is ten to the `power` of the unit.
+    Unit {
+        symbol: String,
+        power: i8,
+    },
+}
+
+impl Scale {
+    pub(crate) const INTERNAL: Self = Self::Percent(16384.0);
+
+    /// The scale of an entry. Unit and prefix come from the device, which may let users set them.
+    pub(crate) fn read(
+        device: &mut Device,
+        dictionary: &Dictionary,
+        address: Address,
+    ) -> Result<Self, ClientError> {
+        if !dictionary.is_quantity(address) {
+            return Ok(Self::new(dictionary, address, 0, 0));
+        }
+        let unit = device.read_optional(address.index, 2)?.unwrap_or(0);
+        let prefix = device.read_optional(address.index, 3)?.unwrap_or(0);
+        Ok(Self::new(dictionary, address, unit, prefix))
+    }
+
+    /// The scale of an entry by the defaults in the dictionary.
+    pub(crate) fn assume(dictionary: &Dictionary, address: Address) -> Self {
+        let default = |sub| {
+            let entry = dictionary
+                .entry(Address { sub, ..address })
+                .filter(|_| dictionary.is_quantity(address));
+            entry.and_then(|entry| entry.default()?.fixed()?.as_integer()).unwrap_or(0)
+        };
+        Self::new(dictionary, address, default(2) as u8, default(3) as i8)
+    }
+
+    fn new(dictionary: &Dictionary, address: Address, unit: u8, power: i8) -> Self {
+        let Some(entry) = dictionary.entry(address) else { return Self::Plain };
+        let is_internal = dictionary.is_quantity(address) && (unit, power) == (0, 0);
+        let is_wide_signal = matches!(address.index & !0x0881, 0x6308);
+        match (UNITS.iter().find(|known| known.0 == unit), entry.unit(), entry.data_type()) {
+            (Some(&(_, symbol)), ..) => Self::Unit { symbol: symbol.into(), power },
+            (_, _, DataType::Integer16) if is_internal => Self::INTERNAL,
+            (_, _, DataType::Integer32) if is_internal && is_wide_signal => {
+                Self::Percent(100_000.0)
+            }
+            (_, Some(symbol), _) if !symbol.is_empty() => {
+                Self::Unit { symbol: symbol.into(), power: 0 }
+            }
+            _ => Self::Plain,
+        }
+    }
+
+    /// The unit in which values are shown, and how much of it one count is.
+    pub(crate) fn shown(&self) -> (String, f64) {
+        match self {
+            Self::Plain => (String::new(), 1.0),
+            Self::Percent(full) => ("%".into(), 100.0 / full),
+            Self::Unit { symbol, power } => {
+                // Millimetres and milliseconds suit valves; millibars and square millimetres mislead.
+                let in_thousandths =
+                    *power <= -3 && matches!(symbol.as_str(), "m" | "s" | "A" | "V");
+                let (prefix, shift) = if in_thousandths { ("m", 3) } else { ("", 0) };
+                (format!("{prefix}{symbol}"), 10f64.powi(i32::from(*power) + shift))
+            }
+        }
+    }
+
+    /// The raw value, and its meaning if that is another number: `8192 (50 %)`, `250 ms`.
+    pub(crate) fn describe(&self, value: &Value) -> String {
+        let (unit, count) = self.shown();
+        match value.as_f64() {
+            Some(raw) if count != 1.0 => {
+                format!("{value} ({} {unit})", rounded(raw * count, count))
+            }
+            Some(_) if !unit.is_empty() => format!("{value} {unit}"),
+            _ => value.to_string(),
+        }
+    }
+
+    /// A bare number is raw. One with a unit, such as `50%` or `0.25 s`, is converted.
+    pub(crate) fn parse(&self, data_type: DataType, text: &str) -> Result<Value> {
+        let parsed = match (Value::parse(data_type, text), split_unit(text)) {
+            (Err(_), Some((number, unit))) if !unit.is_empty() && data_type.size().is_some() => {
+                let Some(counts) = self.counts_per(unit) else {
+                    let cure = match self.shown().0 {
+                        own if own.is_empty() => {
+                            "the entry has no known unit, so give a bare number".into()
+                        }
+                        own => format!("give a bare number, or one in {own}"),
+                    };
+                    return Err(
+                        Exit::Usage.because(format_args!("cannot convert {text:?}: {cure}"))
+                    );
+                };
+                match data_type {
+                    DataType::Real32 | DataType::Real64 => {
+                        Value::parse(data_type, &(number * counts).to_string())
+                    }
+                    _ => Value::from_integer(data_type, (number * counts).round() as i128),
+                }
+            }
+            (parsed, _) => parsed,
+        };
+        parsed.map_err(|error| Exit::Usage.because(error))
+    }
+
+    fn counts_per(&self, unit: &str) -> Option<f64> {
+        match self {
+            Self::Percent(full) if unit == "%" => Some(full / 100.0),
+            Self::Unit { symbol, power } => {
+                let (base, own) = split_prefix(symbol);
+                let (given_base, given) = split_prefix(unit);
+                (base == given_base).then(|| 10f64.powi(i32::from(given - own) - i32::from(*power)))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// `ms` is `s` and -3. A unit that is not known, or is a square, stays whole.
+fn split_prefix(unit: &str) -> (&str, i8) {
+    let split = |&(power, prefix): &(i8, &str)| {
+        let base = unit.strip_prefix(prefix)?;
+        (base != "m²" && UNITS.iter().any(|known| known.1 == base)).then_some((base, power))
+    };
+    PREFIXES.iter().find_map(split).unwrap_or((unit, 0))
+}
+
+fn split_unit(text: &str) -> Option<(f64, &str)> {
+    let text = text.trim();
+    let unit = text.trim_start_matches(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+    Some((text.strip_suffix(unit)?.parse().ok()?, unit.trim()))
+}
+
+/// With as many decimals as `resolution` needs, and no zeros at the end.
+pub(crate) fn rounded(number: f64, resolution: f64) -> String {
+    let decimals = (-resolution.log10()).round().clamp(0.0, 12.0) as usize;
+    let text = format!("{number:.decimals$}");
+    let text = if decimals > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
+    if text == "-0" { "0" } else { text }.into()
+}
+
+/// `250ms`, `1.5s` or `2min`, up to a year.
+pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
+    let seconds = split_unit(text).and_then(|(number, unit)| match split_prefix(unit) {
+        ("s", power) => Some(number * 10f64.powi(power.into())),
+        ("min", 0) => Some(number * 60.0),
+        ("h", 0) => Some(number * 3600.0),
+        _ => None,
+    });
+    let seconds = seconds.filter(|seconds| (1e-6..=3.2e7).contains(seconds));
+    seconds
+        .map(Duration::from_secs_f64)
+        .ok_or("give a time with its unit, such as 250ms or 2s".into())
+}
