@@ -100,11 +100,12 @@ impl<S: Signal> DeadBand<S> {
     pub fn apply(&self, input: S) -> S {
         let negative = input < S::ZERO;
         let side = if negative { &self.negative } else { &self.positive };
-        let output = match magnitude(input).saturating_sub(side.threshold.into().cast_unsigned()) {
-            0 => side.inside.times(magnitude(input)),
-            beyond => side.outside.times(beyond) + u64::from(side.height.into().cast_unsigned()),
-        };
-        S::saturate(displace(0, output, negative))
+        let (slope, run, base) =
+            match magnitude(input).checked_sub(side.threshold.into().cast_unsigned()) {
+                None | Some(0) => (&side.inside, magnitude(input), 0),
+                Some(beyond) => (&side.outside, beyond, side.height.into()),
+            };
+        S::saturate(displace(if negative { -base } else { base }, slope.times(run), negative))
     }
 }
 

@@ -10,6 +10,9 @@ const HALF: u64 = 1 << 31;
 /// Long division: it runs only when parameters change, and takes a tenth of the flash of the
 /// compiler's 64-bit routine.
 pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
+    if divisor == 0 {
+        return u64::MAX;
+    }
     let skipped = dividend.leading_zeros().min(63);
     dividend <<= skipped;
     let (mut result, mut rest) = (0_u64, 0_u64);
@@ -48,7 +51,7 @@ impl Slope {
         Ok(Self { whole: (doubled >> 33) as u32, fraction: (doubled >> 1) as u32 })
     }
 
-    /// The rounded product, which is below 2⁶³.
+    /// The rounded product, which is at most 2⁶³ - 2³¹.
     #[inline]
     pub(super) fn times(self, value: u32) -> u64 {
         let value = u64::from(value);
@@ -62,15 +65,12 @@ impl Slope {
     }
 }
 
-/// `origin` moved by `distance`, saturated.
-#[inline]
+/// `origin` moved by a `distance` that [`Slope::times`] can give, saturated.
+#[inline(always)]
 pub(super) fn displace(origin: i32, distance: u64, downward: bool) -> i32 {
-    let distance = u32::try_from(distance).unwrap_or(u32::MAX);
-    if downward {
-        origin.saturating_sub_unsigned(distance)
-    } else {
-        origin.saturating_add_unsigned(distance)
-    }
+    let distance = if downward { distance.wrapping_neg() } else { distance };
+    let wide = distance.cast_signed().wrapping_add(origin.into());
+    i32::try_from(wide).unwrap_or((wide >> 63) as i32 ^ i32::MAX)
 }
 
 /// A signal with 32 fractional bits.
@@ -88,7 +88,8 @@ impl Fixed {
     /// The nearest integer; halves go away from zero.
     #[inline]
     pub(super) fn round(self) -> i32 {
-        (self.0.saturating_add(HALF as i64 - i64::from(self.0 < 0)) >> 32) as i32
+        let whole = (self.0 >> 32) as i32;
+        whole.saturating_add((self.0 as u32 >= HALF as u32 + u32::from(whole < 0)).into())
     }
 
     #[inline]

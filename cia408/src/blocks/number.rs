@@ -147,7 +147,7 @@ impl<F: Real> Sample<F> for i16 {
 
     #[inline]
     fn plus(self, change: F) -> Self {
-        Self::saturate(i32::from(self).plus(change))
+        Self::saturate(i32::from(self).saturating_add(change.to_signal()))
     }
 }
 

@@ -46,6 +46,8 @@ pub struct Pid<F = f32> {
     /// The share of a transfer offset that outlasts a step.
     pub(super) transfer_keep: F,
     pub(super) output_limits: (F, F),
+    /// A hash of what could bump the output, so that one comparison a step notices a change.
+    pub(super) fingerprint: u32,
 }
 
 /// What depends on the sign of the deviation. Gains are per step.
@@ -54,6 +56,8 @@ pub(super) struct Gains<F> {
     pub(super) p: F,
     pub(super) i: F,
     pub(super) d: F,
+    /// What the small-signal gain adds to large signals.
+    pub(super) knee: F,
     pub(super) inner_window: F,
     pub(super) outer_window: F,
 }
@@ -97,10 +101,13 @@ impl<F: Real> Pid<F> {
     }
 
     #[inline(always)]
-    fn proportional(&self, deviation: F) -> F {
+    fn proportional(&self, gains: &Gains<F>, deviation: F) -> F {
         let (small_gain, threshold) = self.small_p;
-        let small = bound(deviation, -threshold, threshold);
-        small_gain * small + self.gains(deviation).p * (deviation - small)
+        if deviation.abs() < threshold {
+            small_gain * deviation
+        } else {
+            gains.p * deviation + gains.knee
+        }
     }
 
     #[inline(always)]
@@ -108,65 +115,81 @@ impl<F: Real> Pid<F> {
         bound(output, self.output_limits.0, self.output_limits.1)
     }
 
-    fn advance(&self, terms: &mut Terms<F>, deviation: F, movement: F, bias: F) -> F {
-        let gains = self.gains(deviation);
-        if terms.started {
-            let proportional = self.proportional(terms.deviation);
-            if proportional != terms.proportional {
-                // The gains have changed. What the limits cut off was never seen, so is no bump.
-                let sum = terms.sum - terms.proportional + proportional;
-                if self.limit(sum) != self.limit(terms.sum) {
-                    terms.transfer = terms.transfer + self.limit(terms.sum) - sum;
-                }
+    fn advance(&self, terms: &mut Terms<F>, deviation: F, mut movement: F, bias: F) -> F {
+        let mut resume = None;
+        if terms.fingerprint != Some(self.fingerprint) {
+            if terms.fingerprint.is_none() {
+                (terms.deviation, movement, resume) = (deviation, F::zero(), terms.resume.take());
             }
-            terms.derivative = self.d_keep * terms.derivative
-                + gains.d * (deviation - terms.deviation)
-                - self.d_on_actual * movement;
+            self.take_over(terms);
         }
-        terms.started = true;
+        let gains = self.gains(deviation);
+        terms.proportional = self.proportional(gains, deviation);
+        terms.derivative = self.d_keep * terms.derivative + gains.d * (deviation - terms.deviation)
+            - self.d_on_actual * movement;
         terms.deviation = deviation;
-        terms.proportional = self.proportional(deviation);
-
-        // What new limits, or the loss of the I part, take from the integrator fades too.
-        let integral = bound(terms.integral, self.integral_limits.0, self.integral_limits.1);
-        terms.transfer = terms.transfer * self.transfer_keep + (terms.integral - integral);
         let direct = terms.proportional + terms.derivative + bias;
-        if let Some(output) = terms.resume.take() {
-            terms.integral = integral;
-            terms.transfer = self.limit(output) - direct - integral;
+
+        let mut before = terms.integral;
+        if let Some(output) = resume {
+            terms.transfer = self.limit(output) - direct - before;
         } else {
-            self.integrate(terms, gains, integral, direct + terms.transfer);
+            terms.transfer = terms.transfer * self.transfer_keep;
+            if deviation.abs() <= gains.outer_window {
+                self.integrate(terms, gains);
+            } else if self.outside == OutsideWindow::Clear {
+                (before, terms.integral) = (F::zero(), F::zero());
+            }
+        }
+        let others = direct + terms.transfer;
+        terms.sum = others + terms.integral;
+        let (lower, upper) = self.output_limits;
+        if lower <= terms.sum && terms.sum <= upper {
+            return terms.sum;
         }
 
-        terms.sum = direct + terms.transfer + terms.integral;
-        if !terms.sum.is_finite() {
-            *terms = Terms::default();
+        let output = if terms.sum > upper { upper } else { lower };
+        if (terms.sum > upper) == (terms.integral > before) {
+            // Keep only as much of this step's integration as reaches the limit.
+            let (from, to) = (before, terms.integral);
+            let (least, most) = if from < to { (from, to) } else { (to, from) };
+            (terms.integral, terms.rounding) = (bound(output - others, least, most), F::zero());
         }
-        self.limit(terms.sum)
+        if terms.sum.is_finite() {
+            output
+        } else {
+            *terms = Terms::default();
+            self.limit(F::zero())
+        }
     }
 
-    /// `others` is the sum of all other terms.
-    #[inline(always)]
-    fn integrate(&self, terms: &mut Terms<F>, gains: &Gains<F>, integral: F, others: F) {
-        let size = terms.deviation.abs();
-        if size > gains.outer_window || size < gains.inner_window {
-            let clears = self.outside == OutsideWindow::Clear && size > gains.outer_window;
-            terms.integral = if clears { F::zero() } else { integral };
-            return;
+    /// Moves what these coefficients would change about the latest output into the transfer offset.
+    #[cold]
+    fn take_over(&self, terms: &mut Terms<F>) {
+        let integral = bound(terms.integral, self.integral_limits.0, self.integral_limits.1);
+        if terms.fingerprint.is_some() {
+            let proportional = self.proportional(self.gains(terms.deviation), terms.deviation);
+            let sum = terms.sum + (proportional - terms.proportional) + (integral - terms.integral);
+            // What the limits cut off was never seen, so is no bump.
+            let seen = self.limit(terms.sum);
+            if self.limit(sum) != seen {
+                terms.transfer = terms.transfer + (seen - sum);
+            }
         }
-        let gain = if size < self.small_i.1 { self.small_i.0 } else { gains.i };
-        // Compensated summation: in `f32` a small deviation would never move a large integral.
-        let change = gain * terms.deviation - self.leak * integral - terms.rounding;
-        let wanted = integral + change;
-        let (lower, upper) = self.output_limits;
-        let unwound = if change > F::zero() {
-            bound(upper - others, integral, wanted)
-        } else {
-            bound(lower - others, wanted, integral)
-        };
-        terms.integral = bound(unwound, self.integral_limits.0, self.integral_limits.1);
-        terms.rounding =
-            if terms.integral == wanted { (wanted - integral) - change } else { F::zero() };
+        (terms.integral, terms.fingerprint) = (integral, Some(self.fingerprint));
+    }
+
+    #[inline(always)]
+    fn integrate(&self, terms: &mut Terms<F>, gains: &Gains<F>) {
+        let size = terms.deviation.abs();
+        if size >= gains.inner_window {
+            let gain = if size < self.small_i.1 { self.small_i.0 } else { gains.i };
+            // Compensated summation: in `f32` a small deviation would never move a large integral.
+            let change = gain * terms.deviation - self.leak * terms.integral - terms.rounding;
+            let wanted = terms.integral + change;
+            terms.rounding = (wanted - terms.integral) - change;
+            terms.integral = bound(wanted, self.integral_limits.0, self.integral_limits.1);
+        }
     }
 }
 
@@ -191,7 +214,8 @@ struct Terms<F> {
     /// The output before its limits.
     sum: F,
     resume: Option<F>,
-    started: bool,
+    /// That of the latest step's coefficients, or `None` for a fresh start.
+    fingerprint: Option<u32>,
 }
 
 impl<X, F: Real> PidState<X, F> {
@@ -202,7 +226,7 @@ impl<X, F: Real> PidState<X, F> {
     /// The integrator keeps its value; see [`Pid::preload`].
     pub fn continue_from(&mut self, output: F) {
         self.terms.resume = Some(output);
-        self.terms.started = false;
+        self.terms.fingerprint = None;
         self.terms.derivative = F::zero();
     }
 

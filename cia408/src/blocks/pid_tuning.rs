@@ -62,7 +62,14 @@ impl<F: Real> PidTuning<F> {
     pub fn parallel(kp: F, ki: F, kd: F, t1: F) -> Self {
         let (zero, max) = (F::zero(), F::max_value());
         Self {
-            positive: Gains { p: kp, i: ki, d: kd, inner_window: zero, outer_window: max },
+            positive: Gains {
+                p: kp,
+                i: ki,
+                d: kd,
+                knee: zero,
+                inner_window: zero,
+                outer_window: max,
+            },
             negative: None,
             small_p: (zero, zero),
             small_i: (zero, zero),
@@ -170,29 +177,34 @@ impl<F: Real> PidTuning<F> {
         self.bad_time.map_or(Ok(()), Err)?;
         let seconds: F = period.as_seconds();
         let d_share = Pt1::new(self.d_lag, period)?.share;
-        let per_step = |gains: Gains<F>| -> Result<_, ParameterError> {
+        let small_p = (finite(self.small_p.0)?, non_negative(self.small_p.1)?);
+        let per_step = |gains: Gains<F>, sign: F| -> Result<_, ParameterError> {
             ordered((non_negative(gains.inner_window)?, gains.outer_window))?;
             let (i, d) = (finite(gains.i * seconds)?, finite(gains.d * d_share / seconds)?);
-            Ok(Gains { p: finite(gains.p)?, i, d, ..gains })
+            // Not finite if `p` is not.
+            let knee = finite(sign * (small_p.0 - gains.p) * small_p.1)?;
+            Ok(Gains { i, d, knee, ..gains })
         };
-        let positive = per_step(self.positive)?;
-        let negative = per_step(self.negative.unwrap_or(self.positive))?;
+        let positive = per_step(self.positive, F::one())?;
+        let negative = per_step(self.negative.unwrap_or(self.positive), -F::one())?;
         let small_i = (finite(self.small_i.0 * seconds)?, non_negative(self.small_i.1)?);
         let integrates = [positive.i, negative.i, small_i.0].iter().any(|gain| !gain.is_zero());
-        let integral_limits = ordered(self.integral_limits)?;
+        let limits = ordered(self.integral_limits)?;
+        let (lower, upper) = if integrates { limits } else { (F::zero(), F::zero()) };
         let leak = non_negative(self.leak * seconds)?;
         Ok(Pid {
             positive,
             negative,
-            small_p: (finite(self.small_p.0)?, non_negative(self.small_p.1)?),
+            small_p,
             small_i,
             outside: self.outside,
-            integral_limits: if integrates { integral_limits } else { (F::zero(), F::zero()) },
+            integral_limits: (lower, upper),
             leak: leak / (F::one() + leak),
             d_on_actual: finite(self.d_on_actual * d_share / seconds)?,
             d_keep: F::one() - d_share,
             transfer_keep: F::one() - Pt1::new(self.transfer_time, period)?.share,
             output_limits: ordered(self.output_limits)?,
+            fingerprint: hash(&[positive.p, negative.p, small_p.0, small_p.1, lower, upper]),
         })
     }
 }
@@ -203,4 +215,12 @@ fn ordered<F: Real>((lower, upper): (F, F)) -> Result<(F, F), ParameterError> {
     require(lower <= upper, ParameterError::LimitsCrossed)?;
     let max = F::max_value();
     Ok((if lower < -max { -max } else { lower }, if upper > max { max } else { upper }))
+}
+
+/// Every round can be undone, so a change of one value always changes the hash.
+fn hash<F: Real>(values: &[F]) -> u32 {
+    values.iter().fold(0, |hash: u32, value| {
+        let mixed = (hash ^ value.to_f32().map_or(0, f32::to_bits)).wrapping_mul(0x9E37_79B1);
+        mixed ^ mixed >> 15
+    })
 }

@@ -135,33 +135,38 @@ impl Ramp {
         if self.shape == Shape::Off {
             return self.step(state, target);
         }
-        state.curve = SineCurve::IDLE;
+        state.curve.left = 0;
         state.running = state.position != Fixed::new(target.into());
         state.output()
     }
 
     fn advance(&self, state: &mut RampState, target: i32) -> i32 {
-        let goal = Fixed::new(target);
-        let mut position = state.position;
-        let rates = |at: Fixed| if at < Fixed::ZERO { &self.negative } else { &self.positive };
-        let inward = if position < Fixed::ZERO { goal > position } else { goal < position };
-        let crosses = inward && position != Fixed::ZERO && (target < 0) != (position < Fixed::ZERO);
-        let (mut end, mut rate) = match (crosses, inward && position != Fixed::ZERO) {
-            (true, _) => (0, rates(position).inward),
-            (false, true) => (target, rates(position).inward),
-            (false, false) => (target, rates(goal).outward),
-        };
-        let to_zero = position.distance(Fixed::ZERO);
-        if crosses && (rate == JUMP || (self.shape == Shape::Linear && rate > to_zero)) {
-            // What is left of the step belongs to the next quadrant.
-            let next = rates(goal).outward;
-            rate =
-                if rate == JUMP || next == JUMP { next } else { share(next, rate - to_zero, rate) };
-            (position, end) = (Fixed::ZERO, target);
-            state.curve = SineCurve::IDLE;
+        let (mut position, goal) = (state.position, Fixed::new(target));
+        if self.shape == Shape::Off || position == goal {
+            (state.position, state.curve.left, state.running) = (goal, 0, false);
+            return target;
+        }
+        let negative = position < Fixed::ZERO;
+        let side = |negative| if negative { &self.negative } else { &self.positive };
+        let (mut end, mut rate) = (target, side(target < 0).outward);
+        if position != Fixed::ZERO && (goal < position) != negative {
+            let inward = side(negative).inward;
+            let to_zero = position.distance(Fixed::ZERO);
+            if (target < 0) == negative {
+                rate = inward;
+            } else if inward == JUMP || (self.shape == Shape::Linear && inward > to_zero) {
+                // What is left of the step belongs to the next quadrant.
+                if inward != JUMP && rate != JUMP {
+                    let share = to_float(inward - to_zero) / to_float(inward);
+                    rate = from_float(to_float(rate) * share * (1.0 - 8.0 * f32::EPSILON));
+                }
+                (position, state.curve.left) = (Fixed::ZERO, 0);
+            } else {
+                (end, rate) = (0, inward);
+            }
         }
         state.position = if self.shape == Shape::SineSquared && rate != JUMP {
-            state.curve.advance(position, end, rate)
+            state.curve.advance(position, end, to_float(rate))
         } else {
             state.curve.left = 0;
             position.toward(Fixed::new(end), rate)
@@ -175,14 +180,6 @@ impl Default for Ramp {
     fn default() -> Self {
         Self::OFF
     }
-}
-
-/// `value * part / whole` to 15 bits and never more, for `part < whole`.
-fn share(value: u64, part: u64, whole: u64) -> u64 {
-    let shift = whole.leading_zeros() & 63;
-    let (part, whole) = (((part << shift) >> 32) as u32, ((whole << shift) >> 48) as u32);
-    let fraction = u64::from(part / (whole + 1));
-    (value >> 16) * fraction + (((value & 0xFFFF) * fraction) >> 16)
 }
 
 /// Where a [`Ramp`] stands. The default rests at zero.
@@ -218,19 +215,16 @@ struct SineCurve {
     left: u64,
     end: i32,
     height: f32,
+    /// The share of the height that is left.
+    short: f32,
     /// The height when the curve last began to speed up.
     first_height: f32,
 }
 
 impl SineCurve {
-    const IDLE: Self = Self { left: 0, end: 0, height: 0.0, first_height: 0.0 };
-
-    fn share_short(&self) -> f32 {
-        let sine = sin((self.left >> 32) as u32 as f32 * (FRAC_PI_2 / 4_294_967_296.0));
-        sine * sine
-    }
-
-    fn advance(&mut self, position: Fixed, end: i32, rate: u64) -> Fixed {
+    // Inlined, it would cost the linear ramps their registers.
+    #[inline(never)]
+    fn advance(&mut self, position: Fixed, end: i32, rate: f32) -> Fixed {
         let goal = Fixed::new(end);
         let distance = position.distance(goal);
         if distance == 0 {
@@ -239,7 +233,7 @@ impl SineCurve {
         }
         if self.left == 0 || end != self.end {
             let reverses = (goal < position) != (Fixed::new(self.end) < position);
-            let mut short = self.share_short();
+            let mut short = self.short;
             let distance = to_float(distance);
             // Stretching the slow tail over a longer way would crawl, so carry on from the point
             // of equal slope in the first half.
@@ -255,9 +249,10 @@ impl SineCurve {
                 self.first_height = self.height;
             }
         }
-        let elapsed = from_float(to_float(rate) / self.height * 4_294_967_296.0);
+        let elapsed = from_float(rate / self.height * 4_294_967_296.0);
         self.left = self.left.saturating_sub(elapsed.max(1));
-        let short = from_float(self.height * self.share_short()).min(distance);
-        goal.toward(position, short)
+        let sine = sin((self.left >> 32) as u32 as f32 * (FRAC_PI_2 / 4_294_967_296.0));
+        self.short = sine * sine;
+        goal.toward(position, from_float(self.height * self.short))
     }
 }

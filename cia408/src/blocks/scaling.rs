@@ -59,6 +59,10 @@ impl Ratio {
         displace(origin, self.slope.times(distance), negative != self.negative)
     }
 
+    pub(super) fn negated(self) -> Self {
+        Self { negative: !self.negative, ..self }
+    }
+
     /// The slope of the line through two points.
     pub(super) fn between(from: (i32, i32), to: (i32, i32)) -> Result<Self, ParameterError> {
         Self::new(i64::from(to.1) - i64::from(from.1), i64::from(to.0) - i64::from(from.0))

@@ -168,11 +168,12 @@ struct Change {
     phase_per_step: f32,
     /// While landing, the distance to the target per unit of [`Shape::area`].
     reach: f32,
-    smooth: bool,
+    /// The point reached.
+    shape: Shape,
 }
 
 /// A point on the curve of a velocity change.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Shape {
     smooth: bool,
     /// Falls to zero at the end: from π if smooth, else from 1.
@@ -270,7 +271,8 @@ impl TrajectoryState {
 
         let change = &mut self.change;
         change.left = change.left.saturating_sub(1 << 32);
-        let shape = Shape::at(to_float(change.left) * change.phase_per_step, change.smooth);
+        let shape = Shape::at(to_float(change.left) * change.phase_per_step, change.shape.smooth);
+        change.shape = shape;
         self.velocity = change.end_velocity - change.height * shape.short;
         self.position = if self.stage == Stage::Landing {
             goal.toward(self.position, from_float(change.reach * shape.area))
@@ -295,9 +297,9 @@ impl TrajectoryState {
         let speed = self.velocity * direction;
         let fresh = Shape::start(limits.smooth);
         // The point reached on a smooth curve, to carry on from if the sense stays the same.
-        let phase = to_float(self.change.left) * self.change.phase_per_step;
-        let joins = limits.smooth && self.change.smooth && phase > 1e-3;
-        let current = if joins { Shape::at(phase, true) } else { fresh };
+        let reached = self.change.shape;
+        let joins = limits.smooth && reached.smooth && reached.phase > 1e-3;
+        let current = if joins { reached } else { fresh };
         let slowing = self.change.height * self.velocity < 0.0;
         let (braking, speeding) = if slowing { (current, fresh) } else { (fresh, current) };
         let first_height = self.change.first_height;
@@ -344,7 +346,7 @@ impl TrajectoryState {
             let top = bound(speed + best.0, 0.0, limits.speed);
             self.begin(Stage::Approach, top * direction, best.1, limits.to_gain);
         } else {
-            (self.stage, self.change.left) = (Stage::Cruise, 0);
+            (self.stage, self.change.shape.phase) = (Stage::Cruise, 0.0);
         }
     }
 
@@ -376,7 +378,7 @@ impl TrajectoryState {
             left,
             phase_per_step: shape.phase / to_float(left),
             reach: 0.0,
-            smooth: shape.smooth,
+            shape,
         };
     }
 }

@@ -47,6 +47,7 @@ pub struct Transducer {
     reading: Reading,
     /// 32 minus the width of a digital reading.
     unused_bits: u8,
+    /// Already part of `ratio` and `anchor`.
     sign: Sign,
     ratio: Ratio,
     /// A reading and its scaled value.
@@ -62,7 +63,8 @@ enum Reading {
     None,
     Signed,
     Counter,
-    Word(SsiCode),
+    Binary,
+    Gray,
 }
 
 impl Transducer {
@@ -99,7 +101,8 @@ impl Transducer {
     /// Types 65 and 66: an SSI sensor whose position is the low 2 to 32 `bits` of the reading,
     /// with `resolution` per count.
     pub fn ssi(code: SsiCode, resolution: Ratio, bits: u8) -> Result<Self, ParameterError> {
-        Self::digital(Reading::Word(code), resolution, bits)
+        let reading = if code == SsiCode::Gray { Reading::Gray } else { Reading::Binary };
+        Self::digital(reading, resolution, bits)
     }
 
     /// Type 68: a magnetostrictive start/stop sensor. The reading is the pulse's time of flight in
@@ -127,7 +130,11 @@ impl Transducer {
     /// Applies `sign` to the scaled reading.
     #[must_use]
     pub fn with_sign(self, sign: Sign) -> Self {
-        Self { sign, ..self }
+        if sign == self.sign {
+            return self;
+        }
+        let anchor = (self.anchor.0, self.anchor.1.saturating_neg());
+        Self { sign, ratio: self.ratio.negated(), anchor, ..self }
     }
 
     /// Adds `offset` after the sign.
@@ -159,46 +166,48 @@ impl Transducer {
         self.condition(state, raw).map(S::saturate)
     }
 
-    fn condition(&self, state: &mut TransducerState, mut raw: i32) -> Result<i32, CableBreak> {
-        let unused = u32::from(self.unused_bits) & 31;
-        match self.reading {
-            Reading::None => {
-                state.live = false;
-                return Ok(0);
-            }
-            Reading::Word(_) => raw &= (u32::MAX >> unused).cast_signed(),
-            Reading::Signed | Reading::Counter => {}
-        }
-        if !self.valid.contains(raw) {
+    fn condition(&self, state: &mut TransducerState, raw: i32) -> Result<i32, CableBreak> {
+        let (distance, negative) = if self.reading == Reading::Signed && self.valid.contains(raw) {
+            (raw.abs_diff(self.anchor.0), raw < self.anchor.0)
+        } else if self.reading == Reading::None {
+            state.live = false;
+            return Ok(0);
+        } else if let Some(counts) = self.decode(state, raw) {
+            counts
+        } else {
             state.live &= state.invalid_steps < self.delay;
             state.invalid_steps = state.invalid_steps.saturating_add(1);
             return if state.live { Ok(state.value) } else { Err(CableBreak) };
-        }
-        state.invalid_steps = 0;
-
-        let (distance, negative) = match self.reading {
-            Reading::Counter => {
-                let moved = (raw.wrapping_sub(state.counter.unwrap_or(raw)) << unused) >> unused;
-                state.counter = Some(raw);
-                state.count = state.count.saturating_add(moved);
-                (state.count.unsigned_abs(), state.count < 0)
-            }
-            Reading::Word(SsiCode::Binary) => (raw.cast_unsigned(), false),
-            Reading::Word(SsiCode::Gray) => (from_gray(raw.cast_unsigned()), false),
-            Reading::Signed | Reading::None => (raw.abs_diff(self.anchor.0), raw < self.anchor.0),
         };
         // The offset goes in first: it may bring a reading that is beyond `i32` back into range.
-        let origin = self.sign.apply(self.anchor.1).saturating_add(self.offset);
-        let mut value =
-            self.ratio.displace(origin, distance, negative != (self.sign == Sign::Negative));
-
-        if state.live && self.lag.share < 1.0 {
+        let origin = self.anchor.1.saturating_add(self.offset);
+        let mut value = self.ratio.displace(origin, distance, negative);
+        if state.live && self.lag.share.to_bits() != 1_f32.to_bits() {
             value = self.lag.step(&mut state.lag, value);
         } else {
             state.lag = LagState::at(value);
         }
-        (state.value, state.live) = (value, true);
+        (state.value, state.live, state.invalid_steps) = (value, true, 0);
         Ok(value)
+    }
+
+    /// The counts that a valid digital reading stands for, as magnitude and sign.
+    #[inline(always)]
+    fn decode(&self, state: &mut TransducerState, raw: i32) -> Option<(u32, bool)> {
+        let unused = u32::from(self.unused_bits) & 31;
+        if self.reading == Reading::Counter && self.valid.contains(raw) {
+            let moved = (raw.wrapping_sub(state.counter.unwrap_or(raw)) << unused) >> unused;
+            state.counter = Some(raw);
+            state.count = state.count.saturating_add(moved);
+            return Some((state.count.unsigned_abs(), state.count < 0));
+        }
+        let word = raw.cast_unsigned() << unused >> unused;
+        let position = match self.reading {
+            Reading::Binary => word,
+            Reading::Gray => from_gray(word),
+            _ => return None,
+        };
+        self.valid.contains(word.cast_signed()).then_some((position, false))
     }
 }
 
@@ -208,8 +217,12 @@ impl Default for Transducer {
     }
 }
 
-fn from_gray(gray: u32) -> u32 {
-    [16, 8, 4, 2, 1].iter().fold(gray, |bits, shift| bits ^ bits >> shift)
+fn from_gray(mut bits: u32) -> u32 {
+    bits ^= bits >> 16;
+    bits ^= bits >> 8;
+    bits ^= bits >> 4;
+    bits ^= bits >> 2;
+    bits ^ bits >> 1
 }
 
 /// The memory of a [`Transducer`]. Start a new one when the type of sensor changes.

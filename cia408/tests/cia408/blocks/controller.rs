@@ -55,6 +55,15 @@ fn the_integrator_works_only_within_its_window() {
 }
 
 #[test]
+fn the_integrator_is_cleared_also_while_the_output_saturates() {
+    let tuning = PidTuning::pi(1.0, 0.1).integrator_window(0.0, 50.0).output_limits(-99.0, 99.0);
+    let (pid, mut state) =
+        (build(tuning.outside_window(OutsideWindow::Clear)), PidState::default());
+    pid.preload(&mut state, 20.0);
+    assert_eq!((hold(&pid, &mut state, -5000, 1), state.integral()), (-99.0, 0.0));
+}
+
+#[test]
 fn the_integrator_keeps_to_its_limits_and_can_leak() {
     let pid = build(integrator(100.0).integrator_limits(-10.0, 20.0));
     let mut state = PidState::default();

@@ -61,6 +61,7 @@ fn a_time_of_zero_jumps_in_its_quadrant_only() {
     for build in [Ramp::quadrants, Ramp::sine_squared] {
         let ramp = build(1000, times([0, 0, 100, 100]), PERIOD).unwrap();
         assert_eq!(run(&ramp, &mut RampState::default(), 1000), [1000]);
+        assert_eq!(run(&ramp, &mut RampState::default(), i32::MAX), [i32::MAX]);
         assert_near(run(&ramp, &mut RampState::at(1000), -500).len() as u32, 500, 1.0);
         let back = run(&ramp, &mut RampState::at(-500), 1000);
         assert_near(back.len() as u32, 501, 1.0);
