@@ -1,8 +1,10 @@
 //! The commissioning command.
 
+mod backup;
 mod commands;
 mod device;
 mod dictionary;
+mod eds;
 mod emergency;
 mod exit;
 mod interrupt;
@@ -51,6 +53,15 @@ enum Command {
     Disable(state::Disable),
     /// Acknowledge a valve's fault
     ResetFault,
+    /// Save a device's parameters in a DCF
+    Backup(backup::Backup),
+    /// Compare a backup with a device, or with another file
+    Diff(backup::Diff),
+    /// Write a backup to a device, verify it and save it
+    Restore(backup::Restore),
+    /// Check an EDS or DCF, or turn it into Rust
+    #[command(subcommand)]
+    Eds(eds::EdsCommand),
     /// Download and start new firmware
     Flash(flash::Flash),
     /// Decode the traffic on the bus; record and replay it
@@ -78,6 +89,10 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Enable(enable) => enable.run(session),
         Command::Disable(disable) => disable.run(session),
         Command::ResetFault => state::reset_fault(session),
+        Command::Backup(backup) => backup.run(session),
+        Command::Diff(diff) => diff.run(session),
+        Command::Restore(restore) => restore.run(session),
+        Command::Eds(eds) => eds.run(session),
         Command::Flash(flash) => flash.run(session),
         Command::Monitor(monitor) => monitor.run(session),
         Command::Completions { shell } => {

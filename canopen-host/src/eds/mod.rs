@@ -61,6 +61,7 @@ pub struct Eds {
     sections: Vec<(String, object::Keys)>,
     objects: Vec<Object>,
     node_id: Option<NodeId>,
+    missing_objects: Vec<u16>,
     warnings: Vec<Finding>,
 }
 
@@ -85,6 +86,11 @@ impl Eds {
     /// The slips that the reader passed over, in the order of their lines.
     pub fn warnings(&self) -> &[Finding] {
         &self.warnings
+    }
+
+    /// The indices that the file lists but does not describe, as one that was cut short does.
+    pub fn missing_objects(&self) -> &[u16] {
+        &self.missing_objects
     }
 
     /// The objects by index.

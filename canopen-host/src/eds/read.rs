@@ -28,7 +28,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Eds, Error> {
 
     let mut objects = objects(&ini, &mut findings);
     compact::add_pdos(&mut objects, &ini, &mut findings);
-    check_completeness(&ini, &objects, &mut findings);
+    let missing_objects = check_completeness(&ini, &objects, &mut findings);
     let node_id = node_id(&ini, &mut findings);
     let is_kept = |section: &&Section<'_>| {
         matches!(&section.heading, Heading::Other(name)
@@ -43,6 +43,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Eds, Error> {
         sections: sections.collect(),
         objects: objects.into_values().collect(),
         node_id,
+        missing_objects,
         warnings: findings.finish()?,
     })
 }
@@ -158,19 +159,22 @@ fn check_count(section: &Section<'_>, key: &str, found: usize, findings: &mut Fi
     }
 }
 
-/// Compares the objects with the lists of them. A file that was cut short shows here.
-fn check_completeness(ini: &Ini<'_>, objects: &BTreeMap<u16, Object>, findings: &mut Findings) {
+/// Compares the objects with the lists of them, and returns those that are only listed.
+fn check_completeness(
+    ini: &Ini<'_>,
+    objects: &BTreeMap<u16, Object>,
+    findings: &mut Findings,
+) -> Vec<u16> {
     let mut listed = BTreeSet::new();
     for list in OBJECT_LISTS.iter().filter_map(|name| ini.named(name)) {
         let lines = list.pairs.iter().filter(|pair| Integer::parse(pair.key).is_some());
         check_count(list, "SupportedObjects", lines.clone().count(), findings);
         for pair in lines {
-            match Integer::exact(pair.word()).filter(|index| objects.contains_key(index)) {
-                Some(index) => _ = listed.insert(index),
-                None => {
-                    let index = Excerpt(pair.word());
-                    findings.warn(pair.line, format_args!("{index} is listed but not described"));
-                }
+            let index = Integer::exact(pair.word());
+            listed.extend(index);
+            if index.is_none_or(|index| !objects.contains_key(&index)) {
+                let index = Excerpt(pair.word());
+                findings.warn(pair.line, format_args!("{index} is listed but not described"));
             }
         }
     }
@@ -206,6 +210,7 @@ fn check_completeness(ini: &Ini<'_>, objects: &BTreeMap<u16, Object>, findings: 
         let line = ini.named(OBJECT_LISTS[0]).map_or(1, |list| list.line);
         findings.warn(line, format_args!("the mandatory object {index:04X} is missing"));
     }
+    listed.into_iter().filter(|index| !objects.contains_key(index)).collect()
 }
 
 fn node_id(ini: &Ini<'_>, findings: &mut Findings) -> Option<NodeId> {

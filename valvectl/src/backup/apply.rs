@@ -1,0 +1,165 @@
+//! Writes values in an order that the device accepts, and checks that it keeps them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anyhow::Result;
+use canopen_core::AbortCode;
+use canopen_host::eds::Value;
+
+use super::gate::Gate;
+use super::place::{Place, Values};
+use super::target::{Refusals, Target};
+use crate::{interrupt, output, valve};
+
+/// Some devices move a lower limit along with the upper one, or convert a value when its unit is
+/// written, instead of refusing. What they have changed is written again this often.
+const ROUNDS: usize = 4;
+
+/// Why a place does not have its value.
+pub(super) enum Failure {
+    Refused(AbortCode),
+    ReadsBack(Value),
+    Unverified(AbortCode),
+    LeftClosed,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Refused(code) => write!(f, "refused: {code}"),
+            Self::ReadsBack(value) => write!(f, "reads back as {value}"),
+            Self::Unverified(code) => write!(f, "cannot be read back: {code}"),
+            Self::LeftClosed => f.write_str("left off, since part of the PDO was refused"),
+        }
+    }
+}
+
+pub(super) type Failures = BTreeMap<Place, Failure>;
+
+/// Whether Ctrl-C ends the work. It does not while the old values are put back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Patience {
+    UntilInterrupted,
+    ToTheEnd,
+}
+
+pub(super) struct Writer<'a, 'file> {
+    target: &'a mut Target<'file>,
+    patience: Patience,
+    went_to_init: bool,
+}
+
+impl<'a, 'file> Writer<'a, 'file> {
+    pub(super) fn new(target: &'a mut Target<'file>, patience: Patience) -> Self {
+        Self { target, patience, went_to_init: false }
+    }
+
+    /// Makes the device hold `wanted`, and returns the places that do not.
+    pub(super) fn apply(&mut self, wanted: &Values) -> Result<Failures> {
+        let mut failures = self.differences(wanted)?;
+        for _ in 0..ROUNDS {
+            if failures.is_empty() {
+                break;
+            }
+            let changes = failures.keys().map(|place| (*place, wanted[place].clone())).collect();
+            let refused = self.write_behind_gates(changes)?;
+            // All are read again, since a write may have changed any other entry.
+            failures = self.differences(wanted)?;
+            let is_stuck = failures.keys().all(|place| refused.contains_key(place));
+            failures.extend(refused);
+            if is_stuck {
+                break;
+            }
+        }
+        Ok(failures)
+    }
+
+    fn differences(&mut self, wanted: &Values) -> Result<Failures> {
+        let mut failures = Failures::new();
+        for (&place, value) in output::progress("comparing", wanted.len()).wrap_iter(wanted.iter())
+        {
+            self.check_interrupt()?;
+            match self.target.read(place)? {
+                Ok(found) if found == *value => {}
+                Ok(found) => _ = failures.insert(place, Failure::ReadsBack(found)),
+                Err(code) => _ = failures.insert(place, Failure::Unverified(code)),
+            }
+        }
+        Ok(failures)
+    }
+
+    /// Closes all gates before it opens any, so that PDOs can trade their CAN-IDs.
+    fn write_behind_gates(&mut self, mut changes: Values) -> Result<Failures> {
+        let mut to_open = Vec::new();
+        for gate in Gate::around(changes.keys().copied()) {
+            let Ok(before) = self.target.read(gate.place)? else { continue };
+            let mut now = before.clone();
+            // A device whose PDOs are fixed refuses, and may still take the other writes.
+            if let Some(closed) = gate.closed(&before).filter(|closed| *closed != before)
+                && self.write(gate.place, &closed)?.is_ok()
+            {
+                now = closed;
+            }
+            let open = changes.remove(&gate.place).unwrap_or(before);
+            to_open.extend((open != now).then_some((gate, open)));
+        }
+
+        let refusals = self.write_in_any_order(changes)?;
+        let mut failures: Failures =
+            refusals.into_iter().map(|(place, code)| (place, Failure::Refused(code))).collect();
+        for (gate, open) in to_open.into_iter().rev() {
+            if failures.keys().any(|&failed| gate.is_blocked_by(failed)) {
+                failures.insert(gate.place, Failure::LeftClosed);
+            } else if let Err(code) = self.write(gate.place, &open)? {
+                failures.insert(gate.place, Failure::Refused(code));
+            }
+        }
+        Ok(failures)
+    }
+
+    /// Repeats what was refused for as long as another write gets through: a new lower limit above
+    /// the old upper one is taken once the new upper one is in place.
+    fn write_in_any_order(&mut self, changes: Values) -> Result<Refusals> {
+        let progress = output::progress("writing", changes.len());
+        let mut pending: Vec<_> = changes.into_iter().collect();
+        loop {
+            let mut refusals = Refusals::new();
+            for (place, value) in &pending {
+                self.check_interrupt()?;
+                match self.write(*place, value)? {
+                    Ok(()) => progress.inc(1),
+                    Err(code) => _ = refusals.insert(*place, code),
+                }
+            }
+            if refusals.is_empty() || refusals.len() == pending.len() {
+                return Ok(refusals);
+            }
+            pending.retain(|(place, _)| refusals.contains_key(place));
+            // A rising table that does not go in from its start goes in from its end.
+            pending.reverse();
+        }
+    }
+
+    /// A valve that has locked the entry in its present state is taken to INIT.
+    fn write(&mut self, place: Place, value: &Value) -> Result<Result<(), AbortCode>> {
+        let answer = self.target.write(place, value)?;
+        if answer != Err(AbortCode::DEVICE_STATE)
+            || std::mem::replace(&mut self.went_to_init, true)
+            || !self.target.device.is_valve()?
+        {
+            return Ok(answer);
+        }
+        match self.target.device.disable(valve::INIT) {
+            Ok(status) => {
+                output::note(format_args!("{place} is locked, so the valve went to {status}"))
+            }
+            Err(error) => output::warn(format_args!("{place} is locked, but {error:#}")),
+        }
+        self.target.write(place, value)
+    }
+
+    fn check_interrupt(&self) -> Result<()> {
+        if self.patience == Patience::ToTheEnd { Ok(()) } else { interrupt::check() }
+    }
+}

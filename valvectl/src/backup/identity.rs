@@ -1,0 +1,49 @@
+//! Whether a file is for the product that a device is.
+
+use anyhow::Result;
+use canopen_host::eds::{DataType, Eds, Value};
+
+use crate::{device::Device, dictionary::Address, output};
+
+use super::place;
+
+/// What sets a product apart, with the key that repeats it in `[DeviceInfo]`.
+const MARKS: [(&str, Address, &str); 3] = [
+    ("vendor-ID", Address { index: 0x1018, sub: 1 }, "VendorNumber"),
+    ("product code", Address { index: 0x1018, sub: 2 }, "ProductNumber"),
+    ("device type", Address { index: 0x1000, sub: 0 }, ""),
+];
+const REVISION: Address = Address { index: 0x1018, sub: 3 };
+
+fn stated(file: &Eds, address: Address, key: &str) -> Option<u32> {
+    let info =
+        || Value::parse(DataType::Unsigned32, file.info("DeviceInfo", key)?).ok()?.as_integer();
+    place::stated(file, address).or_else(info).map(|number| number as u32)
+}
+
+/// How the file shows that it is for another product, or that nothing shows it to be for this one.
+pub(super) fn mismatch(device: &mut Device, file: &Eds) -> Result<Option<String>> {
+    let node = device.node;
+    let mut is_compared = false;
+    for (name, address, key) in MARKS {
+        let found = device.read_optional::<u32>(address.index, address.sub)?;
+        let Some((stated, found)) = stated(file, address, key).zip(found) else { continue };
+        if stated != found {
+            return Ok(Some(format!(
+                "the file is for another product: its {name} is {stated:#010X}, and node {node} \
+                 has {found:#010X}"
+            )));
+        }
+        is_compared = true;
+    }
+    let found = device.read_optional::<u32>(REVISION.index, REVISION.sub)?;
+    // The upper half changes when the dictionary does.
+    if let Some((stated, found)) = stated(file, REVISION, "RevisionNumber").zip(found)
+        && stated >> 16 != found >> 16
+    {
+        output::warn(format_args!(
+            "the file is for revision {stated:#010X}, and node {node} has {found:#010X}"
+        ));
+    }
+    Ok((!is_compared).then(|| format!("the file and node {node} have no identity to compare")))
+}

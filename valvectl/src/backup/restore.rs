@@ -1,0 +1,157 @@
+//! `restore`
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use canopen_core::can::{NmtCommand, NmtState};
+use canopen_host::eds::{Eds, Value};
+use serde_json::json;
+
+use super::apply::{Failure, Failures, Patience, Writer};
+use super::gate::Gate;
+use super::place::{self, DRIVES, Place, Source, Values};
+use super::target::Target;
+use super::{describe, identity, read_file};
+use crate::device::Device;
+use crate::exit::Exit;
+use crate::session::Session;
+use crate::valve::{CONTROL_WORD, DISABLED, STATUS_WORD};
+use crate::{interrupt, output};
+
+#[derive(clap::Args)]
+pub(crate) struct Restore {
+    /// A backup, or any other DCF
+    file: PathBuf,
+    /// Restore although the file is for another product, or lacks objects that it lists
+    #[arg(long)]
+    force: bool,
+    /// If some values are refused, keep and save the rest instead of putting the old ones back
+    #[arg(long)]
+    keep_going: bool,
+    /// Do not store the values, so that they last until the next reset
+    #[arg(long)]
+    no_save: bool,
+}
+
+impl Restore {
+    pub(crate) fn run(self, session: &Session) -> Result<()> {
+        let (file, node) = (read_file(&self.file)?, session.node);
+        let wanted = place::configuration(&file, Source::Values, node)?;
+        let name = self.file.display();
+        ensure!(!wanted.is_empty(), "{name} sets no parameter: it is not a backup");
+        if let Some(index) = file.missing_objects().first().filter(|_| !self.force) {
+            bail!(
+                "{name} lists 0x{index:04X} but lacks it, and may be cut short: --force uses the rest"
+            );
+        }
+        let mut target = Target::new(session.device()?, &file);
+        match identity::mismatch(&mut target.device, &file)? {
+            Some(cause) if self.force => output::warn(cause),
+            Some(cause) => {
+                bail!("{cause}; nothing was written, and --force would restore it anyway")
+            }
+            None => {}
+        }
+
+        let is_driving = drives_outputs(&mut target.device, &file)?;
+        if is_driving {
+            session.confirm(format_args!("Node {node} is enabled, and will be disabled."))?;
+        } else if target.device.nmt_state()? == Some(NmtState::Operational) {
+            session.confirm(format_args!("Node {node} is operational, and its PDOs will stop."))?;
+        }
+        interrupt::catch()?;
+        // With its PDOs stopped, no master can enable it while half of the values are new.
+        target.device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
+        if is_driving {
+            disable(&mut target.device)?;
+        }
+
+        let (changed, failures) = target.selecting(|target| self.write(target, &wanted))?;
+        let is_saved = !self.no_save && save(&mut target.device, &file)?;
+        let kept = if is_saved { "and saved" } else { "but not saved" };
+        let good = wanted.keys().filter(|place| !failures.contains_key(place)).count();
+        let refused: Vec<_> = (failures.iter())
+            .map(|(place, cause)| json!({"entry": place.to_string(), "cause": cause.to_string()}))
+            .collect();
+        session.print(
+            format_args!(
+                "node {node}: {changed} of {} parameters changed, {good} verified {kept}",
+                wanted.len()
+            ),
+            json!({
+                "node": node.get(), "parameters": wanted.len(), "changed": changed,
+                "saved": is_saved, "failures": refused,
+            }),
+        )?;
+        if failures.is_empty() { Ok(()) } else { Err(crate::exit::quietly(Exit::Refused as u8)) }
+    }
+
+    /// Writes all the values or none. Returns how many have changed, and what `--keep-going` left.
+    fn write(&self, target: &mut Target<'_>, wanted: &Values) -> Result<(usize, Failures)> {
+        let gates = Gate::around(wanted.keys().copied()).into_iter().map(|gate| gate.place);
+        let mut places: Vec<Place> = wanted.keys().copied().chain(gates).collect();
+        places.sort_unstable();
+        places.dedup();
+        let (before, _) = target.read_all(&places)?;
+
+        let cause = match Writer::new(target, Patience::UntilInterrupted).apply(wanted) {
+            Ok(failures) => {
+                list(target.file, &failures);
+                if failures.is_empty() || self.keep_going {
+                    let is_changed = |(place, value): &(&Place, &Value)| {
+                        before.get(place) != Some(value) && !failures.contains_key(place)
+                    };
+                    return Ok((wanted.iter().filter(is_changed).count(), failures));
+                }
+                let count = failures.values().filter(|f| !matches!(f, Failure::LeftClosed)).count();
+                Exit::Refused.because(format_args!(
+                    "the device did not take {count} of the values; --keep-going restores the rest"
+                ))
+            }
+            Err(error) => error,
+        };
+        let left = Writer::new(target, Patience::ToTheEnd).apply(&before);
+        left.iter().for_each(|failures| list(target.file, failures));
+        Err(cause).context(match left {
+            Ok(failures) if failures.is_empty() => "the old values are back, and nothing was saved",
+            _ => "some values are new and none was saved, so reset the node before it is used",
+        })
+    }
+}
+
+fn list(file: &Eds, failures: &Failures) {
+    for (&place, failure) in failures {
+        output::warn(format_args!("{place} {}: {failure}", describe(file, place)));
+    }
+}
+
+fn drives_outputs(device: &mut Device, file: &Eds) -> Result<bool> {
+    /// CiA 402's status word in "operation enabled" and "quick stop active".
+    const POWERED: u16 = 0b111;
+    let status = device.read_optional::<u16>(STATUS_WORD, 0)?.unwrap_or(0);
+    Ok(if device.is_valve()? {
+        crate::valve::Status(status).drives_outputs()
+    } else {
+        place::profile(file) == Some(DRIVES) && status & POWERED == POWERED
+    })
+}
+
+fn disable(device: &mut Device) -> Result<()> {
+    if device.is_valve()? {
+        device.disable(DISABLED)?;
+    } else {
+        // CiA 402's "disable voltage".
+        device.write(CONTROL_WORD, 0, 0_u16)?;
+    }
+    Ok(())
+}
+
+/// Returns whether the device has stored its parameters.
+fn save(device: &mut Device, file: &Eds) -> Result<bool> {
+    if file.entry(0x1010, 1).is_none() && device.read_optional::<u32>(0x1010, 1)?.is_none() {
+        output::warn("the device has no store command (0x1010)");
+        return Ok(false);
+    }
+    device.save().context("the values are written and verified")?;
+    Ok(true)
+}
