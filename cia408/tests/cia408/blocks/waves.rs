@@ -5,13 +5,16 @@ use proptest::prelude::*;
 
 use super::*;
 
+/// A wave as a function of turns.
+type Ideal = fn(f64) -> f64;
+
 fn triangle(turns: f64) -> f64 {
     (TAU * turns).sin().asin() * 4.0 / TAU
 }
 
 #[test]
 fn dither_has_its_shape_and_no_mean() {
-    let shapes: [(_, fn(f64) -> f64); 3] = [
+    let shapes: [(_, Ideal); 3] = [
         (DitherShape::Square, |turns| if turns.fract() < 0.5 { 1.0 } else { -1.0 }),
         (DitherShape::Triangle, triangle),
         (DitherShape::Sine, |turns| (TAU * turns).sin()),
@@ -39,7 +42,7 @@ fn the_sine_is_purer_than_the_profiles_thousandth_of_a_percent() {
 
 #[test]
 fn the_generator_has_its_shape_and_a_square_to_trigger_on() {
-    let shapes: [(_, fn(f64) -> f64); 5] = [
+    let shapes: [(_, Ideal); 5] = [
         (Waveform::Square, |turns| if turns.fract() < 0.5 { 1.0 } else { -1.0 }),
         (Waveform::Triangle, triangle),
         (Waveform::Sawtooth, |turns| 2.0 * (turns + 0.5).fract() - 1.0),
