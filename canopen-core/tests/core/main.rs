@@ -1,3 +1,5 @@
 //! Tests of the public API.
 
+mod client;
 mod flash_store;
+mod slcan;

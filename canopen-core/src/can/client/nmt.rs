@@ -203,8 +203,7 @@ impl Watched {
             }
         };
         if overdue && !self.lost {
-            (self.state, self.toggle) = (None, None);
-            (self.lost, self.news.lost) = (true, true);
+            (self.state, self.lost, self.news.lost) = (None, true, true);
         }
     }
 

@@ -1,6 +1,8 @@
 //! Layer setting services (CiA 305): giving a node its node-ID and bit rate over the bus.
 
 pub(crate) mod slave;
+#[cfg(test)]
+mod slave_tests;
 
 use core::fmt;
 
