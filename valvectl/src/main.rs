@@ -8,6 +8,8 @@ mod eds;
 mod emergency;
 mod exit;
 mod interrupt;
+mod mapping;
+mod measure;
 mod monitor;
 mod output;
 mod session;
@@ -66,6 +68,10 @@ enum Command {
     Flash(flash::Flash),
     /// Decode the traffic on the bus; record and replay it
     Monitor(monitor::Monitor),
+    /// Measure a step response: rise time, overshoot and settling time
+    Step(measure::Step),
+    /// Measure a frequency response: the -3 dB and -90 degree frequencies
+    Sweep(measure::Sweep),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -95,6 +101,8 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Eds(eds) => eds.run(session),
         Command::Flash(flash) => flash.run(session),
         Command::Monitor(monitor) => monitor.run(session),
+        Command::Step(step) => step.run(session),
+        Command::Sweep(sweep) => sweep.run(session),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "valvectl", &mut script);

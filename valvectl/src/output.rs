@@ -42,6 +42,14 @@ pub(crate) fn progress(activity: &'static str, steps: usize) -> ProgressBar {
         .with_finish(ProgressFinish::AndClear)
 }
 
+/// Like [`progress`], for work that has no steps.
+pub(crate) fn spinner(activity: &'static str) -> ProgressBar {
+    let spinner =
+        ProgressBar::new_spinner().with_message(activity).with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(std::time::Duration::from_millis(100));
+    spinner
+}
+
 /// Rows of equal length as aligned columns.
 pub(crate) fn table<const N: usize>(rows: &[[String; N]]) -> String {
     let rows: Vec<_> = rows.iter().map(|row| row.each_ref().map(|cell| printable(cell))).collect();

@@ -12,15 +12,13 @@ use canopen_host::{
     eds::{DataType, Eds, Entry, Value},
 };
 
-use super::{
-    mapping::{Mappings, pdo_name},
-    sdo::{Channel, Step},
-};
+use super::sdo::{Channel, Step};
 use crate::{
     commands::access::{Shown, guess_type},
     device::{Device, FLUID_POWER_PROFILE},
     dictionary::{Address, Dictionary},
     emergency,
+    mapping::{Mappings, pdo_name},
     units::Scale,
     valve::{STATUS_WORD, Status},
 };

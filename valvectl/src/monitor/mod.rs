@@ -1,7 +1,6 @@
 //! `monitor`
 
 mod decoder;
-mod mapping;
 mod sdo;
 
 use std::{

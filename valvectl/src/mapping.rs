@@ -8,20 +8,20 @@ use canopen_host::{client::ClientError, eds::Eds};
 use crate::{device::Device, dictionary::Address};
 
 const PDO_OBJECTS: RangeInclusive<u16> = 0x1400..=0x1BFF;
-const RPDOS: u16 = 0x1400;
-const TPDOS: u16 = 0x1800;
+pub(crate) const RPDOS: u16 = 0x1400;
+pub(crate) const TPDOS: u16 = 0x1800;
 /// From a PDO's communication object to its mapping object.
-const TO_MAPPING: u16 = 0x200;
-const INVALID: u32 = 1 << 31;
+pub(crate) const TO_MAPPING: u16 = 0x200;
+pub(crate) const INVALID: u32 = 1 << 31;
 
 #[derive(Clone, Default)]
-pub(super) struct Mappings {
+pub(crate) struct Mappings {
     values: BTreeMap<Address, u32>,
 }
 
 impl Mappings {
     /// The values of a DCF, or else the defaults.
-    pub(super) fn from_eds(eds: &Eds, node: NodeId) -> Self {
+    pub(crate) fn from_eds(eds: &Eds, node: NodeId) -> Self {
         let mut mappings = Self::default();
         for entry in eds.entries() {
             if let Some(setting) = entry.value().or(entry.default()) {
@@ -31,7 +31,7 @@ impl Mappings {
         mappings
     }
 
-    pub(super) fn read(device: &mut Device) -> Result<Self, ClientError> {
+    pub(crate) fn read(device: &mut Device) -> Result<Self, ClientError> {
         let mut values = BTreeMap::new();
         for first in [RPDOS, TPDOS] {
             for index in first..first + TO_MAPPING {
@@ -58,7 +58,7 @@ impl Mappings {
     }
 
     /// Keeps a value if it is a PDO parameter, and says whether it was.
-    pub(super) fn note(&mut self, address: Address, bytes: &[u8]) -> bool {
+    pub(crate) fn note(&mut self, address: Address, bytes: &[u8]) -> bool {
         let is_parameter = PDO_OBJECTS.contains(&address.index) && bytes.len() <= 4;
         if is_parameter {
             let bytes = if address.sub == 0 { bytes.get(..1).unwrap_or(bytes) } else { bytes };
@@ -71,7 +71,7 @@ impl Mappings {
     }
 
     /// The identifier and the communication object of each valid PDO.
-    pub(super) fn identifiers(&self) -> impl Iterator<Item = (CanId, u16)> {
+    pub(crate) fn identifiers(&self) -> impl Iterator<Item = (CanId, u16)> {
         (self.values.iter())
             .filter(|(address, cob_id)| {
                 address.sub == 1 && address.index & TO_MAPPING == 0 && *cob_id & INVALID == 0
@@ -80,7 +80,7 @@ impl Mappings {
     }
 
     /// The entries of a PDO with their lengths in bits, if all are known.
-    pub(super) fn entries(&self, communication: u16) -> Option<Vec<(Address, u8)>> {
+    pub(crate) fn entries(&self, communication: u16) -> Option<Vec<(Address, u8)>> {
         let value =
             |sub| self.values.get(&Address { index: communication + TO_MAPPING, sub }).copied();
         let count = value(0).filter(|count| (1..=64).contains(count))? as u8;
@@ -89,7 +89,7 @@ impl Mappings {
 }
 
 /// `TPDO1` for 0x1800.
-pub(super) fn pdo_name(communication: u16) -> String {
+pub(crate) fn pdo_name(communication: u16) -> String {
     let (kind, first) = if communication >= TPDOS { ("TPDO", TPDOS) } else { ("RPDO", RPDOS) };
     format!("{kind}{}", communication - first + 1)
 }

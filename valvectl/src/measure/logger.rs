@@ -1,0 +1,254 @@
+//! Measuring with the data logger and function generator in the valve.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use canopen_core::can::client::SdoMode;
+use canopen_host::{client::ClientError, eds::Value};
+
+use super::{
+    Loop, Trace,
+    bench::{Bench, Signal},
+};
+use crate::{
+    device::{Device, optional},
+    dictionary::Address,
+    exit::Exit,
+    interrupt,
+};
+
+const CONTROL: u16 = 0x3180;
+const STATUS: u16 = 0x3181;
+const DIVIDER: u16 = 0x3182;
+const SAMPLE_COUNT: u16 = 0x3183;
+const CHANNEL_ENABLED: u16 = 0x3184;
+const CHANNEL_SOURCE: u16 = 0x3185;
+const MEMORY: u16 = 0x3186;
+const START_OFFSET: u16 = 0x3187;
+const TRIGGER_TYPE: u16 = 0x3188;
+const TRIGGER_SOURCE: u16 = 0x3189;
+const TRIGGER_COUPLING: u16 = 0x318A;
+const TRIGGER_SLOPE: u16 = 0x318B;
+const TRIGGER_LEVEL: u16 = 0x318C;
+const TRIGGER_POSITION: u16 = 0x318D;
+
+const SHAPE: u16 = 0x3100;
+const FREQUENCY: u16 = 0x3103;
+const MAGNITUDE: u16 = 0x3104;
+const OFFSET: u16 = 0x3105;
+const FREQUENCY_PREFIX: u16 = 0x3108;
+const GENERATOR_OUTPUT: u32 = 0x3101_0010;
+
+const READY: u8 = 3;
+const SINGLE: u8 = 2;
+const DC: u8 = 1;
+const BOTH_SLOPES: u8 = 3;
+const SINE: i8 = 5;
+/// With a frequency prefix of -1.
+const COUNTS_PER_HERTZ: f64 = 10.0;
+/// The usual memory. The real one decides how long a capture is.
+const MEMORY_BYTES: usize = 2048;
+
+pub(super) struct Logger {
+    /// Samples a second with a divider of 1.
+    rate: f64,
+}
+
+/// The entry that says where a loop takes its setpoint from.
+fn setpoint_source(signal: &Signal) -> Option<u16> {
+    match signal.control_loop {
+        Loop::Spool => Some(0x3320),
+        Loop::Pressure => Some(0x3310),
+        _ => None,
+    }
+}
+
+impl Logger {
+    /// These indices are the manufacturer's, so the objects must have just the expected sizes.
+    pub(super) fn find(
+        device: &mut Device,
+        signal: &Signal,
+        needs_generator: bool,
+        rate: u32,
+    ) -> Result<Option<Self>, ClientError> {
+        let mut layout = vec![
+            (CONTROL, 0, 1),
+            (STATUS, 0, 1),
+            (DIVIDER, 0, 2),
+            (CHANNEL_ENABLED, 4, 1),
+            (CHANNEL_SOURCE, 4, 4),
+            (START_OFFSET, 0, 4),
+            (TRIGGER_SOURCE, 0, 4),
+            (TRIGGER_POSITION, 0, 4),
+        ];
+        if needs_generator {
+            let Some(source) = setpoint_source(signal) else { return Ok(None) };
+            layout.extend([
+                (SHAPE, 0, 1),
+                (FREQUENCY, 0, 2),
+                (MAGNITUDE, 0, 2),
+                (FREQUENCY_PREFIX, 0, 1),
+                (source, 0, 4),
+            ]);
+        }
+        for (index, sub, size) in layout {
+            let bytes = optional(device.client.upload(device.node, index, sub))?;
+            if bytes.is_none_or(|bytes| bytes.len() != size) {
+                return Ok(None);
+            }
+        }
+        Ok(Some(Self { rate: rate.into() }))
+    }
+
+    pub(super) fn highest_frequency(&self) -> f64 {
+        (self.rate / 8.0).min(10_000.0 / COUNTS_PER_HERTZ)
+    }
+
+    pub(super) fn step(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        [from, to]: [f64; 2],
+        duration: Duration,
+    ) -> Result<Trace> {
+        let before = capacity(signal) / 10;
+        self.prepare(bench, signal, signal.pointer(signal.setpoint), (from + to) / 2.0, before)?;
+        bench.enable(signal, from)?;
+        let period =
+            self.arm(bench, duration.as_secs_f64() / (capacity(signal) - before) as f64)?;
+        // Time to settle, and for the logger to take what comes before the step.
+        interrupt::sleep(
+            super::step::lead_time(duration)
+                .max(Duration::from_secs_f64(2.0 * period * before as f64)),
+        )?;
+        bench.check()?;
+        bench.write_setpoint(signal, to)?;
+
+        let mut trace = self.collect(bench, signal, period)?;
+        let stepped =
+            trace.setpoint.iter().find(|&&(_, value)| (value - to).abs() < (value - from).abs());
+        let zero = stepped.map_or(0.0, |&(time, _)| time);
+        trace.setpoint.iter_mut().chain(&mut trace.actual).for_each(|(time, _)| *time -= zero);
+        Ok(trace)
+    }
+
+    /// Enables the valve with the generator as its setpoint, at rest so far.
+    pub(super) fn start_generator(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        offset: f64,
+    ) -> Result<()> {
+        self.prepare(bench, signal, GENERATOR_OUTPUT, offset, 0)?;
+        bench.set(MAGNITUDE, 0, 0i16)?;
+        bench.set(OFFSET, 0, offset as i16)?;
+        bench.set(FREQUENCY, 0, 10u16)?;
+        bench.set(FREQUENCY_PREFIX, 0, -1i8)?;
+        bench.set(SHAPE, 0, SINE)?;
+        if let Some(source) = setpoint_source(signal) {
+            bench.set(source, 0, GENERATOR_OUTPUT)?;
+        }
+        bench.enable(signal, offset)
+    }
+
+    /// Records some cycles of a sine, once it has settled. `hertz` is a multiple of 0.1.
+    pub(super) fn sine(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        amplitude: f64,
+        hertz: f64,
+    ) -> Result<Trace> {
+        bench.device.write(FREQUENCY, 0, (hertz * COUNTS_PER_HERTZ).round() as u16)?;
+        bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
+        let [settling, recording] = super::sweep::times(hertz);
+        interrupt::sleep(settling)?;
+        let period = self.arm(bench, recording.as_secs_f64() / capacity(signal) as f64)?;
+        self.collect(bench, signal, period)
+    }
+
+    fn prepare(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        setpoint: u32,
+        level: f64,
+        before: usize,
+    ) -> Result<()> {
+        bench.set(CONTROL, 0, 0u8)?;
+        for (channel, source) in [(1, setpoint), (2, signal.pointer(signal.actual))] {
+            bench.set(CHANNEL_SOURCE, channel, source)?;
+        }
+        for channel in 1..=4 {
+            bench.set(CHANNEL_ENABLED, channel, u8::from(channel <= 2))?;
+        }
+        bench.set(TRIGGER_TYPE, 0, SINGLE)?;
+        bench.set(TRIGGER_SOURCE, 0, setpoint)?;
+        bench.set(TRIGGER_COUPLING, 0, DC)?;
+        bench.set(TRIGGER_SLOPE, 0, BOTH_SLOPES)?;
+        bench.set(TRIGGER_LEVEL, 0, level as i32)?;
+        bench.set(TRIGGER_POSITION, 0, -(before as i32))?;
+        Ok(bench.remember(Address { index: DIVIDER, sub: 0 })?)
+    }
+
+    /// Returns the time between samples, which is `wanted` or the next longer one possible.
+    fn arm(&self, bench: &mut Bench, wanted: f64) -> Result<f64> {
+        let divider = (wanted * self.rate).ceil().max(1.0) as u16;
+        bench.device.write(CONTROL, 0, 0u8)?;
+        bench.device.write(DIVIDER, 0, divider)?;
+        bench.device.write(CONTROL, 0, 1u8)?;
+        Ok(f64::from(divider) / self.rate)
+    }
+
+    fn collect(&self, bench: &mut Bench, signal: &Signal, period: f64) -> Result<Trace> {
+        let expected = Duration::from_secs_f64(period * capacity(signal) as f64);
+        let deadline = Instant::now() + 4 * expected + 2 * bench.device.client.timeout();
+        loop {
+            let overdue = Instant::now() > deadline;
+            let status = bench.device.read::<u8>(STATUS, 0)?;
+            bench.check()?;
+            if status == READY {
+                break;
+            } else if overdue {
+                return Err(
+                    Exit::NoAnswer.because("the valve's logger did not trigger: try --via pdo")
+                );
+            }
+            interrupt::sleep(Duration::from_millis(10))?;
+        }
+
+        let device = &mut bench.device;
+        let count = usize::try_from(device.read::<i32>(SAMPLE_COUNT, 0)?).unwrap_or(0);
+        let start = device.read::<u32>(START_OFFSET, 0)? as usize;
+        let ring = device.client.upload_with(device.node, MEMORY, 0, SdoMode::PreferBlock, |_| {
+            !interrupt::is_requested()
+        });
+        interrupt::check()?;
+        let mut ring = ring?;
+        let length = count.saturating_mul(2 * signal.size());
+        ensure!(
+            count >= 32 && length <= ring.len() && start < length,
+            "the logger's memory does not match its sample count: try --via pdo"
+        );
+        ring[..length].rotate_left(start);
+
+        let mut trace = Trace::default();
+        for (number, sample) in ring[..length].chunks(2 * signal.size()).enumerate() {
+            for (samples, bytes) in [&mut trace.setpoint, &mut trace.actual]
+                .into_iter()
+                .zip(sample.chunks(signal.size()))
+            {
+                samples.extend(
+                    Value::from_bytes(signal.data_type, bytes)?
+                        .as_f64()
+                        .map(|raw| (number as f64 * period, raw)),
+                );
+            }
+        }
+        Ok(trace)
+    }
+}
+
+fn capacity(signal: &Signal) -> usize {
+    MEMORY_BYTES / (2 * signal.size())
+}

@@ -1,0 +1,172 @@
+//! Measuring over the bus, on this computer's clock.
+
+use std::{
+    ops::Range,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result};
+use canopen_core::can::{CanId, Frame, NmtCommand, NmtState};
+use canopen_host::{bus::BusEvent, eds::Value};
+
+use super::{
+    Trace,
+    bench::{Bench, Signal},
+};
+use crate::{
+    device::optional,
+    dictionary::Address,
+    exit::Exit,
+    interrupt,
+    mapping::{INVALID, Mappings, RPDOS, TO_MAPPING, TPDOS},
+};
+
+const EVENT_DRIVEN: u8 = 255;
+
+pub(super) struct Pdo {
+    interval: Duration,
+}
+
+/// A valve that is enabled and exchanges PDOs.
+pub(super) struct Stream {
+    interval: Duration,
+    setpoint: Slot,
+    /// The RPDO's data, with the other mapped entries as they were.
+    data: Vec<u8>,
+    actual: Slot,
+}
+
+/// Where a signal travels.
+struct Slot {
+    id: CanId,
+    bytes: Range<usize>,
+    entries: Vec<(Address, u8)>,
+}
+
+impl Pdo {
+    pub(super) fn new(interval: Duration) -> Self {
+        Self { interval: interval.clamp(Duration::from_millis(1), Duration::from_secs(1)) }
+    }
+
+    pub(super) fn highest_frequency(&self) -> f64 {
+        1.0 / (5.0 * self.interval.as_secs_f64())
+    }
+
+    /// Sets up a PDO each way, starts the node, and enables the valve at `setpoint`.
+    pub(super) fn start(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        setpoint: f64,
+    ) -> Result<Stream> {
+        let mappings = Mappings::read(&mut bench.device)?;
+        let mut prepare = |first, address| {
+            self.prepare(bench, signal, &mappings, first, address)
+                .with_context(|| format!("cannot set up a PDO for {address}"))
+        };
+        let (slot, actual) = (prepare(RPDOS, signal.setpoint)?, prepare(TPDOS, signal.actual)?);
+        bench.started = bench.device.nmt_state()? != Some(NmtState::Operational);
+        bench.device.client.nmt(NmtCommand::Start, Some(bench.device.node))?;
+        bench.enable(signal, setpoint)?;
+
+        let mut data = Vec::new();
+        for &(Address { index, sub }, bits) in &slot.entries {
+            let end = data.len() + usize::from(bits / 8);
+            // Lower indices are dummies, which fill gaps.
+            if index >= 0x1000 {
+                data.extend(bench.device.client.upload(bench.device.node, index, sub)?);
+            }
+            data.resize(end, 0);
+        }
+        Ok(Stream { interval: self.interval, setpoint: slot, data, actual })
+    }
+
+    /// Takes a PDO that carries the entry, since some devices cannot remap, or else remaps the first.
+    fn prepare(
+        &self,
+        bench: &mut Bench,
+        signal: &Signal,
+        mappings: &Mappings,
+        first: u16,
+        address: Address,
+    ) -> Result<Slot> {
+        let wanted = Address::from_mapping(signal.pointer(address));
+        let carrier = (first..first + 4).find_map(|index| {
+            let entries = mappings.entries(index)?;
+            let whole_bytes = entries.iter().all(|&(_, bits)| bits % 8 == 0);
+            (whole_bytes && entries.contains(&wanted)).then_some((index, entries))
+        });
+        let index = carrier.as_ref().map_or(first, |(index, _)| *index);
+        let mut cob_id = bench.device.read::<u32>(index, 1)?;
+        // A device with fixed PDOs refuses these, and may serve all the same.
+        let is_stopped = optional(bench.set(index, 1, cob_id | INVALID))?.is_some();
+        optional(bench.set(index, 2, EVENT_DRIVEN))?;
+        if first == TPDOS {
+            optional(bench.set(index, 3, (self.interval.as_micros() / 100) as u16))?;
+            optional(bench.set(index, 5, self.interval.as_millis() as u16))?;
+        }
+        if carrier.is_none() {
+            bench.set(index + TO_MAPPING, 0, 0u8)?;
+            bench.set(index + TO_MAPPING, 1, signal.pointer(address))?;
+            bench.set(index + TO_MAPPING, 0, 1u8)?;
+        }
+        if CanId::from_cob_id(cob_id).raw() == 0 {
+            let predefined = if first == TPDOS { 0x180 } else { 0x200 } + 0x100 * (index - first);
+            cob_id = u32::from(predefined) + u32::from(bench.device.node.get());
+        }
+        if is_stopped {
+            bench.set(index, 1, cob_id & !INVALID)?;
+        }
+
+        let entries = carrier.map_or(vec![wanted], |(_, entries)| entries);
+        let before = entries.iter().take_while(|&&entry| entry != wanted);
+        let start = before.map(|&(_, bits)| usize::from(bits / 8)).sum();
+        Ok(Slot { id: CanId::from_cob_id(cob_id), bytes: start..start + signal.size(), entries })
+    }
+}
+
+impl Stream {
+    /// Sends `setpoint` of the time in seconds for `duration`, and takes the actual values.
+    pub(super) fn record(
+        &mut self,
+        bench: &mut Bench,
+        signal: &Signal,
+        duration: Duration,
+        setpoint: impl Fn(f64) -> f64,
+    ) -> Result<Trace> {
+        let client = &mut bench.device.client;
+        client.discard_received()?;
+        let (started, mut due, mut trace) = (Instant::now(), Duration::ZERO, Trace::default());
+        while let now = started.elapsed()
+            && now < duration
+        {
+            interrupt::check()?;
+            if now >= due {
+                let raw = setpoint(now.as_secs_f64());
+                self.data[self.setpoint.bytes.clone()]
+                    .copy_from_slice(signal.encode(raw)?.as_bytes());
+                client.send(
+                    &Frame::new(self.setpoint.id, &self.data)
+                        .context("the RPDO maps more than 8 bytes")?,
+                )?;
+                trace.setpoint.push((now.as_secs_f64(), raw));
+                due = (due + self.interval).max(now + self.interval / 2);
+            }
+            if let Some(BusEvent::Frame(frame)) =
+                client.receive((due - now).min(interrupt::LATENCY))?
+                && let Some(bytes) = frame
+                    .data()
+                    .get(self.actual.bytes.clone())
+                    .filter(|_| frame.id() == self.actual.id)
+            {
+                let raw = Value::from_bytes(signal.data_type, bytes)?.as_f64();
+                trace.actual.extend(raw.map(|raw| (started.elapsed().as_secs_f64(), raw)));
+            }
+        }
+        bench.check()?;
+        if trace.actual.len() < 10 {
+            return Err(Exit::NoAnswer.because("the valve sends too few TPDOs: check that they can be event-driven, or lower --interval"));
+        }
+        Ok(trace)
+    }
+}
