@@ -10,3 +10,4 @@ mod file_store;
 
 pub use file_store::FileStore;
 pub mod plot;
+pub mod sim;

@@ -7,3 +7,4 @@ mod eds;
 mod file_store;
 mod listen_memory;
 mod plot;
+mod sim;
