@@ -1,13 +1,27 @@
-//! A CANopen stack whose object dictionary is your struct.
-
+#![doc = include_str!("../README.md")]
 #![no_std]
 #![forbid(unsafe_code)]
 
+// Derived code names the crate the same way inside it as outside.
+extern crate self as canopen_core;
+
 mod abort;
+mod bytes;
 pub mod can;
+mod eds;
+pub mod objects;
+pub mod od;
+mod parts;
 pub mod program;
 pub mod storage;
 mod time;
 
 pub use abort::AbortCode;
+pub use eds::Eds;
+pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
+
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::od::plumbing::*;
+}

@@ -47,6 +47,10 @@ impl LssSlave {
         NodeId::new(self.pending_node_id)
     }
 
+    pub(crate) const fn set_pending_node_id(&mut self, node_id: Option<NodeId>) {
+        self.pending_node_id = wire_node_id(node_id);
+    }
+
     /// Whether it is in the configuration state, which the run LED shows by flickering.
     pub(crate) const fn is_configuring(&self) -> bool {
         self.configuring

@@ -1,3 +1,11 @@
-//! Service data objects.
+//! Service data objects: the server.
 
+mod block;
+mod channels;
 pub(crate) mod crc;
+mod parameters;
+mod server;
+
+pub(super) use channels::Channel;
+pub(crate) use parameters::ChannelParameters;
+pub use parameters::{BlockTransfer, SdoChannels, SdoServer};

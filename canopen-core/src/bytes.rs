@@ -1,0 +1,28 @@
+//! Byte shuffling that leaves no panic path in an image.
+
+/// Copies as much of `from` as fits, and returns how much that was.
+#[inline]
+pub(crate) fn copy(from: &[u8], to: &mut [u8]) -> usize {
+    let len = from.len().min(to.len());
+    for (to, from) in to.iter_mut().zip(from) {
+        *to = *from;
+    }
+    len
+}
+
+/// The first eight bytes as a little-endian number.
+#[inline]
+pub(crate) fn to_word(bytes: &[u8]) -> u64 {
+    let mut word = [0; 8];
+    copy(bytes, &mut word);
+    u64::from_le_bytes(word)
+}
+
+/// A word with the low `bits` set; all for 64 or more.
+#[inline]
+pub(crate) const fn low_bits(bits: u32) -> u64 {
+    match 1u64.checked_shl(bits) {
+        Some(bit) => bit.wrapping_sub(1),
+        None => u64::MAX,
+    }
+}

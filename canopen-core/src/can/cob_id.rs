@@ -1,0 +1,49 @@
+//! The rules for COB-ID entries.
+
+use super::CanId;
+use crate::AbortCode;
+
+/// The object is switched off.
+pub(crate) const INVALID: u32 = 1 << 31;
+/// A TPDO refuses remote requests; a SYNC or TIME object produces.
+pub(crate) const BIT_30: u32 = 1 << 30;
+/// Equals the COB-ID of no frame.
+pub(crate) const NONE: u32 = u32::MAX;
+
+const IDENTIFIER: u32 = BIT_30 - 1;
+
+/// The identifier, unless bit 31 switches the object off.
+#[inline]
+pub(crate) fn valid_id(cob_id: u32) -> Option<CanId> {
+    (cob_id & INVALID == 0).then(|| CanId::from_cob_id(cob_id))
+}
+
+/// Refuses stray bits, and for an object in use the identifiers that CiA 301 reserves.
+pub(crate) fn check(cob_id: u32, in_use: bool) -> Result<(), AbortCode> {
+    let id = CanId::from_cob_id(cob_id).cob_id();
+    let restricted = matches!(id, 0..=0x7F | 0x101..=0x180 | 0x581..=0x5FF | 0x601..=0x67F | 0x6E0..=0x6FF | 0x701..=0x7FF);
+    if id != cob_id & IDENTIFIER || in_use && restricted {
+        Err(AbortCode::INVALID_VALUE)
+    } else {
+        Ok(())
+    }
+}
+
+/// The `validate` hook of an entry whose bit 31 switches it off.
+pub(crate) fn validate<T>(_: &T, cob_id: u32) -> Result<(), AbortCode> {
+    check(cob_id, cob_id & INVALID == 0)
+}
+
+/// Refuses a new identifier for an object that is in use and stays so.
+pub(crate) fn check_change(old: u32, new: u32, stays_in_use: bool) -> Result<(), AbortCode> {
+    if stays_in_use && (old ^ new) & IDENTIFIER != 0 {
+        Err(AbortCode::INVALID_VALUE)
+    } else {
+        Ok(())
+    }
+}
+
+/// [`check_change`] for an entry whose bit 31 switches it off.
+pub(crate) fn guard(old: u32, new: u32) -> Result<(), AbortCode> {
+    check_change(old, new, (old | new) & INVALID == 0)
+}

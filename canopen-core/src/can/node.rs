@@ -1,0 +1,357 @@
+//! The node: it takes frames and the time, and hands them to the services.
+
+use core::fmt;
+
+use super::{
+    CanId, Frame, NmtCommand, NmtState, NodeId, cob_id, event::waiting, lss, pdo::Schedule,
+    sdo::Channel, services::bus_errors::Controller, timer::Clock,
+};
+use crate::{
+    Instant, ObjectDictionary,
+    od::{Area, plumbing::Array},
+    parts::{self, has},
+};
+
+/// What [`Node::poll_transmit`] has to look at.
+pub(super) mod due {
+    /// Boot as soon as nothing holds it back.
+    pub(crate) const START: u16 = 1 << 0;
+    /// The application had the dictionary and may have changed anything.
+    pub(crate) const TOUCHED: u16 = 1 << 1;
+    /// The bus wrote a value that a TPDO may be watching.
+    pub(crate) const CHANGED: u16 = 1 << 2;
+    /// A change of bit rate is under way.
+    pub(crate) const SILENCE: u16 = 1 << 3;
+    pub(crate) const BOOT_UP: u16 = 1 << 4;
+    pub(crate) const SYNC: u16 = 1 << 5;
+    pub(crate) const EMCY: u16 = 1 << 6;
+    pub(crate) const TIME: u16 = 1 << 7;
+    pub(crate) const TPDO: u16 = 1 << 8;
+    pub(crate) const SDO: u16 = 1 << 9;
+    pub(crate) const HEARTBEAT: u16 = 1 << 10;
+    pub(crate) const GUARDING: u16 = 1 << 11;
+    pub(crate) const LSS: u16 = 1 << 12;
+
+    pub(crate) const BEFORE_TPDO: u16 = TPDO - 1;
+}
+
+/// A CANopen device on one CAN bus. It owns the dictionary, and runs the services whose blocks the
+/// dictionary has; NMT and an SDO server are always there.
+///
+/// It does no I/O. In a loop, give it each received frame and the time, then take out what it has
+/// to send for as long as the controller has room. An [`Adapter`](super::Adapter) does that for an
+/// `embedded-can` driver. The time may stand still but must not go back.
+///
+/// ```
+/// use canopen_core::{Instant, ObjectDictionary, can::{Communication, Node, NodeId}};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Sensor {
+///     #[od(flatten)]
+///     communication: Communication,
+///     #[od(index = 0x2000, ro)]
+///     temperature: i16,
+/// }
+///
+/// let now = Instant::ZERO;
+/// let mut node = Node::new(Sensor::new(), NodeId::new(5));
+/// assert_eq!(node.poll_transmit(now), Some("705#00".parse()?));
+///
+/// node.dictionary_mut().temperature = 21;
+/// node.handle_frame(now, &"605#4000200000000000".parse()?);
+/// node.handle_timeout(now);
+/// assert_eq!(node.poll_transmit(now), Some("585#4B00200015000000".parse()?));
+/// # Ok::<(), canopen_core::can::ParseFrameError>(())
+/// ```
+// The small, busy fields come first, where a Cortex-M reaches them with short instructions.
+#[repr(C)]
+pub struct Node<D: ObjectDictionary> {
+    pub(super) due: u16,
+    pub(super) events: u16,
+    pub(super) state: NmtState,
+    pub(super) node_id: Option<NodeId>,
+    pub(super) pending_node_id: Option<NodeId>,
+    /// The COB-ID on which SYNC comes, or none.
+    pub(super) sync_id: u32,
+    pub(super) controller: Controller,
+    /// A bit for each run of 32 identifiers in which any is ours.
+    filter: u64,
+    pub(super) clock: Clock,
+    pub(super) pdos: Schedule,
+    pub(super) channels: D::PerChannel<Channel<D::Buffer>>,
+    pub(super) dictionary: D,
+}
+
+#[inline]
+const fn filter_bit(id: CanId) -> u64 {
+    1 << (id.cob_id() >> 5 & 63)
+}
+
+impl<D: ObjectDictionary> Node<D> {
+    /// A node that is about to boot, with its communication objects at their defaults.
+    ///
+    /// Without a node-ID it stays silent until LSS gives it one.
+    pub fn new(dictionary: D, node_id: Option<NodeId>) -> Self {
+        let mut node = Self {
+            due: 0,
+            events: 0,
+            state: NmtState::Initialising,
+            node_id,
+            pending_node_id: node_id,
+            sync_id: cob_id::NONE,
+            controller: Controller::default(),
+            filter: u64::MAX,
+            clock: Clock { now: Instant::ZERO, next: Instant::NEVER },
+            pdos: Schedule::default(),
+            channels: Array::filled_with(|_| Channel::new()),
+            dictionary,
+        };
+        node.set_pending_node_id(node_id);
+        node.initialise(Area::Communication);
+        node
+    }
+
+    /// The dictionary.
+    #[inline]
+    pub fn dictionary(&self) -> &D {
+        &self.dictionary
+    }
+
+    /// The dictionary, to change. The node then looks for changed TPDO values, new errors and new
+    /// communication parameters, once, in its next call.
+    #[inline]
+    pub fn dictionary_mut(&mut self) -> &mut D {
+        self.due |= due::TOUCHED;
+        &mut self.dictionary
+    }
+
+    /// Ends the node and gives the dictionary back.
+    pub fn into_dictionary(self) -> D {
+        self.dictionary
+    }
+
+    /// Takes a frame from the bus. Returns `false` if it is none of the node's business.
+    #[inline]
+    pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> bool {
+        self.filter & filter_bit(frame.id()) != 0 && {
+            self.clock.now = now;
+            self.dispatch(frame)
+        }
+    }
+
+    #[inline]
+    fn dispatch(&mut self, frame: &Frame) -> bool {
+        if !frame.is_remote() {
+            let id = frame.id().cob_id();
+            if self.channels.as_ref().first().is_some_and(|channel| channel.request_id == id) {
+                self.handle_sdo(0, frame);
+                return true;
+            } else if has!(D, Sync) && id == self.sync_id {
+                self.handle_sync(frame);
+                return true;
+            } else if has!(D, Rpdo)
+                && self.state == NmtState::Operational
+                && self.handle_rpdo(frame)
+            {
+                return true;
+            }
+        }
+        self.dispatch_rare(frame)
+    }
+
+    #[inline(never)]
+    fn dispatch_rare(&mut self, frame: &Frame) -> bool {
+        if has!(D, Lss) && frame.id() == lss::REQUEST_ID {
+            self.handle_lss(frame);
+            true
+        } else if self.state == NmtState::Initialising {
+            self.try_start() && self.dispatch(frame)
+        } else if frame.is_remote() {
+            self.handle_guarding(frame) || self.handle_tpdo_request(frame)
+        } else if frame.id() == NmtCommand::CAN_ID {
+            self.handle_nmt(frame)
+        } else {
+            self.handle_heartbeat(frame)
+                || self.state != NmtState::Stopped
+                    && (self.handle_further_sdo(frame)
+                        || self.handle_time(frame)
+                        || self.handle_emergency(frame))
+        }
+    }
+
+    /// Lets time pass. Call it when [`poll_timeout`](Self::poll_timeout) has come, or simply on
+    /// every tick: with nothing due it costs a comparison.
+    #[inline]
+    pub fn handle_timeout(&mut self, now: Instant) {
+        if now >= self.clock.next || self.due & due::TOUCHED != 0 {
+            self.run_timers(now);
+        }
+    }
+
+    #[inline(never)]
+    fn run_timers(&mut self, now: Instant) {
+        self.clock.now = now;
+        if self.due & due::TOUCHED != 0 {
+            self.review_dictionary();
+        }
+        if now >= self.clock.next {
+            self.clock.next = Instant::NEVER;
+            self.time_sdo();
+            self.time_heartbeat();
+            self.time_heartbeat_watches();
+            self.time_guarding();
+            self.time_sync();
+            self.time_emcy();
+            self.time_rpdos();
+            self.time_tpdos();
+            self.time_overrun();
+            self.time_lss();
+        }
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) must next be called, if at all. The time may
+    /// lie in the past, and may pass without anything happening.
+    #[inline]
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        match self.clock.next {
+            _ if self.due & due::TOUCHED != 0 => Some(self.clock.now),
+            Instant::NEVER => None,
+            next => Some(next),
+        }
+    }
+
+    /// The next frame to send. Call it only when the controller has room: what is not taken waits.
+    ///
+    /// Frames come in the order of the standard's priorities: boot-up, SYNC, EMCY, TIME, TPDOs by
+    /// rising CAN-ID, SDO, heartbeat, LSS.
+    #[inline]
+    pub fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
+        if self.due == 0 {
+            return None;
+        }
+        self.clock.now = now;
+        match self.due {
+            due::SDO => self.next_sdo(),
+            due::TPDO => self.next_tpdo(),
+            _ => self.next_frame(),
+        }
+    }
+
+    #[inline(never)]
+    fn next_frame(&mut self) -> Option<Frame> {
+        if self.due & due::BEFORE_TPDO != 0 {
+            if self.due & due::START != 0 {
+                self.try_start();
+            }
+            if self.due & due::TOUCHED != 0 {
+                self.review_dictionary();
+            } else if self.due & due::CHANGED != 0 {
+                self.review_values();
+            }
+            if self.due & due::SILENCE != 0 {
+                return None;
+            }
+        }
+        while self.due & !due::START != 0 {
+            let others = self.due & !due::START;
+            let kind = others & others.wrapping_neg();
+            self.due &= !kind;
+            let frame = match kind {
+                due::BOOT_UP => self.error_control_frame(0),
+                due::SYNC => self.next_sync(),
+                due::EMCY => self.next_emergency(),
+                due::TIME => self.next_time(),
+                due::TPDO => self.next_tpdo(),
+                due::SDO => self.next_sdo(),
+                due::HEARTBEAT => self.error_control_frame(self.state as u8),
+                due::GUARDING => self.next_guarding(),
+                due::LSS => self.next_lss(),
+                _ => None,
+            };
+            if frame.is_some() {
+                return frame;
+            }
+        }
+        None
+    }
+
+    fn review_dictionary(&mut self) {
+        self.due &= !due::TOUCHED;
+        if self.state != NmtState::Initialising {
+            self.configure();
+            self.retry_sdo();
+            self.review_values();
+        }
+    }
+
+    fn review_values(&mut self) {
+        self.due &= !due::CHANGED;
+        self.review_errors();
+        self.review_tpdos();
+    }
+
+    /// Notes that the bus wrote entries outside the communication area.
+    #[inline]
+    pub(super) fn values_written(&mut self) {
+        let errors =
+            parts::errors(&mut self.dictionary, 0).is_some_and(|errors| errors.has_emergency());
+        if errors || self.pdos.is_watching() {
+            self.due |= due::CHANGED;
+        }
+    }
+
+    /// Lets each service whose parameters were written take them up.
+    #[inline(never)]
+    pub(super) fn configure(&mut self) {
+        self.configure_heartbeat();
+        self.configure_guarding();
+        let listens_anew = self.configure_sync()
+            | self.configure_pdos()
+            | self.configure_heartbeat_watches()
+            | self.configure_time()
+            | self.configure_emcy_consumer()
+            | self.configure_sdo();
+        if listens_anew {
+            self.listen_anew();
+        }
+    }
+
+    pub(super) fn listen_anew(&mut self) {
+        let mut filter = 0;
+        self.for_each_listened_id(|id| filter |= filter_bit(id));
+        // Any frame may be the one that finds the node ready to boot.
+        self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
+        self.events |= waiting::LISTENED_IDS;
+    }
+
+    /// Names every identifier that the node may want a data or remote frame of, for setting up
+    /// hardware filters. Ask again on [`Event::ListenedIdsChanged`](super::Event).
+    pub fn for_each_listened_id(&mut self, mut visit: impl FnMut(CanId)) {
+        self.list_ids(&mut visit);
+    }
+
+    fn list_ids(&mut self, visit: &mut dyn FnMut(CanId)) {
+        if has!(D, Lss) {
+            visit(lss::REQUEST_ID);
+        }
+        if self.node_id.is_some() {
+            visit(NmtCommand::CAN_ID);
+            self.list_sdo_ids(visit);
+            self.list_sync_id(visit);
+            self.list_pdo_ids(visit);
+            self.list_heartbeat_ids(visit);
+            self.list_guarding_id(visit);
+            self.list_time_id(visit);
+            self.list_emcy_ids(visit);
+        }
+    }
+}
+
+impl<D: ObjectDictionary> fmt::Debug for Node<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Node")
+            .field("node_id", &self.node_id)
+            .field("state", &self.state)
+            .finish_non_exhaustive()
+    }
+}

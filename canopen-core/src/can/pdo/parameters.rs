@@ -1,0 +1,212 @@
+//! The communication parameters of PDOs, each with the state of its PDO beside it.
+
+use super::Content;
+use crate::{
+    AbortCode,
+    can::{CanId, cob_id, timer::Timer},
+    objects::PdoMappings,
+    od::{ObjectBlock, ObjectRecord, Written},
+};
+
+/// The highest transmission type that counts SYNCs.
+pub(super) const LAST_SYNCHRONOUS: u8 = 240;
+pub(super) const SYNCHRONOUS_ON_REQUEST: u8 = 252;
+pub(super) const ON_REQUEST: u8 = 253;
+/// This and 255 are event-driven.
+pub(super) const EVENT_DRIVEN: u8 = 254;
+/// Ends a chain of RPDOs.
+pub(super) const NO_RPDO: u8 = u8::MAX;
+
+/// The event that sends a TPDO of type 0, 254 or 255, beside its event timer and
+/// [`Node::trigger_tpdo`](crate::can::Node::trigger_tpdo).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum TpdoTrigger {
+    /// A mapped value changes, or the node enters Operational.
+    #[default]
+    Change,
+    /// The RPDO with this number, counted from 1, comes.
+    AfterRpdo(u8),
+    /// Any RPDO comes.
+    AfterAnyRpdo,
+    /// None.
+    Application,
+}
+
+/// The PDOs of a [`Communication`](crate::can::Communication) block.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = PdosWritten(&mut self.written))]
+pub struct Pdos<const RPDOS: usize = 4, const TPDOS: usize = 4, const ENTRIES: usize = 8> {
+    #[od(flatten, stride = 1, can_only, name = "RPDO")]
+    receive: [RpdoObject; RPDOS],
+    #[od(flatten, stride = 1, can_only, name = "TPDO")]
+    transmit: [TpdoObject; TPDOS],
+    #[od(flatten)]
+    mappings: PdoMappings<RPDOS, TPDOS, ENTRIES>,
+    #[od(written)]
+    written: Written,
+}
+
+impl<const RPDOS: usize, const TPDOS: usize, const ENTRIES: usize> Pdos<RPDOS, TPDOS, ENTRIES> {
+    /// Chooses the event of TPDO `number`, counted from 1. The choice outlasts resets. A TPDO that
+    /// does not exist is ignored.
+    pub fn set_tpdo_trigger(&mut self, number: usize, trigger: TpdoTrigger) {
+        if let Some(TpdoObject { parameters }) = self.transmit.get_mut(number.wrapping_sub(1))
+            && core::mem::replace(&mut parameters.trigger, trigger) != trigger
+        {
+            self.written.mark_parameters();
+        }
+    }
+}
+
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = Rpdo(&mut self.parameters))]
+struct RpdoObject {
+    #[od(index = 0x1400, rw, persist, name = "communication parameter", on_write = Self::note_change)]
+    parameters: Rpdo,
+}
+
+impl RpdoObject {
+    fn note_change(&mut self) {
+        self.parameters.changed = true;
+    }
+}
+
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = Tpdo(&mut self.parameters))]
+struct TpdoObject {
+    #[od(index = 0x1800, rw, persist, name = "communication parameter", on_write = Self::note_change)]
+    parameters: Tpdo,
+}
+
+impl TpdoObject {
+    fn note_change(&mut self) {
+        self.parameters.changed = true;
+    }
+}
+
+/// One receive PDO.
+#[derive(Clone, Debug, ObjectRecord)]
+pub struct Rpdo {
+    #[od(sub = 1, name = "COB-ID", __pdo_cob_id, validate = cob_id::validate, guard = Self::check_change)]
+    pub(super) cob_id: u32,
+    #[od(sub = 2, default = 255, validate = Self::check_type)]
+    pub(super) transmission_type: u8,
+    #[od(sub = 5, unit = "ms")]
+    pub(super) event_timer: u16,
+
+    #[od(skip)]
+    pub(super) changed: bool,
+    #[od(skip)]
+    pub(super) content: Content,
+    /// The RPDOs double as a hash table: the first whose CAN-ID hashes to this one's number.
+    #[od(skip, default = NO_RPDO)]
+    pub(super) first_in_bucket: u8,
+    #[od(skip, default = NO_RPDO)]
+    pub(super) next_in_bucket: u8,
+    /// The errors that its next good frame ends.
+    #[od(skip)]
+    pub(super) troubles: u8,
+    #[od(skip)]
+    pub(super) deadline: Timer,
+    #[od(skip)]
+    pub(super) held: [u8; 8],
+}
+
+impl Rpdo {
+    fn check_change(&self, new: u32) -> Result<(), AbortCode> {
+        cob_id::guard(self.cob_id, new)
+    }
+
+    fn check_type(&self, new: u8) -> Result<(), AbortCode> {
+        if new > LAST_SYNCHRONOUS && new < EVENT_DRIVEN {
+            Err(AbortCode::INVALID_VALUE)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// One transmit PDO.
+#[derive(Clone, Debug, ObjectRecord)]
+pub struct Tpdo {
+    #[od(sub = 1, name = "COB-ID", __pdo_cob_id, validate = cob_id::validate, guard = Self::check_change)]
+    pub(super) cob_id: u32,
+    #[od(sub = 2, default = 255, validate = Self::check_type)]
+    pub(super) transmission_type: u8,
+    #[od(sub = 3, unit = "100 us", guard = Self::check_inhibit_change)]
+    pub(super) inhibit_time: u16,
+    #[od(sub = 5, unit = "ms")]
+    pub(super) event_timer: u16,
+    #[od(sub = 6, name = "SYNC start value", range = 0..=240, guard = Self::check_start_change)]
+    pub(super) sync_start: u8,
+
+    #[od(skip)]
+    pub(super) trigger: TpdoTrigger,
+    #[od(skip)]
+    pub(super) changed: bool,
+    #[od(skip)]
+    pub(super) content: Content,
+    #[od(skip, default = CanId::standard(0))]
+    pub(super) id: CanId,
+    /// Its place when the TPDOs are sorted by CAN-ID.
+    #[od(skip)]
+    pub(super) rank: u8,
+    /// The TPDOs double as the sorted list: the one whose rank is this one's number.
+    #[od(skip)]
+    pub(super) ranked_here: u8,
+    /// It is ready to be sent.
+    #[od(skip)]
+    pub(super) ready: bool,
+    /// An event waits for the inhibit time or for SYNC.
+    #[od(skip)]
+    pub(super) event: bool,
+    /// The count of SYNCs at which it is due, once it has begun.
+    #[od(skip)]
+    pub(super) due_at: Option<u8>,
+    #[od(skip)]
+    pub(super) inhibit: Timer,
+    #[od(skip)]
+    pub(super) timer: Timer,
+    /// The last sample.
+    #[od(skip)]
+    pub(super) data: [u8; 8],
+}
+
+impl Tpdo {
+    pub(super) fn answers_requests(&self) -> bool {
+        matches!(self.content, Content::Mapped(_))
+            && self.cob_id & cob_id::BIT_30 == 0
+            && self.transmission_type >= SYNCHRONOUS_ON_REQUEST
+    }
+
+    fn check_change(&self, new: u32) -> Result<(), AbortCode> {
+        cob_id::guard(self.cob_id, new)
+    }
+
+    fn check_type(&self, new: u8) -> Result<(), AbortCode> {
+        if new > LAST_SYNCHRONOUS && new < SYNCHRONOUS_ON_REQUEST {
+            Err(AbortCode::INVALID_VALUE)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn check_inhibit_change(&self, new: u16) -> Result<(), AbortCode> {
+        self.check_invalid_unless(new == self.inhibit_time)
+    }
+
+    fn check_start_change(&self, new: u8) -> Result<(), AbortCode> {
+        self.check_invalid_unless(new == self.sync_start)
+    }
+
+    fn check_invalid_unless(&self, unchanged: bool) -> Result<(), AbortCode> {
+        if unchanged || self.cob_id & cob_id::INVALID != 0 {
+            Ok(())
+        } else {
+            Err(AbortCode::INVALID_VALUE)
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! The SDO channels of a node: which frames reach which server, and when it gives up.
+
+use super::{
+    parameters::DEFAULT_TIMEOUT_MICROS,
+    server::{Phase, Server},
+};
+use crate::{
+    AbortCode, ObjectDictionary,
+    can::{CanId, Frame, Node, cob_id, node::due, timer::Timer},
+    od::plumbing::Array,
+    parts::{self, has},
+};
+
+/// How often a pending access is repeated even though the application has not touched the dictionary.
+const RETRY_MICROS: u32 = 1000;
+/// How many of those it may take: a minute.
+const MOST_RETRIES: u16 = 60_000;
+
+#[repr(C)]
+pub(in crate::can) struct Channel<B> {
+    /// None while the channel is closed.
+    pub(in crate::can) request_id: u32,
+    response_id: CanId,
+    timer: Timer,
+    retries: u16,
+    server: Server,
+    buffer: B,
+}
+
+impl<B: Array<u8>> Channel<B> {
+    #[inline]
+    pub(in crate::can) fn new() -> Self {
+        Self {
+            request_id: cob_id::NONE,
+            response_id: CanId::standard(0),
+            timer: Timer::OFF,
+            retries: 0,
+            server: Server::new(),
+            buffer: B::filled_with(|_| 0),
+        }
+    }
+}
+
+impl<D: ObjectDictionary> Node<D> {
+    const CHANNELS: usize = D::DECL.sdo_channels();
+
+    /// The identifiers of requests and responses.
+    fn channel_ids(&mut self, number: usize) -> Option<(CanId, CanId)> {
+        let Some(further) = number.checked_sub(1) else {
+            let node_id = u16::from(self.raw_node_id());
+            return Some((CanId::standard(0x600 + node_id), CanId::standard(0x580 + node_id)));
+        };
+        let parameters = parts::sdo_channel(&mut self.dictionary, further)?;
+        cob_id::valid_id(parameters.request).zip(cob_id::valid_id(parameters.response))
+    }
+
+    /// Opens and closes channels as the state and their parameters say.
+    pub(in crate::can) fn open_sdo_channels(&mut self) {
+        let talking = self.is_talking();
+        for number in 0..Self::CHANNELS {
+            let ids = self.channel_ids(number).filter(|_| talking);
+            let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
+            match ids {
+                Some((request, response)) => {
+                    (channel.request_id, channel.response_id) = (request.cob_id(), response)
+                }
+                None => {
+                    channel.request_id = cob_id::NONE;
+                    channel.server.drop_transfer(&mut self.dictionary);
+                    // A client that closes its own channel still gets the confirmation.
+                    if !talking {
+                        channel.server.response = None;
+                    }
+                }
+            }
+        }
+    }
+
+    pub(in crate::can) fn configure_sdo(&mut self) -> bool {
+        let mut changed = false;
+        for further in 0..Self::CHANNELS - 1 {
+            changed |= parts::sdo_channel(&mut self.dictionary, further)
+                .is_some_and(|channel| core::mem::take(&mut channel.changed));
+        }
+        if changed {
+            self.open_sdo_channels();
+        }
+        changed
+    }
+
+    pub(in crate::can) fn list_sdo_ids(&mut self, visit: &mut dyn FnMut(CanId)) {
+        (0..Self::CHANNELS)
+            .filter_map(|number| self.channel_ids(number))
+            .for_each(|(request, _)| visit(request));
+    }
+
+    pub(in crate::can) fn handle_further_sdo(&mut self, frame: &Frame) -> bool {
+        let mut channels = self.channels.as_ref().iter();
+        let number = channels
+            .position(|channel| has!(D, SdoChannel) && channel.request_id == frame.id().cob_id());
+        number.map(|number| self.handle_sdo(number, frame)).is_some()
+    }
+
+    #[inline]
+    pub(in crate::can) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
+        let Some(channel) = self.channels.as_mut().get_mut(number) else { return };
+        if frame.dlc() < 8 {
+            let lenient = parts::sdo_server(&mut self.dictionary, 0)
+                .is_some_and(|sdo| sdo.accepts_short_requests);
+            if !lenient || frame.dlc() < channel.server.bytes_needed::<D>(frame.word()) {
+                return;
+            }
+        }
+        let result =
+            channel.server.handle(&mut self.dictionary, channel.buffer.as_mut(), frame.word());
+        channel.retries = 0;
+        self.conclude_sdo(number, result);
+    }
+
+    /// Acts on the outcome of one step of a server.
+    #[inline]
+    fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
+        let timeout = parts::sdo_server(&mut self.dictionary, 0)
+            .map_or(DEFAULT_TIMEOUT_MICROS, |sdo| sdo.timeout_micros);
+        let Some(Channel { server, timer, .. }) = self.channels.as_mut().get_mut(number) else {
+            return;
+        };
+        server.pending = result == Err(AbortCode::PENDING);
+        match result {
+            Ok(()) if server.phase == Phase::Idle => {}
+            // Half the time is left for the client to answer the acknowledgement of a broken sub-block.
+            Ok(()) if has!(D, BlockTransfer) && server.is_in_sub_block() => {
+                timer.start(&mut self.clock, timeout / 2)
+            }
+            Ok(()) => timer.start(&mut self.clock, timeout),
+            Err(AbortCode::PENDING) => timer.start(&mut self.clock, RETRY_MICROS),
+            Err(code) => server.abort(&mut self.dictionary, code),
+        }
+        if server.has_frames() {
+            self.due |= due::SDO;
+        }
+        if let Some(index) = server.written.take() {
+            if index.get() < 0x2000 {
+                self.configure();
+            }
+            self.values_written();
+        }
+    }
+
+    #[inline]
+    pub(in crate::can) fn next_sdo(&mut self) -> Option<Frame> {
+        self.due &= !due::SDO;
+        for number in 0..Self::CHANNELS {
+            let channel = self.channels.as_mut().get_mut(number)?;
+            if has!(D, BlockTransfer)
+                && channel.server.response.is_none()
+                && channel.server.has_frames()
+            {
+                self.send_block_segment(number);
+            }
+            let channel = self.channels.as_mut().get_mut(number)?;
+            if let Some(response) = channel.server.response.take() {
+                let frame = Frame::from_word(channel.response_id, response, 8);
+                self.due &= !due::SDO;
+                if self.channels.as_ref().iter().any(|channel| channel.server.has_frames()) {
+                    self.due |= due::SDO;
+                }
+                return Some(frame);
+            }
+        }
+        None
+    }
+
+    #[inline(never)]
+    fn send_block_segment(&mut self, number: usize) {
+        if let Some(channel) = self.channels.as_mut().get_mut(number) {
+            let result =
+                channel.server.next_block_segment(&mut self.dictionary, channel.buffer.as_mut());
+            self.conclude_sdo(number, result);
+        }
+    }
+
+    /// Repeats the accesses that are pending.
+    pub(in crate::can) fn retry_sdo(&mut self) {
+        for number in 0..Self::CHANNELS {
+            if let Some(channel) =
+                self.channels.as_mut().get_mut(number).filter(|channel| channel.server.pending)
+            {
+                let result = channel.server.resume(&mut self.dictionary, channel.buffer.as_mut());
+                if result != Err(AbortCode::PENDING) || !channel.timer.is_running() {
+                    channel.retries = if result.is_ok() { 0 } else { channel.retries };
+                    self.conclude_sdo(number, result);
+                }
+            }
+        }
+    }
+
+    pub(in crate::can) fn time_sdo(&mut self) {
+        for number in 0..Self::CHANNELS {
+            let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
+            let server = &mut channel.server;
+            if !channel.timer.expired(&mut self.clock) || server.phase == Phase::Idle {
+                continue;
+            }
+            if server.pending && channel.retries < MOST_RETRIES {
+                channel.retries += 1;
+                self.retry_sdo();
+            } else if has!(D, BlockTransfer) && server.is_in_sub_block() {
+                let result = server.end_sub_block(&mut self.dictionary, channel.buffer.as_mut());
+                self.conclude_sdo(number, result);
+            } else {
+                self.conclude_sdo(number, Err(AbortCode::TIMEOUT));
+            }
+        }
+    }
+}

@@ -1,0 +1,440 @@
+//! One SDO server: expedited and segmented transfers.
+//!
+//! Requests and responses are the eight bytes of a frame as one little-endian word. Every step may
+//! end in [`AbortCode::PENDING`], and is written so that running it again carries on from there.
+
+use core::num::NonZeroU16;
+
+use super::block::Block;
+use crate::{
+    AbortCode, ObjectDictionary, bytes,
+    od::{Bus, Download, Entry, Upload},
+    parts::has,
+};
+
+/// The client's command specifiers, in the top three bits of the first byte.
+mod command {
+    pub(super) const DOWNLOAD_SEGMENT: u8 = 0;
+    pub(super) const DOWNLOAD: u8 = 1;
+    pub(super) const UPLOAD: u8 = 2;
+    pub(super) const UPLOAD_SEGMENT: u8 = 3;
+    pub(super) const ABORT: u8 = 4;
+    pub(super) const BLOCK_UPLOAD: u8 = 5;
+    pub(super) const BLOCK_DOWNLOAD: u8 = 6;
+}
+
+pub(super) const ABORT: u8 = 0x80;
+const TOGGLE: u8 = 0x10;
+const EXPEDITED: u8 = 0x02;
+const SIZE_GIVEN: u8 = 0x01;
+const LAST_SEGMENT: u8 = 0x01;
+/// Index and sub-index, in their place.
+const MULTIPLEXER: u64 = 0xFFFF_FF00;
+pub(super) const SEGMENT: u32 = 7;
+
+/// What the server waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    Idle,
+    /// The dictionary, to answer the first request.
+    Initiating,
+    DownloadSegment,
+    /// The dictionary, to take a value that has arrived whole.
+    Committing,
+    UploadSegment,
+    BlockDownloadSegments,
+    /// The dictionary, to make room for the next sub-block.
+    BlockDownloadFlush,
+    BlockDownloadEnd,
+    BlockUploadStart,
+    /// The bus, to take the next segment.
+    BlockUploadSegments,
+    BlockUploadAcknowledge,
+    BlockUploadEnd,
+}
+
+pub(super) enum Transfer {
+    None,
+    /// An access that is pending before any transfer has begun.
+    Waiting(Entry),
+    Down(Download),
+    Up(Upload),
+}
+
+pub(super) struct Server {
+    pub(super) phase: Phase,
+    /// The last step has to be run again.
+    pub(super) pending: bool,
+    toggle: u8,
+    /// The index of an object that the last step wrote.
+    pub(super) written: Option<NonZeroU16>,
+    multiplexer: u32,
+    /// Bytes of an upload that the client has confirmed.
+    pub(super) offset: u32,
+    pub(super) request: u64,
+    pub(super) response: Option<u64>,
+    pub(super) block: Block,
+    pub(super) transfer: Transfer,
+}
+
+impl Server {
+    pub(super) const fn new() -> Self {
+        Self {
+            phase: Phase::Idle,
+            pending: false,
+            toggle: 0,
+            written: None,
+            multiplexer: 0,
+            offset: 0,
+            request: 0,
+            response: None,
+            block: Block::NEW,
+            transfer: Transfer::None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_frames(&self) -> bool {
+        self.response.is_some() || self.phase == Phase::BlockUploadSegments && !self.pending
+    }
+
+    #[inline]
+    pub(super) fn handle<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+        request: u64,
+    ) -> Result<(), AbortCode> {
+        let in_block =
+            matches!(self.phase, Phase::BlockDownloadSegments | Phase::BlockDownloadFlush);
+        if has!(D, BlockTransfer) && in_block && request as u8 != ABORT {
+            return self.take_block_segment(od, buffer, request);
+        }
+        let (command, flags) = (request as u8 >> 5, request as u8);
+        // CAN itself can deliver the last segment twice, and it would read as some command.
+        if has!(D, BlockTransfer)
+            && self.phase == Phase::BlockDownloadEnd
+            && request == self.request
+            && flags & 0xE3 != 0xC1
+        {
+            return Ok(());
+        }
+        let initiates = match command {
+            command::DOWNLOAD | command::UPLOAD => true,
+            command::BLOCK_DOWNLOAD => flags & 1 == 0,
+            command::BLOCK_UPLOAD => flags & 3 == 0,
+            command::ABORT => {
+                self.drop_transfer(od);
+                self.response = None;
+                return Ok(());
+            }
+            command::DOWNLOAD_SEGMENT | command::UPLOAD_SEGMENT => false,
+            _ => self.phase == Phase::Idle,
+        };
+        if initiates {
+            if self.phase != Phase::Idle {
+                self.drop_transfer(od);
+            }
+            (self.phase, self.response) = (Phase::Initiating, None);
+            self.multiplexer = (request & MULTIPLEXER) as u32;
+        } else if self.phase == Phase::Idle {
+            self.multiplexer = 0;
+        } else if self.pending {
+            return Err(AbortCode::INVALID_COMMAND);
+        }
+        self.request = request;
+        self.resume(od, buffer)
+    }
+
+    /// Runs the step that the phase and the last request call for.
+    #[inline]
+    pub(super) fn resume<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        match (self.phase, self.request as u8 >> 5) {
+            (Phase::Initiating, command::UPLOAD) => self.initiate_upload(od, buffer),
+            (Phase::Initiating, command::DOWNLOAD) => self.initiate_download(od, buffer),
+            (Phase::UploadSegment, command::UPLOAD_SEGMENT) => self.upload_segment(od, buffer),
+            (Phase::DownloadSegment, command::DOWNLOAD_SEGMENT) => {
+                self.download_segment(od, buffer)
+            }
+            (Phase::Committing, _) => self.commit(od, buffer),
+            (Phase::BlockDownloadFlush, _) if has!(D, BlockTransfer) => {
+                self.end_sub_block(od, buffer)
+            }
+            (_, command::BLOCK_DOWNLOAD) if has!(D, BlockTransfer) => {
+                self.block_download(od, buffer)
+            }
+            (_, command::BLOCK_UPLOAD) if has!(D, BlockTransfer) => self.block_upload(od, buffer),
+            _ => Err(AbortCode::INVALID_COMMAND),
+        }
+    }
+
+    #[inline]
+    pub(super) fn entry<D: ObjectDictionary>(&self) -> Result<Entry, AbortCode> {
+        D::TABLE.entry_on(Bus::Can, (self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8)
+    }
+
+    /// Answers with the transfer's index and sub-index.
+    #[inline]
+    pub(super) fn respond(&mut self, first_byte: u8, data: u32, next: Phase) {
+        self.response =
+            Some(u64::from(first_byte) | u64::from(self.multiplexer) | u64::from(data) << 32);
+        self.phase = next;
+    }
+
+    /// Notes what has to be cancelled if a pending access is given up.
+    #[cold]
+    fn failed(&mut self, entry: Entry, code: AbortCode) -> AbortCode {
+        self.transfer = Transfer::Waiting(entry);
+        code
+    }
+
+    #[inline]
+    fn initiate_upload<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        let entry = self.entry::<D>()?;
+        if let size @ 1..=4 = entry.data_type().width() {
+            entry.check_readable()?;
+            let value = entry.read_raw(od)?;
+            self.respond_expedited(value as u32, size as u8);
+            return Ok(());
+        }
+        self.begin_upload(entry, od, buffer)?;
+        self.confirm_upload(buffer);
+        Ok(())
+    }
+
+    #[inline]
+    fn respond_expedited(&mut self, value: u32, size: u8) {
+        self.respond(0x40 | (4 - size) << 2 | EXPEDITED | SIZE_GIVEN, value, Phase::Idle);
+    }
+
+    /// Returns the size.
+    #[inline(never)]
+    pub(super) fn begin_upload<D: ObjectDictionary>(
+        &mut self,
+        entry: Entry,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<u32, AbortCode> {
+        entry.check_readable()?;
+        let upload = Upload::new(entry, od, buffer).map_err(|code| self.failed(entry, code))?;
+        let size = upload.size();
+        (self.transfer, self.offset, self.toggle) = (Transfer::Up(upload), 0, 0);
+        Ok(size)
+    }
+
+    #[inline(never)]
+    pub(super) fn confirm_upload(&mut self, buffer: &[u8]) {
+        let Transfer::Up(upload) = &self.transfer else { return };
+        match upload.size() {
+            size @ 1..=4 if !upload.entry().is_streamed() => {
+                self.respond_expedited(
+                    bytes::to_word(buffer.get(..size as usize).unwrap_or_default()) as u32,
+                    size as u8,
+                );
+                self.transfer = Transfer::None;
+            }
+            size => self.respond(0x40 | SIZE_GIVEN, size, Phase::UploadSegment),
+        }
+    }
+
+    /// Up to seven bytes from `offset` on, in their place in a segment, and how many they are.
+    #[inline]
+    pub(super) fn fetch_segment<D: ObjectDictionary>(
+        upload: &mut Upload,
+        od: &mut D,
+        buffer: &mut [u8],
+        offset: u32,
+    ) -> Result<(u64, u32), AbortCode> {
+        let place = upload.fetch(od, buffer, offset, SEGMENT)?;
+        let len = place.len() as u32;
+        let word = match buffer.get(place.start..).and_then(<[u8]>::first_chunk) {
+            Some(&word) if len == SEGMENT => u64::from_le_bytes(word),
+            _ => bytes::to_word(buffer.get(place).unwrap_or_default()),
+        };
+        Ok((word << 8, len))
+    }
+
+    #[inline]
+    fn check_toggle(&self) -> Result<(), AbortCode> {
+        if self.request as u8 & TOGGLE == self.toggle { Ok(()) } else { Err(AbortCode::TOGGLE) }
+    }
+
+    #[inline]
+    fn upload_segment<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        self.check_toggle()?;
+        let Transfer::Up(upload) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
+        let (data, len) = Self::fetch_segment(upload, od, buffer, self.offset)?;
+        self.offset += len;
+        let mut first_byte = self.toggle;
+        if self.offset == upload.size() {
+            first_byte |= (SEGMENT.wrapping_sub(len) as u8) << 1 | LAST_SEGMENT;
+            (self.phase, self.transfer) = (Phase::Idle, Transfer::None);
+        }
+        self.response = Some(data | u64::from(first_byte));
+        self.toggle ^= TOGGLE;
+        Ok(())
+    }
+
+    /// The bytes in an expedited download. Without a size they are as many as the entry takes.
+    #[inline]
+    fn expedited_size(request: u64, entry: Entry) -> u32 {
+        if request as u8 & SIZE_GIVEN != 0 {
+            4 - (request as u32 >> 2 & 3)
+        } else {
+            entry.capacity().min(4)
+        }
+    }
+
+    #[inline]
+    fn initiate_download<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        let entry = self.entry::<D>()?;
+        let size = Self::expedited_size(self.request, entry);
+        if self.request as u8 & EXPEDITED == 0
+            || size as usize != entry.data_type().width()
+            || size == 0
+        {
+            return self.initiate_buffered_download(entry, od, buffer);
+        }
+        let value = (self.request >> 32) as u32 & u32::MAX >> (32 - 8 * size);
+        entry.write_raw(od, value.into()).map_err(|code| self.failed(entry, code))?;
+        self.conclude_download(entry);
+        self.respond(0x60, 0, Phase::Idle);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn initiate_buffered_download<D: ObjectDictionary>(
+        &mut self,
+        entry: Entry,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        let (flags, data) = (self.request as u8, (self.request >> 32) as u32);
+        if flags & EXPEDITED == 0 {
+            self.begin_download(entry, (flags & SIZE_GIVEN != 0).then_some(data), od, buffer)?;
+            self.respond(0x60, 0, Phase::DownloadSegment);
+            return Ok(());
+        }
+        let size = Self::expedited_size(self.request, entry);
+        let download = self.begin_download(entry, Some(size), od, buffer)?;
+        download.push(buffer, data.to_le_bytes().get(..size as usize).unwrap_or_default())?;
+        self.commit(od, buffer)
+    }
+
+    pub(super) fn begin_download<D: ObjectDictionary>(
+        &mut self,
+        entry: Entry,
+        size: Option<u32>,
+        od: &mut D,
+        buffer: &[u8],
+    ) -> Result<&mut Download, AbortCode> {
+        (self.transfer, self.toggle) = (Transfer::Down(Download::new(entry, size)?), 0);
+        let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
+        download.make_room(od, buffer, 0)?;
+        Ok(download)
+    }
+
+    #[inline(never)]
+    fn download_segment<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        self.check_toggle()?;
+        let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
+        let [flags, data @ ..] = self.request.to_le_bytes();
+        download.make_room(od, buffer, data.len())?;
+        download.push(
+            buffer,
+            data.get(..data.len() - usize::from(flags >> 1 & 7)).unwrap_or_default(),
+        )?;
+        if flags & LAST_SEGMENT != 0 {
+            return self.commit(od, buffer);
+        }
+        self.response = Some((0x20 | self.toggle).into());
+        self.toggle ^= TOGGLE;
+        Ok(())
+    }
+
+    /// Writes what has arrived, and confirms the request that ended it.
+    #[inline(never)]
+    pub(super) fn commit<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &[u8],
+    ) -> Result<(), AbortCode> {
+        self.phase = Phase::Committing;
+        let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
+        download.finish(od, buffer)?;
+        let entry = download.entry();
+        self.conclude_download(entry);
+        self.respond(0x60, 0, Phase::Idle);
+        match self.request as u8 >> 5 {
+            command::DOWNLOAD_SEGMENT => self.response = Some((0x20 | self.toggle).into()),
+            command::BLOCK_DOWNLOAD => self.response = Some(0xA1),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn conclude_download(&mut self, entry: Entry) {
+        (self.written, self.transfer) = (NonZeroU16::new(entry.index()), Transfer::None);
+    }
+
+    #[inline(never)]
+    pub(super) fn drop_transfer<D: ObjectDictionary>(&mut self, od: &mut D) {
+        match core::mem::replace(&mut self.transfer, Transfer::None) {
+            Transfer::None => {}
+            Transfer::Waiting(entry) => entry.cancel(od),
+            Transfer::Down(download) => download.entry().cancel(od),
+            Transfer::Up(upload) if upload.entry().is_streamed() => upload.entry().cancel(od),
+            Transfer::Up(_) => {}
+        }
+        (self.phase, self.pending) = (Phase::Idle, false);
+    }
+
+    #[cold]
+    pub(super) fn abort<D: ObjectDictionary>(&mut self, od: &mut D, code: AbortCode) {
+        self.drop_transfer(od);
+        self.respond(ABORT, code.get(), Phase::Idle);
+    }
+
+    /// How many bytes of a request carry meaning.
+    #[cold]
+    pub(super) fn bytes_needed<D: ObjectDictionary>(&self, request: u64) -> usize {
+        let flags = request as u8;
+        match flags >> 5 {
+            _ if self.phase == Phase::BlockDownloadSegments => 8,
+            command::DOWNLOAD if flags & EXPEDITED != 0 => {
+                let entry = D::TABLE.entry((request >> 8) as u16, (request >> 24) as u8);
+                4 + entry.map_or(0, |entry| Self::expedited_size(request, entry) as usize)
+            }
+            command::DOWNLOAD if flags & SIZE_GIVEN == 0 => 4,
+            command::DOWNLOAD_SEGMENT => 8 - usize::from(flags >> 1 & 7),
+            command::UPLOAD | command::ABORT => 4,
+            command::UPLOAD_SEGMENT => 1,
+            command::BLOCK_UPLOAD => [6, 1, 3, 1].get(usize::from(flags & 3)).copied().unwrap_or(8),
+            command::BLOCK_DOWNLOAD => {
+                [4, 3, 8, 3].get(usize::from(flags & 3)).copied().unwrap_or(8)
+            }
+            _ => 8,
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Communication errors: how they are raised, and what the node does about them.
+
+use crate::{
+    Instant, ObjectDictionary,
+    can::{NmtState, Node, timer::Timer},
+    objects::{Emergency, LinkLoss},
+    od::{ObjectBlock, ObjectValue},
+    parts,
+};
+
+/// The error codes of CiA 301 that the node raises.
+pub(in crate::can) mod code {
+    pub(crate) const SYNC_TIMEOUT: u16 = 0x8100;
+    pub(crate) const OVERRUN: u16 = 0x8110;
+    pub(crate) const ERROR_PASSIVE: u16 = 0x8120;
+    pub(crate) const ERROR_CONTROL: u16 = 0x8130;
+    pub(crate) const BUS_OFF: u16 = 0x8140;
+    pub(crate) const PDO_VALUE: u16 = 0x8200;
+    pub(crate) const PDO_LENGTH: u16 = 0x8210;
+    pub(crate) const MPDO_DESTINATION: u16 = 0x8230;
+    pub(crate) const SYNC_LENGTH: u16 = 0x8240;
+    pub(crate) const RPDO_TIMEOUT: u16 = 0x8250;
+}
+
+/// The error state of a CAN controller.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum ControllerState {
+    /// The normal state.
+    #[default]
+    ErrorActive,
+    /// An error counter has reached the warning level.
+    ErrorWarning,
+    /// An error counter is above 127.
+    ErrorPassive,
+    /// The controller has left the bus.
+    BusOff,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::can) struct Controller {
+    pub(super) state: ControllerState,
+    overrun: Timer,
+}
+
+/// How long after the last lost frame the error stays.
+const OVERRUN_MILLIS: u16 = 1000;
+
+/// Lets the master choose what a lost heartbeat, lost guarding or bus-off does to the NMT state:
+/// 0x1029. Sub-index 1 is 0 to leave Operational for Pre-operational, 1 for no change, 2 to stop.
+/// A node without this block behaves as with 0.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = ErrorBehaviour(self))]
+pub struct ErrorBehaviour {
+    #[od(index = 0x1029, rw, persist, can_only, name = "Error behaviour")]
+    on_communication_error: [Reaction; 1],
+}
+
+#[derive(Clone, Copy, Debug, ObjectValue)]
+#[repr(u8)]
+enum Reaction {
+    PreOperational = 0,
+    NoChange = 1,
+    Stopped = 2,
+}
+
+impl<D: ObjectDictionary> Node<D> {
+    /// Takes the controller's error state, on a change or on every pass of the main loop.
+    ///
+    /// Error-passive is EMCY 0x8120. Bus-off is EMCY 0x8140, which goes out when the controller is
+    /// back, and counts as losing the master.
+    pub fn handle_controller_state(&mut self, now: Instant, state: ControllerState) {
+        if core::mem::replace(&mut self.controller.state, state) == state {
+            return;
+        }
+        self.clock.now = now;
+        if state == ControllerState::BusOff {
+            self.lose_link(LinkLoss::BUS_OFF, code::BUS_OFF, 0);
+            self.follow_error_behaviour();
+        } else {
+            self.set_error(code::ERROR_PASSIVE, state == ControllerState::ErrorPassive);
+            self.recover_link(LinkLoss::BUS_OFF, code::BUS_OFF);
+        }
+    }
+
+    /// Takes the news that received frames were lost: EMCY 0x8110, until a second passes without.
+    pub fn handle_overrun(&mut self, now: Instant) {
+        self.clock.now = now;
+        self.controller.overrun.start_millis(&mut self.clock, OVERRUN_MILLIS);
+        self.set_error(code::OVERRUN, true);
+    }
+
+    pub(in crate::can) fn time_overrun(&mut self) {
+        if self.controller.overrun.expired(&mut self.clock) {
+            self.set_error(code::OVERRUN, false);
+        }
+    }
+
+    #[cold]
+    pub(in crate::can) fn set_error(&mut self, code: u16, active: bool) {
+        match parts::errors(&mut self.dictionary, 0) {
+            Some(errors) if active => errors.raise(Emergency::new(code)),
+            Some(errors) => errors.clear(code),
+            None => {}
+        }
+        self.errors_changed();
+    }
+
+    /// The error register can be mapped, so TPDOs are looked at too.
+    fn errors_changed(&mut self) {
+        self.review_errors();
+        self.values_written();
+    }
+
+    /// `detail` becomes the first of the maker's bytes.
+    #[cold]
+    pub(in crate::can) fn lose_link(&mut self, loss: LinkLoss, code: u16, detail: u8) {
+        if let Some(link) = parts::link(&mut self.dictionary, 0) {
+            link.lose(loss);
+        }
+        if let Some(errors) = parts::errors(&mut self.dictionary, 0) {
+            errors.raise(Emergency::new(code).with_data([detail, 0, 0, 0, 0]));
+        }
+        self.errors_changed();
+    }
+
+    pub(in crate::can) fn recover_link(&mut self, loss: LinkLoss, code: u16) {
+        let Some(link) =
+            parts::link(&mut self.dictionary, 0).filter(|link| link.losses().intersects(loss))
+        else {
+            return;
+        };
+        link.recover(loss);
+        // Heartbeat and guarding share their code.
+        if code != code::ERROR_CONTROL
+            || !link.losses().intersects(LinkLoss::HEARTBEAT | LinkLoss::GUARDING)
+        {
+            self.set_error(code, false);
+        }
+    }
+
+    pub(super) fn follow_error_behaviour(&mut self) {
+        let behaviour = parts::error_behaviour(&mut self.dictionary, 0);
+        match (behaviour.map(|behaviour| behaviour.on_communication_error), self.state) {
+            (None | Some([Reaction::PreOperational]), NmtState::Operational) => {
+                self.enter(NmtState::PreOperational)
+            }
+            (Some([Reaction::Stopped]), NmtState::Operational | NmtState::PreOperational) => {
+                self.enter(NmtState::Stopped)
+            }
+            _ => {}
+        }
+    }
+}

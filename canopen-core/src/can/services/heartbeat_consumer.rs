@@ -1,0 +1,151 @@
+//! The heartbeat consumer.
+
+use super::{bus_errors::code, nmt::ERROR_CONTROL};
+use crate::{
+    AbortCode, ObjectDictionary,
+    can::{CanId, Event, Frame, NmtState, Node, NodeId, event::waiting, timer::Timer},
+    objects::LinkLoss,
+    od::{DataType, ObjectBlock, ObjectValue, Written},
+    parts,
+};
+
+/// Watches the heartbeats of up to `N` nodes: 0x1016.
+///
+/// Watching begins with a node's first heartbeat. When one stays out, the node sends EMCY 0x8130
+/// with that node's ID in the first of the maker's bytes, and acts on its
+/// [`ErrorBehaviour`](crate::can::ErrorBehaviour).
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = HeartbeatWatches(&mut self.watches), __part = HeartbeatWatchesWritten(&mut self.written))]
+pub struct HeartbeatConsumer<const N: usize = 4> {
+    #[od(index = 0x1016, rw, persist, can_only, name = "Consumer heartbeat time", guard = Self::check_unique)]
+    watches: [Watch; N],
+    #[od(written)]
+    written: Written,
+}
+
+impl<const N: usize> HeartbeatConsumer<N> {
+    fn check_unique(&self, element: usize, new: Watch) -> Result<(), AbortCode> {
+        let mut others = self.watches.iter().enumerate().filter(|(other, _)| *other != element);
+        if new.node().is_some() && others.any(|(_, other)| other.node() == new.node()) {
+            return Err(AbortCode::INCOMPATIBLE_PARAMETER);
+        }
+        Ok(())
+    }
+}
+
+/// An entry of 0x1016 with what is known of its node. Writing the entry forgets that.
+#[derive(Clone, Copy, Debug)]
+pub struct Watch {
+    millis: u16,
+    node: u8,
+    /// The state last heard.
+    state: Option<NmtState>,
+    timer: Timer,
+    lost: bool,
+    untold: bool,
+}
+
+impl Watch {
+    fn node(&self) -> Option<NodeId> {
+        NodeId::new(self.node).filter(|_| self.millis != 0)
+    }
+}
+
+impl ObjectValue for Watch {
+    const DATA_TYPE: DataType = DataType::Unsigned32;
+    const BLANK: Self =
+        Self { millis: 0, node: 0, state: None, timer: Timer::OFF, lost: false, untold: false };
+    type Converter = ();
+    const CONVERTER: () = ();
+
+    fn to_raw(self) -> u64 {
+        u64::from(self.node) << 16 | u64::from(self.millis)
+    }
+
+    fn from_raw(raw: u64) -> Option<Self> {
+        let reserved_clear = (raw >> 24) as u8 == 0;
+        reserved_clear.then_some(Self {
+            millis: raw as u16,
+            node: (raw >> 16) as u8,
+            ..Self::BLANK
+        })
+    }
+}
+
+impl<D: ObjectDictionary> Node<D> {
+    fn watches(&mut self) -> &mut [Watch] {
+        parts::heartbeat_watches(&mut self.dictionary, 0).unwrap_or_default()
+    }
+
+    pub(in crate::can) fn handle_heartbeat(&mut self, frame: &Frame) -> bool {
+        let Some(watches) = parts::heartbeat_watches(&mut self.dictionary, 0) else { return false };
+        let node = frame.id().cob_id().wrapping_sub(ERROR_CONTROL.into());
+        if node > 127 || frame.dlc() != 1 {
+            return false;
+        }
+        let Some(watch) =
+            watches.iter_mut().find(|watch| watch.node().is_some_and(|id| id.get() == node as u8))
+        else {
+            return false;
+        };
+        let Some(state) = NmtState::from_byte(frame.word() as u8) else { return true };
+        // A boot-up message is no heartbeat: a master that keeps rebooting is lost.
+        let alive = state != NmtState::Initialising;
+        if watch.state != Some(state) || !alive || watch.lost {
+            (watch.state, watch.untold) = (Some(state), true);
+            self.events |= waiting::HEARTBEAT;
+        }
+        if alive {
+            watch.timer.start_millis(&mut self.clock, watch.millis);
+            if core::mem::take(&mut watch.lost) {
+                self.review_watches();
+            }
+        }
+        true
+    }
+
+    pub(in crate::can) fn time_heartbeat_watches(&mut self) {
+        let mut lost = None;
+        for watch in parts::heartbeat_watches(&mut self.dictionary, 0).unwrap_or_default() {
+            if watch.timer.expired(&mut self.clock) {
+                (watch.state, watch.lost, watch.untold) = (None, true, true);
+                lost = Some(watch.node);
+            }
+        }
+        if let Some(node) = lost {
+            self.events |= waiting::HEARTBEAT;
+            self.lose_link(LinkLoss::HEARTBEAT, code::ERROR_CONTROL, node);
+            self.follow_error_behaviour();
+        }
+    }
+
+    fn review_watches(&mut self) {
+        if !self.watches().iter().any(|watch| watch.lost) {
+            self.recover_link(LinkLoss::HEARTBEAT, code::ERROR_CONTROL);
+        }
+    }
+
+    pub(in crate::can) fn configure_heartbeat_watches(&mut self) -> bool {
+        let written = parts::heartbeat_watches_written(&mut self.dictionary, 0)
+            .is_some_and(Written::take_parameters);
+        if written {
+            self.review_watches();
+        }
+        written
+    }
+
+    pub(in crate::can) fn next_heartbeat_event(&mut self) -> Option<Event> {
+        let watch = self.watches().iter_mut().find(|watch| watch.untold)?;
+        watch.untold = false;
+        let node = watch.node()?;
+        Some(
+            watch.state.map_or(Event::HeartbeatLost(node), |state| Event::RemoteState(node, state)),
+        )
+    }
+
+    pub(in crate::can) fn list_heartbeat_ids(&mut self, visit: &mut dyn FnMut(CanId)) {
+        for node in self.watches().iter().filter_map(Watch::node) {
+            visit(CanId::standard(ERROR_CONTROL + u16::from(node.get())));
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The node's timers.
+
+use core::num::NonZeroU32;
+
+use crate::{Duration, Instant};
+
+/// The time of the current call, and the earliest at which any timer may expire.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Clock {
+    pub(crate) now: Instant,
+    pub(crate) next: Instant,
+}
+
+impl Clock {
+    #[inline]
+    pub(crate) fn wake_at(&mut self, deadline: Instant) {
+        self.next = self.next.min(deadline);
+    }
+
+    /// The deadline `micros` from now, noted for waking.
+    #[inline]
+    pub(crate) fn after(&mut self, micros: u64) -> Instant {
+        let deadline = self.now + Duration::from_micros(micros);
+        self.wake_at(deadline);
+        deadline
+    }
+
+    /// Whether `deadline` has come, which clears it. If not, it is noted for waking.
+    pub(crate) fn reached(&mut self, deadline: &mut Instant) -> bool {
+        let reached = self.now >= *deadline;
+        *deadline = if reached { Instant::NEVER } else { *deadline };
+        self.wake_at(*deadline);
+        reached
+    }
+}
+
+/// A timer for the 16-bit millisecond times of CiA 301, in half the RAM of an [`Instant`].
+///
+/// It keeps the low bits of its deadline. Anything further ahead than the longest span is in the
+/// past, so neither their wrapping nor a late call hides an expiry for long.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Timer(Option<NonZeroU32>);
+
+impl Timer {
+    pub(crate) const OFF: Self = Self(None);
+    const LONGEST_MICROS: u32 = 1 << 26;
+
+    /// Starts it; a span of zero stops it, as in the standard's parameters.
+    #[inline]
+    pub(crate) fn start(&mut self, clock: &mut Clock, micros: u32) {
+        *self = if micros == 0 {
+            Self::OFF
+        } else {
+            Self::at(clock.after(micros.into()).as_micros() as u32)
+        };
+    }
+
+    #[inline]
+    pub(crate) fn start_millis(&mut self, clock: &mut Clock, millis: u16) {
+        self.start(clock, u32::from(millis) * 1000);
+    }
+
+    #[inline]
+    fn at(deadline: u32) -> Self {
+        Self(Some(NonZeroU32::new(deadline).unwrap_or(NonZeroU32::MIN)))
+    }
+
+    #[inline]
+    pub(crate) fn is_running(self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Whether it has run out, which stops it. If not, it is noted for waking.
+    pub(crate) fn expired(&mut self, clock: &mut Clock) -> bool {
+        let Some(deadline) = self.0 else { return false };
+        match deadline.get().wrapping_sub(clock.now.as_micros() as u32) {
+            left @ 1..=Self::LONGEST_MICROS => _ = clock.after(left.into()),
+            _ => *self = Self::OFF,
+        }
+        !self.is_running()
+    }
+
+    /// Like [`expired`](Self::expired), and starts the next period where the last one ended.
+    pub(crate) fn elapsed_period(&mut self, clock: &mut Clock, micros: u32) -> bool {
+        let late = self
+            .0
+            .map_or(0, |deadline| (clock.now.as_micros() as u32).wrapping_sub(deadline.get()));
+        let expired = self.expired(clock);
+        if expired {
+            self.start(clock, if late < micros { micros - late } else { micros });
+        }
+        expired
+    }
+}

@@ -1,0 +1,204 @@
+//! Which errors are active, which there have been, and which are still to be told.
+
+use super::{Emergency, ErrorRegister};
+use crate::{
+    AbortCode,
+    od::{ObjectBlock, ObjectRecord, Virtual},
+};
+
+const HISTORY: usize = 16;
+const ACTIVE: usize = 16;
+const QUEUE: usize = 8;
+
+/// The error register (0x1001), the last 16 errors (0x1003), and a queue of 8 emergency messages
+/// that the bus engine sends.
+///
+/// Up to 16 errors are active at once; further ones are ignored until there is room. When the queue
+/// is full, the newest message replaces the one before it, so the first causes and the present
+/// state both get through.
+///
+/// ```
+/// use canopen_core::{ObjectDictionary, objects::{Emergency, General}};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Device {
+///     #[od(flatten)]
+///     general: General,
+/// }
+///
+/// let mut device = Device::new();
+/// device.general.errors.raise(Emergency::new(0x3412));
+/// assert_eq!(device.read(0x1001, 0), Ok(0b101u8), "generic and voltage");
+/// device.general.errors.clear(0x3412);
+/// assert_eq!(device.read(0x1001, 0), Ok(0u8));
+/// assert_eq!(device.read(0x1003, 1), Ok(0x3412u32));
+/// ```
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = Errors(self))]
+pub struct ErrorState {
+    #[od(index = 0x1001, ro, tpdo, name = "Error register")]
+    register: ErrorRegister,
+    #[od(index = 0x1003, ro, name = "Pre-defined error field", with(:0, rw))]
+    history: History,
+    /// Zero where the place is free.
+    #[od(skip)]
+    active_codes: [u16; ACTIVE],
+    #[od(skip)]
+    active_kinds: [u8; ACTIVE],
+    #[od(skip, default = [Emergency::new(0); QUEUE])]
+    queue: [Emergency; QUEUE],
+    #[od(skip)]
+    queue_start: u8,
+    #[od(skip)]
+    queue_len: u8,
+}
+
+#[derive(Clone, Debug, ObjectRecord)]
+#[od(array)]
+struct History {
+    #[od(sub = 0, get = Self::len, set = Self::delete)]
+    number_of_errors: Virtual<u8>,
+    #[od(sub = 1, get = Self::field)]
+    standard_error_field: [Virtual<u32>; HISTORY],
+    #[od(skip)]
+    newest_first: [u32; HISTORY],
+    #[od(skip)]
+    len: u8,
+    #[od(skip, default = HISTORY as u8)]
+    depth: u8,
+}
+
+impl History {
+    fn len(&self) -> Result<u8, AbortCode> {
+        Ok(self.len)
+    }
+
+    fn delete(&mut self, value: u8) -> Result<(), AbortCode> {
+        if value != 0 {
+            return Err(AbortCode::INVALID_VALUE);
+        }
+        self.len = 0;
+        Ok(())
+    }
+
+    fn field(&self, age: usize) -> Result<u32, AbortCode> {
+        let field = self.newest_first.get(age).filter(|_| age < self.len.into());
+        field.copied().ok_or(AbortCode::NO_DATA)
+    }
+
+    fn push(&mut self, mut field: u32) {
+        for place in &mut self.newest_first {
+            field = core::mem::replace(place, field);
+        }
+        self.len = self.len.saturating_add(1).min(self.depth);
+    }
+}
+
+impl ErrorState {
+    /// Makes an error active, records it and queues its message. Does nothing if its code is
+    /// active already, so it can be called for as long as the cause lasts.
+    pub fn raise(&mut self, error: Emergency) {
+        if error.code() == 0 || self.is_active(error.code()) {
+            return;
+        }
+        let mut places = self.active_codes.iter_mut().zip(&mut self.active_kinds);
+        if let Some((code, kinds)) = places.find(|(code, _)| **code == 0) {
+            (*code, *kinds) = (error.code(), error.register().bits());
+            self.register |= error.register();
+            self.report(error);
+        }
+    }
+
+    /// Records an error and queues its message, without making it active.
+    pub fn report(&mut self, error: Emergency) {
+        let [low, high, ..] = error.data();
+        self.history
+            .push(u32::from(error.code()) | u32::from(u16::from_le_bytes([low, high])) << 16);
+        self.enqueue(error.with_register(self.register | error.register()));
+    }
+
+    /// Ends an active error and queues the message "error reset" with the remaining register.
+    pub fn clear(&mut self, code: u16) {
+        if self.forget(|active| active == code) {
+            self.enqueue(Emergency::new(0).with_register(self.register));
+        }
+    }
+
+    /// Whether an error with this code is active.
+    pub fn is_active(&self, code: u16) -> bool {
+        self.active().any(|active| active == code)
+    }
+
+    /// The codes of the active errors.
+    pub fn active(&self) -> impl Iterator<Item = u16> {
+        self.active_codes.iter().copied().filter(|&code| code != 0)
+    }
+
+    /// The error register.
+    pub fn register(&self) -> ErrorRegister {
+        self.register
+    }
+
+    /// Keeps fewer than 16 errors, in a product that omits the higher sub-indices of 0x1003.
+    pub fn set_history_depth(&mut self, depth: u8) {
+        self.history.depth = depth.min(HISTORY as u8);
+        self.history.len = self.history.len.min(depth);
+    }
+
+    /// For a bus engine: whether a message waits.
+    #[inline]
+    pub fn has_emergency(&self) -> bool {
+        self.queue_len > 0
+    }
+
+    /// For a bus engine: the oldest message that waits.
+    pub fn take_emergency(&mut self) -> Option<Emergency> {
+        self.queue_len = self.queue_len.checked_sub(1)?;
+        let place = usize::from(self.queue_start) % QUEUE;
+        self.queue_start = self.queue_start.wrapping_add(1);
+        self.queue.get(place).copied()
+    }
+
+    /// For a bus engine: forgets errors, history and messages, as a power cycle would.
+    pub fn reset(&mut self) {
+        self.forget(|_| true);
+        (self.queue_len, self.history.len) = (0, 0);
+    }
+
+    /// Ends the communication errors without a word, for a node that is about to boot again.
+    pub(crate) fn reset_communication(&mut self) {
+        const fn is_communication(code: u16) -> bool {
+            matches!(code, 0x8100..=0x82FF)
+        }
+        self.forget(is_communication);
+        for _ in 0..self.queue_len {
+            match self.take_emergency() {
+                Some(unsent) if !is_communication(unsent.code()) => self.enqueue(unsent),
+                _ => {}
+            }
+        }
+    }
+
+    /// Returns whether any active error matched.
+    fn forget(&mut self, matches: impl Fn(u16) -> bool) -> bool {
+        let (mut found, mut register) = (false, 0);
+        for (code, kinds) in self.active_codes.iter_mut().zip(&mut self.active_kinds) {
+            if *code != 0 && matches(*code) {
+                (*code, *kinds, found) = (0, 0, true);
+            }
+            register |= *kinds;
+        }
+        self.register = ErrorRegister::from_bits_retain(register);
+        found
+    }
+
+    fn enqueue(&mut self, message: Emergency) {
+        let place = self.queue_len.min(QUEUE as u8 - 1);
+        self.queue_len = place + 1;
+        if let Some(place) =
+            self.queue.get_mut(usize::from(self.queue_start.wrapping_add(place)) % QUEUE)
+        {
+            *place = message;
+        }
+    }
+}

@@ -1,0 +1,348 @@
+//! PDO mapping: objects 0x1600 and 0x1A00 onwards.
+
+use crate::{
+    AbortCode, bytes,
+    od::{
+        DataType, Entry, ObjectBlock, ObjectCode, ObjectDictionary, ObjectField, Table, Written,
+        plumbing::{
+            Address, Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, flag,
+        },
+    },
+};
+
+/// The count of a multiplexed PDO in source address mode.
+pub(crate) const MPDO_SOURCE: u8 = 0xFE;
+/// The count of a multiplexed PDO in destination address mode.
+pub(crate) const MPDO_DESTINATION: u8 = 0xFF;
+
+/// Which way a PDO goes, seen from the device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub enum Direction {
+    /// To the device: an RPDO, or EtherCAT outputs.
+    Receive,
+    /// From the device: a TPDO, or EtherCAT inputs.
+    Transmit,
+}
+
+impl Direction {
+    pub(crate) const fn flag(self) -> u32 {
+        match self {
+            Self::Receive => flag::RPDO,
+            Self::Transmit => flag::TPDO,
+        }
+    }
+}
+
+/// Whether a mapping value is padding: index 0, or a dummy of one of the first seven data types.
+pub(crate) const fn is_gap(index: u16, sub_index: u8, bits: u8) -> bool {
+    let most = match index {
+        0 => u8::MAX,
+        1 | 2 | 5 => 8,
+        3 | 6 => 16,
+        4 | 7 => 32,
+        _ => 0,
+    };
+    sub_index == 0 && bits > 0 && bits <= most
+}
+
+/// Whether an entry can be mapped with this length. Only unsigned values keep their meaning when
+/// just their low bits are mapped.
+pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
+    let whole = 8 * data_type.width() as u8;
+    if whole == 0 {
+        bits > 0 && bits <= 64 && bits.is_multiple_of(8) && bits as u32 / 8 <= capacity
+    } else if data_type.is_signed() || data_type.is_float() {
+        bits == whole
+    } else {
+        bits > 0 && bits <= whole
+    }
+}
+
+/// One entry of a mapping, resolved to its field when it was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MappedEntry {
+    /// The object's row in the table, with [`CHECKED`] unless the field can simply be copied.
+    row: u16,
+    /// For a gap, its index.
+    sub_index: u8,
+    bits: u8,
+}
+
+const CHECKED: u16 = 0x8000;
+const GAP: u16 = 0xFFFF;
+
+impl MappedEntry {
+    const EMPTY: Self = Self { row: GAP, sub_index: 0, bits: 0 };
+
+    fn resolve(table: &'static Table, direction: Direction, value: u32) -> Result<Self, AbortCode> {
+        let (index, sub_index, bits) = ((value >> 16) as u16, (value >> 8) as u8, value as u8);
+        if value == 0 || is_gap(index, sub_index, bits) {
+            return Ok(Self { row: GAP, sub_index: index as u8, bits });
+        } else if index < 8 {
+            return Err(AbortCode::NOT_MAPPABLE);
+        }
+        let object = table.object(index)?;
+        let entry = object.entry(sub_index)?;
+        if !entry.has(direction.flag())
+            || !fits(entry.data_type(), entry.capacity(), bits)
+            || object.row >= !CHECKED
+        {
+            return Err(AbortCode::NOT_MAPPABLE);
+        }
+        let checks = match direction {
+            Direction::Receive => flag::WRITE_CHECKS | flag::PERSIST,
+            Direction::Transmit => flag::GET,
+        };
+        let whole = usize::from(bits) == 8 * entry.data_type().width();
+        let plain = whole && entry.has(flag::IN_RAM) && !entry.has(checks);
+        Ok(Self { row: object.row | if plain { 0 } else { CHECKED }, sub_index, bits })
+    }
+
+    /// How many bits of the PDO it takes.
+    #[inline]
+    pub const fn bits(self) -> u8 {
+        self.bits
+    }
+
+    /// The entry that is mapped, or `None` for padding.
+    pub fn entry(self, table: &'static Table) -> Option<Entry> {
+        table.object_at(usize::from(self.row & !CHECKED))?.entry(self.sub_index).ok()
+    }
+
+    /// Index, sub-index and length, as the mapping object shows them.
+    pub fn value(self, table: &'static Table) -> u32 {
+        let place = match table.objects.get(usize::from(self.row & !CHECKED)) {
+            Some(object) => u32::from(object.index) << 16 | u32::from(self.sub_index) << 8,
+            None => u32::from(self.sub_index) << 16,
+        };
+        place | u32::from(self.bits)
+    }
+
+    /// The bits for a TPDO; zero for padding or a value that cannot be had.
+    #[inline(always)]
+    pub fn read<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
+        match D::TABLE.objects.get(usize::from(self.row)) {
+            Some(object) => {
+                let cell =
+                    dictionary.cell(Address::new(object.id, self.sub_index), Written::NOTHING);
+                cell.map_or(0, |cell| cell.get())
+            }
+            None => self.read_checked(dictionary),
+        }
+    }
+
+    #[inline(never)]
+    fn read_checked<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
+        let mut word = [0; 8];
+        match self.entry(D::TABLE).map(|entry| entry.read(dictionary, 0, &mut word)) {
+            Some(Ok(_)) => u64::from_le_bytes(word) & bytes::low_bits(self.bits.into()),
+            _ => 0,
+        }
+    }
+
+    /// Writes the low bits of `word` from an RPDO, with the checks of any other write.
+    ///
+    /// A value that is refused leaves the field as it was. That is no error if the field already
+    /// has that value, since a master sends every entry in every cycle.
+    #[inline(always)]
+    pub fn write<D: ObjectDictionary>(
+        self,
+        dictionary: &mut D,
+        word: u64,
+    ) -> Result<(), AbortCode> {
+        match D::TABLE.objects.get(usize::from(self.row)) {
+            Some(object) => {
+                let cell =
+                    dictionary.cell(Address::new(object.id, self.sub_index), Written::PROCESS_DATA);
+                cell.ok_or(AbortCode::NO_DATA)?.set(word)
+            }
+            None => self.write_checked(dictionary, word),
+        }
+    }
+
+    #[inline(never)]
+    fn write_checked<D: ObjectDictionary>(
+        self,
+        dictionary: &mut D,
+        word: u64,
+    ) -> Result<(), AbortCode> {
+        let Some(entry) = self.entry(D::TABLE) else { return Ok(()) };
+        let raw = word & bytes::low_bits(self.bits.into());
+        // Parameters that come every cycle must not be recomputed or stored every cycle.
+        if entry.is_persistent() && self.read_checked(dictionary) == raw {
+            return Ok(());
+        }
+        let written = match entry.data_type().size() {
+            Some(_) => entry.write_raw(dictionary, raw),
+            None => entry.write(
+                dictionary,
+                raw.to_le_bytes().get(..usize::from(self.bits / 8)).unwrap_or_default(),
+            ),
+        };
+        written.or_else(
+            |refusal| if self.read_checked(dictionary) == raw { Ok(()) } else { Err(refusal) },
+        )
+    }
+}
+
+/// What the CAN node asks of a mapping beyond the rules of every bus.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CanRules {
+    /// The PDO is valid, so its mapping may not change.
+    pub(crate) in_use: bool,
+    pub(crate) multiplexed_allowed: bool,
+}
+
+/// The mapping of one PDO.
+///
+/// Its entries can be written while its count is 0. Each is checked as it is written, and all
+/// together when the count is set.
+#[derive(Clone, Debug)]
+pub struct Mapping<Slots: ?Sized = [MappedEntry]> {
+    pub(crate) count: u8,
+    direction: Direction,
+    pub(crate) can: Option<CanRules>,
+    slots: Slots,
+}
+
+impl Mapping {
+    /// The entries in use, in the order of their bits.
+    #[inline(always)]
+    pub fn entries(&self) -> &[MappedEntry] {
+        self.slots.get(..self.count.into()).unwrap_or_default()
+    }
+
+    /// The length of the PDO in bits.
+    pub fn bits(&self) -> u32 {
+        total_bits(self.entries())
+    }
+
+    /// What a multiplexed PDO in destination address mode sends.
+    pub(crate) fn first(&self) -> Option<MappedEntry> {
+        self.slots.first().copied().filter(|entry| entry.row != GAP)
+    }
+
+    fn check_count(&self, count: u8) -> Result<(), AbortCode> {
+        if count >= MPDO_SOURCE && self.can.is_none_or(|rules| !rules.multiplexed_allowed) {
+            return Err(AbortCode::PDO_TOO_LONG);
+        } else if count >= MPDO_SOURCE {
+            return Ok(());
+        }
+        let entries = self.slots.get(..count.into()).ok_or(AbortCode::PDO_TOO_LONG)?;
+        if entries.iter().any(|entry| entry.bits == 0) {
+            Err(AbortCode::NO_OBJECT)
+        } else if self.can.is_some() && total_bits(entries) > 64 {
+            Err(AbortCode::PDO_TOO_LONG)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn hook(&mut self, sub_index: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        let slot = self.slots.get_mut(usize::from(sub_index).wrapping_sub(1));
+        match (call.hook, slot, self.can) {
+            (Hook::Guard, _, Some(CanRules { in_use: true, .. })) => {
+                return Err(AbortCode::UNSUPPORTED_ACCESS);
+            }
+            (Hook::Guard, Some(_), Some(_)) if self.count != 0 => {
+                return Err(AbortCode::UNSUPPORTED_ACCESS);
+            }
+            (Hook::Guard, Some(_), None) if self.count != 0 => {
+                return Err(AbortCode::COUNT_NOT_ZERO);
+            }
+            (Hook::Rule, ..) => return self.check_count(self.count),
+            (Hook::Get, Some(slot), _) => call.raw = slot.value(call.table).into(),
+            (Hook::Set, Some(slot), _) => {
+                *slot = MappedEntry::resolve(call.table, self.direction, call.raw as u32)?
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn total_bits(entries: &[MappedEntry]) -> u32 {
+    entries.iter().map(|entry| u32::from(entry.bits)).sum()
+}
+
+/// A mapping as a field, with its direction in its type.
+#[derive(Clone, Debug)]
+struct MappingField<const TRANSMIT: bool, const N: usize>(Mapping<[MappedEntry; N]>);
+
+impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT, N> {
+    const SHAPE: Shape = Shape::new(
+        ObjectCode::Record,
+        &[
+            SubDecl {
+                attributes: Attributes::flags(flag::MAPPING | flag::GUARD, 0),
+                ..SubDecl::implied(0, LeafDecl::of::<u8>(), Role::Count)
+            },
+            SubDecl {
+                len: N,
+                attributes: Attributes::flags(
+                    flag::MAPPING | flag::GUARD | flag::GET | flag::SET,
+                    0,
+                ),
+                ..SubDecl::implied(1, LeafDecl::of::<u32>().kept_in(Storage::None), Role::Value)
+            },
+        ],
+        &[(0, "Number of mapped objects"), (1, "Mapped object ")],
+    )
+    .with_rule(true);
+    type Value<'a> = u32;
+
+    fn blank() -> Self {
+        let direction = if TRANSMIT { Direction::Transmit } else { Direction::Receive };
+        Self(Mapping { count: 0, direction, can: None, slots: [MappedEntry::EMPTY; N] })
+    }
+
+    #[inline]
+    fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
+        Some(&mut self.0.count)
+    }
+
+    #[inline]
+    fn hook(&mut self, sub_index: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        Mapping::hook(&mut self.0, sub_index, call)
+    }
+}
+
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = RxMapping(&mut self.mapping.0))]
+struct RxMapping<const N: usize> {
+    #[od(index = 0x1600, rw, persist, name = "mapping parameter")]
+    mapping: MappingField<false, N>,
+}
+
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = TxMapping(&mut self.mapping.0))]
+struct TxMapping<const N: usize> {
+    #[od(index = 0x1A00, rw, persist, name = "mapping parameter")]
+    mapping: MappingField<true, N>,
+}
+
+/// The mappings of `RPDOS` and `TPDOS` PDOs with up to `ENTRIES` entries each. They are empty
+/// unless the product gives defaults, and fixed if it makes them `ro`:
+///
+/// ```
+/// use canopen_core::{ObjectDictionary, objects::PdoMappings};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Sensor {
+///     #[od(flatten, with(0x1A00, ro, default = [0x2000_00_10]))]
+///     mappings: PdoMappings<0, 1>,
+///     #[od(index = 0x2000, ro, tpdo)]
+///     angle: i16,
+/// }
+///
+/// assert_eq!(Sensor::new().read(0x1A00, 0), Ok(1u8));
+/// ```
+#[derive(Clone, Debug, ObjectBlock)]
+pub struct PdoMappings<const RPDOS: usize = 4, const TPDOS: usize = 4, const ENTRIES: usize = 8> {
+    #[od(flatten, stride = 1, name = "RPDO")]
+    receive: [RxMapping<ENTRIES>; RPDOS],
+    #[od(flatten, stride = 1, name = "TPDO")]
+    transmit: [TxMapping<ENTRIES>; TPDOS],
+}

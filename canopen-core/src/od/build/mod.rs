@@ -1,0 +1,217 @@
+//! Turns a declaration into a [`Table`](super::Table) at compile time, and finds its mistakes.
+//!
+//! Every pass is linear in the size of the dictionary. A [`Draft`] has room for the worst case;
+//! derived code copies the part in use into arrays of the exact size.
+
+#![allow(missing_docs, reason = "only derived code sees it")]
+
+mod pdo_defaults;
+mod place;
+mod problem;
+mod resolve;
+mod value;
+
+use place::{Layout, Placed};
+pub use problem::Problem;
+use resolve::Resolved;
+
+use super::{
+    DataType,
+    plumbing::{BlockDecl, flag},
+    table::{MountName, NO_SPEC, ObjectName, ObjectRow, Spec},
+};
+
+/// `?` for `const fn`.
+macro_rules! attempt {
+    ($result:expr) => {
+        match $result {
+            Ok(value) => value,
+            Err(error) => return Err(error),
+        }
+    };
+}
+use attempt;
+
+/// A vector for `const fn`.
+pub struct List<T, const N: usize> {
+    items: [T; N],
+    pub len: usize,
+}
+
+impl<T: Copy, const N: usize> List<T, N> {
+    const fn new(filler: T) -> Self {
+        Self { items: [filler; N], len: 0 }
+    }
+
+    /// Returns the item's place.
+    const fn push(&mut self, item: T) -> usize {
+        self.items[self.len] = item;
+        self.len += 1;
+        self.len - 1
+    }
+
+    pub const fn exact<const LEN: usize>(&self) -> [T; LEN] {
+        *self.items.first_chunk().unwrap()
+    }
+}
+
+/// A table for at most `OBJECTS` objects, `ENTRIES` entries and `MOUNTS` blocks. `WORDS` is three
+/// times `ENTRIES`, and more than zero.
+pub struct Draft<
+    const OBJECTS: usize,
+    const ENTRIES: usize,
+    const MOUNTS: usize,
+    const WORDS: usize,
+> {
+    pub problem: Option<Problem>,
+    pub objects: List<ObjectRow, OBJECTS>,
+    pub slots: List<u16, ENTRIES>,
+    pub specs: List<Spec, ENTRIES>,
+    pub words: List<u64, WORDS>,
+    pub texts: List<&'static [u8], ENTRIES>,
+    pub object_names: List<ObjectName, OBJECTS>,
+    pub mount_names: List<MountName, MOUNTS>,
+    pub units: List<&'static str, ENTRIES>,
+    pub buffer_size: usize,
+}
+
+/// Enough for any number, and for an SDO segment.
+const MIN_BUFFER: usize = 16;
+/// Read-only strings up to this size are uploaded from one snapshot.
+const SNAPSHOT_BUFFER: usize = 128;
+/// Streams move in pieces of about this size.
+const STREAM_BUFFER: usize = 256;
+/// Segments are moved as whole words, and the last may be padded.
+pub(crate) const BUFFER_SLACK: usize = 8;
+
+/// The specs so far, hashed for sharing.
+struct Interner<const ENTRIES: usize, const BUCKETS: usize> {
+    buckets: [u16; BUCKETS],
+    originals: List<Resolved, ENTRIES>,
+}
+
+impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORDS: usize>
+    Draft<OBJECTS, ENTRIES, MOUNTS, WORDS>
+{
+    pub const fn new(declaration: &'static BlockDecl) -> Self {
+        let data_type = DataType::Boolean;
+        let mut draft = Self {
+            problem: None,
+            objects: List::new(ObjectRow { index: 0, id: 0, first_slot: 0 }),
+            slots: List::new(NO_SPEC),
+            specs: List::new(Spec { flags: 0, default: 0, limits: 0, data_type, banks: 0 }),
+            words: List::new(0),
+            texts: List::new(&[]),
+            object_names: List::new(ObjectName { name: "", members: &[], mount: 0 }),
+            mount_names: List::new(MountName { name: "", parent: 0, number: 0, selector: 0 }),
+            units: List::new(""),
+            buffer_size: MIN_BUFFER + BUFFER_SLACK,
+        };
+        if let Err(problem) = draft.fill(declaration) {
+            draft.problem = Some(problem);
+        }
+        draft
+    }
+
+    const fn fill(&mut self, declaration: &'static BlockDecl) -> Result<(), Problem> {
+        let mut layout = Layout::<OBJECTS, MOUNTS>::EMPTY;
+        attempt!(layout.place(declaration));
+        while self.mount_names.len < layout.mounts.len {
+            self.mount_names.push(layout.mounts.items[self.mount_names.len].name);
+        }
+        let mut interner = Interner::<ENTRIES, WORDS> {
+            buckets: [NO_SPEC; WORDS],
+            originals: List::new(Resolved::BLANK),
+        };
+        while self.objects.len < layout.objects.len {
+            let object = &layout.objects.items[self.objects.len];
+            attempt!(self.add_object(&layout, object, &mut interner));
+        }
+        Ok(())
+    }
+
+    const fn add_object(
+        &mut self,
+        layout: &Layout<OBJECTS, MOUNTS>,
+        object: &Placed,
+        interner: &mut Interner<ENTRIES, WORDS>,
+    ) -> Result<(), Problem> {
+        let first_slot = self.slots.len as u16;
+        self.objects.push(ObjectRow { index: object.index, id: object.id, first_slot });
+        let members = object.declaration.shape.names;
+        self.object_names.push(ObjectName { name: object.name, members, mount: object.mount });
+        let mut sub_index = 0;
+        while sub_index <= object.highest_sub_index as usize {
+            if let Some(mut entry) = attempt!(layout.resolve(object, sub_index as u8)) {
+                attempt!(layout.settle_pdo_default(object, sub_index as u8, &mut entry));
+                self.units.push(entry.unit);
+                let spec = self.intern(&entry, interner);
+                self.slots.push(spec);
+            } else {
+                self.units.push("");
+                self.slots.push(NO_SPEC);
+            }
+            sub_index += 1;
+        }
+        Ok(())
+    }
+
+    const fn intern(&mut self, entry: &Resolved, interner: &mut Interner<ENTRIES, WORDS>) -> u16 {
+        let mut bucket = entry.hash() % WORDS;
+        while interner.buckets[bucket] != NO_SPEC {
+            let spec = interner.buckets[bucket];
+            if interner.originals.items[spec as usize].same_spec(entry) {
+                return spec;
+            }
+            bucket = (bucket + 1) % WORDS;
+        }
+        interner.buckets[bucket] = interner.originals.push(*entry) as u16;
+
+        let Resolved { flags, data_type, banks, .. } = *entry;
+        let mut spec = Spec { flags, default: entry.default as u32, limits: 0, data_type, banks };
+        assert!(self.words.len < 0xFFF0, "too many different ranges for one dictionary");
+        if data_type.size().is_none() {
+            spec.default = self.texts.push(entry.text) as u32;
+            spec.limits = self.words.push(entry.capacity as u64) as u16;
+            self.make_buffer_fit(entry);
+        } else if data_type.width() > 4 {
+            spec.default = self.words.push(entry.default) as u32;
+        }
+        if flags & flag::RANGE != 0 {
+            spec.limits = self.words.push(entry.low_key) as u16;
+            self.words.push(entry.high_key);
+        }
+        self.specs.push(spec) as u16
+    }
+
+    const fn make_buffer_fit(&mut self, entry: &Resolved) {
+        let capacity = entry.capacity as usize;
+        let size = if entry.flags & flag::STREAM != 0 {
+            STREAM_BUFFER
+        } else if entry.flags & flag::WRITE != 0 {
+            capacity
+        } else if entry.flags & (flag::IN_RAM | flag::GET) == 0 {
+            0
+        } else if capacity > SNAPSHOT_BUFFER {
+            SNAPSHOT_BUFFER
+        } else {
+            capacity
+        };
+        if size + BUFFER_SLACK > self.buffer_size {
+            self.buffer_size = size + BUFFER_SLACK;
+        }
+    }
+}
+
+pub(crate) const fn same_bytes(mut left: &[u8], mut right: &[u8]) -> bool {
+    if left.len() != right.len() {
+        return false;
+    }
+    while let ([a, left_rest @ ..], [b, right_rest @ ..]) = (left, right) {
+        if *a != *b {
+            return false;
+        }
+        (left, right) = (left_rest, right_rest);
+    }
+    true
+}

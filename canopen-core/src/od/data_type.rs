@@ -1,0 +1,142 @@
+//! The data types of CiA 301.
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Unsigned,
+    Signed,
+    Float,
+    Bytes,
+}
+
+macro_rules! data_types {
+    ($($name:ident = $code:literal, $text:literal, $size:literal, $class:ident;)*) => {
+        /// The type of an entry.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+        #[non_exhaustive]
+        #[repr(u8)]
+        pub enum DataType {
+            $(#[doc = $text] $name = $code,)*
+        }
+
+        impl DataType {
+            /// The type with this number.
+            pub const fn from_code(code: u16) -> Option<Self> {
+                match code {
+                    $($code => Some(Self::$name),)*
+                    _ => None,
+                }
+            }
+
+            /// The standard's name, such as `UNSIGNED16`.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name => $text,)*
+                }
+            }
+
+            /// Bytes in a value; zero for strings and domains.
+            #[inline]
+            pub(crate) const fn width(self) -> usize {
+                let size: u8 = match self {
+                    $(Self::$name => $size,)*
+                };
+                size as usize
+            }
+
+            #[inline]
+            const fn class(self) -> Class {
+                match self {
+                    $(Self::$name => Class::$class,)*
+                }
+            }
+        }
+    };
+}
+
+data_types! {
+    Boolean = 0x01, "BOOLEAN", 1, Unsigned;
+    Integer8 = 0x02, "INTEGER8", 1, Signed;
+    Integer16 = 0x03, "INTEGER16", 2, Signed;
+    Integer32 = 0x04, "INTEGER32", 4, Signed;
+    Unsigned8 = 0x05, "UNSIGNED8", 1, Unsigned;
+    Unsigned16 = 0x06, "UNSIGNED16", 2, Unsigned;
+    Unsigned32 = 0x07, "UNSIGNED32", 4, Unsigned;
+    Real32 = 0x08, "REAL32", 4, Float;
+    VisibleString = 0x09, "VISIBLE_STRING", 0, Bytes;
+    OctetString = 0x0A, "OCTET_STRING", 0, Bytes;
+    UnicodeString = 0x0B, "UNICODE_STRING", 0, Bytes;
+    TimeOfDay = 0x0C, "TIME_OF_DAY", 6, Unsigned;
+    TimeDifference = 0x0D, "TIME_DIFFERENCE", 6, Unsigned;
+    Domain = 0x0F, "DOMAIN", 0, Bytes;
+    Integer24 = 0x10, "INTEGER24", 3, Signed;
+    Real64 = 0x11, "REAL64", 8, Float;
+    Integer40 = 0x12, "INTEGER40", 5, Signed;
+    Integer48 = 0x13, "INTEGER48", 6, Signed;
+    Integer56 = 0x14, "INTEGER56", 7, Signed;
+    Integer64 = 0x15, "INTEGER64", 8, Signed;
+    Unsigned24 = 0x16, "UNSIGNED24", 3, Unsigned;
+    Unsigned40 = 0x18, "UNSIGNED40", 5, Unsigned;
+    Unsigned48 = 0x19, "UNSIGNED48", 6, Unsigned;
+    Unsigned56 = 0x1A, "UNSIGNED56", 7, Unsigned;
+    Unsigned64 = 0x1B, "UNSIGNED64", 8, Unsigned;
+}
+
+const TOP: u64 = 1 << 63;
+
+impl DataType {
+    /// The number that EDS files and SDO information use.
+    pub const fn code(self) -> u16 {
+        self as u16
+    }
+
+    /// Bytes in a value, or `None` for strings and domains.
+    #[inline]
+    pub const fn size(self) -> Option<usize> {
+        match self.width() {
+            0 => None,
+            size => Some(size),
+        }
+    }
+
+    /// Whether it is a signed integer.
+    #[inline]
+    pub const fn is_signed(self) -> bool {
+        matches!(self.class(), Class::Signed)
+    }
+
+    /// Whether it is a floating-point number.
+    #[inline]
+    pub const fn is_float(self) -> bool {
+        matches!(self.class(), Class::Float)
+    }
+
+    /// How many of a `u64`'s bits lie above a value.
+    #[inline]
+    pub(crate) const fn spare_bits(self) -> u32 {
+        (64 - 8 * self.width() as u32) % 64
+    }
+
+    /// Maps raw values to numbers that sort as the values do, so that one range check serves all
+    /// types. NaNs sort beyond the infinities.
+    #[inline]
+    pub(crate) const fn order_key(self, raw: u64) -> u64 {
+        let aligned = raw << self.spare_bits();
+        match self.class() {
+            Class::Unsigned | Class::Bytes => aligned,
+            Class::Float if aligned & TOP != 0 => !aligned,
+            Class::Signed | Class::Float => aligned ^ TOP,
+        }
+    }
+
+    /// The inverse of [`order_key`](Self::order_key).
+    pub(crate) const fn raw_of_key(self, key: u64) -> u64 {
+        let aligned = match self.class() {
+            Class::Unsigned | Class::Bytes => key,
+            Class::Float if key & TOP == 0 => !key,
+            Class::Signed | Class::Float => key ^ TOP,
+        };
+        aligned >> self.spare_bits()
+    }
+}

@@ -1,0 +1,78 @@
+//! The trait of a whole dictionary.
+
+use super::{
+    Names, ObjectValue, Table,
+    plumbing::{Array, ObjectBlock},
+};
+use crate::AbortCode;
+
+/// The part of a dictionary that a reset covers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Area {
+    /// Every object.
+    All,
+    /// Objects 0x1000 to 0x1FFF.
+    Communication,
+}
+
+impl Area {
+    /// Whether the object lies in the area.
+    pub const fn contains(self, index: u16) -> bool {
+        matches!(self, Self::All) || index >> 12 == 1
+    }
+}
+
+/// A device's whole dictionary. Derive it; the derive macro lists the attributes.
+pub trait ObjectDictionary: ObjectBlock {
+    /// What the dictionary holds: indices, types, access, ranges and defaults.
+    const TABLE: &'static Table;
+    /// The names of the objects. They reach an image only if it uses this constant.
+    const NAMES: &'static Names;
+
+    /// Room for the longest value that can be written, so that a download is committed whole.
+    type Buffer: Array<u8>;
+    /// One `T` for each SDO server channel.
+    #[doc(hidden)]
+    type PerChannel<T>: Array<T>;
+    /// The unit text of each entry, for the EDS.
+    #[doc(hidden)]
+    const UNITS: &'static [&'static str];
+
+    /// A dictionary with every entry at its default, taking `NODE_ID` as 0.
+    fn new() -> Self {
+        let mut dictionary = Self::blank();
+        Self::TABLE.apply_defaults(&mut dictionary, Area::All, 0, true);
+        dictionary
+    }
+
+    /// Returns the writable and the stored entries of `area` to their defaults. Other read-only
+    /// entries belong to the application and keep their values.
+    fn reset(&mut self, area: Area, node_id: u8) {
+        Self::TABLE.apply_defaults(self, area, node_id, false);
+    }
+
+    /// Reads a number as a bus would. `T` must have the entry's size.
+    fn read<T: ObjectValue>(&mut self, index: u16, sub_index: u8) -> Result<T, AbortCode> {
+        let entry = Self::TABLE.entry(index, sub_index)?;
+        entry.check_readable()?;
+        if entry.data_type().size() != T::DATA_TYPE.size() {
+            return Err(AbortCode::WRONG_LENGTH);
+        }
+        T::from_raw(entry.read_raw(self)?).ok_or(AbortCode::INVALID_VALUE)
+    }
+
+    /// Writes a number with all the checks that a bus gets. `T` must have the entry's size.
+    fn write<T: ObjectValue>(
+        &mut self,
+        index: u16,
+        sub_index: u8,
+        value: T,
+    ) -> Result<(), AbortCode> {
+        let entry = Self::TABLE.entry(index, sub_index)?;
+        let bytes = value.to_raw().to_le_bytes();
+        entry.write(self, bytes.get(..T::DATA_TYPE.width()).unwrap_or_default())
+    }
+}

@@ -1,0 +1,29 @@
+//! What derived code is written against. None of it is stable API.
+
+#![allow(missing_docs, missing_debug_implementations)]
+
+mod cell;
+mod declaration;
+pub mod flag;
+mod hook;
+mod literal;
+mod support;
+mod traits;
+
+pub use bitflags::Flags;
+pub use cell::{Buffer, Cell, Contents};
+pub use declaration::{
+    Attributes, BlockDecl, LeafDecl, MountDecl, ObjectDecl, Patch, Role, Shape, Storage, SubDecl,
+    Validity,
+};
+pub(crate) use hook::text_of;
+pub use hook::{Call, Hook, Payload};
+pub use literal::{Constant, Converter, Literal, converter};
+pub use support::*;
+pub use traits::{Address, Array, Leaf, ObjectBlock, ObjectField};
+
+pub use super::build::{Draft, Problem};
+pub use super::{
+    DataType, Locks, Names, ObjectCode, ObjectDictionary, ObjectValue, Table, Written,
+};
+pub use crate::parts::{Part, PartKind};

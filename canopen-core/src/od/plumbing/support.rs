@@ -1,0 +1,40 @@
+//! Small functions and names for derived code, which cannot rely on what is in the user's scope.
+
+pub use core::{
+    array::from_fn,
+    default::Default,
+    option::Option::{self, None, Some},
+    result::Result::Ok,
+};
+
+use super::{Address, ObjectBlock, Problem};
+use crate::AbortCode;
+
+pub type Result<T> = core::result::Result<T, AbortCode>;
+
+/// What a record has in place of a value: no hook or default can have this type.
+pub enum ManyValues {}
+
+/// The block of an array that an address lies in.
+#[inline(always)]
+pub fn copy_at<B: ObjectBlock>(copies: &mut [B], at: Address) -> Option<(&mut B, Address)> {
+    let (copy, at) = at.split(const { B::DECL.total.objects as u16 });
+    Some((copies.get_mut(copy)?, at))
+}
+
+#[inline(always)]
+pub fn selected<B>(bank: usize, banks: &mut [B], at: Address) -> Option<(&mut B, Address)> {
+    Some((banks.get_mut(bank)?, at))
+}
+
+#[inline(always)]
+pub fn found<T>(place: Option<T>) -> Result<T> {
+    place.ok_or(AbortCode::NO_DATA)
+}
+
+#[track_caller]
+pub const fn report(problem: &Option<Problem>) {
+    if let Some(problem) = problem {
+        problem.report()
+    }
+}

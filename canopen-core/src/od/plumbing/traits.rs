@@ -1,0 +1,179 @@
+//! The traits by which an address finds its field without pointer arithmetic.
+
+use super::{BlockDecl, Call, Cell, LeafDecl, Role, Shape, SubDecl};
+use crate::{
+    AbortCode,
+    od::{Locks, ObjectCode, ObjectValue, Written},
+    parts::Part,
+};
+
+/// Where an entry lies: accessor number, sub-index and bank, packed to travel in one register.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Address(u32);
+
+impl Address {
+    #[inline(always)]
+    pub(crate) const fn new(id: u16, sub_index: u8) -> Self {
+        Self(id as u32 | (sub_index as u32) << 16)
+    }
+
+    #[inline(always)]
+    pub(crate) const fn in_bank(self, bank: u8) -> Self {
+        Self(self.0 & 0x00FF_FFFF | (bank.saturating_add(1) as u32) << 24)
+    }
+
+    #[inline(always)]
+    pub const fn id(self) -> u16 {
+        self.0 as u16
+    }
+
+    #[inline(always)]
+    pub const fn sub_index(self) -> u8 {
+        (self.0 >> 16) as u8
+    }
+
+    /// The bank that was asked for, or else the selected one.
+    #[inline(always)]
+    pub const fn bank(self, selected: usize) -> usize {
+        match self.0 >> 24 {
+            0 => selected,
+            bank => bank as usize - 1,
+        }
+    }
+
+    /// The address within a block whose accessor numbers start at `first_id`.
+    #[inline(always)]
+    pub const fn within(self, first_id: u16) -> Self {
+        Self(self.0.wrapping_sub(first_id as u32))
+    }
+
+    /// The copy of a block of `ids` objects in which the address lies, and the address there.
+    #[inline(always)]
+    pub const fn split(self, ids: u16) -> (usize, Self) {
+        match self.id().checked_div(ids) {
+            Some(copy) => (copy as usize, self.within(copy.wrapping_mul(ids))),
+            None => (0, self),
+        }
+    }
+}
+
+/// The type of one entry.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of an entry",
+    note = "derive `ObjectValue` for an enum or a bitflags type"
+)]
+pub trait Leaf: Sized {
+    const LEAF: LeafDecl;
+    /// What hooks, defaults and limits deal in.
+    type Value<'a>;
+    fn blank() -> Self;
+    fn cell(&mut self) -> Option<&mut dyn Cell>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ObjectValue> Leaf for T {
+    const LEAF: LeafDecl = LeafDecl::of::<T>();
+    type Value<'a> = T;
+
+    #[inline(always)]
+    fn blank() -> Self {
+        T::BLANK
+    }
+
+    #[inline(always)]
+    fn cell(&mut self) -> Option<&mut dyn Cell> {
+        Some(self)
+    }
+}
+
+/// A type that a field with an `index` can have: a value, a string, an array or a record.
+/// Derive `ObjectRecord` to get it for a struct.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of an object",
+    note = "derive `ObjectValue` for an enum or `ObjectRecord` for a struct, mount a block with \
+            `#[od(flatten)]`, or leave the field out with `#[od(skip)]`"
+)]
+pub trait ObjectField: Sized {
+    #[doc(hidden)]
+    const SHAPE: Shape;
+    #[doc(hidden)]
+    type Value<'a>;
+    #[doc(hidden)]
+    fn blank() -> Self;
+    #[doc(hidden)]
+    fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell>;
+    #[doc(hidden)]
+    #[inline(always)]
+    fn hook(&mut self, _sub_index: u8, _call: &mut Call<'_>) -> Result<(), AbortCode> {
+        Ok(())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Leaf> ObjectField for T {
+    const SHAPE: Shape =
+        Shape::new(ObjectCode::Var, &[SubDecl::implied(0, T::LEAF, Role::Value)], &[]);
+    type Value<'a> = T::Value<'a>;
+
+    #[inline(always)]
+    fn blank() -> Self {
+        Leaf::blank()
+    }
+
+    #[inline(always)]
+    fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
+        Leaf::cell(self)
+    }
+}
+
+impl<T: Leaf, const N: usize> ObjectField for [T; N] {
+    const SHAPE: Shape = Shape::new(
+        ObjectCode::Array,
+        &[SubDecl { len: N, ..SubDecl::implied(1, T::LEAF, Role::Value) }],
+        &[],
+    );
+    type Value<'a> = T::Value<'a>;
+
+    #[inline]
+    fn blank() -> Self {
+        core::array::from_fn(|_| Leaf::blank())
+    }
+
+    #[inline]
+    fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
+        Leaf::cell(self.get_mut(usize::from(sub_index).wrapping_sub(1))?)
+    }
+}
+
+/// A group of objects that a dictionary mounts with `#[od(flatten)]`. Derive it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a block of objects",
+    note = "derive `ObjectBlock` for it"
+)]
+pub trait ObjectBlock: Sized {
+    #[doc(hidden)]
+    const DECL: &'static BlockDecl;
+    #[doc(hidden)]
+    fn blank() -> Self;
+    /// Finds a field, noting `written` in every block on the way.
+    #[doc(hidden)]
+    fn cell(&mut self, at: Address, written: Written) -> Option<&mut dyn Cell>;
+    #[doc(hidden)]
+    fn hook(&mut self, at: Address, call: &mut Call<'_>) -> Result<(), AbortCode>;
+    #[doc(hidden)]
+    fn closed_locks(&self) -> Locks;
+    #[doc(hidden)]
+    fn part<const KIND: usize>(&mut self, number: usize) -> Option<Part<'_>>;
+}
+
+/// An array whose length the derive works out.
+pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
+    fn filled_with(element: impl FnMut(usize) -> T) -> Self;
+}
+
+impl<T, const N: usize> Array<T> for [T; N] {
+    #[inline]
+    fn filled_with(element: impl FnMut(usize) -> T) -> Self {
+        core::array::from_fn(element)
+    }
+}

@@ -1,0 +1,115 @@
+//! A dictionary's metadata, as it lies in flash.
+//!
+//! Objects are sorted by index. Each has one two-byte slot for every sub-index up to its highest,
+//! which names a [`Spec`]; entries that are alike share one.
+
+mod entry;
+mod names;
+mod object;
+
+pub use entry::{Access, Bus, Entry};
+pub(crate) use names::{MountName, ObjectName};
+pub use names::{Name, Names};
+pub use object::{Object, ObjectCode};
+
+use super::DataType;
+use crate::AbortCode;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ObjectRow {
+    pub(crate) index: u16,
+    /// The accessor number, in the order of declaration.
+    pub(crate) id: u16,
+    /// Where its slots begin. They end where the next object's begin.
+    pub(crate) first_slot: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Spec {
+    pub(crate) flags: u32,
+    /// The raw default; or its place in `words` if it is wider, or in `texts` if it is a string.
+    pub(crate) default: u32,
+    /// The place in `words` of the low and high order keys, or of a string's capacity.
+    pub(crate) limits: u16,
+    pub(crate) data_type: DataType,
+    pub(crate) banks: u8,
+}
+
+/// The slot of a sub-index that does not exist.
+pub(crate) const NO_SPEC: u16 = u16::MAX;
+
+/// The metadata of a dictionary: [`ObjectDictionary::TABLE`](super::ObjectDictionary::TABLE).
+#[derive(Debug)]
+pub struct Table {
+    pub(crate) objects: &'static [ObjectRow],
+    pub(crate) slots: &'static [u16],
+    pub(crate) specs: &'static [Spec],
+    pub(crate) words: &'static [u64],
+    pub(crate) texts: &'static [&'static [u8]],
+}
+
+impl Table {
+    #[doc(hidden)]
+    pub const fn new(
+        objects: &'static [ObjectRow],
+        slots: &'static [u16],
+        specs: &'static [Spec],
+        words: &'static [u64],
+        texts: &'static [&'static [u8]],
+    ) -> Self {
+        Self { objects, slots, specs, words, texts }
+    }
+
+    /// Looks an object up, in logarithmic time.
+    #[inline]
+    pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
+        let row = self.objects.binary_search_by_key(&index, |object| object.index);
+        row.ok().and_then(|row| self.object_at(row)).ok_or(AbortCode::NO_OBJECT)
+    }
+
+    /// Looks an entry up, whichever bus it shows on.
+    #[inline]
+    pub fn entry(&'static self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
+        self.object(index)?.entry(sub_index)
+    }
+
+    /// Looks an entry up as `bus` sees the dictionary.
+    #[inline]
+    pub fn entry_on(
+        &'static self,
+        bus: Bus,
+        index: u16,
+        sub_index: u8,
+    ) -> Result<Entry, AbortCode> {
+        let object = self.object(index)?;
+        match object.entry(sub_index) {
+            Ok(entry) if entry.is_on(bus) => Ok(entry),
+            _ if object.is_on(bus) => Err(AbortCode::NO_SUB_INDEX),
+            _ => Err(AbortCode::NO_OBJECT),
+        }
+    }
+
+    /// The objects, by rising index.
+    pub fn objects(&'static self) -> impl Iterator<Item = Object> + Clone {
+        self.objects_from(0)
+    }
+
+    /// The objects from `index` on, for work that is done in pieces.
+    pub fn objects_from(&'static self, index: u16) -> impl Iterator<Item = Object> + Clone {
+        let first = self.objects.partition_point(|object| object.index < index);
+        (first..self.objects.len()).filter_map(|row| self.object_at(row))
+    }
+
+    #[inline]
+    pub(crate) fn object_at(&'static self, row: usize) -> Option<Object> {
+        let ObjectRow { index, id, first_slot } = *self.objects.get(row)?;
+        let end = self.objects.get(row + 1).map_or(self.slots.len() as u16, |next| next.first_slot);
+        let slots = end.wrapping_sub(first_slot);
+        Some(Object { table: self, row: row as u16, index, id, first_slot, slots })
+    }
+
+    #[inline]
+    fn word(&self, place: usize) -> u64 {
+        self.words.get(place).copied().unwrap_or(0)
+    }
+}

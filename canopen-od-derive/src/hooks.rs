@@ -1,0 +1,47 @@
+//! Calls to the user's hooks, from code in which `call` is the `Call`.
+
+use proc_macro2::TokenStream as Tokens;
+use quote::{quote, quote_spanned};
+use syn::{Expr, spanned::Spanned};
+
+use crate::model::{Field, Struct};
+
+/// Runs the field's hook of the kind asked for. Hooks of an array also get `element`.
+pub(crate) fn dispatch(field: &Field, element: Tokens) -> Option<Tokens> {
+    let (hooks, ty) = (&field.attributes.hooks, field.ty);
+    let value = quote!(<#ty as __od::ObjectField>::Value<'_>);
+    let element: Vec<_> = field.element().map(|_| element).into_iter().collect();
+    let mut arms = Vec::new();
+    if let Some(get) = &hooks.get {
+        let result = invoke(get, quote!(&*self #(, #element)*), value.clone());
+        arms.push(quote!(__od::Hook::Get => __od::Payload::give(#result, call)));
+    }
+    let taking_value = [
+        (&hooks.validate, quote!(Validate), quote!(&*self)),
+        (&hooks.guard, quote!(Guard), quote!(&*self)),
+        (&hooks.set, quote!(Set), quote!(&mut *self)),
+    ];
+    for (hook, kind, receiver) in taking_value {
+        let arguments = quote!(#receiver, #(#element,)* <#value as __od::Payload>::take(call)?);
+        let result = hook.iter().map(|hook| invoke(hook, arguments.clone(), quote!(())));
+        arms.extend(result.map(|result| quote!(__od::Hook::#kind => #result)));
+    }
+    if let Some(on_write) = &hooks.on_write {
+        let receiver = quote!(&mut *self);
+        arms.push(quote_spanned!(on_write.span()=> __od::Hook::OnWrite => (#on_write)(#receiver)));
+    }
+    (!arms.is_empty()).then(|| quote!(match call.hook { #(#arms,)* _ => {} }))
+}
+
+/// Runs the struct's cross-field rule, if that is what is asked for.
+pub(crate) fn rule(input: &Struct) -> Option<Tokens> {
+    let result = invoke(input.attributes.validate.as_ref()?, quote!(&*self), quote!(()));
+    Some(quote!(if call.hook == __od::Hook::Rule { #result }))
+}
+
+/// A wrong signature is reported at the hook's name.
+fn invoke(hook: &Expr, arguments: Tokens, output: Tokens) -> Tokens {
+    quote_spanned! {hook.span()=>
+        { let result: __od::Result<#output> = (#hook)(#arguments); result? }
+    }
+}
