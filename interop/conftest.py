@@ -1,10 +1,11 @@
 """Fixtures for all the tests against outside clients. harness.py has the classes."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 from harness import Bench
+from peers import Devices
 from serial.urlhandler import protocol_socket
 
 # pyserial sleeps for 0.3 s whenever it closes a socket.
@@ -31,3 +32,10 @@ def bench(serve):
     bench.settle()
     bench.wire.take()
     return bench
+
+
+@pytest.fixture
+def devices():
+    """A bus for python-canopen's own nodes."""
+    with closing(Devices()) as devices:
+        yield devices

@@ -23,9 +23,10 @@ PATIENCE = 15.0
 
 
 @functools.cache
-def program(name: str) -> Path:
-    """Builds the command of the workspace's package `name`."""
+def program(name: str, *target: str) -> Path:
+    """Builds the command of the workspace's package `name`, or its `--example NAME`."""
     command = ["cargo", "build", "-q", "-p", name, "--message-format=json-render-diagnostics"]
+    command += target
     output = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
     messages = map(json.loads, output.stdout.splitlines())
     return next(Path(message["executable"]) for message in messages if message.get("executable"))

@@ -1,5 +1,4 @@
-//! CANopen for host computers.
-
+#![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
 pub mod bus;

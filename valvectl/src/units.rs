@@ -203,3 +203,47 @@ pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
         .map(Duration::from_secs_f64)
         .ok_or("give a time with its unit, such as 250ms or 2s".into())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn unit(symbol: &str, power: i8) -> Scale {
+        Scale::Unit { symbol: symbol.into(), power }
+    }
+
+    #[test]
+    fn units_and_their_prefixes_convert() {
+        for (scale, text, raw, shown) in [
+            (Scale::INTERNAL, "-50%", -8192, "-8192 (-50 %)"),
+            (Scale::INTERNAL, "0x10", 16, "16 (0.1 %)"),
+            (unit("s", -3), "0.25 s", 250, "250 ms"),
+            (unit("s", -4), "300us", 3, "3 (0.3 ms)"),
+            (unit("m", -6), "12.5mm", 12_500, "12500 (12.5 mm)"),
+            (unit("m", -6), "1m", 1_000_000, "1000000 (1000 mm)"),
+            (unit("m/min", -3), "2m/min", 2000, "2000 (2 m/min)"),
+            (unit("bar", -3), "80bar", 80_000, "80000 (80 bar)"),
+            (unit("mA", 0), "1.2A", 1200, "1200 mA"),
+            (unit("rpm", 0), "30 rpm", 30, "30 rpm"),
+        ] {
+            let value = scale.parse(DataType::Integer32, text).unwrap();
+            assert_eq!((value.as_integer(), scale.describe(&value).as_str()), (Some(raw), shown));
+        }
+    }
+
+    #[test]
+    fn wrong_units_and_numbers_too_large_are_refused() {
+        for (scale, text) in [
+            (Scale::INTERNAL, "200%"),
+            (Scale::INTERNAL, "1,5%"),
+            (Scale::INTERNAL, "0.5"),
+            (Scale::Plain, "5%"),
+            (unit("m", -3), "5ms"),
+            (unit("m", -3), "5min"),
+            (unit("m²", -6), "5mm²"),
+        ] {
+            assert!(scale.parse(DataType::Integer16, text).is_err(), "{text}");
+        }
+        assert!(["5", "0s", "-1s", "1Hz"].iter().all(|text| parse_duration(text).is_err()));
+    }
+}

@@ -114,11 +114,14 @@ impl Read {
                 interrupt::check()?;
                 // An object need not have all the entries that it may have.
                 let may_lack = readings.len() > before || position + 1 < group.len();
-                let lacks = [AbortCode::NO_SUB_INDEX, AbortCode::NO_DATA, AbortCode::WRITE_ONLY];
                 match bytes {
-                    Err(error)
-                        if may_lack
-                            && error.abort_code().is_some_and(|code| lacks.contains(&code)) => {}
+                    Err(error) if may_lack && error.abort_code().is_some() => {
+                        let expected =
+                            [AbortCode::NO_OBJECT, AbortCode::NO_SUB_INDEX, AbortCode::NO_DATA];
+                        if !expected.map(Some).contains(&error.abort_code()) {
+                            output::warn(error);
+                        }
+                    }
                     bytes => readings.push((address, bytes?)),
                 }
             }

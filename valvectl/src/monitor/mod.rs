@@ -128,6 +128,7 @@ impl Monitor {
             }
             show(session, &mut decoder, time, event)?;
         }
+        anyhow::ensure!(first.is_some(), "{} holds no frames", name());
         Ok(())
     }
 
