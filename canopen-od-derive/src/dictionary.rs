@@ -49,6 +49,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             const NAMES: &'static __od::Names = &__NAMES;
             const UNITS: &'static [&'static str] = #units;
             type Buffer = [u8; __DRAFT.buffer_size];
+            type CoeBuffer = [u8; __DRAFT.coe_buffer_size];
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
         }
     })

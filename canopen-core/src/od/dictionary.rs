@@ -34,6 +34,9 @@ pub trait ObjectDictionary: ObjectBlock {
 
     /// Room for the longest value that can be written, so that a download is committed whole.
     type Buffer: Array<u8>;
+    /// Room for that, and for the longest array or record as CoE's complete access packs it.
+    #[doc(hidden)]
+    type CoeBuffer: Array<u8>;
     /// One `T` for each SDO server channel.
     #[doc(hidden)]
     type PerChannel<T>: Array<T>;

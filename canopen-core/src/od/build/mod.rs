@@ -73,10 +73,13 @@ pub struct Draft<
     pub mount_names: List<MountName, MOUNTS>,
     pub units: List<&'static str, ENTRIES>,
     pub buffer_size: usize,
+    pub coe_buffer_size: usize,
 }
 
 /// Enough for any number, and for an SDO segment.
 const MIN_BUFFER: usize = 16;
+/// Enough for the objects that an EtherCAT SubDevice adds.
+const MIN_COE_BUFFER: usize = 64;
 /// Read-only strings up to this size are uploaded from one snapshot.
 const SNAPSHOT_BUFFER: usize = 128;
 /// Streams move in pieces of about this size.
@@ -106,6 +109,7 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             mount_names: List::new(MountName { name: "", parent: 0, number: 0, selector: 0 }),
             units: List::new(""),
             buffer_size: MIN_BUFFER + BUFFER_SLACK,
+            coe_buffer_size: MIN_COE_BUFFER,
         };
         if let Err(problem) = draft.fill(declaration) {
             draft.problem = Some(problem);
@@ -140,11 +144,13 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         self.objects.push(ObjectRow { index: object.index, id: object.id, first_slot });
         let members = object.declaration.shape.names;
         self.object_names.push(ObjectName { name: object.name, members, mount: object.mount });
-        let mut sub_index = 0;
+        // In complete access, sub-index 0 takes two bytes.
+        let (mut sub_index, mut complete_size) = (0, 1);
         while sub_index <= object.highest_sub_index as usize {
             if let Some(mut entry) = attempt!(layout.resolve(object, sub_index as u8)) {
                 attempt!(layout.settle_pdo_default(object, sub_index as u8, &mut entry));
                 self.units.push(entry.unit);
+                complete_size += size_in_complete_access(&entry);
                 let spec = self.intern(&entry, interner);
                 self.slots.push(spec);
             } else {
@@ -152,6 +158,11 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
                 self.slots.push(NO_SPEC);
             }
             sub_index += 1;
+        }
+        let needed =
+            if complete_size > self.buffer_size { complete_size } else { self.buffer_size };
+        if needed > self.coe_buffer_size {
+            self.coe_buffer_size = needed;
         }
         Ok(())
     }
@@ -200,6 +211,17 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         if size + BUFFER_SLACK > self.buffer_size {
             self.buffer_size = size + BUFFER_SLACK;
         }
+    }
+}
+
+/// Long strings and streams get no room: their objects have no complete access.
+const fn size_in_complete_access(entry: &Resolved) -> usize {
+    match (entry.data_type.size(), entry.capacity) {
+        _ if entry.flags & (flag::NOT_ON_ETHERCAT | flag::STREAM) != 0 => 0,
+        (Some(size), _) => size,
+        (None, u32::MAX) if entry.text.len() <= SNAPSHOT_BUFFER => entry.text.len(),
+        (None, capacity) if capacity as usize <= SNAPSHOT_BUFFER => capacity as usize,
+        (None, _) => 0,
     }
 }
 
