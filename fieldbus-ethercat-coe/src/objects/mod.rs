@@ -1,0 +1,236 @@
+//! The device's dictionary together with the objects that only EtherCAT has.
+
+mod view;
+
+use core::ops::Range;
+
+use canopen_core::{
+    AbortCode, ObjectDictionary,
+    objects::{self, Direction, Emergency, LinkLoss},
+    od::{Entry, ObjectBlock, ObjectRecord, Virtual, WriteMode},
+};
+
+pub(crate) use self::view::{View, defaults, entry, is_backup, is_configuration, is_setting};
+use crate::{State, StatusCode, registers::sm, sync::SyncParameters};
+
+/// The most PDOs in each direction.
+pub(crate) const MAX_ASSIGNED: usize = 8;
+
+// The error codes of the emergencies that the SubDevice itself raises.
+const OUTPUTS_TIMED_OUT: u16 = 0x8250;
+const SYNC_TIMED_OUT: u16 = 0x8100;
+const OUTPUT_REFUSED: u16 = 0x8200;
+
+/// A direction of process data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Outputs,
+    Inputs,
+}
+
+impl Side {
+    pub(crate) const BOTH: [Self; 2] = [Self::Outputs, Self::Inputs];
+
+    pub(crate) const fn sync_manager(self) -> u16 {
+        sm::OUTPUTS + self as u16
+    }
+
+    pub(crate) const fn assignment(self) -> u16 {
+        0x1C10 + self.sync_manager()
+    }
+
+    const fn assigned_by(index: u16) -> Option<Self> {
+        match index {
+            0x1C12 => Some(Self::Outputs),
+            0x1C13 => Some(Self::Inputs),
+            _ => None,
+        }
+    }
+
+    pub(crate) const fn mappings(self) -> Range<u16> {
+        let first = 0x1600 + 0x400 * self as u16;
+        first..first + 0x200
+    }
+
+    pub(crate) const fn direction(self) -> Direction {
+        match self {
+            Self::Outputs => Direction::Receive,
+            Self::Inputs => Direction::Transmit,
+        }
+    }
+}
+
+/// Kept out of the device's dictionary, so that a CAN image pays nothing for them.
+#[derive(ObjectDictionary)]
+pub(crate) struct Own {
+    #[od(index = 0x1C00, const, name = "Sync manager type", default = [1, 2, 3, 4])]
+    sync_manager_types: [Virtual<u8>; 4],
+    #[od(index = 0x1C12, rw, name = "RxPDO assignment")]
+    outputs: Assignment,
+    #[od(index = 0x1C13, rw, name = "TxPDO assignment")]
+    inputs: Assignment,
+    #[od(index = 0x1C32, name = "Output synchronization")]
+    pub(crate) output_timing: SyncParameters,
+    #[od(index = 0x1C33, name = "Input synchronization")]
+    input_timing: SyncParameters,
+}
+
+#[derive(ObjectRecord)]
+#[od(array)]
+struct Assignment {
+    #[od(sub = 0, rw, name = "Number of assigned PDOs")]
+    count: u8,
+    #[od(sub = 1, rw, name = "Assigned PDO")]
+    pdos: [u16; MAX_ASSIGNED],
+}
+
+fn count_assigned(pdos: &[u16; MAX_ASSIGNED]) -> u8 {
+    pdos.iter().take_while(|&&index| index != 0).count() as u8
+}
+
+pub(crate) struct Objects<D> {
+    pub(crate) device: D,
+    pub(crate) own: Own,
+    pub(crate) state: State,
+}
+
+impl<D: ObjectDictionary> Objects<D> {
+    pub(crate) fn new(device: D) -> Self {
+        let mut own = Own::blank();
+        for (assignment, side) in [&mut own.outputs, &mut own.inputs].into_iter().zip(Side::BOTH) {
+            assignment.pdos = View::of::<D>().default_assignment(side);
+            assignment.count = count_assigned(&assignment.pdos);
+        }
+        Self { device, own, state: State::Init }
+    }
+
+    pub(crate) fn view(&self) -> View {
+        View::of::<D>()
+    }
+
+    /// The timing of the outputs and of the inputs.
+    pub(crate) fn timing(&mut self) -> [&mut SyncParameters; 2] {
+        [&mut self.own.output_timing, &mut self.own.input_timing]
+    }
+
+    /// The raw value of a number.
+    #[inline(never)]
+    pub(crate) fn read(&mut self, entry: Entry) -> Result<u64, AbortCode> {
+        match self.view().is_own(entry.index()) {
+            true => entry.read_raw(&mut self.own),
+            false => entry.read_raw(&mut self.device),
+        }
+    }
+
+    /// An entry of 0x1C12 or 0x1C13; 0 if there is none.
+    #[inline(never)]
+    pub(crate) fn assigned(&mut self, side: Side, sub_index: u8) -> u16 {
+        let entry = self.view().entry(side.assignment(), sub_index);
+        entry.and_then(|entry| self.read(entry)).unwrap_or(0) as u16
+    }
+
+    /// The dictionary's write path, after the rules that EtherCAT adds.
+    #[inline(never)]
+    pub(crate) fn write(
+        &mut self,
+        entry: Entry,
+        data: &[u8],
+        mode: WriteMode,
+    ) -> Result<(), AbortCode> {
+        if mode != WriteMode::Restore && is_configuration(entry.index()) {
+            self.check_configuration(entry, data)?;
+        }
+        match self.view().is_own(entry.index()) {
+            true => entry.write_as(&mut self.own, data, mode),
+            false => entry.write_as(&mut self.device, data, mode),
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn write_number(
+        &mut self,
+        entry: Entry,
+        raw: u64,
+        mode: WriteMode,
+    ) -> Result<(), AbortCode> {
+        self.write(
+            entry,
+            raw.to_le_bytes().get(..entry.capacity() as usize).unwrap_or_default(),
+            mode,
+        )
+    }
+
+    pub(crate) fn check_rules(&mut self, entry: Entry) -> Result<(), AbortCode> {
+        if self.view().is_own(entry.index()) { Ok(()) } else { entry.check_rules(&mut self.device) }
+    }
+
+    #[inline(never)]
+    pub(crate) fn cancel(&mut self, entry: Entry) {
+        if !self.view().is_own(entry.index()) {
+            entry.cancel(&mut self.device);
+        }
+    }
+
+    fn check_configuration(&mut self, entry: Entry, data: &[u8]) -> Result<(), AbortCode> {
+        if self.state != State::PreOperational {
+            return Err(AbortCode::DEVICE_STATE);
+        }
+        let (index, value) = (entry.index(), u16::from_le_bytes(crate::wire::array(data, 0)));
+        let is_valid = match (Side::assigned_by(index), entry.sub_index()) {
+            (Some(side), 0) => return self.check_assignment(side, value as u8),
+            (Some(side), _) if self.assigned(side, 0) != 0 => {
+                return Err(AbortCode::COUNT_NOT_ZERO);
+            }
+            (Some(side), _) => {
+                value == 0 || side.mappings().contains(&value) && self.view().object(value).is_ok()
+            }
+            (None, 1) if matches!(index, 0x1C32 | 0x1C33) => {
+                SyncParameters::is_mode(value, index == 0x1C33)
+            }
+            (None, _) => true,
+        };
+        if is_valid { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
+    }
+
+    /// Each of the first `count` slots must name a PDO, and no two the same.
+    fn check_assignment(&mut self, side: Side, count: u8) -> Result<(), AbortCode> {
+        self.view().entry(side.assignment(), count).or(Err(AbortCode::VALUE_TOO_HIGH))?;
+        for slot in 0..count {
+            let pdo = self.assigned(side, slot + 1);
+            if pdo == 0 || (0..slot).any(|earlier| self.assigned(side, earlier + 1) == pdo) {
+                return Err(AbortCode::INVALID_VALUE);
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells the dictionary's link and error state about a new state or error.
+    pub(crate) fn enter(&mut self, state: State, error: Option<StatusCode>) {
+        self.state = state;
+        if let Some(link) = objects::link(&mut self.device) {
+            link.set_exchanging(state == State::Operational);
+        }
+        let lacks_sync = matches!(error, Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC));
+        self.set_error(OUTPUTS_TIMED_OUT, LinkLoss::WATCHDOG, error == Some(StatusCode::WATCHDOG));
+        self.set_error(SYNC_TIMED_OUT, LinkLoss::SYNC, lacks_sync);
+        self.note_refused_output(false);
+    }
+
+    pub(crate) fn note_refused_output(&mut self, is_refused: bool) {
+        self.set_error(OUTPUT_REFUSED, LinkLoss::empty(), is_refused);
+    }
+
+    #[inline(never)]
+    fn set_error(&mut self, code: u16, loss: LinkLoss, is_active: bool) {
+        if let Some(link) = objects::link(&mut self.device) {
+            if is_active { link.lose(loss) } else { link.recover(loss) }
+        }
+        if let Some(errors) = objects::errors(&mut self.device) {
+            if is_active { errors.raise(Emergency::new(code)) } else { errors.clear(code) }
+        }
+    }
+
+    pub(crate) fn take_emergency(&mut self) -> Option<Emergency> {
+        objects::errors(&mut self.device)?.take_emergency()
+    }
+}

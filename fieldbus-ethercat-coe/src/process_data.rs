@@ -1,0 +1,172 @@
+//! The outputs and inputs in SyncManagers 2 and 3.
+
+use canopen_core::{
+    ObjectDictionary,
+    objects::{self, MappedEntry},
+};
+use heapless::Vec;
+
+use crate::{
+    StatusCode,
+    controller::Pdi,
+    objects::{Objects, Side},
+    registers::{self as reg, sm, sm::Settings},
+    wire,
+};
+
+/// The limits in each direction.
+pub(crate) const MAX_BYTES: usize = 256;
+const MAX_ENTRIES: usize = 64;
+
+/// The SyncManagers as the master has set them.
+pub(crate) struct Setup {
+    pub(crate) outputs: Settings,
+    pub(crate) inputs: Settings,
+    /// The first byte after the mailboxes.
+    pub(crate) ram_start: u16,
+}
+
+/// One direction's layout. It is a copy, so a mapping that is reset in OP cannot shift it.
+#[derive(Debug, Default)]
+pub(crate) struct Image {
+    settings: Settings,
+    entries: Vec<MappedEntry, MAX_ENTRIES>,
+}
+
+impl Image {
+    pub(crate) fn is_used(&self) -> bool {
+        self.settings.length > 0
+    }
+
+    fn map<D: ObjectDictionary>(&mut self, objects: &mut Objects<D>, side: Side) -> Option<()> {
+        self.entries.clear();
+        let mut bits = 0;
+        for slot in 0..objects.assigned(side, 0) as u8 {
+            let offset = objects.assigned(side, slot + 1).checked_sub(side.mappings().start)?;
+            for &entry in
+                objects::mapping(&mut objects.device, side.direction(), offset.into())?.entries()
+            {
+                self.entries.push(entry).ok()?;
+                bits += u16::from(entry.bits());
+            }
+        }
+        self.settings.length = bits.div_ceil(8);
+        (usize::from(self.settings.length) <= MAX_BYTES).then_some(())
+    }
+
+    /// Takes the master's settings if they fit, and if `is_free` from the first byte to the end.
+    fn accept(
+        &mut self,
+        settings: Settings,
+        control: u8,
+        is_free: impl Fn(u32, u32) -> bool,
+    ) -> bool {
+        if !self.is_used() {
+            return !settings.is_enabled();
+        }
+        let wanted = Settings { start: settings.start, control, ..self.settings };
+        let fits = settings.matches(wanted) && is_free(settings.start.into(), end(settings));
+        if fits {
+            self.settings = settings;
+        }
+        fits
+    }
+
+    fn bytes<'a>(&self, buffer: &'a mut [u8; MAX_BYTES]) -> &'a mut [u8] {
+        buffer.get_mut(..self.settings.length.into()).unwrap_or_default()
+    }
+}
+
+/// The end of a SyncManager's three buffers.
+fn end(settings: Settings) -> u32 {
+    u32::from(settings.start) + 3 * u32::from(settings.length)
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct ProcessData {
+    /// The outputs and the inputs.
+    pub(crate) sides: [Image; 2],
+}
+
+impl ProcessData {
+    /// Lays the assigned PDOs out.
+    pub(crate) fn map<D: ObjectDictionary>(
+        &mut self,
+        objects: &mut Objects<D>,
+    ) -> Result<(), StatusCode> {
+        let [outputs, inputs] = &mut self.sides;
+        outputs.map(objects, Side::Outputs).ok_or(StatusCode::OUTPUT_MAPPING)?;
+        inputs.map(objects, Side::Inputs).ok_or(StatusCode::INPUT_MAPPING)
+    }
+
+    /// Checks the SyncManagers against that layout. The master may place them anywhere free.
+    pub(crate) fn accept(&mut self, pdi: &mut dyn Pdi, setup: &Setup) -> Result<(), StatusCode> {
+        let ram_end = u32::from(reg::RAM) + 1024 * pdi.register(reg::RAM_KIB, 1);
+        let is_in_ram = |start, end| u32::from(setup.ram_start) <= start && end <= ram_end;
+        let [outputs, inputs] = &mut self.sides;
+        if !outputs.accept(setup.outputs, sm::PDI_EVENT | sm::MASTER_WRITES, is_in_ram) {
+            return Err(StatusCode::OUTPUT_SETTINGS);
+        }
+        let taken = outputs.settings;
+        let is_free = |start, stop| {
+            is_in_ram(start, stop)
+                && (taken.length == 0 || stop <= taken.start.into() || end(taken) <= start)
+        };
+        if inputs.accept(setup.inputs, sm::PDI_EVENT, is_free) {
+            Ok(())
+        } else {
+            Err(StatusCode::INPUT_SETTINGS)
+        }
+    }
+
+    /// Opens the SyncManagers, with valid inputs from the first frame on.
+    pub(crate) fn start<D: ObjectDictionary>(&self, pdi: &mut dyn Pdi, objects: &mut Objects<D>) {
+        for number in [sm::OUTPUTS, sm::INPUTS] {
+            pdi.write_u8(sm::register(number, sm::PDI_CONTROL), 0);
+        }
+        self.transmit(pdi, objects);
+    }
+
+    pub(crate) fn feeds_watchdog(&self) -> bool {
+        self.sides[0].is_used() && self.sides[0].settings.control & sm::WATCHDOG != 0
+    }
+
+    /// Takes the newest outputs from the controller, and says whether they were applied.
+    pub(crate) fn receive<D: ObjectDictionary>(
+        &self,
+        pdi: &mut dyn Pdi,
+        objects: &mut Objects<D>,
+        applies: bool,
+    ) -> bool {
+        let (image, mut buffer) = (&self.sides[0], [0; MAX_BYTES]);
+        let bytes = image.bytes(&mut buffer);
+        if !pdi.read(image.settings.start, bytes) || !applies {
+            return false;
+        }
+        let (mut offset, mut is_refused) = (0, false);
+        for entry in &image.entries {
+            let value = wire::get_bits(bytes, offset, entry.bits().into());
+            is_refused |= entry.write(&mut objects.device, value).is_err();
+            offset += usize::from(entry.bits());
+        }
+        objects.note_refused_output(is_refused);
+        true
+    }
+
+    #[inline(never)]
+    pub(crate) fn transmit<D: ObjectDictionary>(
+        &self,
+        pdi: &mut dyn Pdi,
+        objects: &mut Objects<D>,
+    ) {
+        let (image, mut buffer) = (&self.sides[1], [0; MAX_BYTES]);
+        let (bytes, mut offset) = (image.bytes(&mut buffer), 0);
+        for entry in &image.entries {
+            wire::set_bits(bytes, offset, entry.bits().into(), entry.read(&mut objects.device));
+            offset += usize::from(entry.bits());
+        }
+        if image.is_used() {
+            pdi.write(image.settings.start, bytes);
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! The engine that ties everything together.
+
+mod cycle;
+mod transitions;
+
+use core::fmt;
+
+use canopen_core::{Duration, Instant, ObjectDictionary, program::ProgramSink};
+
+use crate::{
+    Controller, Description, FileAccess, Foe, NoFoe, State, StatusCode, SyncMode,
+    coe::Coe,
+    controller::{Latching, Pdi},
+    foe::Server,
+    mailbox::{Mailbox, Protocols, Refusal, protocol},
+    objects::Objects,
+    process_data::ProcessData,
+    registers::{self as reg, event, sm},
+    sync,
+    wire::Writer,
+};
+
+/// Something that the application may want to know. The dictionary's own blocks need none of it:
+/// they learn of a lost master through their [`Link`](canopen_core::objects::Link).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Event {
+    /// The state machine is now in this state.
+    StateChanged(State),
+    /// A change of state was refused, or an error forced one.
+    Error(StatusCode),
+    /// New outputs are in the dictionary.
+    Outputs,
+    /// A cycle began, in a mode other than [`SyncMode::FreeRun`].
+    Sync,
+}
+
+/// The newest event of each kind that has not been polled.
+#[derive(Debug, Default)]
+struct Events {
+    state_changed: bool,
+    error: Option<StatusCode>,
+    outputs: bool,
+    sync: bool,
+}
+
+/// An EtherCAT SubDevice that serves the dictionary `D`.
+///
+/// It owns no driver and no clock. Call [`poll`](Self::poll) in the main loop, at least once per
+/// bus cycle. `F` says whether it has FoE. `MAILBOX` is the size of each mailbox: an even number
+/// of bytes from 32 to 1024, of which the SubDevice holds three times as many.
+pub struct SubDevice<D: ObjectDictionary, F = NoFoe, const MAILBOX: usize = 128> {
+    core: Core<D>,
+    mailbox: Mailbox<MAILBOX>,
+    foe: F,
+}
+
+/// All that depends neither on FoE nor on the mailbox size.
+struct Core<D: ObjectDictionary> {
+    objects: Objects<D>,
+    coe: Coe<D>,
+    process_data: ProcessData,
+    watch: cycle::Watch,
+    error: Option<StatusCode>,
+    device_id: Option<u16>,
+    /// The controller's registers show this SubDevice's state.
+    is_attached: bool,
+    events: Events,
+}
+
+impl<D: ObjectDictionary> SubDevice<D> {
+    /// A SubDevice in INIT, with mailboxes of 128 bytes and no FoE.
+    pub fn new(dictionary: D) -> Self {
+        let core = Core {
+            objects: Objects::new(dictionary),
+            coe: Coe::new(),
+            process_data: ProcessData::default(),
+            watch: cycle::Watch::default(),
+            error: None,
+            device_id: None,
+            is_attached: false,
+            events: Events::default(),
+        };
+        Self { core, mailbox: Mailbox::new(), foe: NoFoe }
+            .with_minimum_cycle(Duration::from_micros(250))
+    }
+}
+
+impl<D: ObjectDictionary, P: ProgramSink, const MAILBOX: usize> SubDevice<D, Foe<P>, MAILBOX> {
+    /// The sink that takes files.
+    pub const fn program_sink(&self) -> &P {
+        &self.foe.sink
+    }
+
+    /// The sink that takes files, to change.
+    pub const fn program_sink_mut(&mut self) -> &mut P {
+        &mut self.foe.sink
+    }
+}
+
+impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
+    /// Adds FoE and the BOOT state.
+    pub fn with_foe<P: ProgramSink>(self, foe: Foe<P>) -> SubDevice<D, Foe<P>, MAILBOX> {
+        SubDevice { core: self.core, mailbox: self.mailbox, foe }
+    }
+
+    /// Changes the size of the mailboxes. Larger ones make FoE and long uploads faster.
+    pub fn with_mailbox<const SIZE: usize>(self) -> SubDevice<D, F, SIZE> {
+        const { assert!(32 <= SIZE && SIZE <= 1024 && SIZE.is_multiple_of(2), "not a mailbox size") };
+        SubDevice { core: self.core, mailbox: Mailbox::new(), foe: self.foe }
+    }
+
+    /// States the shortest cycle that the firmware keeps up with, in place of 250 µs. Masters read
+    /// it from 0x1C32:05, and a shorter SYNC0 cycle is refused.
+    #[must_use]
+    pub fn with_minimum_cycle(mut self, cycle: Duration) -> Self {
+        for timing in self.core.objects.timing() {
+            timing.minimum_cycle = sync::nanos(cycle);
+        }
+        self
+    }
+
+    /// Gives the number, typically from an ID switch, that masters ask for to tell equal devices
+    /// apart.
+    #[must_use]
+    pub fn with_device_id(mut self, id: u16) -> Self {
+        self.core.device_id = Some(id);
+        self
+    }
+
+    /// The dictionary.
+    pub const fn dictionary(&self) -> &D {
+        &self.core.objects.device
+    }
+
+    /// The dictionary, to change. Inputs and emergencies go out with the next polls.
+    pub const fn dictionary_mut(&mut self) -> &mut D {
+        &mut self.core.objects.device
+    }
+
+    /// The state.
+    pub const fn state(&self) -> State {
+        self.core.objects.state
+    }
+
+    /// The error that the master has not acknowledged yet.
+    pub const fn error(&self) -> Option<StatusCode> {
+        self.core.error
+    }
+
+    /// What paces the outputs.
+    pub fn sync_mode(&self) -> SyncMode {
+        self.core.objects.own.output_timing.sync_mode()
+    }
+
+    /// The source of the ESI file and the SII image. It takes the identity and the name from the
+    /// dictionary as it is now, and all else from its declaration.
+    pub fn describe(&mut self) -> Description<'static> {
+        let has_device_id = self.core.device_id.is_some();
+        Description::new(self.dictionary_mut(), MAILBOX as u16, F::SUPPORTED, has_device_id)
+    }
+
+    /// Does what is due: at most one change of state, one exchange of process data and one mailbox
+    /// message each way.
+    ///
+    /// If the controller fails, the SubDevice falls to INIT, which the dictionary sees as a lost
+    /// master. Keep polling: it tells the master as soon as the controller works again.
+    pub fn poll<C: Controller>(
+        &mut self,
+        now: Instant,
+        controller: &mut C,
+    ) -> Result<(), C::Error> {
+        let mut pdi = Latching { controller, result: Ok(()) };
+        self.run(now, &mut pdi);
+        if pdi.result.is_err() {
+            self.core.fail(&mut pdi, State::Init, StatusCode::UNSPECIFIED);
+            self.core.is_attached = false;
+        }
+        pdi.result
+    }
+
+    /// The next event. Only the newest of each kind is kept, so there is no need to ask.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        let (state, events) = (self.state(), &mut self.core.events);
+        let take = |flag: &mut bool, event| core::mem::take(flag).then_some(event);
+        take(&mut events.state_changed, Event::StateChanged(state))
+            .or_else(|| events.error.take().map(Event::Error))
+            .or_else(|| take(&mut events.outputs, Event::Outputs))
+            .or_else(|| take(&mut events.sync, Event::Sync))
+    }
+
+    fn run(&mut self, now: Instant, pdi: &mut dyn Pdi) {
+        if !core::mem::replace(&mut self.core.is_attached, true) {
+            self.core.enter(pdi, State::Init);
+            self.core.report(pdi, false);
+        }
+        let events = pdi.register(reg::AL_EVENT, 2) as u16;
+        if self.state().has_process_data()
+            && let Err(code) = self.core.exchange(now, pdi, events)
+        {
+            self.core.fail(pdi, State::SafeOperational, code);
+        }
+        if events & (event::AL_CONTROL | event::SM_CHANGED) != 0 {
+            self.follow_master(now, pdi, events);
+        }
+        if self.state() != State::Init {
+            let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };
+            self.mailbox.poll(pdi, events & event::sm(sm::REQUESTS) != 0, &mut services);
+        } else if let Err(nb::Error::Other(_)) = self.foe.conclude() {
+            self.core.fail(pdi, State::Init, StatusCode::NO_FIRMWARE);
+        }
+    }
+}
+
+impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> fmt::Debug
+    for SubDevice<D, F, MAILBOX>
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SubDevice")
+            .field("state", &self.state())
+            .field("error", &self.error())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The mailbox protocols, during one poll.
+struct Services<'a, D: ObjectDictionary, F> {
+    core: &'a mut Core<D>,
+    foe: &'a mut F,
+    now: Instant,
+}
+
+impl<D: ObjectDictionary, F: Server> Protocols for Services<'_, D, F> {
+    fn serve(&mut self, protocol: u8, request: &[u8], reply: &mut Writer) -> Result<(), Refusal> {
+        let Core { objects, coe, .. } = self.core;
+        coe.end_list();
+        match protocol {
+            protocol::COE if objects.state != State::Bootstrap => {
+                coe.serve(objects, request, reply)
+            }
+            protocol::FOE => self.foe.serve(self.now, objects.state, request, reply),
+            _ => Err(Refusal::UnsupportedProtocol),
+        }
+    }
+
+    fn abandon(&mut self) {
+        self.core.coe.cancel_transfer(&mut self.core.objects);
+    }
+
+    fn volunteer(&mut self, message: &mut Writer) {
+        if self.core.objects.state != State::Bootstrap {
+            self.core.coe.volunteer(&mut self.core.objects, message);
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The EtherCAT state machine.
+
+use canopen_core::{Instant, ObjectDictionary};
+
+use super::{Core, SubDevice};
+use crate::{
+    FileAccess, State, StatusCode,
+    controller::Pdi,
+    process_data,
+    registers::{self as reg, al, event, sm, sm::Settings},
+};
+
+impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
+    /// Acts on a request for a state, and on changed SyncManagers.
+    pub(super) fn follow_master(&mut self, now: Instant, pdi: &mut dyn Pdi, events: u16) {
+        // The request is read first: the settings that it relies on were written before it.
+        let control =
+            (events & event::AL_CONTROL != 0).then(|| pdi.register(reg::AL_CONTROL, 2) as u8);
+        let mut bytes = [[0; 8]; 4];
+        pdi.read(reg::SYNC_MANAGERS, bytes.as_flattened_mut());
+        let [requests, replies, outputs, inputs] = bytes.map(Settings::from_bytes);
+        self.mailbox.observe(replies.activate);
+        let [wanted_requests, wanted_replies] = Settings::mailboxes(MAILBOX as u16);
+        let has_mailbox = requests.matches(wanted_requests) && replies.matches(wanted_replies);
+        let setup =
+            process_data::Setup { outputs, inputs, ram_start: reg::RAM + 2 * MAILBOX as u16 };
+
+        if let Some(control) = control {
+            let target = State::from_bits(control & al::STATE);
+            if self.core.error.is_none() || control & al::ERROR != 0 || target == Some(State::Init)
+            {
+                self.core.error = None;
+                match self.prepare(now, pdi, target, has_mailbox, &setup) {
+                    Ok(target) => self.core.enter(pdi, target),
+                    Err(code) if self.state() == State::Operational => {
+                        self.core.fail(pdi, State::SafeOperational, code);
+                    }
+                    Err(code) => self.core.fail(pdi, self.state(), code),
+                }
+                self.core.report(pdi, control & al::DEVICE_ID != 0);
+            }
+        }
+        if self.state() != State::Init && !has_mailbox {
+            self.core.fail(pdi, State::Init, mailbox_error(self.state()));
+        } else if self.state().has_process_data()
+            && let Err(code) = self.core.process_data.accept(pdi, &setup)
+        {
+            self.core.fail(pdi, State::PreOperational, code);
+        }
+    }
+
+    /// Checks and starts what the state needs.
+    fn prepare(
+        &mut self,
+        now: Instant,
+        pdi: &mut dyn Pdi,
+        target: Option<State>,
+        has_mailbox: bool,
+        setup: &process_data::Setup,
+    ) -> Result<State, StatusCode> {
+        use State::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
+
+        let (target, core) = (target.ok_or(StatusCode::UNKNOWN_STATE)?, &mut self.core);
+        match (core.objects.state, target) {
+            (Init, Bootstrap) if !F::SUPPORTED => return Err(StatusCode::NO_BOOTSTRAP),
+            (Init, PreOperational | Bootstrap) if !has_mailbox => {
+                return Err(mailbox_error(target));
+            }
+            (Init, PreOperational | Bootstrap) => {
+                self.mailbox.start(pdi);
+                // A master that has just started does not expect news from before its time.
+                while core.objects.take_emergency().is_some() {}
+            }
+            (PreOperational, SafeOperational) => {
+                core.process_data.map(&mut core.objects)?;
+                core.process_data.accept(pdi, setup)?;
+                core.start_timing(pdi)?;
+                core.process_data.start(pdi, &mut core.objects);
+            }
+            (SafeOperational, Operational) => {
+                // Some masters start SYNC0 only in SAFEOP.
+                core.start_timing(pdi)?;
+                core.watch.start(now, pdi);
+            }
+            (_, Init) | (SafeOperational | Operational, PreOperational | SafeOperational) => {}
+            (state, _) if state == target => {}
+            _ => return Err(StatusCode::INVALID_STATE_CHANGE),
+        }
+        Ok(target)
+    }
+}
+
+fn mailbox_error(state: State) -> StatusCode {
+    if state == State::Bootstrap { StatusCode::BOOTSTRAP_MAILBOX } else { StatusCode::MAILBOX }
+}
+
+impl<D: ObjectDictionary> Core<D> {
+    fn start_timing(&mut self, pdi: &mut dyn Pdi) -> Result<(), StatusCode> {
+        self.objects.timing().into_iter().try_for_each(|timing| timing.start(pdi))
+    }
+
+    /// Stops all that the state lacks.
+    pub(super) fn enter(&mut self, pdi: &mut dyn Pdi, state: State) {
+        self.events.state_changed |= state != self.objects.state;
+        self.objects.enter(state, self.error);
+        if state.has_process_data() {
+            return;
+        }
+        for timing in self.objects.timing() {
+            timing.stop();
+        }
+        let mut first_unused = sm::OUTPUTS;
+        if state == State::Init {
+            first_unused = sm::REQUESTS;
+            self.coe.end_list();
+            self.coe.cancel_transfer(&mut self.objects);
+        }
+        for number in first_unused..=sm::INPUTS {
+            pdi.write_u8(sm::register(number, sm::PDI_CONTROL), sm::DISABLE);
+        }
+    }
+
+    /// Falls to, or stays in, a state with an error.
+    pub(super) fn fail(&mut self, pdi: &mut dyn Pdi, state: State, code: StatusCode) {
+        if self.error.replace(code) != Some(code) {
+            self.events.error = Some(code);
+        }
+        self.enter(pdi, state);
+        self.report(pdi, false);
+    }
+
+    /// Shows the state to the master. The code goes first, so that it is there with the error.
+    pub(super) fn report(&self, pdi: &mut dyn Pdi, wants_id: bool) {
+        let (code, flag) = match (self.error, self.device_id) {
+            (Some(code), _) => (code.get(), al::ERROR),
+            (None, Some(id)) if wants_id => (id, al::DEVICE_ID),
+            (None, _) => (0, 0),
+        };
+        pdi.write(reg::AL_STATUS_CODE, &code.to_le_bytes());
+        pdi.write(reg::AL_STATUS, &[self.objects.state as u8 | flag, 0]);
+    }
+}

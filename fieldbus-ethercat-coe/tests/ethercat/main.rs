@@ -1,0 +1,14 @@
+//! The stack as a master meets it. Expected bytes are written out from the protocol's layouts.
+
+mod complete_access;
+mod description;
+mod foe;
+mod frames;
+mod information;
+mod lan9252;
+mod mailbox;
+mod process_data;
+mod robustness;
+mod sdo;
+mod states;
+mod support;
