@@ -59,6 +59,7 @@ pub(crate) struct StructAttributes {
     pub(crate) core_crate: Path,
     pub(crate) validate: Option<Expr>,
     pub(crate) locks: Option<Expr>,
+    pub(crate) on_reset: Option<Expr>,
     pub(crate) array: Option<Span>,
     /// What the engines of canopen-core find in this block: `Kind(expression)`.
     pub(crate) parts: Vec<ExprCall>,
@@ -67,11 +68,12 @@ pub(crate) struct StructAttributes {
 impl StructAttributes {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
         let (mut core_crate, mut validate, mut locks, mut array) = (None, None, None, None);
-        let mut parts = Vec::new();
+        let (mut on_reset, mut parts) = (None, Vec::new());
         parse_od(attributes, &mut |key, input| match key.to_string().as_str() {
             "crate" => assign(&mut core_crate, key, input),
             "validate" => assign(&mut validate, key, input),
             "locks" => assign(&mut locks, key, input),
+            "on_reset" => assign(&mut on_reset, key, input),
             "array" => {
                 array = Some(key.span());
                 Ok(())
@@ -82,10 +84,14 @@ impl StructAttributes {
                 parts.extend(part);
                 Ok(())
             }
-            _ => Err(unknown(key, "a struct", "`validate`, `locks`, `array` and `crate`")),
+            _ => Err(unknown(
+                key,
+                "a struct",
+                "`validate`, `locks`, `on_reset`, `array` and `crate`",
+            )),
         })?;
         let core_crate = core_crate.unwrap_or_else(|| parse_quote!(::canopen_core));
-        Ok(Self { core_crate, validate, locks, array, parts })
+        Ok(Self { core_crate, validate, locks, on_reset, array, parts })
     }
 }
 

@@ -27,6 +27,8 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
     let names = [quote!(object_names), quote!(mount_names)].map(exact);
     let units = exact(quote!(units));
 
+    let on_reset = input.attributes.on_reset.iter();
+
     Ok(quote! {
         #block
 
@@ -51,6 +53,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             type Buffer = [u8; __DRAFT.buffer_size];
             type CoeBuffer = [u8; __DRAFT.coe_buffer_size];
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
+            #(fn finish_reset(&mut self) { (#on_reset)(self) })*
         }
     })
 }

@@ -29,7 +29,13 @@ pub fn object_dictionary(input: TokenStream) -> TokenStream {
 /// `canopen_core::od::derive_reference` describes every attribute.
 #[proc_macro_derive(ObjectBlock, attributes(od))]
 pub fn object_block(input: TokenStream) -> TokenStream {
-    derive(input, |input| Ok(block::expand(&model::Struct::parse(input, model::Kind::Block)?)))
+    derive(input, |input| {
+        let input = model::Struct::parse(input, model::Kind::Block)?;
+        match &input.attributes.on_reset {
+            Some(hook) => Err(syn::Error::new_spanned(hook, "`on_reset` goes on the dictionary")),
+            None => Ok(block::expand(&input)),
+        }
+    })
 }
 
 /// Makes a struct a RECORD, whose fields are sub-indices.

@@ -44,10 +44,15 @@ pub trait ObjectDictionary: ObjectBlock {
     #[doc(hidden)]
     const UNITS: &'static [&'static str];
 
+    /// The struct's `on_reset` hook.
+    #[doc(hidden)]
+    fn finish_reset(&mut self) {}
+
     /// A dictionary with every entry at its default, taking `NODE_ID` as 0.
     fn new() -> Self {
         let mut dictionary = Self::blank();
         Self::TABLE.apply_defaults(&mut dictionary, Area::All, 0, true);
+        dictionary.finish_reset();
         dictionary
     }
 
@@ -55,6 +60,9 @@ pub trait ObjectDictionary: ObjectBlock {
     /// entries belong to the application and keep their values.
     fn reset(&mut self, area: Area, node_id: u8) {
         Self::TABLE.apply_defaults(self, area, node_id, false);
+        if area == Area::All {
+            self.finish_reset();
+        }
     }
 
     /// Reads a number as a bus would. `T` must have the entry's size.
