@@ -1,6 +1,24 @@
-//! The CiA 408 fluid power profile.
-
+#![doc = include_str!("../README.md")]
 #![no_std]
 #![forbid(unsafe_code)]
 
 pub mod blocks;
+mod device;
+mod handover;
+pub mod objects;
+mod valve;
+
+pub use device::{
+    ControlMode, ControlWord, Device, DeviceMode, Fault, FaultRule, Faults, Reaction, Reactions,
+    State, StateMachine, StatusWord, locks, policy,
+};
+pub use handover::{
+    Controller, Cycle, Handover, Source,
+    part::{Loop, Part},
+};
+pub use valve::{Loops, Valve};
+
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::handover::part::{Crossing, direction};
+}

@@ -1,4 +1,14 @@
-//! Example valve products.
-
+#![doc = include_str!("../README.md")]
 #![no_std]
 #![forbid(unsafe_code)]
+
+mod full;
+mod monitor;
+mod product;
+mod simulation;
+mod spool;
+
+pub use full::FullValve;
+pub use product::{Inputs, Outputs, Product, connector};
+pub use simulation::{Bench, Simulation};
+pub use spool::SpoolValve;

@@ -1,0 +1,232 @@
+//! Device control: the state machine, the modes and the faults.
+
+mod fault;
+pub mod locks;
+mod modes;
+pub mod policy;
+mod state;
+mod supervision;
+mod words;
+
+use core::{fmt, marker::PhantomData};
+
+use canopen_core::{
+    AbortCode,
+    od::{Locks, ObjectBlock, Virtual},
+};
+pub use fault::{Fault, FaultRule, Faults, Reaction, Reactions};
+pub use modes::{ControlMode, DeviceMode};
+pub use state::{State, StateMachine};
+pub(crate) use supervision::News;
+pub use words::{ControlWord, StatusWord};
+
+use self::{policy::ModeChange, supervision::Supervision};
+use crate::Valve;
+
+/// The parameter set code of a device that has been under local control.
+const CHANGED_LOCALLY: u8 = 255;
+
+/// The device control objects of the valve `V`: control and status word, device and control mode,
+/// error code, local control, parameter set code and capability.
+///
+/// A control word takes effect as it is written. Faults and the enable input arrive with
+/// [`Handover::exchange`](crate::Handover::exchange).
+#[derive(ObjectBlock)]
+#[od(locks = Self::locks)]
+pub struct Device<V: Valve> {
+    /// Control word
+    #[od(index = 0x6040, rw, rpdo, on_write = Self::follow_bus)]
+    control_word: u16,
+    /// Status word
+    #[od(index = 0x6041, ro, tpdo)]
+    #[od(default = StateMachine::new(V::POLICY).state().status().bits())]
+    status_word: u16,
+    /// Device mode
+    #[od(index = 0x6042, rw, rpdo, tpdo, persist, default = V::DEVICE_MODES[0].number())]
+    #[od(validate = Self::check_device_mode, guard = Self::guard_device_mode)]
+    device_mode: i8,
+    /// Control mode
+    #[od(index = 0x6043, rw, rpdo, tpdo, persist, default = V::CONTROL_MODES[0].number())]
+    #[od(validate = Self::check_control_mode, guard = Self::guard_control_mode)]
+    control_mode: i8,
+    /// Error code
+    #[od(index = 0x604E, ro, tpdo, default = 0)]
+    error_code: u16,
+    /// Local
+    #[od(index = 0x604F, rw, persist, range = 0..=1)]
+    #[od(guard = Self::guard_local, on_write = Self::change_source)]
+    local: i8,
+    /// Parameter set code
+    #[od(index = 0x6056, rw, persist, guard = Self::guard_set_code)]
+    parameter_set_code: u8,
+    /// Capability
+    #[od(index = 0x605F, const, default = ControlMode::capability(V::CONTROL_MODES))]
+    capability: Virtual<u32>,
+
+    #[od(skip, default = StateMachine::new(V::POLICY))]
+    machine: StateMachine,
+    #[od(skip)]
+    supervision: Supervision,
+    #[od(skip)]
+    local_word: ControlWord,
+    /// Whether the machine follows the local word.
+    #[od(skip)]
+    follows_local: bool,
+    #[od(skip)]
+    single_steps: u8,
+    /// The bits of the status word that the control step and the product supply.
+    #[od(skip)]
+    step_status: StatusWord,
+    #[od(skip)]
+    own_status: StatusWord,
+    #[od(skip)]
+    valve: PhantomData<fn() -> V>,
+}
+
+impl<V: Valve> Device<V> {
+    /// The state.
+    pub fn state(&self) -> State {
+        self.machine.state()
+    }
+
+    /// The status word.
+    pub fn status_word(&self) -> StatusWord {
+        StatusWord::from_bits_retain(self.status_word)
+    }
+
+    /// The control word in effect, from the bus or local.
+    pub fn control_word(&self) -> ControlWord {
+        self.machine.control_word()
+    }
+
+    /// The control mode.
+    pub fn control_mode(&self) -> ControlMode {
+        ControlMode::new(self.control_mode)
+    }
+
+    /// The device mode.
+    pub fn device_mode(&self) -> DeviceMode {
+        DeviceMode::new(self.device_mode)
+    }
+
+    /// The error code of the latest fault or warning that is still active, or zero.
+    pub fn error_code(&self) -> u16 {
+        self.error_code
+    }
+
+    /// Whether the local control word is in effect.
+    pub fn is_local(&self) -> bool {
+        self.follows_local
+    }
+
+    /// Sets the control word that is in effect under local control. It starts as zero.
+    pub fn set_local_control_word(&mut self, word: ControlWord) {
+        self.local_word = word;
+        if self.follows_local {
+            self.command(word);
+        }
+    }
+
+    /// Sets the manufacturer-specific bits 13 to 15 of the status word from the main loop.
+    pub fn set_own_status(&mut self, bits: StatusWord) {
+        self.own_status = bits & StatusWord::from_bits_retain(0xE000);
+        self.refresh();
+    }
+
+    fn follow_bus(&mut self) {
+        if !self.follows_local {
+            self.command(ControlWord::from_bits_retain(self.control_word));
+        }
+    }
+
+    fn command(&mut self, word: ControlWord) {
+        let rose = word.difference(self.machine.control_word());
+        self.single_steps =
+            self.single_steps.wrapping_add(rose.contains(ControlWord::FORWARD).into());
+        self.machine.command(word, self.supervision.blocks_reset);
+        self.refresh();
+    }
+
+    fn change_source(&mut self) {
+        let local = self.local != 0;
+        if core::mem::replace(&mut self.follows_local, local) == local {
+            return;
+        }
+        if local {
+            self.parameter_set_code = CHANGED_LOCALLY;
+            self.machine.change_source(self.local_word, true);
+        } else {
+            // What the master wrote while it was not heard must not start anything.
+            self.machine.change_source(ControlWord::from_bits_retain(self.control_word), false);
+        }
+        self.refresh();
+    }
+
+    fn refresh(&mut self) {
+        let state = self.state();
+        if !state.is_fault() {
+            self.supervision.latched = Faults::NONE;
+        }
+        let mut status = state.status() | self.step_status | self.own_status;
+        status.set(StatusWord::LOCAL, self.follows_local);
+        status.set(StatusWord::WARNING, !self.supervision.warnings.is_empty());
+        self.status_word = status.bits();
+    }
+
+    fn locks(&self) -> Locks {
+        match self.state() {
+            State::Active => locks::DRIVING.union(locks::ACTIVE),
+            state if state.is_driving() => locks::DRIVING,
+            _ => Locks::NONE,
+        }
+    }
+
+    fn check_device_mode(&self, number: i8) -> Result<(), AbortCode> {
+        supported(V::DEVICE_MODES.contains(&DeviceMode::new(number)))
+    }
+
+    fn check_control_mode(&self, number: i8) -> Result<(), AbortCode> {
+        supported(V::CONTROL_MODES.contains(&ControlMode::new(number)))
+    }
+
+    fn guard_device_mode(&self, number: i8) -> Result<(), AbortCode> {
+        self.guard_change(number != self.device_mode, V::POLICY.device_mode_change)
+    }
+
+    fn guard_control_mode(&self, number: i8) -> Result<(), AbortCode> {
+        self.guard_change(number != self.control_mode, V::POLICY.control_mode_change)
+    }
+
+    fn guard_local(&self, local: i8) -> Result<(), AbortCode> {
+        // Leaving local control is the master's only way to stop a device that runs by itself.
+        self.guard_change(local > self.local, ModeChange::WhileOff)
+    }
+
+    fn guard_change(&self, changes: bool, when: ModeChange) -> Result<(), AbortCode> {
+        let forbidden = match when {
+            ModeChange::WhileOff => self.state().is_driving(),
+            ModeChange::UnlessActive => self.state() == State::Active,
+            ModeChange::Always => false,
+        };
+        if changes && forbidden { Err(AbortCode::DEVICE_STATE) } else { Ok(()) }
+    }
+
+    fn guard_set_code(&self, code: u8) -> Result<(), AbortCode> {
+        supported(code != CHANGED_LOCALLY || code == self.parameter_set_code)
+    }
+}
+
+fn supported(holds: bool) -> Result<(), AbortCode> {
+    if holds { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
+}
+
+impl<V: Valve> fmt::Debug for Device<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Device")
+            .field("state", &self.state())
+            .field("control_mode", &self.control_mode)
+            .field("device_mode", &self.device_mode)
+            .field("faults", &self.faults())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,192 @@
+//! From the causes of faults to states and emergency messages.
+
+use canopen_core::objects::{Emergency, ErrorState, LinkLoss};
+
+use super::{ControlWord, Device, DeviceMode, Fault, Faults, Reactions, StateMachine};
+use crate::{
+    Valve,
+    handover::{Command, Findings},
+};
+
+const LINK_FAULTS: [(LinkLoss, Fault); 5] = [
+    (LinkLoss::HEARTBEAT, Fault::HEARTBEAT_LOST),
+    (LinkLoss::GUARDING, Fault::GUARDING_LOST),
+    (
+        LinkLoss::RPDO_DEADLINE.union(LinkLoss::SYNC).union(LinkLoss::WATCHDOG),
+        Fault::PROCESS_DATA_LATE,
+    ),
+    (
+        LinkLoss::STOPPED.union(LinkLoss::LEFT_OPERATIONAL).union(LinkLoss::RESET),
+        Fault::COMMUNICATION_STOPPED,
+    ),
+    (LinkLoss::BUS_OFF, Fault::BUS_FAILED),
+];
+
+/// The bus engine sends the emergencies with these codes itself.
+const fn is_told_by_the_bus(code: u16) -> bool {
+    matches!(code, 0x8101..=0x82FF)
+}
+
+fn link_faults(losses: LinkLoss) -> Faults {
+    let lost = LINK_FAULTS.iter().filter(|(causes, _)| losses.intersects(*causes));
+    lost.fold(Faults::NONE, |faults, (_, fault)| faults.with(*fault))
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Supervision {
+    /// The causes that the main loop reports, and those it has reported since the last exchange.
+    own: Faults,
+    own_new: Faults,
+    /// Every cause that was present at the last exchange.
+    present: Faults,
+    /// The faults that await a reset.
+    pub(super) latched: Faults,
+    /// The faults and warnings that the master has been told of.
+    told: Faults,
+    pub(super) warnings: Faults,
+    /// Whether a cause that stops the device is present.
+    pub(super) blocks_reset: bool,
+}
+
+/// What has happened since the last exchange.
+pub(crate) struct News {
+    pub(crate) findings: Findings,
+    pub(crate) tripped: Faults,
+    pub(crate) enable_dropped: bool,
+    pub(crate) lasting_losses: LinkLoss,
+    pub(crate) new_losses: LinkLoss,
+}
+
+impl<V: Valve> Device<V> {
+    /// Reports from the main loop whether the cause of a fault is present. The next exchange
+    /// reacts to it, however briefly it was.
+    pub fn set_fault(&mut self, fault: Fault, present: bool) {
+        let Supervision { own, own_new, .. } = &mut self.supervision;
+        if present {
+            (*own, *own_new) = (own.with(fault), own_new.with(fault));
+        } else {
+            *own = *own - fault.into();
+        }
+    }
+
+    /// The faults that await a reset, and the warnings.
+    pub fn faults(&self) -> Faults {
+        self.supervision.told
+    }
+
+    /// The faults whose causes were present at the last exchange, whatever their reactions.
+    pub fn causes(&self) -> Faults {
+        self.supervision.present
+    }
+
+    /// Resets those of `faults` whose causes have gone, without a word from the master. The fault
+    /// state ends with the last of them.
+    pub fn acknowledge(&mut self, faults: Faults) {
+        let supervision = &mut self.supervision;
+        supervision.latched = supervision.latched - (faults - supervision.present);
+        if supervision.latched.is_empty() {
+            self.machine.acknowledge();
+            self.refresh();
+        }
+    }
+
+    /// Starts afresh after a reset of the application.
+    pub(crate) fn restart(&mut self) {
+        self.supervision = Supervision { own: self.supervision.own, ..Supervision::default() };
+        (self.machine, self.error_code) = (StateMachine::new(V::POLICY), 0);
+        self.local_word = ControlWord::empty();
+        self.follow_bus();
+        self.refresh();
+    }
+
+    /// Brings the state up to date.
+    pub(crate) fn supervise(&mut self, news: &News, reactions: &Reactions) {
+        let needs_master = !self.follows_local || self.device_mode() == DeviceMode::BUS;
+        let engaged = needs_master && self.machine.is_engaged();
+        let supervision = &mut self.supervision;
+        let mut present = news.findings.faults | supervision.own;
+        let mut seen = news.tripped | core::mem::take(&mut supervision.own_new);
+        if !(news.lasting_losses | news.new_losses).is_empty() {
+            // A master that goes away from an idle device is no fault of the device.
+            let counted = if engaged { Faults::ALL } else { supervision.latched };
+            present |= link_faults(news.lasting_losses) & counted;
+            seen |= link_faults(news.new_losses) & counted;
+        }
+        seen |= present;
+        supervision.present = present;
+        supervision.blocks_reset = !(present & reactions.stopping).is_empty();
+        supervision.latched |= seen & reactions.stopping;
+        supervision.warnings = (seen & reactions.reported) - reactions.stopping;
+
+        let blocks_reset = !(seen & reactions.stopping).is_empty();
+        self.machine.fault(reactions.strongest(seen));
+        if news.enable_dropped {
+            self.machine.set_enable(false, blocks_reset);
+        }
+        if self.follows_local && !self.machine.is_enabled() {
+            // With a fixed local word, the enable input is the only command there is.
+            self.machine.rearm();
+        }
+        self.machine.set_enable(news.findings.enabled, blocks_reset);
+        self.step_status = news.findings.status;
+        self.refresh();
+    }
+
+    /// The next change that the master has to be told of.
+    pub(crate) fn next_message(&mut self) -> Option<Message> {
+        let supervision = &mut self.supervision;
+        let active = supervision.latched | supervision.warnings;
+        if active == supervision.told {
+            return None;
+        }
+        let code = |fault: Fault| fault.rule_in(V::FAULTS).code;
+        if let Some(fault) = (active - supervision.told).iter().next() {
+            supervision.told |= fault.into();
+            // A warning does not hide the fault that stopped the device.
+            if supervision.latched.is_empty() || supervision.latched.contains(fault) {
+                self.error_code = code(fault);
+            }
+            return Some(Message::Began(code(fault)));
+        }
+        let fault = (supervision.told - active).iter().next()?;
+        supervision.told = supervision.told - fault.into();
+        if active.iter().any(|other| code(other) == code(fault)) {
+            return Some(Message::Nothing);
+        }
+        if self.error_code == code(fault) {
+            self.error_code = active.iter().next().map_or(0, code);
+        }
+        Some(Message::Ended(code(fault)))
+    }
+
+    pub(crate) fn step_command(&self, reactions: &Reactions) -> Command {
+        Command {
+            state: self.state(),
+            control_mode: self.control_mode(),
+            device_mode: self.device_mode(),
+            single_steps: self.single_steps,
+            word: self.control_word(),
+            stopping: reactions.stopping,
+            disabling: reactions.disabling,
+        }
+    }
+}
+
+/// A change in the error state, by error code.
+pub(crate) enum Message {
+    Began(u16),
+    Ended(u16),
+    Nothing,
+}
+
+impl Message {
+    pub(crate) fn tell(self, errors: &mut ErrorState) {
+        match self {
+            Self::Began(code) if !is_told_by_the_bus(code) => {
+                errors.raise(Emergency::new(code));
+            }
+            Self::Ended(code) if !is_told_by_the_bus(code) => errors.clear(code),
+            _ => {}
+        }
+    }
+}

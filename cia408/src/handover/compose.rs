@@ -1,0 +1,138 @@
+//! The macro that lists what crosses to the control step.
+
+/// Declares the control step's view of a dictionary: a struct with one field for each field of
+/// the dictionary that the step works with.
+///
+/// | Keyword | The dictionary's field is | The step's field is |
+/// |---|---|---|
+/// | `part` | a [`Part`](crate::Part), or a block that has `loops!` of its own | its [`Loop`](crate::Loop) |
+/// | `input` | any `Copy + Default` value | a copy, renewed at every exchange |
+/// | `output` | any `Copy + Default` value | the original, copied back at every exchange |
+///
+/// ```
+/// use cia408::objects::{Gains, ValveChannel};
+///
+/// struct Heated {
+///     spool: ValveChannel,
+///     gains: Gains,
+///     preheat: i16,
+///     coil_temperature: i16,
+/// }
+///
+/// cia408::loops! {
+///     /// What the step of a `Heated` valve works with.
+///     struct HeatedLoops for Heated {
+///         part spool: ValveChannel,
+///         part gains: Gains,
+///         input preheat: i16,
+///         output coil_temperature: i16,
+///     }
+/// }
+/// ```
+#[macro_export]
+macro_rules! loops {
+    (
+        $(#[$meta:meta])*
+        $vis:vis struct $loops:ident for $dictionary:ty {
+            $($(#[$field_meta:meta])* $direction:ident $field:ident: $type:ty),* $(,)?
+        }
+    ) => {
+        $crate::loops! {
+            @crossing $(#[$meta])* $vis struct $loops for $dictionary {
+                $(
+                    $(#[$field_meta])* $field: $type
+                        as $crate::__private::Crossing<$crate::__private::direction::$direction>
+                ),*
+            }
+        }
+    };
+    (
+        @crossing $(#[$meta:meta])* $vis:vis struct $loops:ident for $dictionary:ty {
+            $($(#[$field_meta:meta])* $field:ident: $type:ty as $crossing:path),*
+        }
+    ) => {
+        $(#[$meta])*
+        $vis struct $loops {
+            $(
+                #[doc = concat!("The step's half of `", stringify!($field), "`.")]
+                $(#[$field_meta])*
+                $vis $field: <$type as $crossing>::Loop,
+            )*
+        }
+
+        const _: () = {
+            $vis struct __Update {
+                $($field: <$type as $crossing>::Update,)*
+            }
+
+            #[derive(Clone, Copy)]
+            $vis struct __Setpoint {
+                $($field: <$type as $crossing>::Setpoint,)*
+            }
+
+            #[derive(Clone, Copy)]
+            $vis struct __Report {
+                $($field: <$type as $crossing>::Report,)*
+            }
+
+            impl $crate::__private::Crossing<$crate::__private::direction::part> for $dictionary {
+                type Loop = $loops;
+                type Update = __Update;
+                type Setpoint = __Setpoint;
+                type Report = __Report;
+                const NO_UPDATE: __Update = __Update {
+                    $($field: <$type as $crossing>::NO_UPDATE,)*
+                };
+
+                fn new_loop() -> $loops {
+                    $loops { $($field: <$type as $crossing>::new_loop(),)* }
+                }
+
+                #[inline]
+                fn is_written(&mut self) -> bool {
+                    false $(| <$type as $crossing>::is_written(&mut self.$field))*
+                }
+
+                fn prepare(
+                    &mut self,
+                    period: $crate::blocks::Period,
+                    all: bool,
+                    update: &mut __Update,
+                ) -> bool {
+                    true $(& <$type as $crossing>::prepare(
+                        &mut self.$field, period, all, &mut update.$field,
+                    ))*
+                }
+
+                fn merge(waiting: &mut __Update, newer: &__Update) {
+                    $(<$type as $crossing>::merge(&mut waiting.$field, &newer.$field);)*
+                }
+
+                #[inline]
+                fn setpoint(&self) -> __Setpoint {
+                    __Setpoint { $($field: <$type as $crossing>::setpoint(&self.$field),)* }
+                }
+
+                #[inline]
+                fn show(&mut self, report: &__Report) {
+                    $(<$type as $crossing>::show(&mut self.$field, &report.$field);)*
+                }
+
+                #[inline(never)]
+                fn configure(target: &mut $loops, update: &mut __Update) {
+                    $(<$type as $crossing>::configure(&mut target.$field, &mut update.$field);)*
+                }
+
+                #[inline(always)]
+                fn accept(target: &mut $loops, setpoint: &__Setpoint) {
+                    $(<$type as $crossing>::accept(&mut target.$field, &setpoint.$field);)*
+                }
+
+                #[inline(always)]
+                fn report(source: &$loops) -> __Report {
+                    __Report { $($field: <$type as $crossing>::report(&source.$field),)* }
+                }
+            }
+        };
+    };
+}

@@ -1,0 +1,112 @@
+//! The parameters that straighten a valve.
+
+use canopen_core::od::{ObjectBlock, Quantity, Written};
+
+use super::{
+    FULL_SCALE, Width, loop_items, part_items,
+    units::{one_of, verdict},
+};
+use crate::{
+    Loop, Part,
+    blocks::{Curve, DeadBand, DirectionalGain, ParameterError, Period, UniformCharacteristic},
+};
+
+/// A directional gain, at offsets 0 and 1.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct DirectionalGainParameters {
+    /// Directional gain type
+    #[od(offset = 0, rw, persist, validate = one_of::<0, 1, _>)]
+    pub kind: i8,
+    /// Directional gain factor
+    #[od(offset = 1, rw, persist, default = 0x0001_0001)]
+    #[od(validate = |_, factor| verdict(DirectionalGain::from_factor(factor)))]
+    pub factor: u32,
+}
+
+impl DirectionalGainParameters {
+    /// The function block.
+    pub fn build(&self) -> Result<DirectionalGain, ParameterError> {
+        if self.kind == 0 {
+            Ok(DirectionalGain::OFF)
+        } else {
+            DirectionalGain::from_factor(self.factor)
+        }
+    }
+}
+
+/// A dead band compensation, at offsets 0 to 3.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct DeadBandParameters<W: Width> {
+    /// Dead band type
+    #[od(offset = 0, rw, persist, validate = one_of::<0, 2, _>)]
+    pub kind: i8,
+    /// Dead band A side
+    #[od(offset = 1, rw, persist, range = 0..=16384)]
+    pub a_side: Quantity<W>,
+    /// Dead band B side
+    #[od(offset = 2, rw, persist, range = 0..=16384)]
+    pub b_side: Quantity<W>,
+    /// Dead band threshold
+    #[od(offset = 3, rw, persist, range = 0..=16384)]
+    pub threshold: Quantity<W>,
+}
+
+impl<W: Width> DeadBandParameters<W> {
+    /// The function block, for a signal that has `counts` for each count of these parameters and
+    /// reaches 100 % at `full_scale`.
+    pub fn build(&self, counts: i32, full_scale: W) -> Result<DeadBand<W>, ParameterError> {
+        let [a, b, threshold] = [self.a_side, self.b_side, self.threshold]
+            .map(|quantity| W::saturate(quantity.value.into().saturating_mul(counts)));
+        match self.kind {
+            0 => Ok(DeadBand::OFF),
+            1 => DeadBand::jump(a, b, threshold, full_scale),
+            _ => DeadBand::continuous(a, b, threshold, full_scale),
+        }
+    }
+}
+
+/// The table of a characteristic compensation: one array, at offset 0, of `N` corrections to inputs
+/// spread evenly from -100 % to 100 %.
+///
+/// It takes effect where the characteristic compensation's type is -1.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct CurveTable<const N: usize> {
+    /// Characteristic corrections
+    ///
+    /// What is added to the straight line at each point.
+    #[od(offset = 0, rw, persist, range = -16384..=16384)]
+    pub corrections: [i16; N],
+    #[od(written)]
+    written: Written,
+}
+
+type Table<const N: usize> = Option<UniformCharacteristic<i16, [i16; N]>>;
+
+impl<const N: usize> Part for CurveTable<N> {
+    type Loop = CurveLoop<N>;
+    part_items!(no_process_data);
+
+    fn coefficients(&mut self, _: Period) -> Result<Table<N>, ParameterError> {
+        UniformCharacteristic::new(-FULL_SCALE, FULL_SCALE, self.corrections).map(Some)
+    }
+}
+
+/// The step's half of a [`CurveTable`].
+#[derive(Clone, Debug, Default)]
+pub struct CurveLoop<const N: usize> {
+    corrections: Table<N>,
+}
+
+impl<const N: usize> Curve<i16> for CurveLoop<N> {
+    #[inline]
+    fn apply(&self, input: i16) -> i16 {
+        input.saturating_add(self.corrections.as_ref().map_or(0, |table| table.apply(input)))
+    }
+}
+
+impl<const N: usize> Loop for CurveLoop<N> {
+    loop_items!(corrections: Table<N>);
+}

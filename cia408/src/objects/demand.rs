@@ -1,0 +1,180 @@
+//! What the demand value generators of valves and drives share.
+
+use canopen_core::{
+    AbortCode,
+    od::{ObjectBlock, ObjectValue, Quantity, ScaledQuantity},
+};
+
+use super::{
+    FULL_SCALE, Width,
+    units::{duration, verdict},
+};
+use crate::{
+    Cycle, Source, StatusWord,
+    blocks::{Limit, ParameterError, Period, Ramp, RampState, RampTimes, Real, Signal},
+};
+
+/// An upper and a lower limit, at offsets 0 and 1. Crossing them is refused.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(validate = |limits: &Self| verdict(limits.build()))]
+#[non_exhaustive]
+pub struct LimitParameters<W: Width> {
+    /// Upper limit
+    #[od(offset = 0, rw, persist, with(:1, default = W::RANGE.1))]
+    pub upper: Quantity<W>,
+    /// Lower limit
+    #[od(offset = 1, rw, persist, with(:1, default = W::RANGE.0))]
+    pub lower: Quantity<W>,
+}
+
+impl<W: Width> LimitParameters<W> {
+    /// The function block.
+    pub fn build(&self) -> Result<Limit<W>, ParameterError> {
+        Limit::new(self.lower.value, self.upper.value)
+    }
+}
+
+/// The shape of a ramp.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectValue)]
+#[repr(i8)]
+#[non_exhaustive]
+pub enum RampType {
+    /// The demand follows the setpoint at once.
+    #[default]
+    None = 0,
+    /// Linear, with the acceleration time in every quadrant.
+    Linear = 1,
+    /// Linear, with the acceleration and the deceleration time.
+    TwoTimes = 2,
+    /// Linear, with a time for each quadrant.
+    FourTimes = 3,
+    /// Sine-squared, with the acceleration and the deceleration time.
+    SineSquared = 4,
+    /// A trapezoidal velocity profile, for position control only.
+    Profile = 5,
+    /// A sine-squared velocity profile, for position control only.
+    SineSquaredProfile = 6,
+}
+
+/// A ramp's type and times, at offsets 0 to 6. `PROFILES` admits types 5 and 6.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct RampParameters<W: Width, const PROFILES: bool = false> {
+    /// Ramp type
+    #[od(offset = 0, rw, persist, validate = Self::check_type)]
+    pub kind: RampType,
+    /// Acceleration time
+    #[od(offset = 1, rw, persist, unit = "ms")]
+    pub acceleration: ScaledQuantity<W::Unsigned>,
+    /// Acceleration time positive
+    #[od(offset = 2, rw, persist, unit = "ms")]
+    pub acceleration_positive: ScaledQuantity<W::Unsigned>,
+    /// Acceleration time negative
+    #[od(offset = 3, rw, persist, unit = "ms")]
+    pub acceleration_negative: ScaledQuantity<W::Unsigned>,
+    /// Deceleration time
+    #[od(offset = 4, rw, persist, unit = "ms")]
+    pub deceleration: ScaledQuantity<W::Unsigned>,
+    /// Deceleration time positive
+    #[od(offset = 5, rw, persist, unit = "ms")]
+    pub deceleration_positive: ScaledQuantity<W::Unsigned>,
+    /// Deceleration time negative
+    #[od(offset = 6, rw, persist, unit = "ms")]
+    pub deceleration_negative: ScaledQuantity<W::Unsigned>,
+}
+
+impl<W: Width, const PROFILES: bool> RampParameters<W, PROFILES> {
+    /// The function block, whose times are those to cover `reference`. Types 5 and 6 give no ramp.
+    pub fn build(&self, reference: u32, period: Period) -> Result<Ramp, ParameterError> {
+        let (acceleration, deceleration) =
+            (duration(&self.acceleration), duration(&self.deceleration));
+        let times = match self.kind {
+            RampType::None | RampType::Profile | RampType::SineSquaredProfile => {
+                return Ok(Ramp::OFF);
+            }
+            RampType::Linear => RampTimes::symmetric(acceleration, acceleration),
+            RampType::TwoTimes | RampType::SineSquared => {
+                RampTimes::symmetric(acceleration, deceleration)
+            }
+            RampType::FourTimes => RampTimes {
+                acceleration_positive: duration(&self.acceleration_positive),
+                deceleration_positive: duration(&self.deceleration_positive),
+                acceleration_negative: duration(&self.acceleration_negative),
+                deceleration_negative: duration(&self.deceleration_negative),
+            },
+        };
+        if self.kind == RampType::SineSquared {
+            Ramp::sine_squared(reference, times, period)
+        } else {
+            Ramp::quadrants(reference, times, period)
+        }
+    }
+
+    fn check_type(&self, kind: RampType) -> Result<(), AbortCode> {
+        let is_profile = matches!(kind, RampType::Profile | RampType::SineSquaredProfile);
+        if is_profile && !PROFILES { Err(AbortCode::INVALID_VALUE) } else { Ok(()) }
+    }
+}
+
+/// The coefficients from a setpoint's source to its ramp.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Path<S: Signal> {
+    pub(super) hold: S,
+    /// The magnitudes that are 100 %, for positive and for negative values.
+    pub(super) references: (f32, f32),
+    pub(super) limit: Limit<S>,
+    pub(super) ramp: Ramp,
+    pub(super) kind: RampType,
+}
+
+impl<S: Signal> Path<S> {
+    #[inline]
+    pub(super) fn reference(&self, negative: bool) -> f32 {
+        if negative { self.references.1 } else { self.references.0 }
+    }
+}
+
+/// The memory that goes with a [`Path`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct PathState<S> {
+    pub(super) bus: S,
+    /// The setpoint in effect, before its limits.
+    pub(super) setpoint: S,
+    pub(super) ramp: RampState,
+}
+
+impl<S: Signal> PathState<S> {
+    /// Forgets the last setpoint, and starts the ramp at `origin`.
+    pub(super) fn start(&mut self, path: &Path<S>, origin: S) {
+        (self.setpoint, self.ramp) = (path.hold, RampState::at(origin));
+    }
+
+    /// The setpoint from `source`, within the limits.
+    #[inline]
+    pub(super) fn select(&mut self, path: &Path<S>, cycle: &mut Cycle, source: Source) -> S {
+        self.setpoint = match source {
+            Source::Bus => self.bus,
+            Source::Hold | Source::Stay => path.hold,
+            Source::Last => self.setpoint,
+            Source::Value(value) => S::saturate(value),
+            Source::Share(share) | Source::Jog(share) => {
+                (f32::from(share) / f32::from(FULL_SCALE) * path.reference(share < 0)).to_signal()
+            }
+        };
+        let limited = path.limit.apply(self.setpoint);
+        if limited != self.setpoint {
+            cycle.show(StatusWord::LIMIT_TOUCHED);
+        }
+        limited
+    }
+
+    /// The ramp's next output.
+    #[inline]
+    pub(super) fn advance(&mut self, path: &Path<S>, cycle: &Cycle, target: S) -> S {
+        if cycle.stops_ramps() {
+            path.ramp.stop(&mut self.ramp, target)
+        } else {
+            path.ramp.step(&mut self.ramp, target)
+        }
+    }
+}

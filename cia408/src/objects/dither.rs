@@ -1,0 +1,86 @@
+//! Dither.
+
+use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
+
+use super::{
+    loop_items, part_items,
+    units::{one_of, real, verdict},
+};
+use crate::{
+    Loop, Part,
+    blocks::{Dither, DitherShape, DitherState, ParameterError, Period},
+};
+
+/// A valve's dither: offsets 0x60 to 0x62 of a control block.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(validate = |dither: &Self| verdict(dither.build()))]
+#[non_exhaustive]
+pub struct Dithering {
+    /// Dither type
+    #[od(offset = 0x60, rw, persist, validate = one_of::<0, 3, _>)]
+    pub kind: i8,
+    /// Dither amplitude
+    #[od(offset = 0x61, rw, persist, range = 0..=16384)]
+    pub amplitude: Quantity<u16>,
+    /// Dither frequency
+    #[od(offset = 0x62, rw, persist, unit = "Hz")]
+    pub frequency: ScaledQuantity<u16>,
+    #[od(skip, default = UNKNOWN_PERIOD)]
+    period: Period,
+    #[od(written)]
+    written: Written,
+}
+
+/// Stands in until the first exchange, so that no stored frequency is refused as too high.
+pub(super) const UNKNOWN_PERIOD: Period = Period::from_hertz(100_000);
+
+/// The dither of the profile's type number.
+pub(super) fn dither(
+    kind: i8,
+    amplitude: u32,
+    hertz: f32,
+    period: Period,
+) -> Result<Dither, ParameterError> {
+    let shape = match kind {
+        2 => DitherShape::Triangle,
+        3 => DitherShape::Sine,
+        _ => DitherShape::Square,
+    };
+    let dither = Dither::new(shape, amplitude, hertz, period)?;
+    Ok(if kind == 0 { Dither::OFF } else { dither })
+}
+
+impl Dithering {
+    fn build(&self) -> Result<Dither, ParameterError> {
+        dither(self.kind, self.amplitude.value.into(), real(&self.frequency), self.period)
+    }
+}
+
+impl Part for Dithering {
+    type Loop = DitherLoop;
+    part_items!(no_process_data);
+
+    fn coefficients(&mut self, period: Period) -> Result<Dither, ParameterError> {
+        self.period = period;
+        self.build()
+    }
+}
+
+/// The step's half of a [`Dithering`].
+#[derive(Clone, Debug, Default)]
+pub struct DitherLoop {
+    dither: Dither,
+    state: DitherState,
+}
+
+impl DitherLoop {
+    /// `output` with this step's dither added.
+    #[inline]
+    pub fn step(&mut self, output: i16) -> i16 {
+        self.dither.step(&mut self.state, output)
+    }
+}
+
+impl Loop for DitherLoop {
+    loop_items!(dither: Dither);
+}

@@ -1,0 +1,111 @@
+//! The gains of a valve's controllers, which the profile leaves to the manufacturer.
+
+use canopen_core::od::{ObjectBlock, Written};
+
+use super::{FULL_SCALE, loop_items, part_items};
+use crate::{
+    Cycle, Loop, Part,
+    blocks::{FeedForward, ParameterError, Period, Pid, PidState, PidTuning},
+};
+
+/// A PID controller with feed-forward for a [`ValveChannel`](super::ValveChannel), at offsets 0
+/// to 6. Its input and output are in internal resolution. Give it defaults where you mount it.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct Gains {
+    /// Proportional gain
+    #[od(offset = 0, rw, persist, range = 0.0..=1e3)]
+    pub proportional: f32,
+    /// Integral gain
+    #[od(offset = 1, rw, persist, range = 0.0..=1e5, unit = "1/s")]
+    pub integral: f32,
+    /// Derivative gain
+    ///
+    /// It acts on the actual value alone.
+    #[od(offset = 2, rw, persist, range = 0.0..=10.0, unit = "s")]
+    pub derivative: f32,
+    /// Derivative lag
+    #[od(offset = 3, rw, persist, range = 0.0..=10.0, unit = "s")]
+    pub derivative_lag: f32,
+    /// Feed-forward gain
+    #[od(offset = 4, rw, persist, range = 0.0..=10.0)]
+    pub feed_forward: f32,
+    /// Integrator dead zone
+    ///
+    /// The integrator rests at smaller deviations, so that friction does not make the loop hunt.
+    #[od(offset = 5, rw, persist, range = 0..=16384)]
+    pub dead_zone: u16,
+    /// Integrator window
+    ///
+    /// The integrator rests at larger deviations, so that a step does not overshoot.
+    #[od(offset = 6, rw, persist, range = 0..=32767, default = 32767)]
+    pub window: u16,
+    #[od(written)]
+    written: Written,
+}
+
+impl Part for Gains {
+    type Loop = PidLoop;
+    part_items!(no_process_data);
+
+    fn coefficients(&mut self, period: Period) -> Result<(Pid, FeedForward), ParameterError> {
+        let full = f32::from(FULL_SCALE);
+        let pid = PidTuning::parallel(
+            self.proportional,
+            self.integral,
+            self.derivative,
+            self.derivative_lag,
+        )
+        .derivative_on_measurement()
+        .integrator_window(self.dead_zone.min(self.window).into(), self.window.into())
+        .integrator_limits(-full, full)
+        .output_limits(-full, full)
+        .build(period)?;
+        Ok((pid, FeedForward::default().with_demand(self.feed_forward, 0.0)?))
+    }
+}
+
+/// A valve's controller in the step. Any [`Part`] that builds a [`Pid`] can have it as its half.
+#[derive(Clone, Debug, Default)]
+pub struct PidLoop {
+    tuning: (Pid, FeedForward),
+    state: PidState<i16>,
+}
+
+impl PidLoop {
+    /// The output for this demand and actual value.
+    #[inline]
+    pub fn step(&mut self, cycle: &mut Cycle, demand: i16, actual: i16) -> i16 {
+        let (pid, feed_forward) = &self.tuning;
+        let bias = feed_forward.apply(demand.into(), 0.0, 0.0);
+        let output = pid.step_with(&mut self.state, demand, actual, bias);
+        cycle.signal(output)
+    }
+
+    /// Clears the controller's memory.
+    pub fn reset(&mut self) {
+        self.state = PidState::default();
+    }
+
+    /// Clears the controller's memory, and makes its next output `output`. The difference from
+    /// its own output then fades.
+    pub fn continue_from(&mut self, output: i16) {
+        self.reset();
+        self.state.continue_from(output.into());
+    }
+
+    /// The controller's memory, which has its latest terms.
+    pub fn state(&self) -> &PidState<i16> {
+        &self.state
+    }
+
+    /// Sets the integrator.
+    #[inline]
+    pub fn preload(&mut self, value: f32) {
+        self.tuning.0.preload(&mut self.state, value);
+    }
+}
+
+impl Loop for PidLoop {
+    loop_items!(tuning: (Pid, FeedForward));
+}

@@ -1,0 +1,102 @@
+//! Actual value conditioning: the multiplexed sensor interfaces.
+
+mod interface;
+mod sensors;
+
+use canopen_core::od::{ObjectBlock, Virtual};
+pub use interface::{Interface, Reading, SensorParameters, SensorType};
+pub use sensors::{Position, Sensors};
+
+use self::sensors::Setup;
+use super::Width;
+use crate::{
+    blocks::Period,
+    handover::part::{Crossing, direction},
+};
+
+/// `N` sensor interfaces, at most 8: mount `Interfaces<i16, N>` at 0x6100 and `Interfaces<i32, N>`
+/// at 0x6200. Interface `n` of either conditions the board's reading `n`.
+///
+/// Its half in the step is [`Sensors`].
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct Interfaces<W: Width, const N: usize> {
+    /// Highest interface number
+    #[od(offset = 0x00, const, with(:0, default = N))]
+    count: Virtual<u8>,
+    /// Interface number
+    #[od(offset = 0x01, rw, default = 1, with(:0, range = 1..=N))]
+    pub selected: u8,
+    /// The parameters of each interface, from number 1 on.
+    #[od(flatten, select = selected, first = 1, name = "")]
+    pub interfaces: [Interface<W>; N],
+    /// Interface
+    #[od(flatten, base = 0x10, stride = 1)]
+    values: [Mappable<W>; N],
+}
+
+/// An interface's actual value at an index of its own, for PDOs.
+#[derive(Clone, Debug, ObjectBlock)]
+struct Mappable<W: Width> {
+    /// Actual value
+    #[od(offset = 0, ro)]
+    actual: Reading<W>,
+}
+
+// Each interface crosses by itself, so that one changed parameter costs the step one small copy.
+impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
+    type Loop = Sensors<N>;
+    type Update = [Option<Setup>; N];
+    type Setpoint = ();
+    type Report = [i32; N];
+    const NO_UPDATE: Self::Update = [None; N];
+
+    fn new_loop() -> Sensors<N> {
+        const { assert!(N <= 8, "the profile has 8 interfaces") };
+        Sensors::new()
+    }
+
+    fn is_written(&mut self) -> bool {
+        self.interfaces.iter().any(|interface| { interface.written }.take_parameters())
+    }
+
+    fn prepare(&mut self, period: Period, all: bool, update: &mut Self::Update) -> bool {
+        let mut usable = true;
+        for (interface, setup) in self.interfaces.iter_mut().zip(update) {
+            if interface.written.take_parameters() || all {
+                *setup = interface.build(period).ok();
+                usable &= setup.is_some();
+            }
+        }
+        usable
+    }
+
+    fn merge(waiting: &mut Self::Update, newer: &Self::Update) {
+        for (waiting, newer) in waiting.iter_mut().zip(newer).filter(|(_, newer)| newer.is_some()) {
+            *waiting = *newer;
+        }
+    }
+
+    fn setpoint(&self) {}
+
+    fn show(&mut self, report: &[i32; N]) {
+        for ((interface, mappable), value) in
+            self.interfaces.iter_mut().zip(&mut self.values).zip(report)
+        {
+            interface.show(*value);
+            mappable.actual = interface.actual;
+        }
+    }
+
+    #[inline]
+    fn configure(target: &mut Sensors<N>, update: &mut Self::Update) {
+        target.configure(update);
+    }
+
+    fn accept(_: &mut Sensors<N>, (): &()) {}
+
+    #[inline]
+    fn report(source: &Sensors<N>) -> [i32; N] {
+        source.values()
+    }
+}

@@ -1,0 +1,101 @@
+//! The profile's objects, as blocks to mount in a dictionary.
+//!
+//! Each control block is a [`Part`](crate::Part) with a counterpart in the control step.
+//!
+//! | Block | Mount at | For |
+//! |---|---|---|
+//! | [`DeviceInformation`] | | 0x6050 to 0x6057 |
+//! | [`Interfaces<i16, N>`] | 0x6100 | the valve's sensors |
+//! | [`Interfaces<i32, N>`] | 0x6200 | the axis's sensors |
+//! | [`ControllerOutput`] | 0x6280 | control modes 6 to 9 |
+//! | [`ValveChannel`] | 0x6300 and 0x6380 | spool position and pressure, modes 1 to 5 |
+//! | [`PqControl`] | 0x6400 | mode 5 |
+//! | [`OpenLoopMovement`] | 0x6480 | mode 6 |
+//! | [`SpeedControl`] | 0x6500 | mode 7 |
+//! | [`ForceControl`] | 0x6580 | mode 8 |
+//! | [`PositionControl`] | 0x6600 | mode 9 |
+//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`FaultReactions`] | any manufacturer index | what the profile leaves to the manufacturer |
+//!
+//! A second logical device mounts them 0x800 higher. A product that wants only some of a
+//! [`ValveChannel`] mounts its pieces at the same base instead: [`ValveDemand`], [`ActualValue`],
+//! [`ValveCompensation`], [`Monitoring`], [`Dithering`] and [`Window`].
+
+mod actual;
+mod compensation;
+mod demand;
+mod dither;
+mod drive;
+mod filter;
+mod gains;
+mod information;
+mod interfaces;
+mod manual;
+mod monitoring;
+mod program;
+mod reactions;
+mod units;
+mod valve;
+mod window;
+
+pub use actual::{ActualLoop, ActualValue};
+pub use compensation::{CurveLoop, CurveTable, DeadBandParameters, DirectionalGainParameters};
+pub use demand::{LimitParameters, RampParameters, RampType};
+pub use dither::{DitherLoop, Dithering};
+pub use drive::{
+    ControllerOutput, DerivativeLoop, DriveDemand, DriveDemandLoop, DrivePidLoop, ForceControl,
+    ForceGains, ForceLoop, MovementLoop, OpenLoopMovement, OutputLoop, PositionControl,
+    PositionFeedback, PositionFeedbackLoop, PositionGains, PositionLoop, ProfileLoop,
+    ProfileParameters, SpeedControl, SpeedDerivative, SpeedGains, SpeedLoop,
+};
+pub use filter::{ActualFilter, FilterLoop};
+pub use gains::{Gains, PidLoop};
+pub use information::DeviceInformation;
+pub use interfaces::{
+    Interface, Interfaces, Position, Reading, SensorParameters, SensorType, Sensors,
+};
+pub use manual::{ManualLoop, ManualMotion};
+pub use monitoring::{DynamicMonitoring, MonitorLoop, Monitoring, Thresholds};
+pub use program::{Program, ProgramLoop};
+pub use reactions::FaultReactions;
+pub use units::{FULL_SCALE, Width};
+pub use valve::{
+    ChannelLoop, CompensationLoop, DemandLoop, PowerLimit, PowerLoop, PqControl, PqLoop,
+    Switchover, ValveChannel, ValveCompensation, ValveDemand,
+};
+pub use window::{Window, WindowLoop};
+
+/// The items of a [`Part`](crate::Part) whose marker is its field `written`. With
+/// `no_process_data`, also those of a part that has parameters only.
+macro_rules! part_items {
+    () => {
+        fn written(&mut self) -> &mut canopen_core::od::Written {
+            &mut self.written
+        }
+    };
+    (no_process_data) => {
+        $crate::objects::part_items!();
+
+        fn setpoint(&self) {}
+
+        fn show(&mut self, (): ()) {}
+    };
+}
+
+/// The items of a [`Loop`](crate::Loop) that has only coefficients, kept in this field.
+macro_rules! loop_items {
+    ($field:ident: $coefficients:ty) => {
+        type Coefficients = $coefficients;
+        type Setpoint = ();
+        type Report = ();
+
+        fn configure(&mut self, coefficients: &Self::Coefficients) {
+            self.$field = *coefficients;
+        }
+
+        fn accept(&mut self, (): ()) {}
+
+        fn report(&self) {}
+    };
+}
+
+use {loop_items, part_items};

@@ -1,0 +1,162 @@
+//! Control monitoring.
+
+use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
+
+use super::{
+    FULL_SCALE, Width, loop_items, part_items,
+    units::{USUAL_PERIOD, duration, one_of, verdict},
+};
+use crate::{
+    Cycle, Fault, Loop, Part, StatusWord,
+    blocks::{ControlMonitor, Limit, MonitorState, ParameterError, Period},
+};
+
+/// A band around zero, given as one threshold or as two: offsets 0 to 2.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(validate = |band: &Self| verdict(band.build(false)))]
+#[non_exhaustive]
+pub struct Thresholds<W: Width> {
+    /// Threshold
+    #[od(offset = 0, rw, persist, range = 0.., with(:1, default = W::RANGE.1))]
+    pub symmetric: Quantity<W>,
+    /// Upper threshold
+    #[od(offset = 1, rw, persist, with(:1, default = W::RANGE.1))]
+    pub upper: Quantity<W>,
+    /// Lower threshold
+    #[od(offset = 2, rw, persist, with(:1, default = W::RANGE.0))]
+    pub lower: Quantity<W>,
+}
+
+impl<W: Width> Thresholds<W> {
+    pub(super) fn build(&self, symmetric: bool) -> Result<Limit<W>, ParameterError> {
+        if symmetric {
+            Ok(Limit::symmetric(self.symmetric.value))
+        } else {
+            Limit::new(self.lower.value, self.upper.value)
+        }
+    }
+}
+
+/// Control monitoring of types 1 and 2: offsets 0x51 to 0x55 of a control block.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct Monitoring<W: Width, const HIGHEST_TYPE: i8 = 2> {
+    /// Monitoring type
+    #[od(offset = 0x51, rw, persist, validate = one_of::<0, HIGHEST_TYPE, _>)]
+    pub kind: i8,
+    /// Monitoring delay time
+    #[od(offset = 0x52, rw, persist, unit = "ms")]
+    pub delay: ScaledQuantity<W::Unsigned>,
+    /// Monitoring
+    #[od(flatten, base = 0x53)]
+    pub thresholds: Thresholds<W>,
+    #[od(written)]
+    written: Written,
+}
+
+impl<W: Width, const HIGHEST_TYPE: i8> Monitoring<W, HIGHEST_TYPE> {
+    fn build(&self, period: Period) -> Result<Option<ControlMonitor<W>>, ParameterError> {
+        let band = self.thresholds.build(self.kind % 2 == 0)?;
+        Ok((self.kind != 0).then(|| ControlMonitor::new(band, duration(&self.delay), period)))
+    }
+}
+
+impl<W: Width> Part for Monitoring<W> {
+    type Loop = MonitorLoop<W>;
+    part_items!(no_process_data);
+
+    fn coefficients(
+        &mut self,
+        period: Period,
+    ) -> Result<Option<ControlMonitor<W>>, ParameterError> {
+        self.build(period)
+    }
+}
+
+/// Control monitoring of types 1 to 4: offsets 0x51 to 0x58 of a drive's control block.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(validate = |monitoring: &Self| verdict(monitoring.build(USUAL_PERIOD)))]
+#[non_exhaustive]
+pub struct DynamicMonitoring {
+    /// The type, the delay and the thresholds at rest.
+    #[od(flatten, name = "")]
+    pub at_rest: Monitoring<i32, 4>,
+    /// Monitoring at top speed
+    #[od(flatten, base = 0x56)]
+    pub at_top_speed: Thresholds<i32>,
+    #[od(written)]
+    written: Written,
+}
+
+impl DynamicMonitoring {
+    fn build(&self, period: Period) -> Result<Option<ControlMonitor<i32>>, ParameterError> {
+        let (top, top_speed) = (&self.at_top_speed, FULL_SCALE as u32);
+        let monitor = self.at_rest.build(period)?;
+        match (monitor, self.at_rest.kind) {
+            (Some(monitor), 3) => monitor.dynamic(top.build(false)?, top_speed).map(Some),
+            (Some(monitor), 4) => {
+                monitor.dynamic_symmetric(top.symmetric.value, top_speed).map(Some)
+            }
+            _ => Ok(monitor),
+        }
+    }
+}
+
+impl Part for DynamicMonitoring {
+    type Loop = MonitorLoop<i32>;
+    part_items!(no_process_data);
+
+    fn coefficients(
+        &mut self,
+        period: Period,
+    ) -> Result<Option<ControlMonitor<i32>>, ParameterError> {
+        self.build(period)
+    }
+}
+
+/// The step's half of a [`Monitoring`] or a [`DynamicMonitoring`].
+#[derive(Clone, Debug, Default)]
+pub struct MonitorLoop<W: Width> {
+    monitor: Option<ControlMonitor<W>>,
+    state: MonitorState,
+}
+
+impl<W: Width> MonitorLoop<W> {
+    /// Watches a deviation. A control error shows in the status word and raises `fault`.
+    #[inline]
+    pub fn watch(&mut self, cycle: &mut Cycle, deviation: W, fault: Fault) {
+        self.judge(cycle, fault, |monitor, state| monitor.step(state, deviation));
+    }
+
+    /// Like [`watch`](Self::watch), at a `speed` of which 16384 is the top.
+    #[inline]
+    pub fn watch_moving(&mut self, cycle: &mut Cycle, deviation: W, speed: i32, fault: Fault) {
+        self.judge(cycle, fault, |monitor, state| monitor.step_moving(state, deviation, speed));
+    }
+
+    /// Call this in place of [`watch`](Self::watch) while the loop is not in command.
+    #[inline]
+    pub fn rest(&mut self) {
+        self.state = MonitorState::default();
+    }
+
+    #[inline]
+    fn judge(
+        &mut self,
+        cycle: &mut Cycle,
+        fault: Fault,
+        step: impl FnOnce(&ControlMonitor<W>, &mut MonitorState) -> bool,
+    ) {
+        if cycle.starts() {
+            self.rest();
+        }
+        if self.monitor.as_ref().is_some_and(|monitor| step(monitor, &mut self.state)) {
+            cycle.show(StatusWord::CONTROL_ERROR);
+            cycle.raise(fault);
+        }
+    }
+}
+
+impl<W: Width> Loop for MonitorLoop<W> {
+    loop_items!(monitor: Option<ControlMonitor<W>>);
+}

@@ -1,0 +1,130 @@
+//! Everything that the profile has for one controlled quantity of a valve.
+
+use canopen_core::od::ObjectBlock;
+
+use crate::{
+    Cycle, Fault,
+    blocks::Curve,
+    objects::{
+        ActualValue, Dithering, Monitoring, PidLoop, ValveCompensation, ValveDemand, Window,
+    },
+};
+
+/// A valve's control block: mount it at 0x6300 for the spool position, at 0x6380 for the pressure.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct ValveChannel {
+    /// Setpoint, limit, scaling and ramp.
+    #[od(flatten, name = "")]
+    pub generator: ValveDemand,
+    /// Actual value and deviation.
+    #[od(flatten, name = "")]
+    pub feedback: ActualValue<i16>,
+    /// Directional gain, characteristic, dead band and zero correction.
+    #[od(flatten, name = "")]
+    pub compensation: ValveCompensation,
+    /// Control monitoring.
+    #[od(flatten, name = "")]
+    pub monitoring: Monitoring<i16>,
+    /// Dither.
+    #[od(flatten, name = "")]
+    pub dither: Dithering,
+    /// Target window.
+    #[od(flatten, name = "")]
+    pub window: Window<i16>,
+}
+
+crate::loops! {
+    /// The step's half of a [`ValveChannel`].
+    ///
+    /// Call [`measure`](Self::measure) in every step. While driving, get a demand and close the
+    /// loop on it. All values are in internal resolution.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct ChannelLoop for ValveChannel {
+        part generator: ValveDemand,
+        part feedback: ActualValue<i16>,
+        part compensation: ValveCompensation,
+        part monitoring: Monitoring<i16>,
+        part dither: Dithering,
+        part window: Window<i16>,
+    }
+}
+
+impl ChannelLoop {
+    /// Takes this step's actual value, or `None` if there is no sound one.
+    #[inline]
+    pub fn measure(&mut self, actual: Option<i16>) {
+        self.feedback.measure(actual);
+        self.generator.show(0);
+    }
+
+    /// The demand value of a spool, from [`Cycle::flow_source`]. Pass `&()` for no curve.
+    #[inline]
+    pub fn spool_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
+        let origin = if cycle.takes_over() { cycle.spool_demand } else { 0 };
+        let ramped = self.generator.step(cycle, cycle.flow_source(), origin);
+        self.finish(cycle, ramped, curve)
+    }
+
+    /// The demand value of a pressure, from [`Cycle::pressure_source`]. Its ramp starts at the
+    /// actual pressure. Pass `&()` for no curve.
+    #[inline]
+    pub fn pressure_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
+        let closed = cycle.control_mode() != crate::ControlMode::PRESSURE_OPEN_LOOP;
+        let origin = self.feedback.actual().filter(|_| closed).unwrap_or(0);
+        let ramped = self.generator.step(cycle, cycle.pressure_source(), origin);
+        self.finish(cycle, ramped, curve)
+    }
+
+    /// Closes the spool's loop on `demand`, which may come from an outer loop, and monitors it.
+    /// Returns the demand for the coils, without dither.
+    #[inline]
+    pub fn control_spool(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
+        if cycle.starts() {
+            start(pid, cycle, cycle.coil_demand);
+        }
+        self.generator.show(demand);
+        let (actual, deviation) = self.feedback.compare(cycle, demand);
+        self.monitoring.watch(cycle, deviation, Fault::SPOOL_DEVIATION);
+        let output = pid.step(cycle, demand, actual);
+        (cycle.spool_demand, cycle.coil_demand) = (demand, output);
+        output
+    }
+
+    /// Passes `demand` to the coils in an open-loop mode. A closed loop that takes over while the
+    /// outputs are driven carries on from it.
+    #[inline]
+    pub fn open_loop(&mut self, cycle: &mut Cycle, demand: i16) -> i16 {
+        (cycle.spool_demand, cycle.coil_demand) = (demand, demand);
+        demand
+    }
+
+    /// Closes the pressure's loop on `demand` and monitors it. Returns the demand for the spool,
+    /// or for the coils of a valve without a spool sensor.
+    #[inline]
+    pub fn control_pressure(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
+        if cycle.starts() {
+            start(pid, cycle, cycle.spool_demand);
+        }
+        let (actual, deviation) = self.feedback.compare(cycle, demand);
+        self.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
+        pid.step(cycle, demand, actual)
+    }
+
+    #[inline]
+    fn finish(&mut self, cycle: &mut Cycle, ramped: i16, curve: &impl Curve<i16>) -> i16 {
+        if let Some(actual) = self.feedback.actual() {
+            self.window.watch(cycle, self.generator.setpoint(), actual);
+        }
+        let demand = self.compensation.apply(ramped, curve);
+        self.generator.show(demand);
+        demand
+    }
+}
+
+/// Starts a controller from rest, or from what the control mode before it put out.
+#[cold]
+fn start(pid: &mut PidLoop, cycle: &Cycle, output_before: i16) {
+    if cycle.takes_over() { pid.continue_from(output_before) } else { pid.reset() }
+}

@@ -1,0 +1,85 @@
+//! From a valve's ramp to its demand value.
+
+use canopen_core::od::{ObjectBlock, Quantity, Written};
+
+use crate::{
+    Loop, Part,
+    blocks::{Curve, DeadBand, DirectionalGain, ParameterError, Period, ZeroCorrection},
+    objects::{
+        DeadBandParameters, DirectionalGainParameters, FULL_SCALE, Width, loop_items, part_items,
+    },
+};
+
+/// A valve's directional gain, characteristic, dead band and zero correction: offsets 0x24 and
+/// 0x40 to 0x46 of a control block.
+///
+/// A product with a [`CurveTable`](crate::objects::CurveTable) admits it with
+/// `with(0x46, range = -1..=0)`.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct ValveCompensation {
+    /// Zero correction offset
+    #[od(offset = 0x24, rw, persist)]
+    pub zero_correction: Quantity<i16>,
+    /// The directional gain.
+    #[od(flatten, base = 0x40, name = "")]
+    pub directional_gain: DirectionalGainParameters,
+    /// The dead band compensation.
+    #[od(flatten, base = 0x42, name = "")]
+    pub dead_band: DeadBandParameters<i16>,
+    /// Characteristic type
+    #[od(offset = 0x46, rw, persist, range = 0..=0)]
+    pub characteristic: i8,
+    #[od(written)]
+    written: Written,
+}
+
+/// The coefficients of a compensation whose curve lives elsewhere.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stages<W: Width> {
+    pub(in crate::objects) directional_gain: DirectionalGain,
+    pub(in crate::objects) curved: bool,
+    pub(in crate::objects) dead_band: DeadBand<W>,
+    pub(in crate::objects) zero_correction: ZeroCorrection<W>,
+}
+
+impl<W: Width> Stages<W> {
+    #[inline]
+    pub(in crate::objects) fn apply(&self, input: W, curve: impl FnOnce(W) -> W) -> W {
+        let weighted = self.directional_gain.apply(input);
+        let shaped = if self.curved { curve(weighted) } else { weighted };
+        self.zero_correction.apply(self.dead_band.apply(shaped))
+    }
+}
+
+impl Part for ValveCompensation {
+    type Loop = CompensationLoop;
+    part_items!(no_process_data);
+
+    fn coefficients(&mut self, _: Period) -> Result<Stages<i16>, ParameterError> {
+        Ok(Stages {
+            directional_gain: self.directional_gain.build()?,
+            curved: self.characteristic != 0,
+            dead_band: self.dead_band.build(1, FULL_SCALE)?,
+            zero_correction: ZeroCorrection::new(self.zero_correction.value),
+        })
+    }
+}
+
+/// The step's half of a [`ValveCompensation`].
+#[derive(Clone, Debug, Default)]
+pub struct CompensationLoop {
+    stages: Stages<i16>,
+}
+
+impl CompensationLoop {
+    /// The compensated signal. Pass `&()` for no curve.
+    #[inline]
+    pub fn apply(&self, input: i16, curve: &impl Curve<i16>) -> i16 {
+        self.stages.apply(input, |signal| curve.apply(signal))
+    }
+}
+
+impl Loop for CompensationLoop {
+    loop_items!(stages: Stages<i16>);
+}

@@ -1,0 +1,173 @@
+//! The default valve's control step.
+
+use cia408::{
+    ControlMode, ControlWord, Cycle, Device, DeviceMode, Reactions, Valve,
+    objects::{
+        ActualFilter, ControllerOutput, CurveTable, ForceControl, Gains, Interfaces, ManualMotion,
+        OpenLoopMovement, PositionControl, PqControl, Program, SpeedControl, Switchover,
+        ValveChannel,
+    },
+};
+
+use super::{FullValve, POINTS, STEPS};
+use crate::{Inputs, Outputs, monitor::watch_board};
+
+cia408::loops! {
+    /// What the control step of a [`FullValve`] works with.
+    pub struct FullLoops for FullValve {
+        output supply_voltage: u16,
+        output temperature: i16,
+        output coil_demand: i16,
+        input switchover: Switchover,
+        input velocity_feed_forward: f32,
+        part spool: ValveChannel,
+        part spool_gains: Gains,
+        part pressure: ValveChannel,
+        part pressure_gains: Gains,
+        part pressure_filter: ActualFilter,
+        part pq: PqControl,
+        part output: ControllerOutput,
+        part movement: OpenLoopMovement,
+        part speed: SpeedControl,
+        part force: ForceControl,
+        part position: PositionControl,
+        part valve_sensors: Interfaces<i16, 8>,
+        part drive_sensors: Interfaces<i32, 8>,
+        part spool_curve: CurveTable<POINTS>,
+        part pressure_curve: CurveTable<POINTS>,
+        part output_curve: CurveTable<POINTS>,
+        part manual: ManualMotion,
+        part program: Program<STEPS>,
+    }
+}
+
+impl Valve for FullValve {
+    type Inputs = Inputs;
+    type Outputs = Outputs;
+    const CONTROL_MODES: &[ControlMode] = &[
+        ControlMode::SPOOL,
+        ControlMode::SPOOL_OPEN_LOOP,
+        ControlMode::PRESSURE_OPEN_LOOP,
+        ControlMode::PRESSURE,
+        ControlMode::PQ,
+        ControlMode::MOVEMENT_OPEN_LOOP,
+        ControlMode::SPEED,
+        ControlMode::FORCE,
+        ControlMode::POSITION,
+    ];
+    const DEVICE_MODES: &[DeviceMode] = &[
+        DeviceMode::BUS,
+        DeviceMode::NONE,
+        DeviceMode::LOCAL,
+        DeviceMode::INSTALL,
+        DeviceMode::REFERENCE,
+        DeviceMode::AUTOMATIC,
+        DeviceMode::SINGLE_STEP,
+    ];
+
+    fn device(&mut self) -> &mut Device<Self> {
+        &mut self.device
+    }
+
+    fn reactions(&self) -> Reactions {
+        self.reactions.get()
+    }
+
+    fn update(&mut self) {
+        self.device.set_local_control_word(ControlWord::from_bits_retain(self.local_control_word));
+    }
+
+    fn step(loops: &mut FullLoops, cycle: &mut Cycle, inputs: &Inputs) -> Outputs {
+        watch_board(cycle, inputs);
+        (loops.supply_voltage, loops.temperature) = (inputs.supply_voltage, inputs.temperature);
+        loops.choose_setpoints(cycle, inputs);
+        loops.measure(cycle, inputs);
+        let demand = if cycle.is_driving() { loops.control(cycle) } else { 0 };
+        loops.coil_demand = if cycle.is_driving() { demand } else { 0 };
+        Outputs::driving(demand)
+    }
+}
+
+impl FullLoops {
+    fn choose_setpoints(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        cycle.supply_local(inputs.local_setpoints);
+        self.manual.install(cycle);
+        let encoder = self.position.feedback.interface();
+        self.manual.reference(cycle, &mut self.drive_sensors, encoder, inputs.reference_mark);
+        self.program.step(cycle);
+    }
+
+    fn measure(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        let Self { valve_sensors: valve, drive_sensors: drive, .. } = self;
+        valve.step(cycle, &inputs.sensors);
+        drive.step(cycle, &inputs.sensors);
+
+        let spool = valve.spool(self.spool.feedback.interface());
+        let pressure =
+            self.pressure_filter.step(valve.valve_pressure(self.pressure.feedback.interface()));
+        self.spool.measure(spool);
+        self.pressure.measure(pressure);
+        self.pq.measure(spool, pressure);
+
+        self.output.rest();
+        self.movement.rest();
+        self.speed.measure(drive.position(self.speed.feedback.interface()));
+        self.force.measure(drive.pressure(self.force.feedback.interface()));
+        self.position.measure(drive.position(self.position.feedback.interface()));
+    }
+
+    /// The demand for the coils.
+    fn control(&mut self, cycle: &mut Cycle) -> i16 {
+        let mode = cycle.control_mode();
+        let demand =
+            if mode.is_drive() { self.control_axis(cycle) } else { self.control_valve(cycle) };
+        let coils = match mode {
+            ControlMode::SPOOL_OPEN_LOOP | ControlMode::PRESSURE_OPEN_LOOP => {
+                self.spool.open_loop(cycle, demand)
+            }
+            _ => self.spool.control_spool(cycle, &mut self.spool_gains, demand),
+        };
+        let dither = match mode {
+            ControlMode::PRESSURE_OPEN_LOOP | ControlMode::PRESSURE => &mut self.pressure.dither,
+            ControlMode::PQ => &mut self.pq.dither,
+            _ => &mut self.spool.dither,
+        };
+        dither.step(coils)
+    }
+
+    /// The demand for the spool in control modes 1 to 5.
+    fn control_valve(&mut self, cycle: &mut Cycle) -> i16 {
+        let Self { spool, pressure, pressure_gains: gains, .. } = self;
+        match cycle.control_mode() {
+            ControlMode::PRESSURE_OPEN_LOOP => {
+                pressure.pressure_demand(cycle, &self.pressure_curve)
+            }
+            ControlMode::PRESSURE => {
+                let demand = pressure.pressure_demand(cycle, &self.pressure_curve);
+                pressure.control_pressure(cycle, gains, demand)
+            }
+            ControlMode::PQ => {
+                let flow = spool.spool_demand(cycle, &self.spool_curve);
+                let limit = pressure.pressure_demand(cycle, &self.pressure_curve);
+                self.pq.step(cycle, self.switchover, (spool, flow), (pressure, limit), gains)
+            }
+            _ => spool.spool_demand(cycle, &self.spool_curve),
+        }
+    }
+
+    /// The demand for the spool in control modes 6 to 9.
+    fn control_axis(&mut self, cycle: &mut Cycle) -> i16 {
+        let output = match cycle.control_mode() {
+            ControlMode::SPEED => self.speed.step(cycle, &self.output),
+            ControlMode::FORCE => self.force.step(cycle, &self.output, self.speed.share()),
+            ControlMode::POSITION => {
+                let demand = self.position.demand(cycle);
+                let feed_forward = self.velocity_feed_forward * 1e-6 * demand.velocity;
+                let load = self.force.feedback.actual();
+                self.position.control(cycle, &self.output, &demand, feed_forward, load)
+            }
+            _ => self.movement.step(cycle),
+        };
+        self.output.step(cycle, output, &self.output_curve)
+    }
+}

@@ -1,0 +1,26 @@
+//! Watching the board itself.
+
+use cia408::{Cycle, Fault};
+
+use crate::Inputs;
+
+const LOWEST_MILLIVOLTS: u16 = 18_000;
+const HIGHEST_MILLIVOLTS: u16 = 32_000;
+const HIGHEST_DEGREES: i16 = 150;
+
+/// Heeds the enable pin, the supply, the temperature and the power stage.
+#[inline]
+pub(crate) fn watch_board(cycle: &mut Cycle, inputs: &Inputs) {
+    cycle.set_enable(inputs.enable);
+    if inputs.supply_voltage < LOWEST_MILLIVOLTS {
+        cycle.raise(Fault::SUPPLY_LOW);
+    } else if inputs.supply_voltage > HIGHEST_MILLIVOLTS {
+        cycle.raise(Fault::SUPPLY_HIGH);
+    }
+    if inputs.temperature > HIGHEST_DEGREES {
+        cycle.raise(Fault::OVERHEATED);
+    }
+    if inputs.coil_fault {
+        cycle.raise(Fault::POWER_STAGE);
+    }
+}

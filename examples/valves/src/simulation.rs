@@ -1,0 +1,128 @@
+//! The board's wiring to the simulated hydraulics.
+
+use cia408::{Controller, Handover};
+use hydraulics::{AnalogSensor, Rig};
+
+use crate::{Inputs, Outputs, Product};
+
+const FULL_SCALE: f32 = cia408::objects::FULL_SCALE as f32;
+/// How far behind the end stop the SSI and start/stop sensors have their zero, in m.
+const DEAD_ZONE: f32 = 0.01;
+const SPEED_OF_SOUND: f32 = 2800.0;
+
+/// A simulated board on simulated hydraulics. Change its fields to inject faults.
+#[derive(Clone, Debug)]
+pub struct Bench {
+    /// The hydraulics and their sensors.
+    pub rig: Rig,
+    /// The enable pin. It starts high.
+    pub enable: bool,
+    /// The analog setpoint inputs.
+    pub local_setpoints: Option<[i16; 2]>,
+    /// Whether the valve is piped to [`Product::consumer`] as the control mode changes.
+    pub follows_control_mode: bool,
+    /// What the latest step drove.
+    pub outputs: Outputs,
+}
+
+impl Bench {
+    /// The bench for the product `P`. `seed` chooses the sensors' noise.
+    pub fn new<P: Product>(seed: u32) -> Self {
+        Self {
+            rig: P::rig(seed),
+            enable: true,
+            local_setpoints: Some([0; 2]),
+            follows_control_mode: true,
+            outputs: Outputs::default(),
+        }
+    }
+
+    /// Measures, runs one control step, and lets 100 µs pass in the hydraulics.
+    pub fn step<P: Product>(&mut self, controller: &mut Controller<P>, handover: &Handover<P>) {
+        let outputs = controller.step(handover, &self.measure());
+        if self.follows_control_mode {
+            self.rig.consumer = P::consumer(controller.cycle().control_mode());
+        }
+        self.drive(outputs);
+    }
+
+    /// What the board would measure now.
+    pub fn measure(&mut self) -> Inputs {
+        let measured = self.rig.measure();
+        let (rod, sensors) = (self.rig.cylinder.position(), &mut self.rig.sensors);
+        let pressure = |sensor: &AnalogSensor, pascals| whole(sensor.milliamperes(pascals) * 500e3);
+        let solenoids = [&self.rig.valve.solenoid_a, &self.rig.valve.solenoid_b];
+        Inputs {
+            enable: self.enable,
+            sensors: [
+                whole(measured.spool * FULL_SCALE),
+                pressure(&sensors.pressure_a, measured.pressure_a),
+                pressure(&sensors.pressure_b, measured.pressure_b),
+                Some(sensors.ssi.read(rod + DEAD_ZONE).cast_signed()),
+                measured.incremental,
+                whole(measured.position * 40e6 - 10e6),
+                whole((measured.position + DEAD_ZONE) / SPEED_OF_SOUND * 1e9),
+                pressure(&sensors.supply_pressure, measured.supply_pressure),
+            ],
+            reference_mark: sensors.incremental.take_mark().is_some(),
+            local_setpoints: self.local_setpoints,
+            supply_voltage: (measured.supply_voltage * 1e3) as u16,
+            temperature: measured.coil_temperature as i16,
+            coil_fault: solenoids.iter().any(|solenoid| solenoid.fault.is_some()),
+        }
+    }
+
+    /// Drives the coils for 100 µs.
+    pub fn drive(&mut self, outputs: Outputs) {
+        self.outputs = outputs;
+        let share = |coil: u16| if outputs.powered { f32::from(coil) / FULL_SCALE } else { 0.0 };
+        let current_a = share(outputs.coil_a) * self.rig.valve.solenoid_a.params.rated_current;
+        let current_b = share(outputs.coil_b) * self.rig.valve.solenoid_b.params.rated_current;
+        self.rig.step_currents(current_a, current_b);
+    }
+}
+
+/// A converter's reading; it has none for NaN.
+fn whole(value: f32) -> Option<i32> {
+    value.is_finite().then(|| (value + 0.5_f32.copysign(value)) as i32)
+}
+
+/// A product's control step and its [`Bench`], for a program without interrupts. The dictionary
+/// stays with the caller or the bus engine.
+#[derive(Debug)]
+pub struct Simulation<P: Product> {
+    /// The board and the hydraulics.
+    pub bench: Bench,
+    handover: Handover<P>,
+    controller: Controller<P>,
+}
+
+impl<P: Product> Simulation<P> {
+    /// A simulation at rest. `seed` chooses the sensors' noise.
+    pub fn new(seed: u32) -> Self {
+        Self {
+            bench: Bench::new::<P>(seed),
+            handover: Handover::new(),
+            controller: Controller::new(),
+        }
+    }
+
+    /// The main loop's half. Call it after the bus engine has handled its input, and after steps.
+    pub fn exchange(&mut self, product: &mut P) {
+        self.handover.exchange(product);
+    }
+
+    /// One control step, and 100 µs of the hydraulics.
+    pub fn step(&mut self) {
+        self.bench.step(&mut self.controller, &self.handover);
+    }
+
+    /// Runs `steps` steps with an exchange before and after each.
+    pub fn run(&mut self, product: &mut P, steps: u32) {
+        self.exchange(product);
+        for _ in 0..steps {
+            self.step();
+            self.exchange(product);
+        }
+    }
+}
