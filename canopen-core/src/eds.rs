@@ -239,6 +239,12 @@ fn write_default(f: &mut Formatter<'_>, entry: Entry) -> fmt::Result {
         DataType::VisibleString => {
             Line(str::from_utf8(entry.default_bytes()).unwrap_or_default()).fmt(f)?
         }
+        DataType::UnicodeString => {
+            let units = entry.default_bytes().as_chunks().0.iter().copied().map(u16::from_le_bytes);
+            let letters = char::decode_utf16(units).flatten();
+            Line(fmt::from_fn(|f| letters.clone().try_for_each(|letter| f.write_char(letter))))
+                .fmt(f)?
+        }
         data_type if data_type.size().is_none() => {
             entry.default_bytes().iter().try_for_each(|byte| write!(f, "{byte:02X}"))?;
         }
@@ -259,6 +265,7 @@ impl Display for Number {
             DataType::Real32 => write!(f, "{:?}", f32::from_bits(raw as u32) + 0.0),
             DataType::Real64 => write!(f, "{:?}", f64::from_bits(raw) + 0.0),
             _ if data_type.is_signed() => write!(f, "{}", (raw << spare) as i64 >> spare),
+            DataType::TimeOfDay | DataType::TimeDifference => write!(f, "0x{raw:012X}"),
             _ if raw > 0xFFFF => write!(f, "0x{raw:08X}"),
             _ => write!(f, "{raw}"),
         }

@@ -18,6 +18,8 @@ mod time;
 
 pub use abort::AbortCode;
 pub use eds::Eds;
+/// The strings and vectors that entries are made of.
+pub use heapless;
 pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
 

@@ -19,6 +19,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
     check(&input, &members)?;
 
     let is_array = input.attributes.array.is_some();
+    let is_list = is_array && is_list(&members);
     let (mut declarations, mut names, mut cells, mut hook_arms) = (vec![], vec![], vec![], vec![]);
     // From the top down, each run takes the sub-indices from its first on.
     for &(first, field) in members.iter().rev() {
@@ -26,7 +27,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         let (leaf, len) =
             field.element().map_or((field.ty, quote!(1)), |(leaf, len)| (leaf, quote!(#len)));
         let leaf = quote_spanned!(leaf.span()=> <#leaf as __od::Leaf>);
-        let role = match (is_array, first) {
+        let role = match (is_list, first) {
             (false, _) => quote!(Member),
             (true, 0) => quote!(Count),
             (true, _) => quote!(Value),
@@ -49,9 +50,10 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         hook_arms.push(quote!(#first.. => { #hooks }));
     }
     let (code, value) = match members.last() {
-        Some((_, Field { ty, .. })) if is_array => {
+        Some((_, Field { ty, .. })) if is_list => {
             (quote!(Array), quote!(<#ty as __od::ObjectField>::Value<'__a>))
         }
+        _ if is_array => (quote!(Array), quote!(__od::ManyValues)),
         _ => (quote!(Record), quote!(__od::ManyValues)),
     };
 
@@ -107,12 +109,19 @@ fn check(input: &Struct, members: &[(u8, &Field)]) -> Result<()> {
             return Err(Error::new(field.ident.span(), message));
         }
     }
-    match (input.attributes.array, members) {
-        (None, _) => Ok(()),
-        (_, [(1, values)] | [(0, _), (1, values)]) if values.element().is_some() => Ok(()),
-        (Some(span), _) => Err(Error::new(
-            span,
-            "an `array` has `[T; N]` at sub-index 1, and at most a count at 0",
-        )),
+    let mut types = (members.iter().filter(|(sub_index, _)| *sub_index > 0))
+        .map(|(_, field)| field.element().map_or(field.ty, |(leaf, _)| leaf))
+        .map(|ty| quote!(#ty).to_string());
+    let is_uniform = types.next().is_some_and(|first| types.all(|other| other == first));
+    match input.attributes.array {
+        Some(span) if !is_uniform => {
+            Err(Error::new(span, "an `array` has fields of one type from sub-index 1 on"))
+        }
+        _ => Ok(()),
     }
+}
+
+/// Whether the fields are `[T; N]` at sub-index 1 and at most a count, rather than named elements.
+fn is_list(members: &[(u8, &Field)]) -> bool {
+    matches!(members, [(1, values)] | [(0, _), (1, values)] if values.element().is_some())
 }

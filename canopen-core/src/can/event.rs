@@ -1,6 +1,7 @@
 //! What a node tells the application.
 
-use super::{BitRate, NmtState, Node, NodeId, TimeOfDay};
+use super::{BitRate, NmtState, Node, NodeId};
+use crate::od::TimeOfDay;
 use crate::{ObjectDictionary, objects::Emergency, parts};
 
 /// Something that happened in a [`Node`]. Events of one kind that are not polled in time merge into

@@ -56,5 +56,5 @@ pub use services::{
     lss::{Lss, LssSettings},
     nmt::SelfStart,
     sync::SyncProducer,
-    time::{TimeOfDay, TimeStamp},
+    time::TimeStamp,
 };

@@ -1,5 +1,7 @@
 //! The data types of CiA 301.
 
+use core::{fmt, str::FromStr};
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Class {
     Unsigned,
@@ -140,3 +142,54 @@ impl DataType {
         aligned >> self.spare_bits()
     }
 }
+
+impl fmt::Display for DataType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Reads the standard's names, and short ones such as `u16`, `i24`, `f32`, `bool`, `string` and
+/// `bytes`, in either letter case.
+impl FromStr for DataType {
+    type Err = ParseDataTypeError;
+
+    fn from_str(text: &str) -> Result<Self, ParseDataTypeError> {
+        let is = |name: &str| text.eq_ignore_ascii_case(name);
+        let is_number = |letter: &str, width: usize| {
+            text.split_at_checked(1).is_some_and(|(first, bits)| {
+                first.eq_ignore_ascii_case(letter) && bits.parse() == Ok(8 * width)
+            })
+        };
+        let is_short_for = |data_type: Self| match (data_type, data_type.class()) {
+            (Self::Boolean, _) => is("bool"),
+            (Self::VisibleString, _) => is("string"),
+            (Self::OctetString, _) => is("bytes"),
+            (Self::UnicodeString, _) => is("unicode"),
+            (Self::TimeOfDay | Self::TimeDifference, _) | (_, Class::Bytes) => false,
+            (_, Class::Unsigned) => is_number("u", data_type.width()),
+            (_, Class::Signed) => is_number("i", data_type.width()),
+            (_, Class::Float) => is_number("f", data_type.width()),
+        };
+        (1..=Self::Unsigned64.code())
+            .filter_map(Self::from_code)
+            .find(|&data_type| is(data_type.name()) || is_short_for(data_type))
+            .ok_or(ParseDataTypeError(()))
+    }
+}
+
+/// The text names no [`DataType`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct ParseDataTypeError(());
+
+impl fmt::Display for ParseDataTypeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(
+            "not a data type: use bool, u8 to u64, i8 to i64, f32, f64, string, bytes, domain, \
+             or a name of CiA 301",
+        )
+    }
+}
+
+impl core::error::Error for ParseDataTypeError {}

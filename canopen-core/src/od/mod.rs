@@ -33,13 +33,13 @@ pub mod derive_reference {}
 
 pub use access::WriteMode;
 pub use canopen_od_derive::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
-pub use data_type::DataType;
+pub use data_type::{DataType, ParseDataTypeError};
 pub use dictionary::{Area, ObjectDictionary};
 pub use plumbing::{ObjectBlock, ObjectField};
 pub use table::{Access, Bus, Entry, Name, Names, Object, ObjectCode, Table};
 pub use transfer::{Download, Upload};
 pub use types::{
-    Deferred, Domain, I24, I40, I48, I56, Locks, Quantity, ScaledQuantity, Stream, Streamed, U24,
-    U40, U48, U56, Unit, Virtual, Written,
+    Deferred, Domain, I24, I40, I48, I56, Locks, Quantity, ScaledQuantity, Stream, Streamed,
+    TimeDifference, TimeOfDay, U24, U40, U48, U56, UnicodeString, Unit, Virtual, Written,
 };
 pub use value::ObjectValue;

@@ -2,4 +2,5 @@
 
 mod client;
 mod flash_store;
+mod rare_types;
 mod slcan;

@@ -26,7 +26,6 @@
 //! ```
 
 mod compact;
-mod data_type;
 mod encoding;
 mod finding;
 mod ini;
@@ -43,7 +42,8 @@ use std::path::Path;
 
 use canopen_core::can::NodeId;
 
-pub use data_type::DataType;
+#[doc(no_inline)]
+pub use canopen_core::od::DataType;
 pub use finding::{Error, Finding};
 pub use object::{AccessType, Entry, Object, ObjectType, Setting};
 pub use value::{Value, ValueError};

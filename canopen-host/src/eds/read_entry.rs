@@ -3,12 +3,11 @@
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashSet};
 
-use super::data_type::Class;
 use super::finding::{Excerpt, Findings};
 use super::ini::{Pair, Section};
 use super::number::{Integer, node_id_offset};
 use super::object::Keys;
-use super::value::parse_hex;
+use super::value::{Class, parse_hex};
 use super::{AccessType, DataType, Entry, Setting, Value, ValueError};
 
 /// Follows a value's key when the value is given as its bytes, because no line of text can hold it.
@@ -74,7 +73,7 @@ pub(super) fn entry(
     let mut read = |key, role| keyed_setting(section, key, data_type, role, findings);
     entry.default = read("DefaultValue", Role::Description);
     entry.value = read("ParameterValue", Role::Configuration);
-    if !matches!(data_type.class(), Class::Text | Class::Bytes) {
+    if !matches!(Class::of(data_type), Class::Text | Class::Bytes) {
         entry.low_limit = read("LowLimit", Role::Description);
         entry.high_limit = read("HighLimit", Role::Description);
     }
@@ -237,7 +236,7 @@ pub(super) fn setting(
     role: Role,
     findings: &mut Findings,
 ) -> Option<Setting> {
-    let (line, key, class) = (pair.line, pair.key, data_type.class());
+    let (line, key, class) = (pair.line, pair.key, Class::of(data_type));
     let text = if class == Class::Text { pair.text() } else { pair.word() };
     if class != Class::Text && text.is_empty() {
         return None;
@@ -271,7 +270,7 @@ pub(super) fn setting(
 
 /// The value that a common slip stands for.
 fn repair(text: &str, data_type: DataType, role: Role) -> Option<(Value, &'static str)> {
-    if data_type.class() == Class::Real {
+    if Class::of(data_type) == Class::Real {
         // In 1,500 the comma may as well set off thousands.
         let (whole, fraction) = text.split_once(',')?;
         let value = Value::parse(data_type, &format!("{whole}.{fraction}")).ok()?;

@@ -5,11 +5,36 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::DataType;
-use super::data_type::Class;
 use super::finding::Excerpt;
 use super::number::Integer;
 
 const MILLIS_PER_DAY: u32 = 86_400_000;
+
+/// How the bytes of a data type are read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Class {
+    Boolean,
+    Signed,
+    Unsigned,
+    Real,
+    Time,
+    Text,
+    Bytes,
+}
+
+impl Class {
+    pub(super) fn of(data_type: DataType) -> Self {
+        match data_type {
+            DataType::Boolean => Self::Boolean,
+            DataType::TimeOfDay | DataType::TimeDifference => Self::Time,
+            DataType::VisibleString | DataType::UnicodeString => Self::Text,
+            _ if data_type.size().is_none() => Self::Bytes,
+            _ if data_type.is_float() => Self::Real,
+            _ if data_type.is_signed() => Self::Signed,
+            _ => Self::Unsigned,
+        }
+    }
+}
 
 /// A value of any CiA 301 data type: what goes over the bus, and what people read and type.
 ///
@@ -82,7 +107,9 @@ impl Value {
                 range.start(),
                 range.end()
             ))),
-            None if data_type.class() == Class::Real => Self::parse(data_type, &number.to_string()),
+            None if Class::of(data_type) == Class::Real => {
+                Self::parse(data_type, &number.to_string())
+            }
             None => Err(ValueError::malformed(&number.to_string(), format_args!("a {data_type}"))),
         }
     }
@@ -94,7 +121,7 @@ impl Value {
 
     /// The value that `text` spells. `010` is refused, since CiA 306 reads 8 and people read 10.
     pub fn parse(data_type: DataType, text: &str) -> Result<Self, ValueError> {
-        let bytes = match data_type.class() {
+        let bytes = match Class::of(data_type) {
             Class::Boolean | Class::Signed | Class::Unsigned => {
                 return Self::parse_integer(data_type, text.trim());
             }
@@ -124,7 +151,7 @@ impl Value {
             return Err(ValueError::malformed(text, clear));
         }
         let fits_bits = integer.value >> (8 * data_type.size().unwrap_or(0)) == 0;
-        if data_type.class() == Class::Signed && integer.is_bit_pattern && fits_bits {
+        if Class::of(data_type) == Class::Signed && integer.is_bit_pattern && fits_bits {
             return Ok(Self::wrapping(data_type, integer.value));
         }
         Self::from_integer(data_type, integer.value)
@@ -168,7 +195,7 @@ impl Value {
     /// The number, if this is an integer or a Boolean.
     pub fn as_integer(&self) -> Option<i128> {
         let unused = 128 - 8 * self.data_type.size()?;
-        match self.data_type.class() {
+        match Class::of(self.data_type) {
             Class::Boolean | Class::Unsigned => Some(self.bits()),
             Class::Signed => Some(self.bits() << unused >> unused),
             _ => None,
@@ -198,7 +225,7 @@ impl Value {
 
 fn integer_range(data_type: DataType) -> Option<RangeInclusive<i128>> {
     let count = 1 << (8 * data_type.size()?);
-    match data_type.class() {
+    match Class::of(data_type) {
         Class::Boolean => Some(0..=1),
         Class::Signed => Some(-count / 2..=count / 2 - 1),
         Class::Unsigned => Some(0..=count - 1),
@@ -236,7 +263,7 @@ impl PartialOrd for Value {
             Some(Ordering::Equal)
         } else if self.data_type != other.data_type {
             None
-        } else if self.data_type.class() == Class::Real {
+        } else if Class::of(self.data_type) == Class::Real {
             // Zeros of two signs are different values, and neither is the smaller.
             self.as_f64()?.partial_cmp(&other.as_f64()?).filter(|order| order.is_ne())
         } else {

@@ -3,20 +3,9 @@
 use crate::{
     AbortCode, ObjectDictionary,
     can::{CanId, Event, Frame, Node, SendError, cob_id, event::waiting, node::due},
-    od::{ObjectBlock, Written},
+    od::{ObjectBlock, TimeOfDay, Written},
     parts,
 };
-
-/// A time as CiA 301 counts it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct TimeOfDay {
-    /// Days since 1 January 1984.
-    pub days: u16,
-    /// Milliseconds since midnight.
-    pub millis: u32,
-}
 
 /// The upper four bits of the milliseconds are reserved.
 const MILLIS: u32 = 0x0FFF_FFFF;

@@ -12,23 +12,37 @@ use crate::{
     },
 };
 
-/// A DOMAIN of up to `N` bytes in RAM. For a larger one see [`Streamed`](super::Streamed).
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct Domain<const N: usize>(Vec<u8, N>);
+macro_rules! byte_string {
+    ($(#[$doc:meta])* $name:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+        pub struct $name<const N: usize>(Vec<u8, N>);
 
-impl<const N: usize> Deref for Domain<N> {
-    type Target = Vec<u8, N>;
+        impl<const N: usize> Deref for $name<N> {
+            type Target = Vec<u8, N>;
 
-    fn deref(&self) -> &Vec<u8, N> {
-        &self.0
-    }
+            fn deref(&self) -> &Vec<u8, N> {
+                &self.0
+            }
+        }
+
+        impl<const N: usize> DerefMut for $name<N> {
+            fn deref_mut(&mut self) -> &mut Vec<u8, N> {
+                &mut self.0
+            }
+        }
+    };
 }
 
-impl<const N: usize> DerefMut for Domain<N> {
-    fn deref_mut(&mut self) -> &mut Vec<u8, N> {
-        &mut self.0
-    }
+byte_string! {
+    /// A DOMAIN of up to `N` bytes in RAM. For a larger one see [`Streamed`](super::Streamed).
+    Domain
+}
+
+byte_string! {
+    /// A UNICODE_STRING of up to `N` bytes of little-endian UTF-16. Its default is those bytes.
+    UnicodeString
 }
 
 macro_rules! buffered {
@@ -53,6 +67,7 @@ macro_rules! buffered {
 buffered!(String<N>, VisibleString, &'a str);
 buffered!(Vec<u8, N>, OctetString, &'a [u8]);
 buffered!(Domain<N>, Domain, &'a [u8]);
+buffered!(UnicodeString<N>, UnicodeString, &'a [u8]);
 
 impl<const N: usize> Cell for String<N> {
     fn contents(&mut self) -> Contents<'_> {
@@ -69,6 +84,22 @@ impl<const N: usize> Cell for Vec<u8, N> {
 impl<const N: usize> Cell for Domain<N> {
     fn contents(&mut self) -> Contents<'_> {
         Contents::Buffer(&mut self.0)
+    }
+}
+
+impl<const N: usize> Cell for UnicodeString<N> {
+    fn contents(&mut self) -> Contents<'_> {
+        Contents::Buffer(self)
+    }
+}
+
+impl<const N: usize> Buffer for UnicodeString<N> {
+    fn bytes(&self) -> &[u8] {
+        self
+    }
+
+    fn assign(&mut self, data: &[u8]) -> Result<(), AbortCode> {
+        if data.len() % 2 == 1 { Err(AbortCode::WRONG_LENGTH) } else { self.0.assign(data) }
     }
 }
 
