@@ -55,18 +55,26 @@ impl<'a, 'file> Writer<'a, 'file> {
         Self { target, patience, went_to_init: false }
     }
 
-    /// Makes the device hold `wanted`, and returns the places that do not.
-    pub(super) fn apply(&mut self, wanted: &Values) -> Result<Failures> {
-        let mut failures = self.differences(wanted)?;
+    /// Makes the device hold `wanted`, and returns the places that do not. What it is `known` to
+    /// hold is not read first.
+    pub(super) fn apply(&mut self, wanted: &Values, known: Option<&Values>) -> Result<Failures> {
+        let mut differing: Vec<Place> = match known {
+            Some(known) => {
+                wanted.keys().filter(|at| known.get(at) != wanted.get(at)).copied().collect()
+            }
+            None => self.differences(wanted)?.into_keys().collect(),
+        };
+        let mut failures = Failures::new();
         for _ in 0..ROUNDS {
-            if failures.is_empty() {
+            if differing.is_empty() {
                 break;
             }
-            let changes = failures.keys().map(|place| (*place, wanted[place].clone())).collect();
+            let changes = differing.iter().map(|place| (*place, wanted[place].clone())).collect();
             let refused = self.write_behind_gates(changes)?;
             // All are read again, since a write may have changed any other entry.
             failures = self.differences(wanted)?;
-            let is_stuck = failures.keys().all(|place| refused.contains_key(place));
+            differing = failures.keys().copied().collect();
+            let is_stuck = differing.iter().all(|place| refused.contains_key(place));
             failures.extend(refused);
             if is_stuck {
                 break;

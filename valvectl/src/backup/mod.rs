@@ -14,7 +14,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use canopen_host::eds::Eds;
 
-pub(crate) use self::{diff::Diff, restore::Restore, take::Backup};
+pub(crate) use self::{diff::Diff, place::is_parameter, restore::Restore, take::Backup};
 use crate::output;
 
 pub(crate) fn read_file(path: &Path) -> Result<Eds> {

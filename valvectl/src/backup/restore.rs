@@ -94,7 +94,9 @@ impl Restore {
         places.dedup();
         let (before, _) = target.read_all(&places)?;
 
-        let cause = match Writer::new(target, Patience::UntilInterrupted).apply(wanted) {
+        let cause = match Writer::new(target, Patience::UntilInterrupted)
+            .apply(wanted, Some(&before))
+        {
             Ok(failures) => {
                 list(target.file, &failures);
                 if failures.is_empty() || self.keep_going {
@@ -110,7 +112,7 @@ impl Restore {
             }
             Err(error) => error,
         };
-        let left = Writer::new(target, Patience::ToTheEnd).apply(&before);
+        let left = Writer::new(target, Patience::ToTheEnd).apply(&before, None);
         left.iter().for_each(|failures| list(target.file, failures));
         Err(cause).context(match left {
             Ok(failures) if failures.is_empty() => "the old values are back, and nothing was saved",

@@ -1,4 +1,6 @@
-//! `eds check`
+//! `eds check` and `eds to-rust`
+
+mod to_rust;
 
 use std::path::{Path, PathBuf};
 
@@ -7,12 +9,17 @@ use canopen_host::eds::{Eds, Entry, Error, Setting};
 use serde_json::json;
 
 use crate::exit::{self, Exit};
-use crate::{output, session::Session};
+use crate::{backup, output, session::Session};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum EdsCommand {
     /// List the slips and errors in an EDS or DCF; the exit code is 0 if it is usable
     Check {
+        /// The EDS or DCF
+        file: PathBuf,
+    },
+    /// Print annotated structs that declare the same dictionary
+    ToRust {
         /// The EDS or DCF
         file: PathBuf,
     },
@@ -22,6 +29,12 @@ impl EdsCommand {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         match self {
             Self::Check { file } => check(session, &file),
+            Self::ToRust { file } => {
+                let source = to_rust::generate(&backup::read_file(&file)?);
+                source.notes.iter().for_each(output::warn);
+                let code = source.code.trim_end();
+                session.print(code, json!({"code": code, "notes": source.notes}))
+            }
         }
     }
 }
