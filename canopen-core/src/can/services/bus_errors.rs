@@ -2,7 +2,7 @@
 
 use crate::{
     Instant, ObjectDictionary,
-    can::{NmtState, Node, timer::Timer},
+    can::{NmtState, Node, node::due, timer::Timer},
     objects::{Emergency, LinkLoss},
     od::{ObjectBlock, ObjectValue},
     parts,
@@ -147,7 +147,10 @@ impl<D: ObjectDictionary> Node<D> {
                 self.enter(NmtState::PreOperational)
             }
             (Some([Reaction::Stopped]), NmtState::Operational | NmtState::PreOperational) => {
-                self.enter(NmtState::Stopped)
+                // The emergency that says why is the node's last.
+                let emergency = self.due & due::EMCY;
+                self.enter(NmtState::Stopped);
+                self.due |= emergency;
             }
             _ => {}
         }

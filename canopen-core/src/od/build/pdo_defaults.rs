@@ -82,17 +82,21 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             None => ("", None),
         };
         let complaint = match target {
-            None => "does not exist, but is in the default of",
+            None => "a default PDO mapping names it, but it does not exist",
             Some(target) if target.flags & direction.flag() == 0 => match direction {
-                Direction::Receive => "is not declared `rpdo`, but is in the default of",
-                Direction::Transmit => "is not declared `tpdo`, but is in the default of",
+                Direction::Receive => {
+                    "a default RPDO mapping names it, but it is not declared `rpdo`"
+                }
+                Direction::Transmit => {
+                    "a default TPDO mapping names it, but it is not declared `tpdo`"
+                }
             },
             Some(target) if !mapping::fits(target.data_type, target.capacity, bits) => {
-                "has another length than it is given in the default of"
+                "a default PDO mapping gives it a length that it does not have"
             }
             Some(_) => return Ok(()),
         };
         let problem = pdo.problem(Some(sub_index), complaint);
-        Err(Problem { index: index as u32, name, other_name: pdo.name, ..problem })
+        Err(Problem { index: index as u32, name, ..problem })
     }
 }

@@ -219,7 +219,7 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             patched: true,
             highest_sub_index: 0,
         };
-        if index > 0xFFFF || index == 0 {
+        if index > 0xFFFF || index == 0 && !declaration.needs_base {
             return Err(Problem { index, ..object.problem(None, "an index is 0x0001 to 0xFFFF") });
         } else if index < 0x1000 && declaration.needs_base {
             return Err(object.problem(None, "the block has offsets: mount it with `base = …`"));

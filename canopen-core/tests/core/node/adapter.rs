@@ -1,0 +1,64 @@
+use std::collections::VecDeque;
+
+use canopen_core::{
+    Instant, ObjectDictionary,
+    can::{Adapter, Frame, Node, NodeId},
+};
+use embedded_can::ErrorKind;
+
+use super::Device;
+
+/// A controller with one mailbox, which a more urgent frame takes over.
+#[derive(Default)]
+struct Controller {
+    received: VecDeque<Result<Frame, ErrorKind>>,
+    mailbox: Option<Frame>,
+}
+
+impl embedded_can::nb::Can for Controller {
+    type Frame = Frame;
+    type Error = ErrorKind;
+
+    fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, ErrorKind> {
+        match self.mailbox {
+            Some(waiting) if waiting.id().raw() <= frame.id().raw() => Err(nb::Error::WouldBlock),
+            _ => Ok(self.mailbox.replace(*frame)),
+        }
+    }
+
+    fn receive(&mut self) -> nb::Result<Frame, ErrorKind> {
+        Ok(self.received.pop_front().ok_or(nb::Error::WouldBlock)??)
+    }
+}
+
+#[test]
+fn a_full_or_displacing_mailbox_loses_nothing() {
+    let mut node = Node::new(Device::new(), NodeId::new(1));
+    let mut adapter = Adapter::new(Controller::default());
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+    assert_eq!(adapter.driver_mut().mailbox.take(), "701#00".parse().ok());
+
+    let frames =
+        ["601#4018100100000000", "000#0101", "555#01"].map(|frame| Ok(frame.parse().unwrap()));
+    adapter.driver_mut().received.extend(frames.into_iter().chain([Err(ErrorKind::Overrun)]));
+    let mut others = Vec::new();
+    let result =
+        adapter.poll_sharing(&mut node, Instant::ZERO, |frame| others.push(frame.to_string()));
+    assert_eq!((result, others), (Err(ErrorKind::Overrun), vec!["555#01".to_owned()]));
+
+    let mut sent = Vec::new();
+    while let Some(frame) = adapter.driver_mut().mailbox.take() {
+        sent.push(frame.to_string());
+        adapter.poll(&mut node, Instant::ZERO).unwrap();
+    }
+    sent.sort();
+    assert_eq!(sent, ["081#1081110000000000", "181#00000000", "581#4318100111000000"]);
+}
+
+#[test]
+fn a_flooded_bus_does_not_hold_the_caller() {
+    let mut adapter = Adapter::new(Controller::default());
+    adapter.driver_mut().received.extend([Ok("555#".parse().unwrap()); 100]);
+    adapter.poll(&mut Node::new(Device::new(), NodeId::new(1)), Instant::ZERO).unwrap();
+    assert_eq!(adapter.driver_mut().received.len(), 84);
+}
