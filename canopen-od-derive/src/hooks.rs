@@ -22,9 +22,13 @@ pub(crate) fn dispatch(field: &Field, element: Tokens) -> Option<Tokens> {
         (&hooks.set, quote!(Set), quote!(&mut *self)),
     ];
     for (hook, kind, receiver) in taking_value {
-        let arguments = quote!(#receiver, #(#element,)* <#value as __od::Payload>::take(call)?);
-        let result = hook.iter().map(|hook| invoke(hook, arguments.clone(), quote!(())));
-        arms.extend(result.map(|result| quote!(__od::Hook::#kind => #result)));
+        let Some(hook) = hook else { continue };
+        let written = quote_spanned!(hook.span()=> written_value);
+        let result = invoke(hook, quote!(#receiver, #(#element,)* #written), quote!(()));
+        arms.push(quote!(__od::Hook::#kind => {
+            let #written = <#value as __od::Payload>::take(call)?;
+            #result
+        }));
     }
     if let Some(on_write) = &hooks.on_write {
         let receiver = quote!(&mut *self);

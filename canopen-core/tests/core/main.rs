@@ -3,6 +3,6 @@
 mod client;
 mod dictionary;
 mod flash_store;
-mod rare_types;
 mod node;
+mod rare_types;
 mod slcan;

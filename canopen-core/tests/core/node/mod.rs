@@ -23,7 +23,7 @@ use canopen_core::{
 use heapless::String as Text;
 
 #[derive(ObjectDictionary)]
-pub struct Device {
+pub(crate) struct Device {
     #[od(flatten, with(0x1018, default = [0x11, 0x22, 0x33, 0x44]))]
     #[od(with(0x1008, default = "A device whose name is rather long"))]
     #[od(with(0x1600, default = [0x6040_0010, 0x6300_0110]), with(0x1A00, default = [0x6041_0010, 0x6301_0110]))]
@@ -66,69 +66,69 @@ impl Device {
     }
 }
 
-pub const NOTHING: [&str; 0] = [];
+pub(crate) const NOTHING: [&str; 0] = [];
 
-pub struct Bench<D: ObjectDictionary = Device> {
+pub(crate) struct Bench<D: ObjectDictionary = Device> {
     node: Node<D>,
     now: Instant,
 }
 
 impl Bench {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self::booted()
     }
 
     /// Operational, with the first TPDO out of the way.
-    pub fn started() -> Self {
+    pub(crate) fn started() -> Self {
         let mut bench = Self::new();
         bench.send("000#0101");
         bench
     }
 
-    pub fn losses(&self) -> LinkLoss {
+    pub(crate) fn losses(&self) -> LinkLoss {
         self.node.dictionary().communication.general.link.losses()
     }
 }
 
 impl<D: ObjectDictionary> Bench<D> {
-    pub fn unbooted(node_id: Option<NodeId>) -> Self {
+    pub(crate) fn unbooted(node_id: Option<NodeId>) -> Self {
         // Shortly before the low 32 bits of the time wrap.
         Self { node: Node::new(D::new(), node_id), now: Instant::from_micros((1 << 32) - 5_500) }
     }
 
-    pub fn booted() -> Self {
+    pub(crate) fn booted() -> Self {
         let mut bench = Self::unbooted(NodeId::new(1));
         assert_eq!(bench.drain(), ["701#00"]);
         bench.events();
         bench
     }
 
-    pub fn od(&mut self) -> &mut D {
+    pub(crate) fn od(&mut self) -> &mut D {
         self.node.dictionary_mut()
     }
 
-    pub fn drain(&mut self) -> Vec<String> {
+    pub(crate) fn drain(&mut self) -> Vec<String> {
         std::iter::from_fn(|| self.node.poll_transmit(self.now))
             .map(|frame| frame.to_string())
             .collect()
     }
 
-    pub fn events(&mut self) -> Vec<Event> {
+    pub(crate) fn events(&mut self) -> Vec<Event> {
         std::iter::from_fn(|| self.node.poll_event()).collect()
     }
 
     /// Delivers a frame without taking anything out.
-    pub fn deliver(&mut self, frame: &str) -> bool {
+    pub(crate) fn deliver(&mut self, frame: &str) -> bool {
         self.node.handle_frame(self.now, &frame.parse().unwrap())
     }
 
-    pub fn send(&mut self, frame: &str) -> Vec<String> {
+    pub(crate) fn send(&mut self, frame: &str) -> Vec<String> {
         self.deliver(frame);
         self.drain()
     }
 
     /// Sends the eight bytes of an SDO request.
-    pub fn sdo(&mut self, request: &[u8]) -> Vec<Vec<u8>> {
+    pub(crate) fn sdo(&mut self, request: &[u8]) -> Vec<Vec<u8>> {
         let mut padded = request.to_vec();
         padded.resize(8, 0);
         self.node.handle_frame(self.now, &Frame::new(CanId::standard(0x601), &padded).unwrap());
@@ -136,7 +136,7 @@ impl<D: ObjectDictionary> Bench<D> {
     }
 
     /// Lets time pass, waking only when the node asks. Frames come as "milliseconds frame".
-    pub fn wait(&mut self, millis: u32) -> Vec<String> {
+    pub(crate) fn wait(&mut self, millis: u32) -> Vec<String> {
         let (start, end) = (self.now, self.now + Duration::from_millis(millis));
         let mut sent = Vec::new();
         while let Some(wake) = self.node.poll_timeout().filter(|&wake| wake <= end) {
@@ -150,7 +150,7 @@ impl<D: ObjectDictionary> Bench<D> {
     }
 
     /// An expedited download. Returns the other frames that it caused.
-    pub fn try_write<T: ObjectValue>(
+    pub(crate) fn try_write<T: ObjectValue>(
         &mut self,
         index: u16,
         sub: u8,
@@ -169,13 +169,13 @@ impl<D: ObjectDictionary> Bench<D> {
     }
 
     #[track_caller]
-    pub fn write<T: ObjectValue>(&mut self, index: u16, sub: u8, value: T) -> Vec<String> {
+    pub(crate) fn write<T: ObjectValue>(&mut self, index: u16, sub: u8, value: T) -> Vec<String> {
         self.try_write(index, sub, value)
             .unwrap_or_else(|code| panic!("{index:04X}:{sub}: {code:08X}"))
     }
 
     /// The standard's procedure for the PDO whose communication parameter is `index`.
-    pub fn remap(
+    pub(crate) fn remap(
         &mut self,
         index: u16,
         cob_id: u32,

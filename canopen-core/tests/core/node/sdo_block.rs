@@ -1,12 +1,12 @@
 use super::{Bench, NOTHING};
 
 /// CRC-16/XMODEM, bit by bit.
-pub fn crc(data: &[u8]) -> [u8; 2] {
+pub(crate) fn crc(data: &[u8]) -> [u8; 2] {
     let step = |crc: u16, _| crc << 1 ^ if crc & 0x8000 != 0 { 0x1021 } else { 0 };
     data.iter().fold(0u16, |crc, &byte| (0..8).fold(crc ^ u16::from(byte) << 8, step)).to_le_bytes()
 }
 
-pub fn pattern(len: usize) -> Vec<u8> {
+pub(crate) fn pattern(len: usize) -> Vec<u8> {
     (0..len).map(|at| (at * 7 + at / 251) as u8).collect()
 }
 
@@ -38,7 +38,7 @@ fn ask(bench: &mut Bench, request: &[u8]) -> Result<Vec<u8>, u32> {
 }
 
 /// A client that loses every segment whose running number `lose` picks.
-pub fn download(
+pub(crate) fn download(
     bench: &mut Bench,
     low_index: u8,
     data: &[u8],
@@ -69,7 +69,7 @@ pub fn download(
     Ok(())
 }
 
-pub fn upload(
+pub(crate) fn upload(
     bench: &mut Bench,
     low_index: u8,
     block_size: u8,

@@ -7,7 +7,7 @@ use super::{
 
 /// Stands for a flash chip: with `slow`, every call is pending twice before it is done.
 #[derive(Default)]
-pub struct Recorder {
+pub(crate) struct Recorder {
     stored: Vec<u8>,
     incoming: Option<Vec<u8>>,
     slow: bool,
