@@ -284,7 +284,8 @@ impl<T: Display> Display for Line<T> {
             fn write_str(&mut self, text: &str) -> fmt::Result {
                 text.chars().try_for_each(|letter| {
                     self.1 = match letter {
-                        ';' if self.1 == ' ' => ',',
+                        ';' if self.1.is_whitespace() => ',',
+                        '\t' => letter,
                         _ if letter.is_control() || letter.is_whitespace() => ' ',
                         _ => letter,
                     };

@@ -61,7 +61,7 @@ impl<'a> Pair<'a> {
     }
 
     /// The value as free text. Names such as `Input #1` and `a;b` are common, so a comment needs
-    /// a space before it, and one that starts with `#` a space after that too.
+    /// a space before it, and one that starts with `#` a space and no number after that.
     pub(super) fn text(&self) -> &'a str {
         let raw = self.raw.trim_end();
         if let Some((quoted, rest)) =
@@ -71,8 +71,10 @@ impl<'a> Pair<'a> {
             return quoted;
         }
         let starts_comment = |&(at, mark): &(usize, &str)| {
-            raw[..at].ends_with(char::is_whitespace)
-                && (mark == ";" || raw[at + 1..].starts_with(char::is_whitespace))
+            let is_prose = |rest: &str| {
+                rest.starts_with(char::is_whitespace) && !rest.trim_start().starts_with(char::is_numeric)
+            };
+            raw[..at].ends_with(char::is_whitespace) && (mark == ";" || is_prose(&raw[at + 1..]))
         };
         raw.match_indices([';', '#']).find(starts_comment).map_or(raw, |(at, _)| &raw[..at]).trim()
     }

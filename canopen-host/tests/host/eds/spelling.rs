@@ -50,6 +50,7 @@ fn comments_follow_values_but_do_not_cut_text() {
     }
     for (written, meant) in [
         ("Input #1", "Input #1"),
+        ("Input # 1", "Input # 1"),
         ("a;b", "a;b"),
         ("a ; comment", "a"),
         ("a  # comment", "a"),

@@ -1,0 +1,98 @@
+"""The code from `valvectl eds to-rust` compiles, and its EDS describes the same entries."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import canopen
+from harness import ROOT, program
+
+MANIFEST = f"""
+[package]
+name = "to-rust"
+edition = "2024"
+
+[dependencies]
+canopen-core.path = "{ROOT / "canopen-core"}"
+
+[profile.dev]
+debug = false
+
+[profile.dev.package."*"]
+debug = false
+
+[workspace]
+"""
+
+
+def compile_and_write_eds(paths, folder):
+    """Builds one program from all the files. Returns each one's new EDS, and the changes noted."""
+    (folder / "src").mkdir()
+    (folder / "Cargo.toml").write_text(MANIFEST)
+    shutil.copy(ROOT / "Cargo.lock", folder)
+    modules, calls, results = "#![deny(warnings)]\n", "", []
+    for number, path in enumerate(paths):
+        command = [program("valvectl"), "eds", "to-rust", path]
+        made = subprocess.run(command, check=True, capture_output=True, text=True)
+        (folder / f"src/file{number}.rs").write_text(made.stdout)
+        modules += f"pub mod file{number};\n"
+        eds = f"canopen_core::Eds::<file{number}::Dictionary>::new().to_string()"
+        calls += f'std::fs::write("{number}.eds", {eds}).unwrap();\n'
+        results.append((folder / f"{number}.eds", made.stderr))
+    (folder / "src/main.rs").write_text(f"{modules}fn main() {{\n{calls}}}\n")
+    target = os.environ.get("CARGO_TARGET_DIR", ROOT / "target")
+    subprocess.run(["cargo", "run", "-q", "--target-dir", target], cwd=folder, check=True)
+    return results
+
+
+def unnumbered(name):
+    return re.sub(r"\d+(st|nd|rd|th)?|[ _#]", "", name)
+
+
+def differences(old, new, elements):
+    """The keys in which an entry has changed its meaning."""
+    # Without a mapping, rwr and rww say nothing that rw does not.
+    access = old["access"] if old["mappable"] else re.sub("rw.", "rw", old["access"])
+    expected = old | {"access": access, "value": None}
+    # One value is a VAR, whatever its type.
+    expected["object_type"] = max(old["object_type"], 7)
+    if old["sub"] == 0 and old["object_type"] > 7 and new["access"] in ("ro", "const"):
+        # The derive supplies a constant count itself, and a count that changes needs no limits.
+        expected |= {key: new[key] for key in ("name", "low_limit", "high_limit")}
+    if elements > 1 and unnumbered(new["name"]) in map(unnumbered, (old["name"], old["object"])):
+        expected["name"] = new["name"]
+    for key, value in expected.items():
+        # The derive gives every parameter a default, and every range both ends.
+        is_filled_in = value is None and key in ("default", "low_limit", "high_limit")
+        if new[key] != value and not is_filled_in:
+            yield key
+
+
+def check(paths, folder, entries):
+    differing, noted = [], []
+    for path, (written, notes) in zip(paths, compile_and_write_eds(paths, folder), strict=True):
+        old, new = entries(path), entries(written)
+        assert list(old) == list(new), path.name
+        for (index, sub), entry in old.items():
+            elements = sum((index, other) in old for other in range(3))
+            for key in differences(entry, new[index, sub], elements):
+                is_noted = f"0x{index:04X}:{sub:02X}: the" in notes
+                is_noted &= key in ("default", "low_limit", "high_limit")
+                (noted if is_noted else differing).append(
+                    (path.name, hex(index), sub, key, entry[key], new[index, sub][key])
+                )
+        indices = {index for index in canopen.import_od(str(written), 1) if index >= 0x1000}
+        assert indices == {index for index, _ in old}
+    assert differing == []
+    return noted
+
+
+def test_awkward_names_and_values(tmp_path, entries):
+    noted = check([Path(__file__).with_name("awkward.eds")], tmp_path, entries)
+    assert noted == [("awkward.eds", "0x2007", 0, "default", "0", "3")]
+
+
+def test_every_sample(samples, tmp_path, entries):
+    print("changed, with a note:", check(samples, tmp_path, entries))
