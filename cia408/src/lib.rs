@@ -6,6 +6,7 @@ pub mod blocks;
 mod device;
 mod handover;
 pub mod objects;
+pub mod tools;
 mod valve;
 
 pub use device::{

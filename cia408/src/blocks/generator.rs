@@ -59,6 +59,12 @@ impl<S: Signal> FunctionGenerator<S> {
         Ok(Self { waveform, magnitude, offset, phase_step: wave::phase_step(hertz, period)? })
     }
 
+    /// The same wave with another magnitude and offset. This is cheap enough for a step.
+    #[must_use]
+    pub fn with_swing(self, magnitude: S, offset: S) -> Self {
+        Self { magnitude, offset, ..self }
+    }
+
     /// This step's output.
     #[inline]
     pub fn step(&self, state: &mut GeneratorState) -> S {

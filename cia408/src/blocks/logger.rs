@@ -58,13 +58,13 @@ pub struct Trigger {
 pub enum RecordingStatus {
     /// Stopped, with nothing recorded.
     #[default]
-    Idle,
+    Idle = 0,
     /// Waiting for the trigger.
-    Waiting,
+    Waiting = 1,
     /// Triggered, and filling the memory.
-    Sampling,
+    Sampling = 2,
     /// Stopped, with a whole recording in the memory.
-    Ready,
+    Ready = 3,
 }
 
 /// A four-channel storage oscilloscope. Its state is a [`Recording`] of `BYTES` bytes.
@@ -296,11 +296,6 @@ impl<const BYTES: usize> Recording<BYTES> {
             progress.status =
                 if progress.whole { RecordingStatus::Ready } else { RecordingStatus::Idle };
         }
-    }
-
-    /// Stops at once and discards what was recorded.
-    pub fn reset(&mut self) {
-        self.progress = Progress::IDLE;
     }
 
     /// Where it stands.

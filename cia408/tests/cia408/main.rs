@@ -1,3 +1,4 @@
 //! Tests of the profile through its public API.
 
 mod blocks;
+mod events;

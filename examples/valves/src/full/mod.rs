@@ -1,6 +1,7 @@
 //! The default valve: everything that the profile has.
 
 mod step;
+mod tools;
 
 use canopen_core::{
     ObjectDictionary,
@@ -14,6 +15,7 @@ use cia408::{
         ForceControl, Gains, Interfaces, ManualMotion, OpenLoopMovement, PositionControl,
         PqControl, Program, SensorType, SpeedControl, Switchover, ValveChannel,
     },
+    tools::{Generator, Logger, Route},
 };
 
 use crate::{Product, connector, spool::tuning};
@@ -104,6 +106,18 @@ pub struct FullValve {
     /// User data
     #[od(index = 0x2F00, rw)]
     pub user_data: Domain<1024>,
+    /// The function generator.
+    #[od(flatten)]
+    pub generator: Generator,
+    /// The data logger.
+    #[od(flatten)]
+    pub logger: Logger<FullValve>,
+    /// Where the pressure's setpoint comes from.
+    #[od(flatten, base = 0x3310, name = "Pressure setpoint")]
+    pub pressure_route: Route<FullValve, 0x6380_0110>,
+    /// Where the spool's setpoint comes from.
+    #[od(flatten, base = 0x3320, name = "Spool setpoint")]
+    pub spool_route: Route<FullValve, 0x6300_0110>,
 
     /// The state machine.
     #[od(flatten)]

@@ -7,6 +7,7 @@ use cia408::{
         OpenLoopMovement, PositionControl, PqControl, Program, SpeedControl, Switchover,
         ValveChannel,
     },
+    tools::{Generator, Logger, Route},
 };
 
 use super::{FullValve, POINTS, STEPS};
@@ -38,6 +39,10 @@ cia408::loops! {
         part output_curve: CurveTable<POINTS>,
         part manual: ManualMotion,
         part program: Program<STEPS>,
+        part generator: Generator,
+        part logger: Logger<FullValve>,
+        part spool_route: Route<FullValve, 0x6300_0110>,
+        part pressure_route: Route<FullValve, 0x6380_0110>,
     }
 }
 
@@ -75,6 +80,9 @@ impl Valve for FullValve {
 
     fn update(&mut self) {
         self.device.set_local_control_word(ControlWord::from_bits_retain(self.local_control_word));
+        Route::update(self, |valve| &mut valve.spool_route);
+        Route::update(self, |valve| &mut valve.pressure_route);
+        Logger::update(self, |valve| &mut valve.logger);
     }
 
     fn step(loops: &mut FullLoops, cycle: &mut Cycle, inputs: &Inputs) -> Outputs {
@@ -84,12 +92,14 @@ impl Valve for FullValve {
         loops.measure(cycle, inputs);
         let demand = if cycle.is_driving() { loops.control(cycle) } else { 0 };
         loops.coil_demand = if cycle.is_driving() { demand } else { 0 };
+        loops.log();
         Outputs::driving(demand)
     }
 }
 
 impl FullLoops {
     fn choose_setpoints(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        self.route_setpoints(cycle);
         cycle.supply_local(inputs.local_setpoints);
         self.manual.install(cycle);
         let encoder = self.position.feedback.interface();

@@ -1,0 +1,96 @@
+//! A signal chosen by pointer.
+
+use core::marker::PhantomData;
+
+use canopen_core::{
+    AbortCode, ObjectDictionary,
+    od::{ObjectBlock, Written},
+};
+
+use super::pointer;
+use crate::{
+    Loop, Part,
+    blocks::{ParameterError, Period, Signal},
+};
+
+/// One object that points to the entry of the dictionary `D` that a signal is taken from.
+///
+/// `USUAL` is its default, such as `0x6300_01_10` for the spool's setpoint. It takes pointers to
+/// any readable integer of the same length.
+#[derive(Clone, Debug, ObjectBlock)]
+#[non_exhaustive]
+pub struct Route<D: ObjectDictionary, const USUAL: u32> {
+    /// Source
+    #[od(offset = 0, rw, default = USUAL, validate = Self::check)]
+    pub source: u32,
+    /// A pointer and the value that it had at the last update.
+    #[od(skip)]
+    sampled: Option<(u32, i32)>,
+    #[od(skip)]
+    dictionary: PhantomData<fn() -> D>,
+    #[od(written)]
+    written: Written,
+}
+
+impl<D: ObjectDictionary, const USUAL: u32> Route<D, USUAL> {
+    /// Reads the source. Call it from [`Valve::update`](crate::Valve::update), with the way from
+    /// the dictionary to this block.
+    #[inline]
+    pub fn update(dictionary: &mut D, route: fn(&mut D) -> &mut Self) {
+        let source = route(dictionary).source;
+        let sampled = (source != USUAL).then(|| (source, pointer::follow(dictionary, source)));
+        route(dictionary).sampled = sampled;
+    }
+
+    fn check(&self, source: u32) -> Result<(), AbortCode> {
+        let is_float = pointer::resolve(D::TABLE, source)?.data_type().is_float();
+        if is_float || source as u8 != USUAL as u8 { Err(AbortCode::NOT_MAPPABLE) } else { Ok(()) }
+    }
+}
+
+impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
+    type Loop = RouteLoop;
+
+    fn written(&mut self) -> &mut Written {
+        &mut self.written
+    }
+
+    fn coefficients(&mut self, _: Period) -> Result<(), ParameterError> {
+        Ok(())
+    }
+
+    fn setpoint(&self) -> Option<(u32, i32)> {
+        self.sampled
+    }
+
+    fn show(&mut self, (): ()) {}
+}
+
+/// The step's half of a [`Route`].
+#[derive(Clone, Debug, Default)]
+pub struct RouteLoop(Option<(u32, i32)>);
+
+impl RouteLoop {
+    /// The value of the source, or `None` while that is the usual one. See the
+    /// [module](super#pointers) for `probe`.
+    #[inline]
+    pub fn value<S: Signal>(&self, probe: impl FnOnce(u16, u8) -> Option<i32>) -> Option<S> {
+        let (source, sampled) = self.0?;
+        let (index, sub_index) = pointer::address(source);
+        Some(S::saturate(probe(index, sub_index).unwrap_or(sampled)))
+    }
+}
+
+impl Loop for RouteLoop {
+    type Coefficients = ();
+    type Setpoint = Option<(u32, i32)>;
+    type Report = ();
+
+    fn configure(&mut self, (): &()) {}
+
+    fn accept(&mut self, sampled: Self::Setpoint) {
+        self.0 = sampled;
+    }
+
+    fn report(&self) {}
+}
