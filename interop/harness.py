@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import can
 import canopen
@@ -81,6 +82,10 @@ class ValveNode:
             raise AssertionError(f"valve-node ended with {self.process.wait()}: {self.output}")
         self._reader = threading.Thread(target=self.output.extend, args=[self.process.stdout])
         self._reader.start()
+
+    def wait_for(self, text: str) -> None:
+        """Waits until it has printed `text`."""
+        wait_until(lambda: any(text in line for line in self.output))
 
     def stop(self, how: signal.Signals = signal.SIGINT) -> int:
         """Ends it, as Ctrl-C does unless told otherwise, and returns its exit status."""
@@ -209,6 +214,31 @@ class Bench(Master):
         super().__init__(self.served.port)
         self.node = self.add_node(node_id, objects)
         self.sdo = self.node.sdo
+        self._doomed = False
+
+    def read(self, index: int, sub: int = 0) -> Any:
+        """An entry's value by SDO, as the type that the EDS gives it."""
+        return self._entry(index, sub).raw
+
+    def write(self, index: int, sub: int, value: float | str | bytes) -> None:
+        """Writes an entry by SDO, as the type that the EDS gives it."""
+        self._entry(index, sub).raw = value
+
+    def _entry(self, index: int, sub: int) -> Any:
+        found = self.sdo[index]
+        return found if isinstance(found, canopen.sdo.SdoVariable) else found[sub]
+
+    def exchange(self, request: str) -> str:
+        """Sends the data of an SDO request, padded to 8 bytes, and returns that of the response."""
+        self.wire.take(self.sdo.tx_cobid)
+        self.wire.send(f"{self.sdo.rx_cobid:03X}#{request.replace(' ', ''):0<16}")
+        return self.wire.expect(self.sdo.tx_cobid)
+
+    def emergency(self) -> tuple[int, int]:
+        """The error code and error register of the next EMCY."""
+        data = self.wire.receive(0x80 + self.node.id).data
+        assert len(data) == 8
+        return int.from_bytes(data[:2], "little"), data[2]
 
     def settle(self) -> None:
         """Returns once the node has dealt with all that was sent, and its answers have arrived."""
@@ -232,7 +262,11 @@ class Bench(Master):
 
     def close(self) -> None:
         """Ends master and node. The node must not have crashed, and must end cleanly."""
-        if self.network.bus is None:
+        if self._doomed:
+            self.served.stop(signal.SIGKILL)
+            # Saying goodbye to the adapter may fail now.
+            with suppress(can.CanError):
+                super().close()
             return
         try:
             super().close()
@@ -240,11 +274,26 @@ class Bench(Master):
             status = self.served.stop()
         assert status == 0, "".join(self.served.output)
 
-    def kill(self) -> None:
-        """Ends the node as a power cut would."""
+    def hang_up(self, *last_frames: str) -> None:
+        """Stops listening, because the node is about to die, and then sends these frames."""
+        self._doomed = True
         self.network.notifier.stop()
+        self.wire.send(*last_frames)
+
+    def kill(self, *last_frames: str, delay: float = 0) -> None:
+        """Sends these frames, and after `delay` seconds ends the node as a power cut would."""
+        self.hang_up(*last_frames)
+        time.sleep(delay)
         self.served.stop(signal.SIGKILL)
-        # Saying goodbye to the adapter may fail now.
-        with suppress(can.CanError):
-            super().close()
-        self.network.bus = None
+
+
+def remap(pdo: canopen.pdo.PdoMap, *entries: tuple[int, ...], **settings: int) -> None:
+    """Gives a PDO new entries (index, sub-index and perhaps bits) and `PdoMap` attributes."""
+    pdo.read()
+    pdo.clear()
+    for entry in entries:
+        assert pdo.add_variable(*entry) is not None
+    for name, value in {"enabled": True, **settings}.items():
+        assert hasattr(pdo, name)
+        setattr(pdo, name, value)
+    pdo.save()

@@ -51,6 +51,11 @@ macro_rules! instruments {
                     noise: Noise::new(seed),
                 }
             }
+
+            /// Gives every analog sensor noise of this many steps of its converter.
+            pub fn set_noise(&mut self, steps: f32) {
+                $(self.$name.noise = steps * self.$name.resolution;)*
+            }
         }
 
         impl Rig {

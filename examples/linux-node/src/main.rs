@@ -1,3 +1,82 @@
-//! A simulated valve on a bus.
+//! The `valve-node` command: the example valves on simulated hydraulics, served on a bus.
 
-fn main() {}
+mod can;
+mod cli;
+mod demo;
+mod devices;
+mod log;
+mod real_time;
+mod wall_clock;
+
+use std::{
+    error::Error,
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+    sync::atomic::{AtomicBool, Ordering},
+};
+
+use canopen_core::can::NodeId;
+use canopen_host::bus::BusSpec;
+
+use crate::{
+    cli::{Cli, Command},
+    log::Log,
+};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+
+/// How a device is to be served, on any bus.
+#[derive(Debug)]
+struct Setup {
+    /// The bus, as the user will find it.
+    bus: String,
+    /// `None` to wait for LSS.
+    node_id: Option<NodeId>,
+    store: Option<PathBuf>,
+    noise: bool,
+    log: Log,
+}
+
+fn main() -> ExitCode {
+    let result = match Cli::from_arguments().command {
+        None => demo::run(),
+        Some(Command::Serve(options)) => serve(options),
+        Some(Command::Eds(choice)) => print(&(choice.device.eds)()),
+    };
+    match result {
+        Err(error) if !is_broken_pipe(&*error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+/// The reader has seen enough, as in `valve-node eds | head`.
+fn is_broken_pipe(error: &(dyn Error + 'static)) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|it| it.kind() == io::ErrorKind::BrokenPipe)
+}
+
+fn print(text: &str) -> Result {
+    let mut out = io::stdout().lock();
+    Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?)
+}
+
+fn serve(options: cli::Serve) -> Result {
+    static STOP: AtomicBool = AtomicBool::new(false);
+    ctrlc::set_handler(|| STOP.store(true, Ordering::Relaxed))?;
+
+    let device = options.choice.device;
+    let mut bus = options.bus.open()?;
+    let found_at = bus.listen_address().map_or(options.bus, |at| BusSpec::Listen(at.to_string()));
+    let (_flush, log) = Log::to_stdout();
+    let setup = Setup {
+        bus: found_at.to_string(),
+        node_id: options.node_id.0,
+        store: options.store,
+        noise: options.noise,
+        log,
+    };
+    (device.serve_can)(&mut bus, setup, &STOP)
+}

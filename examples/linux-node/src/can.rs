@@ -1,0 +1,148 @@
+//! The main loop of a product on a CAN bus.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use canopen_core::{
+    Duration, Instant,
+    can::{BitRate, ControllerState, Event, Frame, NmtState, Node},
+};
+use canopen_host::bus::{Bus, BusCondition, BusEvent};
+use valves::Product;
+
+use crate::{Result, Setup, log::Log, real_time::RealTime, wall_clock};
+
+/// The longest sleep while TPDOs watch for changes, or something waits to be tried again.
+const BUSY_TICK: Duration = Duration::from_millis(1);
+/// The longest sleep otherwise. Frames and the node's deadlines end a sleep at once.
+const IDLE_TICK: Duration = Duration::from_millis(20);
+/// Frames that are taken before timers get their turn on a flooded bus.
+const BURST: usize = 64;
+const TIME_PERIOD: Duration = Duration::from_millis(1000);
+
+pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
+    let mut server = Server {
+        node: Node::new(P::new(), setup.node_id),
+        real_time: RealTime::new(setup.noise),
+        bus,
+        unsent: None,
+        next_time_stamp: Instant::ZERO,
+        log: setup.log,
+    };
+    server.real_time.react(server.node.dictionary_mut(), Instant::ZERO);
+    let role = server.node.node_id().map_or("waits for LSS".into(), |id| format!("is node {id}"));
+    server.log.line(format_args!("{} {role} on {}", P::NAME, setup.bus));
+    while !stop.load(Ordering::Relaxed) {
+        server.keep_time()?;
+        server.receive()?;
+    }
+    Ok(())
+}
+
+struct Server<'a, P: Product> {
+    node: Node<P>,
+    real_time: RealTime<P>,
+    bus: &'a mut dyn Bus,
+    /// The frame that the bus had no room for.
+    unsent: Option<Frame>,
+    next_time_stamp: Instant,
+    log: Log,
+}
+
+impl<P: Product> Server<'_, P> {
+    /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
+    /// that a stall of this process does not look like a silent master.
+    fn receive(&mut self) -> Result {
+        let busy = self.node.state() == NmtState::Operational || self.unsent.is_some();
+        let tick = if busy { BUSY_TICK } else { IDLE_TICK };
+        let deadline = self.node.poll_timeout().filter(|_| self.unsent.is_none());
+        let mut wait = deadline.map_or(tick, |at| tick.min(at - self.real_time.now()));
+        for _ in 0..BURST {
+            let Some(event) = self.bus.receive(wait.into())? else { break };
+            wait = Duration::ZERO;
+            let now = self.catch_up();
+            let ours = match event {
+                BusEvent::Frame(frame) => self.node.handle_frame(now, &frame),
+                BusEvent::Condition(condition) => self.handle_condition(now, condition),
+            };
+            if ours {
+                self.respond(now)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn keep_time(&mut self) -> Result {
+        let now = self.catch_up();
+        self.node.handle_timeout(now);
+        if now >= self.next_time_stamp {
+            self.next_time_stamp = now + TIME_PERIOD;
+            // The node refuses unless a master has made it the TIME producer.
+            let _ = wall_clock::now().map(|time| self.node.send_time(time));
+        }
+        self.respond(now)
+    }
+
+    fn catch_up(&mut self) -> Instant {
+        let now = self.real_time.now();
+        self.real_time.catch_up(self.node.dictionary_mut(), now);
+        now
+    }
+
+    /// Returns whether the node was told.
+    fn handle_condition(&mut self, now: Instant, condition: BusCondition) -> bool {
+        let state = match condition {
+            BusCondition::ErrorActive => ControllerState::ErrorActive,
+            BusCondition::ErrorWarning => ControllerState::ErrorWarning,
+            BusCondition::ErrorPassive => ControllerState::ErrorPassive,
+            BusCondition::BusOff => ControllerState::BusOff,
+            BusCondition::Overrun => {
+                self.node.handle_overrun(now);
+                return true;
+            }
+            _ => return false,
+        };
+        self.log.line(condition);
+        self.node.handle_controller_state(now, state);
+        true
+    }
+
+    fn respond(&mut self, now: Instant) -> Result {
+        self.real_time.react(self.node.dictionary_mut(), now);
+        while let Some(frame) = self.unsent.take().or_else(|| self.node.poll_transmit(now)) {
+            if !self.bus.try_send(&frame)? {
+                self.unsent = Some(frame);
+                break;
+            }
+        }
+        while let Some(event) = self.node.poll_event() {
+            self.handle_event(event);
+        }
+        Ok(())
+    }
+
+    fn handle_event(&mut self, event: Event) {
+        let text = match (event, self.node.node_id()) {
+            (Event::SwitchBitRate(rate), _) => return self.switch_bit_rate(rate),
+            (Event::StateChanged(state), Some(id)) => format!("node {id} is {state}"),
+            (Event::CommunicationReset, Some(id)) => format!("node {id} was reset"),
+            (Event::CommunicationReset, None) => "waiting for LSS".into(),
+            (Event::Time(time), _) => {
+                format!("the network's time is {}", wall_clock::display(time))
+            }
+            (Event::HeartbeatLost(other), _) => format!("node {other}'s heartbeat is missing"),
+            (Event::GuardingLost, _) => "the master has stopped guarding".into(),
+            (Event::Emergency(other, error), _) => {
+                format!("node {other} sent emergency {:04X}", error.code())
+            }
+            _ => return,
+        };
+        self.log.line(text);
+    }
+
+    fn switch_bit_rate(&mut self, rate: BitRate) {
+        match self.bus.set_bit_rate(rate) {
+            Ok(()) => self.log.line(format_args!("the bit rate is {rate}")),
+            Err(error) => self.log.line(format_args!("the bit rate is unchanged: {error}")),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The command line.
+
+use std::{path::PathBuf, process, str::FromStr};
+
+use canopen_core::can::NodeId;
+use canopen_host::bus::BusSpec;
+use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValue};
+
+use crate::devices::{self, Device};
+
+const EXAMPLES: &str = "\
+Examples:
+  valve-node                                        run the demo
+  valve-node eds > valve.eds                        write the EDS for a master
+  valve-node serve --bus listen:127.0.0.1:11898     serve on a virtual bus
+  valve-node serve --bus socketcan:can0 --node-id 5 --store valve.store";
+
+/// A CiA 408 valve on simulated hydraulics.
+///
+/// With no command, it runs a demo that needs no hardware and ends by itself.
+#[derive(Debug, Parser)]
+#[command(version, after_help = EXAMPLES)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Option<Command>,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Run a device on a bus until Ctrl-C
+    Serve(Serve),
+    /// Print a device's EDS (CiA 306)
+    Eds(Choice),
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Serve {
+    /// The bus to join:
+    ///   socketcan:can0         a Linux CAN interface
+    ///   slcan:/dev/ttyACM0     an SLCAN adapter or a board's UART
+    ///   slcan:HOST:PORT        another program's listen bus
+    ///   listen:127.0.0.1:PORT  a virtual bus for SLCAN clients over TCP; port 0 picks one
+    #[arg(long, verbatim_doc_comment)]
+    pub(crate) bus: BusSpec,
+    #[command(flatten)]
+    pub(crate) choice: Choice,
+    /// 1 to 127, or 255 to wait for LSS. A node-ID stored through LSS wins
+    #[arg(long, value_name = "N", default_value = "1", allow_negative_numbers = true)]
+    pub(crate) node_id: InitialNodeId,
+    /// Keep saved parameters in this file. Without it they last until the program ends
+    #[arg(long, value_name = "FILE")]
+    pub(crate) store: Option<PathBuf>,
+    /// Add noise to the sensors. Event-driven TPDOs then need an inhibit time
+    #[arg(long)]
+    pub(crate) noise: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Choice {
+    /// The device to simulate
+    #[arg(long, value_name = "NAME", value_enum, default_value_t = *devices::DEFAULT)]
+    pub(crate) device: Device,
+}
+
+impl Cli {
+    /// Exits with the help that was asked for, or with one line about a mistake.
+    pub(crate) fn from_arguments() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            if !error.use_stderr() {
+                error.exit();
+            }
+            let text = error.to_string();
+            let advice = |part: &&str| !part.starts_with("Usage:") && !part.starts_with("For more");
+            let words = text.split("\n\n").filter(advice).flat_map(str::split_whitespace);
+            eprintln!("{} (see --help)", words.collect::<Vec<_>>().join(" "));
+            process::exit(error.exit_code())
+        })
+    }
+}
+
+impl ValueEnum for Device {
+    fn value_variants<'a>() -> &'a [Self] {
+        devices::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name).help(self.about))
+    }
+}
+
+/// `None` is 255, which leaves the node unconfigured.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct InitialNodeId(pub(crate) Option<NodeId>);
+
+impl FromStr for InitialNodeId {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = match text.to_ascii_lowercase().strip_prefix("0x") {
+            Some(digits) => u8::from_str_radix(digits, 16),
+            None => text.parse(),
+        };
+        match number {
+            Ok(number @ (1..=127 | 255)) => Ok(Self(NodeId::new(number))),
+            _ => Err("not a node-ID: use 1 to 127, or 255 to wait for LSS"),
+        }
+    }
+}
