@@ -1,6 +1,7 @@
 use canopen_core::{
-    can::{Event, SendError, TimeOfDay},
+    can::{Event, SendError},
     objects::LinkLoss,
+    od::TimeOfDay,
 };
 
 use super::{Bench, NOTHING};
