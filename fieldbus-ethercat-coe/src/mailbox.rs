@@ -48,6 +48,7 @@ enum Outgoing {
 }
 
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct Mailbox<const SIZE: usize> {
     link: Link,
     request: [u8; SIZE],
@@ -107,6 +108,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     }
 
     /// Serves at most one request and posts at most one new message.
+    #[inline(never)]
     pub(crate) fn poll(&mut self, pdi: &mut dyn Pdi, arrived: bool, above: &mut impl Protocols) {
         self.follow_delivery(pdi);
         if self.link.outgoing == Outgoing::None {

@@ -27,7 +27,8 @@ pub(crate) struct Setup {
 }
 
 /// One direction's layout. It is a copy, so a mapping that is reset in OP cannot shift it.
-#[derive(Debug, Default)]
+#[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Image {
     settings: Settings,
     entries: Vec<MappedEntry, MAX_ENTRIES>,
@@ -82,13 +83,23 @@ fn end(settings: Settings) -> u32 {
     u32::from(settings.start) + 3 * u32::from(settings.length)
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct ProcessData {
     /// The outputs and the inputs.
     pub(crate) sides: [Image; 2],
 }
 
 impl ProcessData {
+    pub(crate) const EMPTY: Self = {
+        let settings = Settings { start: 0, length: 0, control: 0, activate: 0 };
+        Self {
+            sides: [
+                Image { settings, entries: Vec::new() },
+                Image { settings, entries: Vec::new() },
+            ],
+        }
+    };
+
     /// Lays the assigned PDOs out.
     pub(crate) fn map<D: ObjectDictionary>(
         &mut self,

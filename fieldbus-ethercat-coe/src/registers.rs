@@ -67,7 +67,7 @@ pub(crate) mod sm {
     }
 
     /// What the master has set.
-    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub(crate) struct Settings {
         pub(crate) start: u16,
         pub(crate) length: u16,

@@ -37,14 +37,14 @@ pub enum SyncMode {
 }
 
 /// The timing of one direction.
-#[derive(Clone, Debug, ObjectRecord)]
+#[derive(Clone, Debug, Default, ObjectRecord)]
 pub(crate) struct SyncParameters {
     /// Synchronization type
     #[od(sub = 1, rw, get = Self::mode)]
-    chosen_mode: u16,
+    pub(crate) chosen_mode: u16,
     /// Cycle time
     #[od(sub = 2, rw, unit = "ns")]
-    cycle: u32,
+    pub(crate) cycle: u32,
     /// Synchronization types supported
     #[od(sub = 4, const, default = 0b111)]
     supported: Virtual<u16>,
@@ -70,6 +70,11 @@ pub(crate) struct SyncParameters {
 }
 
 impl SyncParameters {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self { minimum_cycle: 250_000, ..Self::default() }
+    }
+
     /// Whether the value may be written to sub-index 1.
     pub(crate) fn is_mode(value: u16, is_inputs: bool) -> bool {
         matches!(value, FREE_RUN | SM_EVENT | SYNC0) || is_inputs && value == OUTPUTS_EVENT

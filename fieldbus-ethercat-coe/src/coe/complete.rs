@@ -11,10 +11,6 @@ use crate::{
     wire,
 };
 
-fn members(object: Object, first: u8) -> Result<Members, AbortCode> {
-    if first > 1 { Err(AbortCode::UNSUPPORTED_ACCESS) } else { Ok(Members::new(object, first)) }
-}
-
 impl Member {
     fn get(&self, packed: &[u8]) -> u64 {
         wire::get_bits(packed, self.offset, self.size)
@@ -35,7 +31,7 @@ pub(super) fn upload<D: ObjectDictionary>(
     let count = objects.read(object.entry(0)?)? as u8;
     let mut size = 0;
     buffer.fill(0);
-    for member in members(object, first)? {
+    for member in Members::new(object, first) {
         let entry = member.entry;
         if entry.sub_index() > count {
             break;
@@ -72,7 +68,7 @@ impl Download {
     /// Checks that `size` bytes end with an entry.
     pub(super) fn new(object: Object, first: u8, size: u32) -> Result<Self, AbortCode> {
         let (mut last, mut reached, mut whole, mut is_writable) = (0, 0, 0, false);
-        for member in members(object, first)? {
+        for member in Members::new(object, first) {
             let entry = member.entry;
             is_writable |= entry.is_writable();
             whole = member.end().div_ceil(8) as u32;

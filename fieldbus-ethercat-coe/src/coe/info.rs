@@ -40,9 +40,10 @@ pub(super) struct Information {
 }
 
 impl Information {
+    #[inline(never)]
     pub(super) fn serve(
         &mut self,
-        view: View,
+        view: &View,
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), Refusal> {
@@ -85,13 +86,13 @@ impl Information {
         Ok(())
     }
 
-    pub(super) fn continue_list(&mut self, view: View, message: &mut Writer) {
+    pub(super) fn continue_list(&mut self, view: &View, message: &mut Writer) {
         if self.objects_left > 0 {
             self.fragment(view, false, message);
         }
     }
 
-    fn fragment(&mut self, view: View, is_first: bool, message: &mut Writer) {
+    fn fragment(&mut self, view: &View, is_first: bool, message: &mut Writer) {
         let words = (message.rest().len().saturating_sub(HEADER) / 2).max(2);
         let count = self.objects_left.min(words - usize::from(is_first));
         self.objects_left -= count;
@@ -115,7 +116,7 @@ fn header(message: &mut Writer, opcode: u8, fragments_left: u16) {
 
 /// The first index of the list at or after `cursor`, which moves past it.
 #[inline(never)]
-fn next_listed(view: View, list: u16, cursor: &mut u32) -> Option<u16> {
+fn next_listed(view: &View, list: u16, cursor: &mut u32) -> Option<u16> {
     loop {
         let object = view.next_object(cursor)?;
         let is_listed = list <= ALL
@@ -127,7 +128,7 @@ fn next_listed(view: View, list: u16, cursor: &mut u32) -> Option<u16> {
     }
 }
 
-fn count(view: View, list: u16) -> usize {
+fn count(view: &View, list: u16) -> usize {
     let mut cursor = 0;
     core::iter::from_fn(|| next_listed(view, list, &mut cursor)).count()
 }
@@ -143,7 +144,7 @@ fn access(entry: Entry) -> u16 {
         | u16::from(objects::is_setting(entry)) << 9
 }
 
-fn describe_object(view: View, object: Object, reply: &mut Writer) {
+fn describe_object(view: &View, object: Object, reply: &mut Writer) {
     let code = object.code();
     let data_type = match (object.index(), object.entry(u8::from(code == ObjectCode::Array))) {
         (_, Ok(entry)) if code != ObjectCode::Record => entry.data_type().code(),
@@ -158,7 +159,7 @@ fn describe_object(view: View, object: Object, reply: &mut Writer) {
 }
 
 fn describe_entry(
-    view: View,
+    view: &View,
     object: Object,
     sub_index: u8,
     reply: &mut Writer,

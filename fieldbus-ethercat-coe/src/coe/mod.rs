@@ -14,12 +14,14 @@ const SDO_REQUEST: u16 = 2 << 12;
 const SDO_RESPONSE: u16 = 3 << 12;
 const INFORMATION: u16 = 8 << 12;
 
+#[repr(C)]
 pub(crate) struct Coe<D: ObjectDictionary> {
-    sdo: Sdo<D>,
     information: Information,
+    sdo: Sdo<D>,
 }
 
 impl<D: ObjectDictionary> Coe<D> {
+    #[inline(always)]
     pub(crate) fn new() -> Self {
         Self { sdo: Sdo::new(), information: Information::default() }
     }

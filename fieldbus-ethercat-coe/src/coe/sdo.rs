@@ -3,7 +3,7 @@
 use canopen_core::{
     __private::Array,
     AbortCode, ObjectDictionary,
-    od::{Download, ObjectCode, Upload, WriteMode},
+    od::{Download, Entry, ObjectCode, Upload, WriteMode},
 };
 
 use super::{SDO_REQUEST, SDO_RESPONSE, complete};
@@ -37,49 +37,59 @@ const HEADER: usize = SEGMENT_HEADER + SHORT_SEGMENT;
 
 enum Transfer {
     None,
-    Download(Download),
+    /// The value gathers in the buffer.
+    Download(Entry),
     CompleteDownload(complete::Download),
+    StreamDownload(Download),
     Upload(Upload),
     /// The whole value is in the buffer.
     BufferedUpload,
 }
 
+#[repr(C)]
 pub(super) struct Sdo<D: ObjectDictionary> {
-    transfer: Transfer,
     /// The index and sub-index as they are on the wire.
     address: [u8; 3],
+    toggle: u8,
     size: u32,
     /// The bytes moved by earlier messages.
     offset: u32,
-    toggle: u8,
     /// While a request is pending: how much of its data has been taken.
     taken: Option<usize>,
+    transfer: Transfer,
     buffer: D::CoeBuffer,
 }
 
 impl<D: ObjectDictionary> Sdo<D> {
+    const HAS_STREAMS: bool = D::TABLE.has_streams();
+
+    #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
-            transfer: Transfer::None,
             address: [0; 3],
+            toggle: 0,
             size: 0,
             offset: 0,
-            toggle: 0,
             taken: None,
+            transfer: Transfer::None,
             buffer: Array::filled_with(|_| 0),
         }
     }
 
     pub(super) fn cancel(&mut self, objects: &mut Objects<D>) {
         match &self.transfer {
-            Transfer::Download(download) => objects.cancel(download.entry()),
-            Transfer::Upload(upload) => objects.cancel(upload.entry()),
+            Transfer::Download(entry) => objects.cancel(*entry),
             Transfer::CompleteDownload(download) => download.undo(objects, self.buffer.as_ref()),
-            Transfer::None | Transfer::BufferedUpload => {}
+            Transfer::StreamDownload(download) if Self::HAS_STREAMS => {
+                objects.cancel(download.entry())
+            }
+            Transfer::Upload(upload) if Self::HAS_STREAMS => objects.cancel(upload.entry()),
+            _ => {}
         }
         (self.transfer, self.taken) = (Transfer::None, None);
     }
 
+    #[inline(never)]
     pub(super) fn serve(
         &mut self,
         objects: &mut Objects<D>,
@@ -89,17 +99,20 @@ impl<D: ObjectDictionary> Sdo<D> {
         let (&header, data) = request.split_first_chunk::<8>().ok_or(Refusal::TooShort)?;
         let [command, index_low, index_high, sub_index, ..] = header;
         let kind = command & 0xE0;
-        if self.taken.is_none() && !matches!(kind, DOWNLOAD_SEGMENT | UPLOAD_SEGMENT) {
-            self.cancel(objects);
-            (self.address, self.offset, self.toggle) = ([index_low, index_high, sub_index], 0, 0);
-        }
         let result = match kind {
-            ABORT => return Ok(()),
-            DOWNLOAD => self.download(objects, &header, data, reply),
-            UPLOAD => self.upload(objects, command & COMPLETE_ACCESS, reply),
             DOWNLOAD_SEGMENT => self.download_segment(objects, request, reply),
             UPLOAD_SEGMENT => self.upload_segment(objects, command, reply),
-            _ => Err(AbortCode::INVALID_COMMAND),
+            _ => {
+                if self.taken.is_none() {
+                    self.cancel(objects);
+                    (self.address, self.offset, self.toggle) =
+                        ([index_low, index_high, sub_index], 0, 0);
+                }
+                if kind == ABORT {
+                    return Ok(());
+                }
+                self.initiate(objects, &header, data, reply)
+            }
         };
         match result {
             Ok(()) => self.taken = None,
@@ -109,7 +122,6 @@ impl<D: ObjectDictionary> Sdo<D> {
             }
             Err(code) => {
                 self.cancel(objects);
-                reply.clear();
                 self.reply(reply, SDO_REQUEST, ABORT, code.get());
             }
         }
@@ -123,11 +135,6 @@ impl<D: ObjectDictionary> Sdo<D> {
         reply.u32(word);
     }
 
-    fn index_and_sub_index(&self) -> (u16, u8) {
-        let [index @ .., sub_index] = self.address;
-        (u16::from_le_bytes(index), sub_index)
-    }
-
     fn flip_toggle(&self, command: u8) -> Result<u8, AbortCode> {
         if command & TOGGLE == self.toggle {
             Ok(self.toggle ^ TOGGLE)
@@ -136,37 +143,81 @@ impl<D: ObjectDictionary> Sdo<D> {
         }
     }
 
-    fn download(
+    /// Begins a transfer, unless it has begun and is pending, and moves the first data.
+    fn initiate(
         &mut self,
         objects: &mut Objects<D>,
-        &[command, _, _, _, word @ ..]: &[u8; 8],
+        header: &[u8; 8],
         data: &[u8],
         reply: &mut Writer,
     ) -> Result<(), AbortCode> {
-        let is_expedited = command & EXPEDITED != 0;
-        if self.taken.is_none() {
-            let (index, sub_index) = self.index_and_sub_index();
-            let object = objects.view().object(index)?;
-            self.size = if is_expedited {
-                4 - u32::from(command >> 2 & 3)
-            } else {
-                u32::from_le_bytes(word)
-            };
-            self.transfer = if command & COMPLETE_ACCESS != 0 && object.code() != ObjectCode::Var {
-                Transfer::CompleteDownload(complete::Download::new(object, sub_index, self.size)?)
-            } else {
-                let entry = crate::objects::entry(object, sub_index)?;
-                if is_expedited && command & SIZE_GIVEN == 0 {
-                    self.size = entry.capacity().min(4);
-                }
-                Transfer::Download(Download::new(entry, Some(self.size))?)
-            };
+        if matches!(self.transfer, Transfer::None) {
+            self.transfer = self.begin(objects, header)?;
         }
-        let data = if is_expedited { &word[..] } else { data };
-        let data = data.get(..self.size as usize).unwrap_or(data);
-        self.take(objects, data, data.len() as u32 == self.size)?;
-        self.reply(reply, SDO_RESPONSE, DOWNLOADED | command & COMPLETE_ACCESS, 0);
+        let [command, _, _, _, word @ ..] = header;
+        let complete = command & COMPLETE_ACCESS;
+        if command & UPLOAD == 0 {
+            let data = if command & EXPEDITED != 0 { word } else { data };
+            let data = data.get(..self.size as usize).unwrap_or(data);
+            self.take(objects, data, data.len() as u32 == self.size)?;
+            self.reply(reply, SDO_RESPONSE, DOWNLOADED | complete, 0);
+            return Ok(());
+        }
+        let room = reply.rest().get_mut(HEADER..).unwrap_or_default();
+        let length = self.give(objects, room)?;
+        let command = UPLOAD | SIZE_GIVEN | complete;
+        if let size @ 1..=4 = self.size {
+            let value = u32::from_le_bytes(wire::array(room, 0));
+            self.reply(reply, SDO_RESPONSE, command | EXPEDITED | (4 - size as u8) << 2, value);
+        } else {
+            self.reply(reply, SDO_RESPONSE, command, self.size);
+            reply.advance(length);
+        }
         Ok(())
+    }
+
+    fn begin(&mut self, objects: &mut Objects<D>, header: &[u8; 8]) -> Result<Transfer, AbortCode> {
+        let &[command, index_low, index_high, sub_index, word @ ..] = header;
+        let is_upload = match command & 0xE0 {
+            UPLOAD => true,
+            DOWNLOAD => false,
+            _ => return Err(AbortCode::INVALID_COMMAND),
+        };
+        let object = objects.view().object(u16::from_le_bytes([index_low, index_high]))?;
+        let buffer = self.buffer.as_mut();
+        self.size = match command & EXPEDITED {
+            0 => u32::from_le_bytes(word),
+            _ => 4 - u32::from(command >> 2 & 3),
+        };
+        if command & COMPLETE_ACCESS != 0 && object.code() != ObjectCode::Var {
+            if sub_index > 1 {
+                return Err(AbortCode::UNSUPPORTED_ACCESS);
+            } else if !is_upload {
+                return complete::Download::new(object, sub_index, self.size)
+                    .map(Transfer::CompleteDownload);
+            }
+            self.size = complete::upload(objects, object, sub_index, buffer)?;
+            return Ok(Transfer::BufferedUpload);
+        }
+        let entry = crate::objects::entry(object, sub_index)?;
+        if !is_upload {
+            if command & (EXPEDITED | SIZE_GIVEN) == EXPEDITED {
+                self.size = entry.capacity().min(4);
+            }
+            if Self::HAS_STREAMS && entry.is_streamed() {
+                return Download::new(entry, Some(self.size)).map(Transfer::StreamDownload);
+            }
+            entry.check_writable(Some(self.size)).map(|()| Transfer::Download(entry))
+        } else if let Some(size) = entry.data_type().size() {
+            entry.check_readable()?;
+            wire::copy(buffer, &objects.read(entry)?.to_le_bytes());
+            self.size = size as u32;
+            Ok(Transfer::BufferedUpload)
+        } else {
+            let upload = Upload::new(entry, &mut objects.device, buffer)?;
+            self.size = upload.size();
+            Ok(Transfer::Upload(upload))
+        }
     }
 
     fn download_segment(
@@ -175,8 +226,10 @@ impl<D: ObjectDictionary> Sdo<D> {
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), AbortCode> {
-        let ([command, data @ ..], Transfer::Download(_) | Transfer::CompleteDownload(_)) =
-            (request, &self.transfer)
+        let (
+            [command, data @ ..],
+            Transfer::Download(_) | Transfer::CompleteDownload(_) | Transfer::StreamDownload(_),
+        ) = (request, &self.transfer)
         else {
             return Err(AbortCode::INVALID_COMMAND);
         };
@@ -205,8 +258,9 @@ impl<D: ObjectDictionary> Sdo<D> {
         }
         let buffer = self.buffer.as_mut();
         let taken = self.taken.get_or_insert(0);
-        match &mut self.transfer {
-            Transfer::Download(download) if download.entry().is_streamed() => loop {
+        if let (Transfer::StreamDownload(download), true) = (&mut self.transfer, Self::HAS_STREAMS)
+        {
+            loop {
                 let rest = data.get(*taken..).unwrap_or_default();
                 let piece = rest.get(..buffer.len()).unwrap_or(rest);
                 download.make_room(&mut objects.device, buffer, piece.len())?;
@@ -215,80 +269,31 @@ impl<D: ObjectDictionary> Sdo<D> {
                 }
                 download.push(buffer, piece)?;
                 *taken += piece.len();
-            },
-            // Not again on a repeat: by then the buffer holds the old values, to undo with.
-            _ if *taken == 0 => {
-                *taken =
-                    wire::copy(buffer.get_mut(self.offset as usize..).unwrap_or_default(), data);
             }
-            _ => {}
+            if is_last {
+                download.finish(&mut objects.device, buffer)?;
+            }
+        } else {
+            let value = buffer.get_mut(..self.size as usize).ok_or(AbortCode::OUT_OF_MEMORY)?;
+            // Not again on a repeat: by then the buffer holds the old values, to undo with.
+            if *taken == 0 {
+                *taken =
+                    wire::copy(value.get_mut(self.offset as usize..).unwrap_or_default(), data);
+            }
+            match &mut self.transfer {
+                Transfer::Download(entry) if is_last => {
+                    objects.write(*entry, value, WriteMode::Bus)?
+                }
+                Transfer::CompleteDownload(download) if is_last => {
+                    download.commit(objects, value)?
+                }
+                _ => {}
+            }
         }
         if is_last {
-            match &mut self.transfer {
-                Transfer::Download(download) if download.entry().is_streamed() => {
-                    download.finish(&mut objects.device, buffer)?;
-                }
-                transfer => {
-                    let value =
-                        buffer.get_mut(..self.size as usize).ok_or(AbortCode::OUT_OF_MEMORY)?;
-                    match transfer {
-                        Transfer::Download(download) => {
-                            objects.write(download.entry(), value, WriteMode::Bus)?
-                        }
-                        Transfer::CompleteDownload(download) => download.commit(objects, value)?,
-                        _ => {}
-                    }
-                }
-            }
             self.transfer = Transfer::None;
         }
         self.offset += data.len() as u32;
-        Ok(())
-    }
-
-    fn upload(
-        &mut self,
-        objects: &mut Objects<D>,
-        complete: u8,
-        reply: &mut Writer,
-    ) -> Result<(), AbortCode> {
-        if matches!(self.transfer, Transfer::None) {
-            self.begin_upload(objects, complete != 0)?;
-        }
-        let room = reply.rest().get_mut(HEADER..).unwrap_or_default();
-        let length = self.give(objects, room)?;
-        let command = UPLOAD | SIZE_GIVEN | complete;
-        if let size @ 1..=4 = self.size {
-            let value = u32::from_le_bytes(wire::array(room.get(..length).unwrap_or_default(), 0));
-            self.reply(reply, SDO_RESPONSE, command | EXPEDITED | (4 - size as u8) << 2, value);
-        } else {
-            self.reply(reply, SDO_RESPONSE, command, self.size);
-            reply.advance(length);
-        }
-        Ok(())
-    }
-
-    fn begin_upload(
-        &mut self,
-        objects: &mut Objects<D>,
-        is_complete: bool,
-    ) -> Result<(), AbortCode> {
-        let (index, sub_index) = self.index_and_sub_index();
-        let (object, buffer) = (objects.view().object(index)?, self.buffer.as_mut());
-        if is_complete && object.code() != ObjectCode::Var {
-            self.size = complete::upload(objects, object, sub_index, buffer)?;
-            self.transfer = Transfer::BufferedUpload;
-            return Ok(());
-        }
-        let entry = crate::objects::entry(object, sub_index)?;
-        if let Some(size) = entry.data_type().size() {
-            entry.check_readable()?;
-            wire::copy(buffer, &objects.read(entry)?.to_le_bytes());
-            (self.size, self.transfer) = (size as u32, Transfer::BufferedUpload);
-        } else {
-            let upload = Upload::new(entry, &mut objects.device, buffer)?;
-            (self.size, self.transfer) = (upload.size(), Transfer::Upload(upload));
-        }
         Ok(())
     }
 
@@ -303,7 +308,6 @@ impl<D: ObjectDictionary> Sdo<D> {
         }
         let toggle = self.flip_toggle(command)?;
         let room = reply.rest().get_mut(SEGMENT_HEADER..).unwrap_or_default();
-        room.fill(0);
         let length = self.give(objects, room)?;
         let unused = SHORT_SEGMENT.saturating_sub(length);
         reply.u16(SDO_RESPONSE);
@@ -313,15 +317,20 @@ impl<D: ObjectDictionary> Sdo<D> {
         Ok(())
     }
 
-    /// Puts the upload's next bytes into `room`, and says how many.
+    /// Puts the upload's next bytes into `room`, with zeros after them, and says how many.
     fn give(&mut self, objects: &mut Objects<D>, room: &mut [u8]) -> Result<usize, AbortCode> {
         let (buffer, mut length) = (self.buffer.as_mut(), 0);
+        room.fill(0);
         while let Some(rest @ [_, ..]) = room.get_mut(length..)
             && self.offset < self.size
         {
             let range = match &mut self.transfer {
                 // A stream may be pending, so it is asked only once for each message.
-                Transfer::Upload(upload) if upload.entry().is_streamed() && length > 0 => break,
+                Transfer::Upload(upload)
+                    if Self::HAS_STREAMS && upload.entry().is_streamed() && length > 0 =>
+                {
+                    break;
+                }
                 Transfer::Upload(upload) => {
                     upload.fetch(&mut objects.device, buffer, self.offset, rest.len() as u32)?
                 }

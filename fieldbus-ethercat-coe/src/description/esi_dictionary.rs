@@ -71,7 +71,7 @@ impl Display for BaseType {
     }
 }
 
-pub(super) fn write(view: View, xml: &mut Xml) -> fmt::Result {
+pub(super) fn write(view: &'static View, xml: &mut Xml) -> fmt::Result {
     let types = view
         .objects()
         .flat_map(|object| Members::new(object, 0))
@@ -89,7 +89,7 @@ pub(super) fn write(view: View, xml: &mut Xml) -> fmt::Result {
     })
 }
 
-fn describe(view: View, object: Object, xml: &mut Xml) -> fmt::Result {
+fn describe(view: &'static View, object: Object, xml: &mut Xml) -> fmt::Result {
     xml.text("Index", hex(object.index(), 4))?;
     xml.text("Name", view.names(object.index()).object(object))?;
     if let (ObjectCode::Var, Ok(entry)) = (object.code(), object.entry(0)) {
@@ -114,7 +114,7 @@ fn describe(view: View, object: Object, xml: &mut Xml) -> fmt::Result {
 /// An array or a record.
 #[derive(Clone, Copy)]
 struct Compound {
-    view: View,
+    view: &'static View,
     object: Object,
 }
 
@@ -224,7 +224,7 @@ fn place(xml: &mut Xml, type_name: impl Display, bits: usize, member: Member) ->
     flags(member.entry, xml)
 }
 
-fn info(view: View, entry: Entry, xml: &mut Xml) -> fmt::Result {
+fn info(view: &'static View, entry: Entry, xml: &mut Xml) -> fmt::Result {
     xml.element("Info", |xml| {
         let Some(size) = entry.data_type().size() else {
             return match entry.default_bytes() {

@@ -15,7 +15,7 @@ use heapless::String;
 
 pub use self::sii::SiiError;
 use crate::{
-    objects::{self, Side, View},
+    objects::{Side, View},
     process_data,
     registers::{RAM, sm, sm::Settings},
 };
@@ -42,7 +42,7 @@ use crate::{
 /// ```
 #[derive(Clone, Debug)]
 pub struct Description<'a> {
-    view: View,
+    view: &'static View,
     /// The vendor, product, revision and serial number.
     identity: [u32; 4],
     profile: u32,
@@ -70,7 +70,7 @@ impl Description<'_> {
         let name =
             name.map(|name| name.valid()).filter(|name| !name.is_empty()).unwrap_or("SubDevice");
         Self {
-            view: View::of::<D>(),
+            view: &View::of::<D>(),
             identity: [1, 2, 3, 4].map(|sub_index| dictionary.read(0x1018, sub_index).unwrap_or(0)),
             profile: dictionary.read(0x1000, 0).unwrap_or(0),
             name: name.try_into().unwrap_or_default(),
@@ -142,11 +142,11 @@ impl<'a> Description<'a> {
     }
 
     fn pdos(&self, side: Side) -> impl Iterator<Item = Pdo> + Clone + use<> {
-        let (view, assigned) = (self.view, self.view.default_assignment(side));
+        let (view, assigned) = (self.view, self.view.initial_assignments[side as usize]);
         view.mappings(side).map(move |object| Pdo {
             view,
             object,
-            is_assigned: assigned.contains(&object.index()),
+            is_assigned: assigned.contains(object.index()),
         })
     }
 
@@ -196,7 +196,7 @@ struct Mapped {
 /// A PDO with its default mapping.
 #[derive(Clone, Copy)]
 struct Pdo {
-    view: View,
+    view: &'static View,
     object: Object,
     is_assigned: bool,
 }
@@ -211,7 +211,7 @@ impl Pdo {
     }
 
     fn entries(self) -> impl Iterator<Item = Mapped> + Clone {
-        objects::defaults(self.object).map(|value| Mapped {
+        self.view.initial_mapping(self.object.index()).map(|value| Mapped {
             index: (value >> 16) as u16,
             sub_index: (value >> 8) as u8,
             bits: value as u8,

@@ -1,5 +1,6 @@
 //! The device's dictionary together with the objects that only EtherCAT has.
 
+mod assignment;
 mod view;
 
 use core::ops::Range;
@@ -7,14 +8,12 @@ use core::ops::Range;
 use canopen_core::{
     AbortCode, ObjectDictionary,
     objects::{self, Direction, Emergency, LinkLoss},
-    od::{Entry, ObjectBlock, ObjectRecord, Virtual, WriteMode},
+    od::{Entry, Virtual, WriteMode},
 };
 
-pub(crate) use self::view::{View, defaults, entry, is_backup, is_configuration, is_setting};
-use crate::{State, StatusCode, registers::sm, sync::SyncParameters};
-
-/// The most PDOs in each direction.
-pub(crate) const MAX_ASSIGNED: usize = 8;
+use self::assignment::Assignment;
+pub(crate) use self::view::{View, entry, is_backup, is_configuration, is_setting};
+use crate::{State, StatusCode, registers::sm, sync::SyncParameters, wire};
 
 // The error codes of the emergencies that the SubDevice itself raises.
 const OUTPUTS_TIMED_OUT: u16 = 0x8250;
@@ -75,36 +74,29 @@ pub(crate) struct Own {
     input_timing: SyncParameters,
 }
 
-#[derive(ObjectRecord)]
-#[od(array)]
-struct Assignment {
-    #[od(sub = 0, rw, name = "Number of assigned PDOs")]
-    count: u8,
-    #[od(sub = 1, rw, name = "Assigned PDO")]
-    pdos: [u16; MAX_ASSIGNED],
-}
-
-fn count_assigned(pdos: &[u16; MAX_ASSIGNED]) -> u8 {
-    pdos.iter().take_while(|&&index| index != 0).count() as u8
-}
-
+/// `repr(C)` keeps the large field last here and elsewhere: short offsets make short instructions.
+#[repr(C)]
 pub(crate) struct Objects<D> {
-    pub(crate) device: D,
-    pub(crate) own: Own,
     pub(crate) state: State,
+    pub(crate) own: Own,
+    pub(crate) device: D,
 }
 
 impl<D: ObjectDictionary> Objects<D> {
+    #[inline(always)]
     pub(crate) fn new(device: D) -> Self {
-        let mut own = Own::blank();
-        for (assignment, side) in [&mut own.outputs, &mut own.inputs].into_iter().zip(Side::BOTH) {
-            assignment.pdos = View::of::<D>().default_assignment(side);
-            assignment.count = count_assigned(&assignment.pdos);
-        }
-        Self { device, own, state: State::Init }
+        let [outputs, inputs] = View::of::<D>().initial_assignments;
+        let own = Own {
+            sync_manager_types: Default::default(),
+            outputs,
+            inputs,
+            output_timing: SyncParameters::new(),
+            input_timing: SyncParameters::new(),
+        };
+        Self { state: State::Init, own, device }
     }
 
-    pub(crate) fn view(&self) -> View {
+    pub(crate) fn view(&self) -> &'static View {
         View::of::<D>()
     }
 
@@ -129,7 +121,8 @@ impl<D: ObjectDictionary> Objects<D> {
         entry.and_then(|entry| self.read(entry)).unwrap_or(0) as u16
     }
 
-    /// The dictionary's write path, after the rules that EtherCAT adds.
+    /// The dictionary's write path, after the rules that EtherCAT adds. The caller has checked that
+    /// the entry is writable with this much data.
     #[inline(never)]
     pub(crate) fn write(
         &mut self,
@@ -137,13 +130,27 @@ impl<D: ObjectDictionary> Objects<D> {
         data: &[u8],
         mode: WriteMode,
     ) -> Result<(), AbortCode> {
-        if mode != WriteMode::Restore && is_configuration(entry.index()) {
-            self.check_configuration(entry, data)?;
+        let (index, value) = (entry.index(), u32::from_le_bytes(wire::array(data, 0)));
+        if mode != WriteMode::Restore && is_configuration(index) {
+            self.check_configuration(index, entry.sub_index(), value as u16)?;
         }
-        match self.view().is_own(entry.index()) {
-            true => entry.write_as(&mut self.own, data, mode),
-            false => entry.write_as(&mut self.device, data, mode),
+        if !self.view().is_own(index) {
+            return entry.write_as(&mut self.device, data, mode);
         }
+        // A second copy of the write path would cost more than these few entries.
+        let (assignment, timing) = match index & 1 {
+            0 => (&mut self.own.outputs, &mut self.own.output_timing),
+            _ => (&mut self.own.inputs, &mut self.own.input_timing),
+        };
+        match (Side::assigned_by(index), usize::from(entry.sub_index())) {
+            (Some(_), 0) => assignment.count = value as u8,
+            (Some(_), slot) => {
+                *assignment.pdos.get_mut(slot - 1).ok_or(AbortCode::NO_SUB_INDEX)? = value as u16
+            }
+            (None, 1) => timing.chosen_mode = value as u16,
+            (None, _) => timing.cycle = value,
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -171,12 +178,16 @@ impl<D: ObjectDictionary> Objects<D> {
         }
     }
 
-    fn check_configuration(&mut self, entry: Entry, data: &[u8]) -> Result<(), AbortCode> {
+    fn check_configuration(
+        &mut self,
+        index: u16,
+        sub_index: u8,
+        value: u16,
+    ) -> Result<(), AbortCode> {
         if self.state != State::PreOperational {
             return Err(AbortCode::DEVICE_STATE);
         }
-        let (index, value) = (entry.index(), u16::from_le_bytes(crate::wire::array(data, 0)));
-        let is_valid = match (Side::assigned_by(index), entry.sub_index()) {
+        let is_valid = match (Side::assigned_by(index), sub_index) {
             (Some(side), 0) => return self.check_assignment(side, value as u8),
             (Some(side), _) if self.assigned(side, 0) != 0 => {
                 return Err(AbortCode::COUNT_NOT_ZERO);

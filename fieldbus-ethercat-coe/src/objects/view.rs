@@ -5,41 +5,50 @@ use canopen_core::{
     od::{Bus, Entry, Names, Object, Table},
 };
 
-use super::{MAX_ASSIGNED, Own, Side};
+use super::{
+    Own, Side,
+    assignment::{self, Assignment},
+};
 
 /// The device's objects that show on EtherCAT, merged with the SubDevice's own. Where both have an
 /// index, the device's counts.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(crate) struct View {
     table: &'static Table,
     names: &'static Names,
+    /// Of the outputs and of the inputs.
+    pub(crate) initial_assignments: [Assignment; 2],
 }
 
 impl View {
-    pub(crate) fn of<D: ObjectDictionary>() -> Self {
-        Self { table: D::TABLE, names: D::NAMES }
+    pub(crate) const fn of<D: ObjectDictionary>() -> &'static Self {
+        &const {
+            let outputs = Assignment::initial(D::TABLE, Side::Outputs);
+            let inputs = Assignment::initial(D::TABLE, Side::Inputs);
+            Self { table: D::TABLE, names: D::NAMES, initial_assignments: [outputs, inputs] }
+        }
     }
 
     #[inline(never)]
-    pub(crate) fn is_own(self, index: u16) -> bool {
+    pub(crate) fn is_own(&self, index: u16) -> bool {
         index >> 8 == 0x1C && find(self.table, index).is_err()
     }
 
-    pub(crate) fn object(self, index: u16) -> Result<Object, AbortCode> {
+    pub(crate) fn object(&self, index: u16) -> Result<Object, AbortCode> {
         find(if self.is_own(index) { Own::TABLE } else { self.table }, index)
     }
 
-    pub(crate) fn entry(self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
+    pub(crate) fn entry(&self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
         entry(self.object(index)?, sub_index)
     }
 
-    pub(crate) fn names(self, index: u16) -> &'static Names {
+    pub(crate) fn names(&self, index: u16) -> &'static Names {
         if self.is_own(index) { Own::NAMES } else { self.names }
     }
 
     /// The first object at or after `cursor`, which moves past it.
     #[inline(never)]
-    pub(crate) fn next_object(self, cursor: &mut u32) -> Option<Object> {
+    pub(crate) fn next_object(&self, cursor: &mut u32) -> Option<Object> {
         let from = u16::try_from(*cursor).ok()?;
         let object = match (first_from(self.table, from), first_from(Own::TABLE, from)) {
             (Some(device), Some(own)) if own.index() < device.index() => own,
@@ -49,53 +58,32 @@ impl View {
         Some(object)
     }
 
-    pub(crate) fn objects(self) -> impl Iterator<Item = Object> + Clone {
+    pub(crate) fn objects(&self) -> impl Iterator<Item = Object> + Clone {
         let mut cursor = 0;
         core::iter::from_fn(move || self.next_object(&mut cursor))
     }
 
     /// The side's mapping objects, which have no gaps between them.
-    pub(crate) fn mappings(self, side: Side) -> impl Iterator<Item = Object> + Clone {
+    pub(crate) fn mappings(&self, side: Side) -> impl Iterator<Item = Object> + Clone {
         side.mappings().map_while(move |index| find(self.table, index).ok())
     }
 
-    /// The PDOs that the side exchanges at power-up; 0 fills the rest.
-    ///
-    /// Unless the device declares them, they are those that map by default an entry which no later
-    /// PDO maps. So of alternatives that build on each other, as CiA 408's do, the fullest is used.
-    pub(crate) fn default_assignment(self, side: Side) -> [u16; MAX_ASSIGNED] {
-        let mut assigned = [0; MAX_ASSIGNED];
-        if let Ok(declared) = find(self.table, side.assignment()) {
-            assigned
-                .iter_mut()
-                .zip(defaults(declared))
-                .for_each(|(slot, index)| *slot = index as u16);
-            return assigned;
-        }
-        let (mut pdos, mut slots) = (self.mappings(side), assigned.iter_mut());
-        while let Some(pdo) = pdos.next() {
-            let is_repeated =
-                |value| pdos.clone().any(|later| defaults(later).any(|other| other == value));
-            // The indices below 0x1000 are padding.
-            if defaults(pdo).any(|value| value >= 0x1000_0000 && !is_repeated(value))
-                && let Some(slot) = slots.next()
-            {
-                *slot = pdo.index();
-            }
-        }
-        assigned
+    /// The values in a mapping at power-up.
+    pub(crate) fn initial_mapping(&self, pdo: u16) -> impl Iterator<Item = u32> + Clone + use<> {
+        let table = self.table;
+        (0..u8::MAX).map_while(move |number| assignment::element(table, pdo, number))
     }
 
     /// The raw value of a number at power-up, if it has a definite one.
-    pub(crate) fn default(self, entry: Entry) -> Option<u64> {
+    pub(crate) fn default(&self, entry: Entry) -> Option<u64> {
         let Some(side) = Side::assigned_by(entry.index()).filter(|_| self.is_own(entry.index()))
         else {
             return entry.has_default().then(|| entry.default_raw(0));
         };
-        let assigned = self.default_assignment(side);
+        let assigned = self.initial_assignments[side as usize];
         match entry.sub_index().checked_sub(1) {
-            Some(slot) => assigned.get(usize::from(slot)).copied().map(u64::from),
-            None => Some(super::count_assigned(&assigned).into()),
+            Some(slot) => assigned.pdos.get(usize::from(slot)).copied().map(u64::from),
+            None => Some(assigned.count.into()),
         }
     }
 }
@@ -107,7 +95,7 @@ fn find(table: &'static Table, index: u16) -> Result<Object, AbortCode> {
 
 #[inline(never)]
 fn first_from(table: &'static Table, index: u16) -> Option<Object> {
-    table.objects_from(index).find(|object| object.is_on(Bus::EtherCat))
+    table.objects_from(index).find(|&object| entry(object, 0).is_ok())
 }
 
 #[inline(never)]
@@ -117,17 +105,6 @@ pub(crate) fn entry(object: Object, sub_index: u8) -> Result<Entry, AbortCode> {
         .ok()
         .filter(|entry| entry.is_on(Bus::EtherCat))
         .ok_or(AbortCode::NO_SUB_INDEX)
-}
-
-/// The defaults of the entries that the default of sub-index 0 counts.
-pub(crate) fn defaults(object: Object) -> impl Iterator<Item = u32> + Clone {
-    #[inline(never)]
-    fn default(object: Object, sub_index: u8) -> u32 {
-        entry(object, sub_index).map_or(0, |entry| entry.default_raw(0) as u32)
-    }
-
-    let count = (default(object, 0) as u8).min(object.highest_sub_index());
-    (0..count).map(move |slot| default(object, slot + 1))
 }
 
 /// Whether the object shapes the process data, and so can be written only in PREOP.

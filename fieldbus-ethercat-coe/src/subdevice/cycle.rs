@@ -47,6 +47,7 @@ impl Watch {
 
 impl<D: ObjectDictionary> Core<D> {
     /// Moves the process data that is due. An error ends OP.
+    #[inline(never)]
     pub(super) fn exchange(
         &mut self,
         now: Instant,

@@ -50,40 +50,42 @@ struct Events {
 /// It owns no driver and no clock. Call [`poll`](Self::poll) in the main loop, at least once per
 /// bus cycle. `F` says whether it has FoE. `MAILBOX` is the size of each mailbox: an even number
 /// of bytes from 32 to 1024, of which the SubDevice holds three times as many.
+#[repr(C)]
 pub struct SubDevice<D: ObjectDictionary, F = NoFoe, const MAILBOX: usize = 128> {
-    core: Core<D>,
     mailbox: Mailbox<MAILBOX>,
+    core: Core<D>,
     foe: F,
 }
 
 /// All that depends neither on FoE nor on the mailbox size.
+#[repr(C)]
 struct Core<D: ObjectDictionary> {
-    objects: Objects<D>,
-    coe: Coe<D>,
-    process_data: ProcessData,
-    watch: cycle::Watch,
-    error: Option<StatusCode>,
-    device_id: Option<u16>,
     /// The controller's registers show this SubDevice's state.
     is_attached: bool,
     events: Events,
+    error: Option<StatusCode>,
+    device_id: Option<u16>,
+    watch: cycle::Watch,
+    process_data: ProcessData,
+    coe: Coe<D>,
+    objects: Objects<D>,
 }
 
 impl<D: ObjectDictionary> SubDevice<D> {
     /// A SubDevice in INIT, with mailboxes of 128 bytes and no FoE.
+    #[inline(always)]
     pub fn new(dictionary: D) -> Self {
         let core = Core {
-            objects: Objects::new(dictionary),
-            coe: Coe::new(),
-            process_data: ProcessData::default(),
-            watch: cycle::Watch::default(),
-            error: None,
-            device_id: None,
             is_attached: false,
             events: Events::default(),
+            error: None,
+            device_id: None,
+            watch: cycle::Watch::default(),
+            process_data: ProcessData::EMPTY,
+            coe: Coe::new(),
+            objects: Objects::new(dictionary),
         };
-        Self { core, mailbox: Mailbox::new(), foe: NoFoe }
-            .with_minimum_cycle(Duration::from_micros(250))
+        Self { mailbox: Mailbox::new(), core, foe: NoFoe }
     }
 }
 
@@ -190,6 +192,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
             .or_else(|| take(&mut events.sync, Event::Sync))
     }
 
+    #[inline(never)]
     fn run(&mut self, now: Instant, pdi: &mut dyn Pdi) {
         if !core::mem::replace(&mut self.core.is_attached, true) {
             self.core.enter(pdi, State::Init);

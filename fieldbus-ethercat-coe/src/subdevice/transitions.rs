@@ -12,6 +12,7 @@ use crate::{
 
 impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Acts on a request for a state, and on changed SyncManagers.
+    #[inline(never)]
     pub(super) fn follow_master(&mut self, now: Instant, pdi: &mut dyn Pdi, events: u16) {
         // The request is read first: the settings that it relies on were written before it.
         let control =

@@ -12,7 +12,7 @@ pub(crate) use names::{MountName, ObjectName};
 pub use names::{Name, Names};
 pub use object::{Object, ObjectCode};
 
-use super::DataType;
+use super::{DataType, plumbing::flag};
 use crate::AbortCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,6 +98,35 @@ impl Table {
     pub fn objects_from(&'static self, index: u16) -> impl Iterator<Item = Object> + Clone {
         let first = self.objects.partition_point(|object| object.index < index);
         (first..self.objects.len()).filter_map(|row| self.object_at(row))
+    }
+
+    /// The declared default of a number of up to 32 bits, for use in constants. The search is
+    /// linear, and the node-ID is not added.
+    pub const fn declared_default(&self, index: u16, sub_index: u8) -> Option<u32> {
+        let mut row = 0;
+        while row < self.objects.len() && self.objects[row].index != index {
+            row += 1;
+        }
+        let (_, [object, rest @ ..]) = self.objects.split_at(row) else { return None };
+        let end = if let [next, ..] = rest { next.first_slot as usize } else { self.slots.len() };
+        let slot = object.first_slot as usize + sub_index as usize;
+        if slot >= end || self.slots[slot] == NO_SPEC {
+            return None;
+        }
+        let spec = &self.specs[self.slots[slot] as usize];
+        if matches!(spec.data_type.width(), 1..=4) { Some(spec.default) } else { None }
+    }
+
+    /// Whether any entry is streamed, for use in constants that remove the code for streams.
+    pub const fn has_streams(&self) -> bool {
+        let mut specs = self.specs;
+        while let [spec, rest @ ..] = specs {
+            if spec.flags & flag::STREAM != 0 {
+                return true;
+            }
+            specs = rest;
+        }
+        false
     }
 
     #[inline]
