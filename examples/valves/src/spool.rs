@@ -13,13 +13,13 @@ use crate::{Inputs, Outputs, Product, monitor::watch_board};
 
 /// The spool controller's gains for the simulated valve.
 pub(crate) mod tuning {
-    pub(crate) const PROPORTIONAL: f32 = 1.0;
-    pub(crate) const INTEGRAL: f32 = 200.0;
-    pub(crate) const DERIVATIVE: f32 = 0.003;
+    pub(crate) const PROPORTIONAL: f32 = 2.5;
+    pub(crate) const INTEGRAL: f32 = 300.0;
+    pub(crate) const DERIVATIVE: f32 = 0.0045;
     pub(crate) const DERIVATIVE_LAG: f32 = 0.0002;
     pub(crate) const FEED_FORWARD: f32 = 0.8;
     pub(crate) const DEAD_ZONE: u16 = 8;
-    pub(crate) const WINDOW: u16 = 800;
+    pub(crate) const WINDOW: u16 = 300;
 }
 
 /// A spool beyond 125 % is a broken or shorted sensor.

@@ -152,19 +152,19 @@ pub struct FullValve {
     pub movement: OpenLoopMovement,
     /// Control mode 7.
     #[od(flatten, base = 0x6500, name = "Speed", with(0x6502, default = connector::SSI))]
-    #[od(with(0x6503, default = 1000), with(0x6504, default = 3), with(0x6512, default = TOP_SPEED))]
+    #[od(with(0x6503, default = 1500), with(0x6504, default = 5), with(0x6512, default = TOP_SPEED))]
     pub speed: SpeedControl,
     /// Control mode 8.
     #[od(flatten, base = 0x6580, name = "Force", with(0x6582, default = connector::PRESSURE_A))]
-    #[od(with(0x6583, default = 60), with(0x6585, default = 1), with(0x6586, default = 200))]
+    #[od(with(0x6583, default = 150), with(0x6585, default = 1), with(0x6586, default = 300))]
     #[od(with(0x6592, default = 200_000))]
     pub force: ForceControl,
     /// Control mode 9.
     #[od(flatten, base = 0x6600, name = "Position", with(0x6602, default = connector::SSI))]
-    #[od(with(0x6603, default = 600_000), with(0x6605, default = 1), with(0x6608, default = 1))]
+    #[od(with(0x6603, default = 1_200_000), with(0x6605, default = 1), with(0x6608, default = 1))]
     #[od(
-        with(0x6609, default = 100),
-        with(0x660A, default = 500),
+        with(0x6609, default = 50),
+        with(0x660A, default = 300),
         with(0x6612, default = 500_000)
     )]
     #[od(with(0x6637, default = 18_000), with(0x6638..=0x6639, default = 3000))]
