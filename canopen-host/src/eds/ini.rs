@@ -72,7 +72,8 @@ impl<'a> Pair<'a> {
         }
         let starts_comment = |&(at, mark): &(usize, &str)| {
             let is_prose = |rest: &str| {
-                rest.starts_with(char::is_whitespace) && !rest.trim_start().starts_with(char::is_numeric)
+                rest.starts_with(char::is_whitespace)
+                    && !rest.trim_start().starts_with(char::is_numeric)
             };
             raw[..at].ends_with(char::is_whitespace) && (mark == ";" || is_prose(&raw[at + 1..]))
         };

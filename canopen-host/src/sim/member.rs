@@ -2,10 +2,9 @@
 
 use std::collections::VecDeque;
 
-use canopen_core::can::Frame;
+use canopen_core::can::{ControllerState, Frame};
 
 use super::{Nanos, Station, instant, nanos};
-use crate::bus::BusCondition;
 
 pub(super) const NEVER: Nanos = Nanos::MAX;
 
@@ -48,7 +47,7 @@ impl Member {
         self.stalled_until.take_if(|until| *until <= now);
         if self.bus_off_until.take_if(|until| *until <= now).is_some() {
             self.joined = now;
-            self.station.handle_condition(instant(now), BusCondition::ErrorActive);
+            self.station.handle_controller_state(instant(now), ControllerState::ErrorActive);
         }
         if self.station.poll_timeout().is_some_and(|deadline| deadline <= instant(now)) {
             self.station.handle_timeout(instant(now));

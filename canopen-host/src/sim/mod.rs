@@ -1,5 +1,37 @@
 //! A simulated CAN network, to test devices with a fake clock and repeatable faults.
 //!
+//! ```
+//! use canopen_core::can::client::{SdoClient, SdoMode};
+//! use canopen_core::can::{BitRate, Communication, Node, NodeId};
+//! use canopen_core::{Duration, ObjectDictionary};
+//! use canopen_host::sim::{Network, Probe};
+//!
+//! #[derive(ObjectDictionary)]
+//! struct Amplifier {
+//!     #[od(flatten, with(0x1017, default = 100))]
+//!     communication: Communication,
+//!     #[od(index = 0x2000, rw)]
+//!     gain: u16,
+//! }
+//!
+//! let node_id = NodeId::new(5).unwrap();
+//! let mut network = Network::new(BitRate::Kbit500, 1);
+//! let amplifier = network.add(Node::new(Amplifier::new(), Some(node_id)));
+//! let master = network.add(Probe::default());
+//!
+//! // The amplifier misses half of all frames, so the master may have to try again.
+//! network.set_loss(amplifier, 0.5);
+//! let write = || SdoClient::new(node_id).download(0x2000, 0, 300u16.to_le_bytes(), SdoMode::Normal);
+//! while network.exchange(master, &mut write()).is_err() {}
+//! assert_eq!(network[amplifier].dictionary().gain, 300);
+//!
+//! // Back from bus-off, it says so in an emergency.
+//! network.bus_off(amplifier, Duration::from_millis(50));
+//! network.run_for(Duration::from_millis(60_000));
+//! let is_report = |frame: &str| frame.starts_with("085#4081");
+//! assert!(network[master].received().iter().any(|(_, frame)| is_report(&frame.to_string())));
+//! ```
+//!
 //! Frames take their exact number of bits, and the lowest identifier wins arbitration. Stations
 //! compute in no time. Error counters and missing acknowledgements are not modelled: a station
 //! goes bus-off only through [`Network::bus_off`].
@@ -13,10 +45,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 
-use canopen_core::can::{BitRate, Frame};
+use canopen_core::can::{BitRate, ControllerState, Frame};
 use canopen_core::{Duration, Instant};
 
-use crate::bus::BusCondition;
 use member::{Member, NEVER};
 pub use station::{Probe, Station};
 pub use wire::frame_bits;
@@ -182,7 +213,7 @@ impl Network {
         let (now, until) = (self.now(), self.after(span));
         let member = self.disconnect(id.0);
         if member.bus_off_until.replace(until).is_none() {
-            member.station.handle_condition(now, BusCondition::BusOff);
+            member.station.handle_controller_state(now, ControllerState::BusOff);
         }
     }
 

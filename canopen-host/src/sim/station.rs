@@ -3,10 +3,11 @@
 use std::any::Any;
 use std::collections::VecDeque;
 
-use canopen_core::Instant;
-use canopen_core::can::Frame;
+use canopen_core::can::client::Exchange;
+use canopen_core::can::{ControllerState, Frame, Node};
+use canopen_core::{Duration, Instant, ObjectDictionary};
 
-use crate::bus::BusCondition;
+use super::{Network, StationId};
 
 /// A participant that does no I/O: it is handed frames and the time, and asked what to send.
 ///
@@ -28,7 +29,29 @@ pub trait Station: Any {
     fn handle_timeout(&mut self, _now: Instant) {}
 
     /// Learns that its controller has gone bus-off, or is back.
-    fn handle_condition(&mut self, _now: Instant, _condition: BusCondition) {}
+    fn handle_controller_state(&mut self, _now: Instant, _state: ControllerState) {}
+}
+
+impl<D: ObjectDictionary + 'static> Station for Node<D> {
+    fn handle_frame(&mut self, now: Instant, frame: &Frame) {
+        Node::handle_frame(self, now, frame);
+    }
+
+    fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
+        Node::poll_transmit(self, now)
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        Node::poll_timeout(self)
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        Node::handle_timeout(self, now);
+    }
+
+    fn handle_controller_state(&mut self, now: Instant, state: ControllerState) {
+        Node::handle_controller_state(self, now, state);
+    }
 }
 
 /// A station that sends the frames it is given and records those it receives.
@@ -62,5 +85,34 @@ impl Station for Probe {
 
     fn poll_transmit(&mut self, _now: Instant) -> Option<Frame> {
         self.to_send.pop_front()
+    }
+}
+
+impl Network {
+    /// Runs an SDO transfer or LSS request from `probe` to its end. The probe keeps the frames
+    /// that were not for the exchange.
+    pub fn exchange<E: Exchange>(
+        &mut self,
+        probe: StationId<Probe>,
+        exchange: &mut E,
+    ) -> E::Outcome {
+        loop {
+            let (now, station) = (self.now(), &mut self[probe]);
+            exchange.handle_timeout(now);
+            if station.to_send.is_empty() {
+                station.to_send.extend(exchange.poll_transmit(now));
+            }
+            if let Some(outcome) = exchange.outcome() {
+                return outcome;
+            }
+            let (seen, waiting) = (station.received.len(), station.to_send.len());
+            let limit = exchange.poll_timeout().map_or(Duration::from_millis(1), |due| due - now);
+            self.run_until(limit, |network| {
+                network[probe].received.len() > seen || network[probe].to_send.len() < waiting
+            });
+            let received = &mut self[probe].received;
+            let arrived = received.split_off(seen).into_iter();
+            received.extend(arrived.filter(|(at, frame)| !exchange.handle_frame(*at, frame)));
+        }
     }
 }
