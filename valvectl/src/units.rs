@@ -93,11 +93,19 @@ impl Scale {
             (_, _, DataType::Integer32) if is_internal && is_wide_signal => {
                 Self::Percent(100_000.0)
             }
-            (_, Some(symbol), _) if !symbol.is_empty() => {
-                Self::Unit { symbol: symbol.into(), power: 0 }
-            }
+            (_, Some(text), _) if !text.is_empty() => Self::from_text(text),
             _ => Self::Plain,
         }
+    }
+
+    /// The `Unit` of an EDS, such as `mA` or `100 us`.
+    fn from_text(text: &str) -> Self {
+        let multiple = text.split_once(' ').and_then(|(factor, symbol)| {
+            let power = factor.parse::<f64>().ok()?.log10();
+            (power.fract() == 0.0 && power.abs() <= 9.0).then_some((symbol, power as i8))
+        });
+        let (symbol, power) = multiple.unwrap_or((text, 0));
+        Self::Unit { symbol: symbol.into(), power }
     }
 
     /// The unit in which values are shown, and how much of it one count is.
@@ -224,6 +232,7 @@ mod tests {
             (unit("m/min", -3), "2m/min", 2000, "2000 (2 m/min)"),
             (unit("bar", -3), "80bar", 80_000, "80000 (80 bar)"),
             (unit("mA", 0), "1.2A", 1200, "1200 mA"),
+            (Scale::from_text("100 us"), "5ms", 50, "50 (5000 us)"),
             (unit("rpm", 0), "30 rpm", 30, "30 rpm"),
         ] {
             let value = scale.parse(DataType::Integer32, text).unwrap();

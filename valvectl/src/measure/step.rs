@@ -128,10 +128,11 @@ impl Step {
             .iter()
             .map(|&(time, raw)| [time, signal.scaled(held(time)), signal.scaled(raw)])
             .collect();
-        let line = |column: usize| rows.iter().map(move |row| (1000.0 * row[0], row[column]));
+        let point = |&(time, raw): &(f64, f64)| (1000.0 * time, signal.scaled(raw));
+        let stairs = trace.setpoint.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]);
         let chart = Chart::new("time in ms", format!("{} in {unit}", signal.name()))
-            .line("setpoint", line(1))
-            .line("actual", line(2));
+            .line("setpoint", stairs.map(|sample| point(&sample)))
+            .line("actual", trace.actual.iter().map(point));
         let table: String = rows
             .iter()
             .map(|[time, setpoint, actual]| format!("{time:.6},{setpoint:.4},{actual:.4}\n"))
