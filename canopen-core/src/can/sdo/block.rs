@@ -164,8 +164,9 @@ impl Server {
                     len if switch_threshold > 0 && len <= switch_threshold.into() => {
                         self.confirm_upload(buffer)
                     }
+                    // Some clients check a CRC that is offered, even if they did not ask for it.
                     len => self.respond(
-                        0xC0 | CRC_SUPPORTED | SIZE_GIVEN,
+                        0xC0 | flags & CRC_SUPPORTED | SIZE_GIVEN,
                         len,
                         Phase::BlockUploadStart,
                     ),

@@ -237,3 +237,11 @@ fn more_urgent_frames_overtake_the_segments_of_an_upload() {
     let starts: Vec<_> = bench.drain().iter().map(|frame| frame[..6].to_owned()).collect();
     assert_eq!(starts, ["181#02", "581#02", "581#03", "581#04", "581#85"]);
 }
+
+#[test]
+fn an_upload_offers_a_crc_only_if_it_will_send_one() {
+    let mut bench = Bench::started();
+    for (request, response) in [(0xA0, 0xC2), (0xA4, 0xC6)] {
+        assert_eq!(ask(&mut bench, &[request, 0x08, 0x10, 0, 127]).unwrap()[0], response);
+    }
+}
