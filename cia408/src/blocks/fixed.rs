@@ -9,6 +9,7 @@ const HALF: u64 = 1 << 31;
 ///
 /// Long division: it runs only when parameters change, and takes a tenth of the flash of the
 /// compiler's 64-bit routine.
+#[inline(never)]
 pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
     if divisor == 0 {
         return u64::MAX;
@@ -68,6 +69,15 @@ impl Slope {
 /// `origin` moved by a `distance` that [`Slope::times`] can give, saturated.
 #[inline(always)]
 pub(super) fn displace(origin: i32, distance: u64, downward: bool) -> i32 {
+    match i32::try_from(distance) {
+        Ok(near) => origin.saturating_add(if downward { -near } else { near }),
+        Err(_) => displace_far(origin, distance, downward),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn displace_far(origin: i32, distance: u64, downward: bool) -> i32 {
     let distance = if downward { distance.wrapping_neg() } else { distance };
     let wide = distance.cast_signed().wrapping_add(origin.into());
     i32::try_from(wide).unwrap_or((wide >> 63) as i32 ^ i32::MAX)

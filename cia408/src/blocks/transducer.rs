@@ -239,6 +239,12 @@ pub struct TransducerState {
 }
 
 impl TransducerState {
+    /// The latest actual value.
+    #[inline]
+    pub fn value(&self) -> i32 {
+        self.value
+    }
+
     /// Makes the latest reading of an incremental encoder its reference point, where the actual
     /// value is the offset.
     pub fn set_reference(&mut self) {

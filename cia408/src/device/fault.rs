@@ -110,6 +110,7 @@ impl Fault {
     }
 
     /// The last of `rules` that is about this fault, or else the standard one.
+    #[inline(never)]
     pub(crate) const fn rule_in(self, mut rules: &[FaultRule]) -> FaultRule {
         while let [earlier @ .., last] = rules {
             if last.fault.0 == self.0 {
@@ -141,6 +142,7 @@ impl Faults {
 
     /// The set with `fault` added.
     #[must_use]
+    #[inline]
     pub const fn with(self, fault: Fault) -> Self {
         Self(self.0 | 1 << (fault.0 & 63))
     }

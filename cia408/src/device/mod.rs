@@ -30,7 +30,7 @@ const CHANGED_LOCALLY: u8 = 255;
 /// error code, local control, parameter set code and capability.
 ///
 /// A control word takes effect as it is written. Faults and the enable input arrive with
-/// [`Handover::exchange`](crate::Handover::exchange).
+/// each [`exchange`](crate::Controller::exchange).
 #[derive(ObjectBlock)]
 #[od(locks = Self::locks)]
 pub struct Device<V: Valve> {
@@ -162,6 +162,7 @@ impl<V: Valve> Device<V> {
         self.refresh();
     }
 
+    #[inline(never)]
     fn refresh(&mut self) {
         let state = self.state();
         if !state.is_fault() {

@@ -13,16 +13,17 @@ pub enum State {
     Init,
     /// Ready to drive; the outputs are off.
     Disabled,
-    /// The hold setpoint is in effect.
-    Hold,
-    /// The device mode supplies the setpoint.
-    Active,
+
     /// [`Init`](Self::Init) with a fault that awaits its reset.
     FaultInit,
     /// [`Disabled`](Self::Disabled) with a fault that awaits its reset.
     FaultDisabled,
     /// [`Hold`](Self::Hold) with a fault that awaits its reset.
     FaultHold,
+    /// The hold setpoint is in effect.
+    Hold,
+    /// The device mode supplies the setpoint.
+    Active,
 }
 
 impl State {
@@ -237,6 +238,7 @@ impl StateMachine {
         self.awaits_withdrawal = !self.policy.restarts_unasked && self.asked() > self.level;
     }
 
+    #[inline(never)]
     fn force_down(&mut self, ceiling: Level) {
         let ceiling = self.existing(ceiling);
         if self.level > ceiling {
@@ -248,6 +250,7 @@ impl StateMachine {
         }
     }
 
+    #[inline(never)]
     fn follow(&mut self) {
         let asked = self.asked();
         self.level = self.level.min(match self.policy.withdrawal {

@@ -51,8 +51,7 @@ pub(super) struct Supervision {
 /// What has happened since the last exchange.
 pub(crate) struct News {
     pub(crate) findings: Findings,
-    pub(crate) tripped: Faults,
-    pub(crate) enable_dropped: bool,
+
     pub(crate) lasting_losses: LinkLoss,
     pub(crate) new_losses: LinkLoss,
 }
@@ -105,7 +104,7 @@ impl<V: Valve> Device<V> {
         let engaged = needs_master && self.machine.is_engaged();
         let supervision = &mut self.supervision;
         let mut present = news.findings.faults | supervision.own;
-        let mut seen = news.tripped | core::mem::take(&mut supervision.own_new);
+        let mut seen = news.findings.tripped | core::mem::take(&mut supervision.own_new);
         if !(news.lasting_losses | news.new_losses).is_empty() {
             // A master that goes away from an idle device is no fault of the device.
             let counted = if engaged { Faults::ALL } else { supervision.latched };
@@ -120,7 +119,7 @@ impl<V: Valve> Device<V> {
 
         let blocks_reset = !(seen & reactions.stopping).is_empty();
         self.machine.fault(reactions.strongest(seen));
-        if news.enable_dropped {
+        if news.findings.enable_dropped {
             self.machine.set_enable(false, blocks_reset);
         }
         if self.follows_local && !self.machine.is_enabled() {
@@ -128,7 +127,7 @@ impl<V: Valve> Device<V> {
             self.machine.rearm();
         }
         self.machine.set_enable(news.findings.enabled, blocks_reset);
-        self.step_status = news.findings.status;
+        self.step_status = news.findings.status();
         self.refresh();
     }
 

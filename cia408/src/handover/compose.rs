@@ -65,12 +65,10 @@ macro_rules! loops {
                 $($field: <$type as $crossing>::Update,)*
             }
 
-            #[derive(Clone, Copy)]
             $vis struct __Setpoint {
                 $($field: <$type as $crossing>::Setpoint,)*
             }
 
-            #[derive(Clone, Copy)]
             $vis struct __Report {
                 $($field: <$type as $crossing>::Report,)*
             }
@@ -80,9 +78,6 @@ macro_rules! loops {
                 type Update = __Update;
                 type Setpoint = __Setpoint;
                 type Report = __Report;
-                const NO_UPDATE: __Update = __Update {
-                    $($field: <$type as $crossing>::NO_UPDATE,)*
-                };
 
                 fn new_loop() -> $loops {
                     $loops { $($field: <$type as $crossing>::new_loop(),)* }
@@ -97,15 +92,13 @@ macro_rules! loops {
                     &mut self,
                     period: $crate::blocks::Period,
                     all: bool,
-                    update: &mut __Update,
-                ) -> bool {
-                    true $(& <$type as $crossing>::prepare(
-                        &mut self.$field, period, all, &mut update.$field,
-                    ))*
-                }
-
-                fn merge(waiting: &mut __Update, newer: &__Update) {
-                    $(<$type as $crossing>::merge(&mut waiting.$field, &newer.$field);)*
+                    usable: &mut bool,
+                ) -> __Update {
+                    __Update {
+                        $($field: <$type as $crossing>::prepare(
+                            &mut self.$field, period, all, usable,
+                        ),)*
+                    }
                 }
 
                 #[inline]
@@ -119,16 +112,16 @@ macro_rules! loops {
                 }
 
                 #[inline(never)]
-                fn configure(target: &mut $loops, update: &mut __Update) {
-                    $(<$type as $crossing>::configure(&mut target.$field, &mut update.$field);)*
+                fn configure(target: &mut $loops, update: &__Update) {
+                    $(<$type as $crossing>::configure(&mut target.$field, &update.$field);)*
                 }
 
-                #[inline(always)]
+                #[inline]
                 fn accept(target: &mut $loops, setpoint: &__Setpoint) {
                     $(<$type as $crossing>::accept(&mut target.$field, &setpoint.$field);)*
                 }
 
-                #[inline(always)]
+                #[inline]
                 fn report(source: &$loops) -> __Report {
                     __Report { $($field: <$type as $crossing>::report(&source.$field),)* }
                 }

@@ -2,16 +2,21 @@
 
 use core::fmt;
 
-use super::{Cycle, Handover};
+use canopen_core::od::ObjectBlock;
+
+use super::{Cycle, exchange};
 use crate::{Fault, Loops, Valve};
 
-/// The part of the valve `V` that the timer interrupt owns.
+/// The control loops of the valve `V`, apart from its dictionary.
+///
+/// A program with one thread, or with a lock of its own, calls [`exchange`](Self::exchange) and
+/// [`step`](Self::step) directly. Firmware shares it through a [`Handover`](super::Handover).
 pub struct Controller<V: Valve> {
-    loops: Loops<V>,
-    cycle: Cycle,
-    /// Whether every loop has been given coefficients.
-    primed: bool,
-    steps_without_orders: u32,
+    pub(super) loops: Loops<V>,
+    pub(super) cycle: Cycle,
+    /// Whether the loops have been given coefficients.
+    pub(super) primed: bool,
+    pub(super) steps_without_orders: u32,
 }
 
 impl<V: Valve> Controller<V> {
@@ -35,41 +40,43 @@ impl<V: Valve> Controller<V> {
     /// Runs one control step. Call it once per [`Valve::PERIOD`].
     ///
     /// It does not depend on the main loop to be safe: the outputs go off in the very step that
-    /// sees a fault or a low enable input, and stay off until the main loop has answered.
-    pub fn step(&mut self, handover: &Handover<V>, inputs: &V::Inputs) -> V::Outputs {
-        let unanswered = handover.with(|mail| {
-            if mail.has_update {
-                V::configure(&mut self.loops, &mut mail.update);
-                self.primed |= core::mem::take(&mut mail.complete);
-                mail.has_update = false;
-            }
-            if let Some((command, setpoint)) = &mail.orders {
-                self.cycle.command = *command;
-                V::accept(&mut self.loops, setpoint);
-                (mail.orders, self.steps_without_orders) = (None, 0);
-            }
-            mail.primed = self.primed;
-            (mail.tripped, mail.enable_dropped)
-        });
-        let (Some((tripped, enable_dropped)), true) = (unanswered, self.primed) else {
+    /// sees a fault or a low enable input, and stay off until an exchange has answered. They are
+    /// also off before the first exchange.
+    pub fn step(&mut self, inputs: &V::Inputs) -> V::Outputs {
+        if !self.primed {
             return V::make_safe(V::Outputs::default());
-        };
-
-        self.cycle.begin(tripped, enable_dropped);
+        }
+        self.cycle.begin();
         if Self::PATIENCE == 0 || u64::from(self.steps_without_orders) < Self::PATIENCE {
-            self.steps_without_orders = self.steps_without_orders.saturating_add(1);
+            self.steps_without_orders = self.steps_without_orders.wrapping_add(1);
         } else if self.cycle.is_driving() {
             self.cycle.raise(Fault::MAIN_LOOP_STALLED);
         }
         let outputs = V::step(&mut self.loops, &mut self.cycle, inputs);
-        let findings = self.cycle.end();
-
-        handover.with(|mail| {
-            mail.results = Some((findings, V::report(&self.loops)));
-            mail.tripped |= findings.faults;
-            mail.enable_dropped |= !findings.enabled;
-        });
+        self.cycle.end();
         if self.cycle.is_driving() { outputs } else { V::make_safe(outputs) }
+    }
+
+    /// Puts the steps' results into the dictionary, runs the state machine on the faults, the
+    /// enable input and the link to the master, and takes setpoints and any new coefficients.
+    ///
+    /// Call it in every pass of the main loop, after the bus engine has handled its input and
+    /// before it transmits.
+    pub fn exchange(&mut self, valve: &mut V)
+    where
+        V: ObjectBlock,
+    {
+        exchange::first(self, valve);
+    }
+
+    /// [`exchange`](Self::exchange) for a further logical device, with a state machine of its own,
+    /// that `select` finds in the dictionary. Call it just before the first device's exchange.
+    pub fn exchange_within<D: ObjectBlock>(
+        &mut self,
+        dictionary: &mut D,
+        select: impl Fn(&mut D) -> &mut V,
+    ) {
+        exchange::further(self, dictionary, select);
     }
 
     /// The device as the latest step saw it.

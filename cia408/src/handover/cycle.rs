@@ -39,17 +39,23 @@ pub(crate) struct Command {
     pub(crate) disabling: Faults,
 }
 
-/// What a step found out about the device.
-#[derive(Clone, Copy, Debug)]
+/// What the steps have found out about the device.
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Findings {
+    /// In the latest step.
     pub(crate) faults: Faults,
-    pub(crate) status: StatusWord,
+    status: StatusWord,
+    window_missed: bool,
     pub(crate) enabled: bool,
+    /// In any step whose findings the main loop has not answered yet.
+    pub(crate) tripped: Faults,
+    pub(crate) enable_dropped: bool,
 }
 
 impl Findings {
-    pub(crate) const NONE: Self =
-        Self { faults: Faults::NONE, status: StatusWord::empty(), enabled: false };
+    pub(crate) fn status(&self) -> StatusWord {
+        if self.window_missed { self.status - StatusWord::TARGET_REACHED } else { self.status }
+    }
 }
 
 /// The device as one control step sees it: what is asked of it, and a place for what it finds.
@@ -58,24 +64,24 @@ impl Findings {
 /// [`state`](Self::state), and if that is not driving, the step's outputs are made safe.
 #[derive(Clone, Debug)]
 pub struct Cycle {
+    /// What the main loop asks, with its state lowered by whatever has happened since.
     pub(crate) command: Command,
-    state: State,
-    findings: Findings,
+    pub(super) findings: Findings,
+    /// The source that each step begins with.
+    usual: Source,
     flow: Source,
     pressure: Source,
     starts: bool,
+    takes_over: bool,
     ramp_stop: bool,
-    window_missed: bool,
     policy: &'static Policy,
     /// What the spool was last asked for, and what the coils were.
     pub(crate) spool_demand: i16,
     pub(crate) coil_demand: i16,
-    /// The control mode of the step before, if that was driving.
-    driven_mode: Option<ControlMode>,
 }
 
 impl Cycle {
-    pub(crate) const fn new(policy: &'static Policy) -> Self {
+    pub(super) fn new(policy: &'static Policy) -> Self {
         Self {
             command: Command {
                 state: State::NotReady,
@@ -83,64 +89,66 @@ impl Cycle {
                 device_mode: DeviceMode::NONE,
                 single_steps: 0,
                 word: ControlWord::empty(),
-                stopping: Faults::ALL,
-                disabling: Faults::ALL,
+                stopping: Faults::NONE,
+                disabling: Faults::NONE,
             },
-            state: State::NotReady,
-            findings: Findings::NONE,
+            findings: Findings::default(),
+            usual: Source::Hold,
             flow: Source::Hold,
             pressure: Source::Hold,
-            starts: false,
+            starts: true,
+            takes_over: false,
             ramp_stop: false,
-            window_missed: false,
             policy,
             spool_demand: 0,
             coil_demand: 0,
-            driven_mode: None,
         }
     }
 
-    /// Starts a step. Trips that the main loop has yet to answer still hold the state down.
-    #[inline]
-    pub(crate) fn begin(&mut self, tripped: Faults, enable_dropped: bool) {
-        let Command { state, control_mode, device_mode, word, .. } = self.command;
-        self.state = state;
-        self.findings = Findings { enabled: true, ..Findings::NONE };
-        self.window_missed = false;
-        self.starts = self.driven_mode != Some(control_mode);
-        self.ramp_stop = word.intersects(self.policy.ramp_stop);
-        if state == State::Active && device_mode == DeviceMode::BUS {
-            (self.flow, self.pressure) = (Source::Bus, Source::Bus);
-        } else {
-            self.fall_back();
+    /// Takes a command that is the answer to `answered`. Later findings still hold the state down.
+    pub(super) fn order(&mut self, command: Command, answered: &Findings) {
+        if command.control_mode != self.command.control_mode {
+            (self.takes_over, self.starts) = (self.takes_over || !self.starts, true);
         }
-        if !tripped.is_empty() {
-            self.react(tripped);
+        self.command = command;
+        self.fall_back();
+        if command.state == State::Active {
+            self.ramp_stop = command.word.intersects(self.policy.ramp_stop);
+            if command.device_mode == DeviceMode::BUS {
+                self.usual = Source::Bus;
+            }
         }
-        if enable_dropped {
+        self.findings.tripped = self.findings.tripped - answered.tripped;
+        self.findings.enable_dropped &= !answered.enable_dropped;
+        self.react(self.findings.tripped);
+        if self.findings.enable_dropped {
             self.drop_enable();
         }
     }
 
     #[inline]
-    pub(crate) fn end(&mut self) -> Findings {
-        self.driven_mode = self.is_driving().then_some(self.command.control_mode);
-        if self.window_missed {
-            self.findings.status.remove(StatusWord::TARGET_REACHED);
-        }
-        self.findings
+    pub(super) fn begin(&mut self) {
+        let Findings { faults, status, window_missed, enabled, .. } = &mut self.findings;
+        (*faults, *status, *window_missed, *enabled) =
+            (Faults::NONE, StatusWord::empty(), false, true);
+        (self.flow, self.pressure) = (self.usual, self.usual);
+    }
+
+    #[inline]
+    pub(super) fn end(&mut self) {
+        (self.starts, self.takes_over) = (!self.is_driving(), false);
     }
 
     /// The state in effect for the rest of this step.
     #[inline]
     pub fn state(&self) -> State {
-        self.state
+        self.command.state
     }
 
     /// Whether the outputs may be driven. Run no controller otherwise.
     #[inline]
     pub fn is_driving(&self) -> bool {
-        self.state.is_driving()
+        self.command.state.is_driving()
     }
 
     /// Whether the step before was not driving or had another control mode, so that controllers
@@ -153,7 +161,7 @@ impl Cycle {
     /// Whether the control mode changed while the outputs were driven.
     #[inline]
     pub fn takes_over(&self) -> bool {
-        self.starts && self.driven_mode.is_some()
+        self.takes_over
     }
 
     /// The control mode.
@@ -171,7 +179,7 @@ impl Cycle {
     /// Whether the device is ACTIVE in this device mode.
     #[inline]
     pub fn is_active_in(&self, mode: DeviceMode) -> bool {
-        self.state == State::Active && self.command.device_mode == mode
+        self.command.state == State::Active && self.command.device_mode == mode
     }
 
     /// The control word in effect, from the bus or local.
@@ -202,9 +210,8 @@ impl Cycle {
     /// a device mode other than [`DeviceMode::BUS`], a step that does not call it holds.
     #[inline]
     pub fn supply(&mut self, flow: Source, pressure: Source) {
-        if self.state == State::Active {
+        if self.command.state == State::Active {
             (self.flow, self.pressure) = (flow, pressure);
-            self.ramp_stop = self.command.word.intersects(self.policy.ramp_stop);
         }
     }
 
@@ -224,7 +231,7 @@ impl Cycle {
     #[inline]
     pub fn set_enable(&mut self, enabled: bool) {
         if !enabled {
-            self.findings.enabled = false;
+            (self.findings.enabled, self.findings.enable_dropped) = (false, true);
             self.drop_enable();
         }
     }
@@ -232,8 +239,10 @@ impl Cycle {
     /// Reports a fault and carries out its reaction. Call it in every step in which the cause is
     /// present: the fault cannot be reset until that stops.
     #[cold]
+    #[inline(never)]
     pub fn raise(&mut self, fault: Fault) {
         self.findings.faults |= fault.into();
+        self.findings.tripped |= fault.into();
         self.react(fault.into());
     }
 
@@ -247,7 +256,7 @@ impl Cycle {
     #[inline]
     pub fn show_window(&mut self, reached: bool) {
         self.show(StatusWord::TARGET_REACHED);
-        self.window_missed |= !reached;
+        self.findings.window_missed |= !reached;
     }
 
     /// The nearest signal to a controller's output. NaN and infinity raise [`Fault::NOT_FINITE`].
@@ -269,19 +278,20 @@ impl Cycle {
         })
     }
 
-    #[cold]
+    #[inline(never)]
     fn react(&mut self, faults: Faults) {
         if self.is_driving() && !(faults & self.command.stopping).is_empty() {
             let holds = (faults & self.command.disabling).is_empty() && self.can_hold();
-            self.state = if holds { State::FaultHold } else { State::FaultDisabled };
+            self.command.state = if holds { State::FaultHold } else { State::FaultDisabled };
             self.fall_back();
         }
     }
 
     #[cold]
+    #[inline(never)]
     fn drop_enable(&mut self) {
         let holds = self.policy.enable_low == EnableLow::Hold && self.can_hold();
-        self.state = match self.state {
+        self.command.state = match self.command.state {
             State::Active | State::Hold if holds => State::Hold,
             State::Active | State::Hold => State::Disabled,
             State::FaultHold if !holds => State::FaultDisabled,
@@ -294,12 +304,13 @@ impl Cycle {
         self.policy.states != States::Reduced
     }
 
+    #[inline(never)]
     fn fall_back(&mut self) {
         let source = match self.policy.hold {
-            Hold::PresetButStayOnFault if self.state == State::FaultHold => Source::Stay,
+            Hold::PresetButStayOnFault if self.command.state == State::FaultHold => Source::Stay,
             Hold::PresetButStayOnFault | Hold::Preset => Source::Hold,
             Hold::LastSetpoint => Source::Last,
         };
-        (self.flow, self.pressure, self.ramp_stop) = (source, source, false);
+        (self.usual, self.flow, self.pressure, self.ramp_stop) = (source, source, source, false);
     }
 }

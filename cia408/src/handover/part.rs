@@ -38,11 +38,11 @@ pub trait Part {
 /// so they copy and do little else.
 pub trait Loop: Default {
     /// What it needs to know of the parameters.
-    type Coefficients: Copy + Send;
+    type Coefficients;
     /// Its process data from the dictionary.
-    type Setpoint: Copy + Send;
+    type Setpoint: Copy;
     /// Its process data for the dictionary.
-    type Report: Copy + Send;
+    type Report: Copy;
 
     /// Takes new coefficients and keeps its state. Called before the first step.
     fn configure(&mut self, coefficients: &Self::Coefficients);
@@ -50,7 +50,7 @@ pub trait Loop: Default {
     /// Takes new process data.
     fn accept(&mut self, setpoint: Self::Setpoint);
 
-    /// Its process data after a step.
+    /// Its process data from the latest step.
     fn report(&self) -> Self::Report;
 }
 
@@ -60,19 +60,17 @@ pub trait Loop: Default {
 pub trait Crossing<Direction> {
     type Loop;
     /// Coefficients that have changed, if any.
-    type Update: Send;
-    type Setpoint: Copy + Send;
-    type Report: Copy + Send;
-    const NO_UPDATE: Self::Update;
+    type Update;
+    type Setpoint;
+    type Report;
 
     fn new_loop() -> Self::Loop;
     fn is_written(&mut self) -> bool;
-    /// Fills in `update` and returns whether every parameter was usable.
-    fn prepare(&mut self, period: Period, all: bool, update: &mut Self::Update) -> bool;
-    fn merge(waiting: &mut Self::Update, newer: &Self::Update);
+    /// Clears `usable` if a parameter is not.
+    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update;
     fn setpoint(&self) -> Self::Setpoint;
     fn show(&mut self, report: &Self::Report);
-    fn configure(target: &mut Self::Loop, update: &mut Self::Update);
+    fn configure(target: &mut Self::Loop, update: &Self::Update);
     fn accept(target: &mut Self::Loop, setpoint: &Self::Setpoint);
     fn report(source: &Self::Loop) -> Self::Report;
 }
@@ -90,7 +88,6 @@ impl<P: Part> Crossing<direction::part> for P {
     type Update = Option<<P::Loop as Loop>::Coefficients>;
     type Setpoint = <P::Loop as Loop>::Setpoint;
     type Report = <P::Loop as Loop>::Report;
-    const NO_UPDATE: Self::Update = None;
 
     fn new_loop() -> Self::Loop {
         Default::default()
@@ -103,18 +100,11 @@ impl<P: Part> Crossing<direction::part> for P {
     }
 
     #[inline(never)]
-    fn prepare(&mut self, period: Period, all: bool, update: &mut Self::Update) -> bool {
-        if self.written().take_parameters() || all {
-            *update = self.coefficients(period).ok();
-            return update.is_some();
+    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update {
+        if !(self.written().take_parameters() || all) {
+            return None;
         }
-        true
-    }
-
-    fn merge(waiting: &mut Self::Update, newer: &Self::Update) {
-        if newer.is_some() {
-            *waiting = *newer;
-        }
+        self.coefficients(period).inspect_err(|_| *usable = false).ok()
     }
 
     #[inline]
@@ -128,10 +118,9 @@ impl<P: Part> Crossing<direction::part> for P {
     }
 
     #[inline]
-    fn configure(target: &mut Self::Loop, update: &mut Self::Update) {
+    fn configure(target: &mut Self::Loop, update: &Self::Update) {
         if let Some(coefficients) = update {
             target.configure(coefficients);
-            *update = None;
         }
     }
 
@@ -151,7 +140,6 @@ macro_rules! plain_value {
     () => {
         type Loop = T;
         type Update = ();
-        const NO_UPDATE: () = ();
 
         fn new_loop() -> T {
             T::default()
@@ -161,17 +149,13 @@ macro_rules! plain_value {
             false
         }
 
-        fn prepare(&mut self, _: Period, _: bool, (): &mut ()) -> bool {
-            true
-        }
+        fn prepare(&mut self, _: Period, _: bool, _: &mut bool) {}
 
-        fn merge((): &mut (), (): &()) {}
-
-        fn configure(_: &mut T, (): &mut ()) {}
+        fn configure(_: &mut T, (): &()) {}
     };
 }
 
-impl<T: Copy + Default + Send> Crossing<direction::input> for T {
+impl<T: Copy + Default> Crossing<direction::input> for T {
     type Setpoint = T;
     type Report = ();
     plain_value!();
@@ -189,7 +173,7 @@ impl<T: Copy + Default + Send> Crossing<direction::input> for T {
     fn report(_: &T) {}
 }
 
-impl<T: Copy + Default + Send> Crossing<direction::output> for T {
+impl<T: Copy + Default> Crossing<direction::output> for T {
     type Setpoint = ();
     type Report = T;
     plain_value!();

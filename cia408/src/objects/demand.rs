@@ -10,7 +10,7 @@ use super::{
     units::{duration, verdict},
 };
 use crate::{
-    Cycle, Source, StatusWord,
+    Cycle, Source,
     blocks::{Limit, ParameterError, Period, Ramp, RampState, RampTimes, Real, Signal},
 };
 
@@ -132,49 +132,26 @@ impl<S: Signal> Path<S> {
     pub(super) fn reference(&self, negative: bool) -> f32 {
         if negative { self.references.1 } else { self.references.0 }
     }
-}
 
-/// The memory that goes with a [`Path`].
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct PathState<S> {
-    pub(super) bus: S,
-    /// The setpoint in effect, before its limits.
-    pub(super) setpoint: S,
-    pub(super) ramp: RampState,
-}
-
-impl<S: Signal> PathState<S> {
-    /// Forgets the last setpoint, and starts the ramp at `origin`.
-    pub(super) fn start(&mut self, path: &Path<S>, origin: S) {
-        (self.setpoint, self.ramp) = (path.hold, RampState::at(origin));
-    }
-
-    /// The setpoint from `source`, within the limits.
-    #[inline]
-    pub(super) fn select(&mut self, path: &Path<S>, cycle: &mut Cycle, source: Source) -> S {
-        self.setpoint = match source {
-            Source::Bus => self.bus,
-            Source::Hold | Source::Stay => path.hold,
-            Source::Last => self.setpoint,
+    /// The setpoint from any source but the bus, after `last`.
+    pub(super) fn value(&self, source: Source, last: S) -> S {
+        match source {
+            Source::Hold | Source::Stay => self.hold,
+            Source::Bus | Source::Last => last,
             Source::Value(value) => S::saturate(value),
             Source::Share(share) | Source::Jog(share) => {
-                (f32::from(share) / f32::from(FULL_SCALE) * path.reference(share < 0)).to_signal()
+                (f32::from(share) / f32::from(FULL_SCALE) * self.reference(share < 0)).to_signal()
             }
-        };
-        let limited = path.limit.apply(self.setpoint);
-        if limited != self.setpoint {
-            cycle.show(StatusWord::LIMIT_TOUCHED);
         }
-        limited
     }
 
     /// The ramp's next output.
     #[inline]
-    pub(super) fn advance(&mut self, path: &Path<S>, cycle: &Cycle, target: S) -> S {
+    pub(super) fn advance(&self, ramp: &mut RampState, cycle: &Cycle, target: S) -> S {
         if cycle.stops_ramps() {
-            path.ramp.stop(&mut self.ramp, target)
+            self.ramp.stop(ramp, target)
         } else {
-            path.ramp.step(&mut self.ramp, target)
+            self.ramp.step(ramp, target)
         }
     }
 }

@@ -4,8 +4,8 @@ use canopen_core::od::{ObjectBlock, Written};
 
 use super::{FULL_SCALE, loop_items, part_items};
 use crate::{
-    Cycle, Loop, Part,
-    blocks::{FeedForward, ParameterError, Period, Pid, PidState, PidTuning},
+    Loop, Part,
+    blocks::{ParameterError, Period, Pid, PidState, PidTuning, Real},
 };
 
 /// A PID controller with feed-forward for a [`ValveChannel`](super::ValveChannel), at offsets 0
@@ -48,7 +48,7 @@ impl Part for Gains {
     type Loop = PidLoop;
     part_items!(no_process_data);
 
-    fn coefficients(&mut self, period: Period) -> Result<(Pid, FeedForward), ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<(Pid, f32), ParameterError> {
         let full = f32::from(FULL_SCALE);
         let pid = PidTuning::parallel(
             self.proportional,
@@ -61,25 +61,24 @@ impl Part for Gains {
         .integrator_limits(-full, full)
         .output_limits(-full, full)
         .build(period)?;
-        Ok((pid, FeedForward::default().with_demand(self.feed_forward, 0.0)?))
+        Ok((pid, self.feed_forward))
     }
 }
 
-/// A valve's controller in the step. Any [`Part`] that builds a [`Pid`] can have it as its half.
+/// A valve's controller in the step. Any [`Part`] can have it as its half: its coefficients are
+/// a [`Pid`] and a feed-forward gain on the demand.
 #[derive(Clone, Debug, Default)]
 pub struct PidLoop {
-    tuning: (Pid, FeedForward),
+    tuning: (Pid, f32),
     state: PidState<i16>,
 }
 
 impl PidLoop {
     /// The output for this demand and actual value.
     #[inline]
-    pub fn step(&mut self, cycle: &mut Cycle, demand: i16, actual: i16) -> i16 {
+    pub fn step(&mut self, demand: i16, actual: i16) -> i16 {
         let (pid, feed_forward) = &self.tuning;
-        let bias = feed_forward.apply(demand.into(), 0.0, 0.0);
-        let output = pid.step_with(&mut self.state, demand, actual, bias);
-        cycle.signal(output)
+        pid.step_with(&mut self.state, demand, actual, feed_forward * f32::from(demand)).to_signal()
     }
 
     /// Clears the controller's memory.
@@ -107,5 +106,5 @@ impl PidLoop {
 }
 
 impl Loop for PidLoop {
-    loop_items!(tuning: (Pid, FeedForward));
+    loop_items!(tuning: (Pid, f32));
 }

@@ -55,6 +55,7 @@ impl Width for i32 {
 }
 
 /// `magnitude` times ten to the `exponent`, rounded and saturated.
+#[inline(never)]
 pub(super) fn shift(magnitude: u32, exponent: i8) -> u64 {
     if exponent >= 0 {
         return (0..exponent).fold(magnitude.into(), |value: u64, _| value.saturating_mul(10));
@@ -64,6 +65,7 @@ pub(super) fn shift(magnitude: u32, exponent: i8) -> u64 {
 }
 
 /// A value with prefix `from`, counted with prefix `to`.
+#[inline(never)]
 pub(super) fn rescale(value: i32, from: i8, to: i8) -> i32 {
     let magnitude = shift(value.unsigned_abs(), from.saturating_sub(to));
     let magnitude = u32::try_from(magnitude).unwrap_or(u32::MAX);
@@ -90,6 +92,7 @@ pub(super) fn real<T: Copy + Into<u32>>(quantity: &ScaledQuantity<T>) -> f32 {
 }
 
 /// `value` times ten to the `exponent`.
+#[inline(never)]
 pub(super) fn scaled(value: f32, exponent: i8) -> f32 {
     let power = (0..exponent.unsigned_abs()).fold(1.0, |power, _| power * 10.0);
     if exponent < 0 { value / power } else { value * power }

@@ -38,8 +38,12 @@ impl Bench {
     }
 
     /// Measures, runs one control step, and lets 100 µs pass in the hydraulics.
-    pub fn step<P: Product>(&mut self, controller: &mut Controller<P>, handover: &Handover<P>) {
-        let outputs = controller.step(handover, &self.measure());
+    pub fn step<P: Product>(&mut self, handover: &Handover<'_, P>) {
+        handover.lend(|controller| self.step_with(controller));
+    }
+
+    fn step_with<P: Product>(&mut self, controller: &mut Controller<P>) {
+        let outputs = controller.step(&self.measure());
         if self.follows_control_mode {
             self.rig.consumer = P::consumer(controller.cycle().control_mode());
         }
@@ -93,28 +97,23 @@ fn whole(value: f32) -> Option<i32> {
 pub struct Simulation<P: Product> {
     /// The board and the hydraulics.
     pub bench: Bench,
-    handover: Handover<P>,
     controller: Controller<P>,
 }
 
 impl<P: Product> Simulation<P> {
     /// A simulation at rest. `seed` chooses the sensors' noise.
     pub fn new(seed: u32) -> Self {
-        Self {
-            bench: Bench::new::<P>(seed),
-            handover: Handover::new(),
-            controller: Controller::new(),
-        }
+        Self { bench: Bench::new::<P>(seed), controller: Controller::new() }
     }
 
     /// The main loop's half. Call it after the bus engine has handled its input, and after steps.
     pub fn exchange(&mut self, product: &mut P) {
-        self.handover.exchange(product);
+        self.controller.exchange(product);
     }
 
     /// One control step, and 100 µs of the hydraulics.
     pub fn step(&mut self) {
-        self.bench.step(&mut self.controller, &self.handover);
+        self.bench.step_with(&mut self.controller);
     }
 
     /// Runs `steps` steps with an exchange before and after each.

@@ -3,15 +3,10 @@
 use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
 
 use crate::{
-    Cycle, Loop, Part, Source,
-    blocks::{ParameterError, Period},
+    Cycle, Loop, Part, Source, StatusWord,
+    blocks::{ParameterError, Period, RampState},
     locks::DRIVING,
-    objects::{
-        LimitParameters, RampParameters,
-        demand::{Path, PathState},
-        part_items,
-        units::counted,
-    },
+    objects::{LimitParameters, RampParameters, demand::Path, part_items, units::counted},
 };
 
 /// A drive's setpoint, limit and ramp: offsets 0x00 and 0x10 to 0x36 of a control block, which
@@ -80,26 +75,42 @@ impl<const PREFIX: i8, const PROFILES: bool> Part for DriveDemand<PREFIX, PROFIL
 #[derive(Clone, Debug, Default)]
 pub struct DriveDemandLoop {
     pub(super) path: Path<i32>,
-    pub(super) state: PathState<i32>,
+    bus: i32,
+    /// The setpoint in effect, before its limits.
+    pub(super) setpoint: i32,
+    pub(super) ramp: RampState,
     pub(super) demand: i32,
 }
 
 impl DriveDemandLoop {
     /// The setpoint from `source` after limit and ramp. When the loop starts, the ramp starts at
     /// `origin`.
+    #[inline(never)]
     pub fn step(&mut self, cycle: &mut Cycle, source: Source, origin: i32) -> i32 {
         if cycle.starts() {
-            self.state.start(&self.path, origin);
+            (self.setpoint, self.ramp) = (self.path.hold, RampState::at(origin));
         }
-        let target = self.state.select(&self.path, cycle, source);
-        self.demand = self.state.advance(&self.path, cycle, target);
+        let target = self.select(cycle, source);
+        self.demand = self.path.advance(&mut self.ramp, cycle, target);
         self.demand
+    }
+
+    /// The setpoint from `source`, within the limits.
+    #[inline]
+    pub(super) fn select(&mut self, cycle: &mut Cycle, source: Source) -> i32 {
+        self.setpoint =
+            if source == Source::Bus { self.bus } else { self.path.value(source, self.setpoint) };
+        let limited = self.path.limit.apply(self.setpoint);
+        if limited != self.setpoint {
+            cycle.show(StatusWord::LIMIT_TOUCHED);
+        }
+        limited
     }
 
     /// The setpoint in effect, without its limits: what a target window lies around.
     #[inline]
     pub fn setpoint(&self) -> i32 {
-        self.state.setpoint
+        self.setpoint
     }
 
     /// `value` over the reference value of its direction.
@@ -120,7 +131,7 @@ impl Loop for DriveDemandLoop {
 
     #[inline]
     fn accept(&mut self, setpoint: i32) {
-        self.state.bus = setpoint;
+        self.bus = setpoint;
     }
 
     #[inline]

@@ -59,7 +59,14 @@ impl SpeedLoop {
     /// Derives the speed from this step's position. Call it in every step.
     #[inline]
     pub fn measure(&mut self, position: Option<Position>) {
-        self.feedback.measure(self.derivative.step(position));
+        self.measure_after(1, position);
+    }
+
+    /// Derives the speed from a position that is `steps` steps younger than the one before.
+    #[inline]
+    pub fn measure_after(&mut self, steps: u8, position: Option<Position>) {
+        let speed = self.derivative.step(position);
+        self.feedback.measure(speed.map(|speed| speed.checked_div(steps.into()).unwrap_or(0)));
         self.generator.demand = 0;
     }
 

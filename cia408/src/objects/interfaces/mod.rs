@@ -49,7 +49,6 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Update = [Option<Setup>; N];
     type Setpoint = ();
     type Report = [i32; N];
-    const NO_UPDATE: Self::Update = [None; N];
 
     fn new_loop() -> Sensors<N> {
         const { assert!(N <= 8, "the profile has 8 interfaces") };
@@ -60,21 +59,11 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
         self.interfaces.iter().any(|interface| { interface.written }.take_parameters())
     }
 
-    fn prepare(&mut self, period: Period, all: bool, update: &mut Self::Update) -> bool {
-        let mut usable = true;
-        for (interface, setup) in self.interfaces.iter_mut().zip(update) {
-            if interface.written.take_parameters() || all {
-                *setup = interface.build(period).ok();
-                usable &= setup.is_some();
-            }
-        }
-        usable
-    }
-
-    fn merge(waiting: &mut Self::Update, newer: &Self::Update) {
-        for (waiting, newer) in waiting.iter_mut().zip(newer).filter(|(_, newer)| newer.is_some()) {
-            *waiting = *newer;
-        }
+    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update {
+        self.interfaces.each_mut().map(|interface| {
+            let is_due = interface.written.take_parameters() || all;
+            is_due.then(|| interface.build(period).inspect_err(|_| *usable = false).ok())?
+        })
     }
 
     fn setpoint(&self) {}
@@ -89,7 +78,7 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     }
 
     #[inline]
-    fn configure(target: &mut Sensors<N>, update: &mut Self::Update) {
+    fn configure(target: &mut Sensors<N>, update: &Self::Update) {
         target.configure(update);
     }
 

@@ -3,7 +3,7 @@
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{Real, Sample, Transducer, TransducerState},
+    blocks::{Real, Transducer, TransducerState},
 };
 
 /// The coefficients of one interface.
@@ -50,60 +50,82 @@ impl Position {
 /// what is asked for.
 #[derive(Clone, Debug)]
 pub struct Sensors<const N: usize> {
-    values: [i32; N],
     sensors: [Sensor; N],
     /// One bit for each interface that has a sensor.
     connected: u8,
+    /// The interfaces whose turn is still to come, and the steps that the round has taken.
+    round: (u8, u8),
+    /// Whether an interface was broken when it was last conditioned.
+    broken: bool,
 }
 
 impl<const N: usize> Sensors<N> {
     pub(super) fn new() -> Self {
-        Self { values: [0; N], sensors: [Sensor::default(); N], connected: 0 }
+        Self { sensors: [Sensor::default(); N], connected: 0, round: (0, 0), broken: false }
     }
 
-    pub(super) fn configure(&mut self, update: &mut [Option<Setup>; N]) {
-        for (place, slot) in update.iter_mut().enumerate() {
-            let (Some(setup), Some(sensor)) = (&slot, self.sensors.get_mut(place)) else {
-                continue;
-            };
-            if setup.kind != sensor.setup.kind {
-                (sensor.state, sensor.referenced) = (TransducerState::default(), false);
-                self.values.iter_mut().skip(place).take(1).for_each(|value| *value = 0);
+    pub(super) fn configure(&mut self, update: &[Option<Setup>; N]) {
+        self.connected = 0;
+        for (sensor, setup) in self.sensors.iter_mut().zip(update).rev() {
+            match setup {
+                Some(setup) if setup.kind == sensor.setup.kind => {
+                    (sensor.setup, sensor.sound) = (*setup, false)
+                }
+                Some(setup) => *sensor = Sensor { setup: *setup, ..Sensor::default() },
+                None => {}
             }
-            (sensor.setup, sensor.sound) = (*setup, false);
-            let bit = 1_u8.wrapping_shl(place as u32);
-            self.connected =
-                self.connected & !bit | if setup.kind == SensorType::None { 0 } else { bit };
-            *slot = None;
+            self.connected = self.connected << 1 | u8::from(sensor.setup.kind != SensorType::None);
         }
     }
 
     #[inline]
     pub(super) fn values(&self) -> [i32; N] {
-        self.values
+        core::array::from_fn(|place| {
+            self.sensors.get(place).map_or(0, |sensor| sensor.state.value())
+        })
     }
 
     /// Conditions this step's readings, in the units that each [`SensorType`] names. `None` is a
     /// sensor that the board itself knows to be dead. A broken sensor raises [`Fault::sensor`].
+    #[inline]
     pub fn step(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N]) {
-        let mut rest = self.connected;
-        while rest != 0 {
-            let place = rest.trailing_zeros() as usize;
-            rest &= rest - 1;
-            let (Some(sensor), Some(value), Some(reading)) =
-                (self.sensors.get_mut(place), self.values.get_mut(place), readings.get(place))
-            else {
-                return;
-            };
-            let result =
-                reading.and_then(|raw| sensor.setup.transducer.step(&mut sensor.state, raw).ok());
-            (sensor.continuous, sensor.sound) = (sensor.sound, result.is_some());
-            if let Some(result) = result {
-                *value = result;
-            } else {
-                sensor.referenced = false;
-                cycle.raise(Fault::sensor(place as u8 + 1));
+        self.broken = false;
+        self.condition(cycle, readings, self.connected);
+    }
+
+    /// A cheaper [`step`](Self::step) for interfaces that the control mode only displays: it
+    /// conditions one of them at a time, unless one is broken.
+    ///
+    /// After each round comes a step that conditions none, and returns how many steps the round
+    /// took. That is the step in which to use the values. Filter times stretch by that number.
+    #[inline]
+    pub fn step_in_turn(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N]) -> Option<u8> {
+        let (waiting, steps) = self.round;
+        let next = waiting & waiting.wrapping_neg();
+        self.round = if waiting == 0 { (self.connected, 0) } else { (waiting ^ next, steps + 1) };
+        let due =
+            if core::mem::take(&mut self.broken) { self.connected } else { next & self.connected };
+        if due != 0 {
+            self.condition(cycle, readings, due);
+        }
+        (waiting == 0).then_some(steps + 1)
+    }
+
+    #[inline(never)]
+    fn condition(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], due: u8) {
+        let mut due = u32::from(due);
+        while let Some((sensor, reading)) = {
+            let place = due.trailing_zeros() as usize;
+            self.sensors.get_mut(place).zip(readings.get(place))
+        } {
+            let Sensor { setup, state, .. } = sensor;
+            let sound = reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok());
+            (sensor.continuous, sensor.sound) = (sensor.sound, sound);
+            if !sound {
+                (sensor.referenced, self.broken) = (false, true);
+                cycle.raise(Fault::sensor(due.trailing_zeros() as u8 + 1));
             }
+            due &= due - 1;
         }
     }
 
@@ -120,22 +142,28 @@ impl<const N: usize> Sensors<N> {
     /// load pressure: this one minus that one, weighted by their areas.
     #[inline]
     pub fn pressure(&self, interface: u8) -> Option<i32> {
-        let (sensor, value) = self.sound(interface)?;
-        let (own, place) = (&sensor.setup, usize::from(interface));
-        match self.sensors.get(place).zip(self.values.get(place)) {
-            _ if own.kind != SensorType::Pressure => None,
-            Some((other, counter)) if own.area > 0.0 && other.setup.area > 0.0 => {
-                other.sound.then(|| value.plus(*counter as f32 * -other.setup.area / own.area))
-            }
-            _ => Some(value),
-        }
+        self.load_pressure(interface).map(|(_, value)| value)
     }
 
     /// [`pressure`](Self::pressure) in internal resolution: the maximum pressure is 100 %.
     #[inline]
     pub fn valve_pressure(&self, interface: u8) -> Option<i16> {
-        let to_share = self.sound(interface)?.0.setup.to_share;
-        Some((self.pressure(interface)? as f32 * to_share).to_signal())
+        self.load_pressure(interface).map(|(own, value)| (value as f32 * own.to_share).to_signal())
+    }
+
+    #[inline(always)]
+    fn load_pressure(&self, interface: u8) -> Option<(&Setup, i32)> {
+        let (Sensor { setup: own, .. }, value) = self.sound(interface)?;
+        if own.kind != SensorType::Pressure {
+            return None;
+        }
+        match self.sensors.get(usize::from(interface)).filter(|_| own.area > 0.0) {
+            Some(other) if other.setup.area > 0.0 => {
+                let counter = other.state.value() as f32 * other.setup.area / own.area;
+                other.sound.then_some((own, value.saturating_sub(counter as i32)))
+            }
+            _ => Some((own, value)),
+        }
     }
 
     /// A position.
@@ -172,7 +200,8 @@ impl<const N: usize> Sensors<N> {
 
     #[inline]
     fn sound(&self, interface: u8) -> Option<(&Sensor, i32)> {
-        let place = usize::from(interface).wrapping_sub(1);
-        Some((self.sensors.get(place).filter(|sensor| sensor.sound)?, *self.values.get(place)?))
+        self.get(interface)
+            .filter(|sensor| sensor.sound)
+            .map(|sensor| (sensor, sensor.state.value()))
     }
 }

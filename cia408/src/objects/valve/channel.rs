@@ -87,7 +87,7 @@ impl ChannelLoop {
         self.generator.show(demand);
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::SPOOL_DEVIATION);
-        let output = pid.step(cycle, demand, actual);
+        let output = pid.step(demand, actual);
         (cycle.spool_demand, cycle.coil_demand) = (demand, output);
         output
     }
@@ -109,7 +109,7 @@ impl ChannelLoop {
         }
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
-        pid.step(cycle, demand, actual)
+        pid.step(demand, actual)
     }
 
     #[inline]

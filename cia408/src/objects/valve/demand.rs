@@ -4,13 +4,8 @@ use canopen_core::od::{ObjectBlock, Quantity, Written};
 
 use crate::{
     Cycle, Loop, Part, Source, StatusWord,
-    blocks::{ParameterError, Period, Ratio, Scaling},
-    objects::{
-        LimitParameters, RampParameters,
-        demand::{Path, PathState},
-        part_items,
-        units::verdict,
-    },
+    blocks::{ParameterError, Period, RampState, Ratio, Scaling},
+    objects::{LimitParameters, RampParameters, demand::Path, part_items, units::verdict},
 };
 
 /// A valve's setpoint, limit, scaling and ramp: offsets 0x00 and 0x10 to 0x36 of a control block,
@@ -83,12 +78,33 @@ impl Part for ValveDemand {
     }
 }
 
+/// A setpoint on its way to the ramp.
+#[derive(Clone, Copy, Debug, Default)]
+struct Resolved {
+    setpoint: i16,
+    scaled: i16,
+    /// Limited and scaled.
+    target: i16,
+    is_limited: bool,
+}
+
+impl Coefficients {
+    #[inline(never)]
+    fn resolve(&self, setpoint: i16) -> Resolved {
+        let limited = self.path.limit.apply(setpoint);
+        let [scaled, target] = [setpoint, limited].map(|value| self.scaling.apply(value));
+        Resolved { setpoint, scaled, target, is_limited: limited != setpoint }
+    }
+}
+
 /// The step's half of a [`ValveDemand`].
 #[derive(Clone, Debug, Default)]
 pub struct DemandLoop {
     coefficients: Coefficients,
-    state: PathState<i16>,
-    scaled_setpoint: i16,
+    /// Resolved as it arrives, which keeps that work out of the step.
+    bus: Resolved,
+    present: Resolved,
+    ramp: RampState,
     shown: i16,
 }
 
@@ -97,16 +113,19 @@ impl DemandLoop {
     /// starts at `origin`.
     #[inline]
     pub fn step(&mut self, cycle: &mut Cycle, source: Source, origin: i16) -> i16 {
-        let Coefficients { path, scaling } = &self.coefficients;
+        let path = &self.coefficients.path;
         if cycle.starts() {
-            self.state.start(path, origin);
+            (self.present.setpoint, self.ramp) = (path.hold, RampState::at(origin));
         }
-        let limited = self.state.select(path, cycle, source);
-        let target = scaling.apply(limited);
-        let setpoint = self.state.setpoint;
-        self.scaled_setpoint = if limited == setpoint { target } else { scaling.apply(setpoint) };
-        self.shown = self.state.advance(path, cycle, target);
-        if self.state.ramp.is_running() {
+        self.present = match source {
+            Source::Bus => self.bus,
+            _ => self.coefficients.resolve(path.value(source, self.present.setpoint)),
+        };
+        if self.present.is_limited {
+            cycle.show(StatusWord::LIMIT_TOUCHED);
+        }
+        self.shown = path.advance(&mut self.ramp, cycle, self.present.target);
+        if self.ramp.is_running() {
             cycle.show(StatusWord::RAMP_RUNNING);
         }
         self.shown
@@ -115,7 +134,7 @@ impl DemandLoop {
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
     #[inline]
     pub fn setpoint(&self) -> i16 {
-        self.scaled_setpoint
+        self.present.scaled
     }
 
     /// Shows `demand` as the demand value, in place of the ramp's output.
@@ -136,7 +155,7 @@ impl Loop for DemandLoop {
 
     #[inline]
     fn accept(&mut self, setpoint: i16) {
-        self.state.bus = setpoint;
+        self.bus = self.coefficients.resolve(setpoint);
     }
 
     #[inline]

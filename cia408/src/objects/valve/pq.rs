@@ -157,7 +157,7 @@ impl PqLoop {
         let mut output = flow;
         if takes_part {
             let sense = if mirrored { -1 } else { 1 };
-            let asked = pid.step(cycle, demand, actual);
+            let asked = pid.step(demand, actual);
             let excess = sense * (i32::from(asked) - i32::from(flow));
             let waits = switchover == Switchover::Exceeded
                 && !self.power.pressure_in_command

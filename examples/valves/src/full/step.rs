@@ -110,7 +110,6 @@ impl FullLoops {
     fn measure(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
         let Self { valve_sensors: valve, drive_sensors: drive, .. } = self;
         valve.step(cycle, &inputs.sensors);
-        drive.step(cycle, &inputs.sensors);
 
         let spool = valve.spool(self.spool.feedback.interface());
         let pressure =
@@ -119,9 +118,18 @@ impl FullLoops {
         self.pressure.measure(pressure);
         self.pq.measure(spool, pressure);
 
+        // A valve mode only displays the axis's values, and can spread that work over a few steps.
+        let steps = if cycle.control_mode().is_drive() || !cycle.is_driving() {
+            drive.step(cycle, &inputs.sensors);
+            1
+        } else if let Some(steps) = drive.step_in_turn(cycle, &inputs.sensors) {
+            steps
+        } else {
+            return;
+        };
         self.output.rest();
         self.movement.rest();
-        self.speed.measure(drive.position(self.speed.feedback.interface()));
+        self.speed.measure_after(steps, drive.position(self.speed.feedback.interface()));
         self.force.measure(drive.pressure(self.force.feedback.interface()));
         self.position.measure(drive.position(self.position.feedback.interface()));
     }

@@ -106,31 +106,30 @@ impl ProfileLoop {
         generator: &mut DriveDemandLoop,
         actual: i32,
     ) -> Motion<i32> {
-        let DriveDemandLoop { path, state, demand } = generator;
         if cycle.starts() || self.rebased {
-            (state.setpoint, state.ramp) = (actual, RampState::at(actual));
+            (generator.setpoint, generator.ramp) = (actual, RampState::at(actual));
             (self.on_trajectory, self.own) = (false, Own::No);
         }
         let present =
-            if self.on_trajectory { self.trajectory.output() } else { state.ramp.output() };
+            if self.on_trajectory { self.trajectory.output() } else { generator.ramp.output() };
         let source = match cycle.flow_source() {
             Source::Bus if self.own == Own::No => Source::Bus,
-            source => self.own_source(cycle, source, state.setpoint, (present, actual)),
+            source => self.own_source(cycle, source, generator.setpoint, (present, actual)),
         };
-        let target = state.select(path, cycle, source);
+        let target = generator.select(cycle, source);
         if self.own == Own::Jogging {
-            state.setpoint = target;
+            generator.setpoint = target;
         }
-        let trajectory = match path.kind {
+        let trajectory = match generator.path.kind {
             RampType::Profile => &self.profiles.trapezoidal,
             RampType::SineSquaredProfile => &self.profiles.sine_squared,
             _ => {
                 if core::mem::take(&mut self.on_trajectory) {
-                    state.ramp = RampState::at(present);
+                    generator.ramp = RampState::at(present);
                 }
                 let mut motion = Motion::default();
-                motion.position = state.advance(path, cycle, target);
-                *demand = motion.position;
+                motion.position = generator.path.advance(&mut generator.ramp, cycle, target);
+                generator.demand = motion.position;
                 return motion;
             }
         };
@@ -142,7 +141,7 @@ impl ProfileLoop {
         } else {
             trajectory.step(&mut self.trajectory, target)
         };
-        *demand = motion.position;
+        generator.demand = motion.position;
         motion
     }
 
