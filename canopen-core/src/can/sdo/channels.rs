@@ -117,11 +117,16 @@ impl<D: ObjectDictionary> Node<D> {
         self.conclude_sdo(number, result);
     }
 
+    #[inline]
+    fn sdo_timeout(&mut self) -> u32 {
+        parts::sdo_server(&mut self.dictionary, 0)
+            .map_or(DEFAULT_TIMEOUT_MICROS, |sdo| sdo.timeout_micros)
+    }
+
     /// Acts on the outcome of one step of a server.
     #[inline]
     fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
-        let timeout = parts::sdo_server(&mut self.dictionary, 0)
-            .map_or(DEFAULT_TIMEOUT_MICROS, |sdo| sdo.timeout_micros);
+        let timeout = self.sdo_timeout();
         let Some(Channel { server, timer, .. }) = self.channels.as_mut().get_mut(number) else {
             return;
         };
@@ -208,6 +213,11 @@ impl<D: ObjectDictionary> Node<D> {
             } else if has!(D, BlockTransfer) && server.is_in_sub_block() {
                 let result = server.end_sub_block(&mut self.dictionary, channel.buffer.as_mut());
                 self.conclude_sdo(number, result);
+                // The client has been silent for the first half of the time-out already.
+                let rest = self.sdo_timeout() / 2;
+                if let (Ok(()), Some(channel)) = (result, self.channels.as_mut().get_mut(number)) {
+                    channel.timer.start(&mut self.clock, rest);
+                }
             } else {
                 self.conclude_sdo(number, Err(AbortCode::TIMEOUT));
             }

@@ -161,3 +161,16 @@ fn a_full_transmit_queue_loses_no_answer_and_piles_up_no_heartbeats() {
     let heard: Vec<_> = network[probe].take().iter().map(|(_, frame)| frame.to_string()).collect();
     assert_eq!(heard, ["701#7F", "181#00000000", "701#05"]);
 }
+
+#[test]
+fn a_sub_block_that_breaks_off_times_out_after_one_second_in_all() {
+    let mut network = Network::new(BitRate::Kbit1000, 0);
+    network.add(node(1));
+    let probe = network.add(Probe::default());
+    network[probe].send(frame("601#C601200064000000"));
+    network[probe].send(frame("601#0100000000000000"));
+    network.run_for(millis(2000));
+    let answers = network[probe].received().iter().filter(|(_, frame)| frame.id().raw() == 0x581);
+    let answers: Vec<_> = answers.map(|(at, f)| (at.as_micros() / 1000, f.data()[0])).collect();
+    assert_eq!(answers, [(0, 0xA4), (500, 0xA2), (1000, 0x80)]);
+}
