@@ -27,14 +27,14 @@ debug = false
 """
 
 
-def compile_and_write_eds(paths, folder):
+def compile_and_write_eds(paths, folder, *options):
     """Builds one program from all the files. Returns each one's new EDS, and the changes noted."""
     (folder / "src").mkdir()
     (folder / "Cargo.toml").write_text(MANIFEST)
     shutil.copy(ROOT / "Cargo.lock", folder)
     modules, calls, results = "#![deny(warnings)]\n", "", []
     for number, path in enumerate(paths):
-        command = [program("valvectl"), "eds", "to-rust", path]
+        command = [program("valvectl"), "eds", "to-rust", *options, path]
         made = subprocess.run(command, check=True, capture_output=True, text=True)
         (folder / f"src/file{number}.rs").write_text(made.stdout)
         modules += f"pub mod file{number};\n"
@@ -96,3 +96,24 @@ def test_awkward_names_and_values(tmp_path, entries):
 
 def test_every_sample(samples, tmp_path, entries):
     print("changed, with a note:", check(samples, tmp_path, entries))
+
+
+def test_services_take_over_identity_and_pdos(samples, tmp_path, entries):
+    # The large files would only add compile time.
+    paths = [path for path in samples if path.stat().st_size < 50_000]
+    mapped = 0
+    made = compile_and_write_eds(paths, tmp_path, "--services")
+    for path, (written, notes) in zip(paths, made, strict=True):
+        old, new = entries(path), entries(written)
+        assert [at for at in old if at[0] >= 0x2000] == [at for at in new if at[0] >= 0x2000]
+        left_out = {index for index, _ in old} - {index for index, _ in new}
+        assert all(f"0x{index:04X}" in notes for index in left_out)
+        for (index, sub), entry in old.items():
+            is_slot = index & 0xFA00 == 0x1A00 or index & 0xFE00 == 0x1600
+            count = int(old[index, 0]["default"] or 0) if is_slot else 0
+            is_used = 0 < sub <= count and f"0x{index:04X}" not in notes
+            is_identity = index in (0x1000, 0x1008, 0x1017) or (index == 0x1018 and 0 < sub < 4)
+            if entry["default"] is not None and (is_used or is_identity):
+                assert new[index, sub]["default"] == entry["default"], (path.name, index, sub)
+                mapped += is_used
+    assert mapped > 0

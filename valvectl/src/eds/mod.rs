@@ -22,6 +22,9 @@ pub(crate) enum EdsCommand {
     ToRust {
         /// The EDS or DCF
         file: PathBuf,
+        /// Mount the library's PDOs, heartbeat and EMCY in place of the objects 0x1000 to 0x1FFF
+        #[arg(long)]
+        services: bool,
     },
 }
 
@@ -29,8 +32,8 @@ impl EdsCommand {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         match self {
             Self::Check { file } => check(session, &file),
-            Self::ToRust { file } => {
-                let source = to_rust::generate(&backup::read_file(&file)?);
+            Self::ToRust { file, services } => {
+                let source = to_rust::generate(&backup::read_file(&file)?, services);
                 source.notes.iter().for_each(output::warn);
                 let code = source.code.trim_end();
                 session.print(code, json!({"code": code, "notes": source.notes}))

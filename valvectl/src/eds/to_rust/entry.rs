@@ -68,10 +68,7 @@ impl Declaration {
             name: entry.name().into(),
             rust_type: rust_type(entry, default.as_ref(), is_single),
             attributes,
-            default: default.map(|default| match (default.fixed(), default.offset()) {
-                (Some(value), _) => literal(value, is_hex),
-                (None, offset) => format!("NODE_ID + {}", hex(offset.unwrap_or(0), 1)),
-            }),
+            default: default.map(|default| expression(&default, is_hex)),
         }
     }
 
@@ -108,8 +105,10 @@ fn reconcile(
         [_, Some(high)] if highest.is_some_and(|highest| highest > *high) => high.clone(),
         _ => return,
     };
+    // Tools write 0 to 0 where nobody has entered limits.
+    let are_limits_void = !entry.access().is_writable() || limits[0] == limits[1];
     match default {
-        Some(stated) if stated.offset().is_some() || !entry.access().is_writable() => {
+        Some(stated) if stated.offset().is_some() || are_limits_void => {
             note(format!("the limits are left out, since the default {stated} lies outside them"));
             *limits = [None, None];
         }
@@ -153,6 +152,13 @@ fn is_bit_field(entry: &Entry) -> bool {
     entry.data_type() == DataType::Unsigned32 && entry.index() < 0x2000 && entry.index() != 0x1006
 }
 
+pub(super) fn expression(setting: &Setting, is_hex: bool) -> String {
+    match setting.fixed() {
+        Some(value) => literal(value, is_hex),
+        None => format!("NODE_ID + {}", hex(setting.offset().unwrap_or(0), 1)),
+    }
+}
+
 fn literal(value: &Value, is_hex: bool) -> String {
     let bytes = value.as_bytes();
     match (value.data_type(), value.as_integer()) {
@@ -180,7 +186,7 @@ fn literal(value: &Value, is_hex: bool) -> String {
     }
 }
 
-fn hex(number: i128, digits: usize) -> String {
+pub(super) fn hex(number: i128, digits: usize) -> String {
     format!("0x{}", grouped(&format!("{number:0digits$X}"), 4))
 }
 

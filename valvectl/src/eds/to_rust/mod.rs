@@ -2,10 +2,11 @@
 
 mod entry;
 mod names;
+mod services;
 
 use std::collections::HashMap;
 
-use canopen_host::eds::{AccessType, DataType, Eds, Object, ObjectType};
+use canopen_host::eds::{AccessType, DataType, Eds, Object, ObjectType, Setting};
 
 use entry::Declaration;
 use names::Scope;
@@ -61,7 +62,8 @@ struct Generator<'a> {
     used_types: Vec<String>,
 }
 
-pub(super) fn generate(eds: &Eds) -> Source {
+/// With `with_services` the library's communication block stands in for the file's objects.
+pub(super) fn generate(eds: &Eds, with_services: bool) -> Source {
     let mut generator = Generator {
         eds,
         notes: Vec::new(),
@@ -74,29 +76,35 @@ pub(super) fn generate(eds: &Eds) -> Source {
         .filter(|object| object.index() >= 0x1000)
         .partition(|object| object.index() < 0x2000);
     let mut scope = Scope::default();
-    let mount = field(
-        "",
-        &scope.field("communication", ""),
-        &[vec!["flatten".into()]],
-        "CommunicationObjects",
-    );
+    let ident = scope.field("communication", "");
     let application = generator.fields(&application, scope);
-    let communication = generator.fields(&communication, Scope::default());
+    let flatten = vec!["flatten".to_owned()];
+    let (import, mount, block) = if with_services {
+        let (rust_type, patches) = services::mount(eds, &mut generator.notes);
+        let mount = field("", &ident, &[flatten, patches], &rust_type);
+        ("use canopen_core::can::Communication;\n", mount, String::new())
+    } else {
+        generator.used_types.push("ObjectBlock".into());
+        let block = format!(
+            "\n/// The communication objects, as plain values. `canopen_core::can::Communication` has the\n\
+             /// services behind them: mount that in their place, as `--services` does.\n\
+             #[derive(ObjectBlock)]\n\
+             pub struct CommunicationObjects {{\n{}}}\n",
+            generator.fields(&communication, Scope::default()),
+        );
+        ("", field("", &ident, &[flatten], "CommunicationObjects"), block)
+    };
 
     let product =
         eds.info("DeviceInfo", "ProductName").filter(|name| names::fits_doc_comment(name));
     let code = format!(
         "// Made by `valvectl eds to-rust`. An EDS says neither what is stored nor how long strings may\n\
          // be, so check each `persist` and each capacity.\n\n\
-         {imports}\n\
+         {import}{imports}\n\
          /// The objects of {product}.\n\
          #[derive(ObjectDictionary)]\n\
-         pub struct Dictionary {{\n    /// 0x1000 to 0x1FFF\n{mount}{application}}}\n\n\
-         /// The communication objects, as plain values. The blocks of `canopen_core::objects` bring the\n\
-         /// services behind them: mount those in their place.\n\
-         #[derive(ObjectBlock)]\n\
-         pub struct CommunicationObjects {{\n{communication}}}\n\
-         {records}",
+         pub struct Dictionary {{\n    /// 0x1000 to 0x1FFF\n{mount}{application}}}\n\
+         {block}{records}",
         imports = generator.imports(),
         product = product.unwrap_or("the device"),
         records = generator.record_code,
@@ -195,7 +203,7 @@ impl Generator<'_> {
         used.dedup();
         let (heapless, mut od): (Vec<_>, Vec<_>) =
             used.into_iter().partition(|name| ["String", "Vec"].contains(name));
-        od.extend(["ObjectBlock", "ObjectDictionary"]);
+        od.push("ObjectDictionary");
         od.extend((!self.records.is_empty()).then_some("ObjectRecord"));
         od.sort_unstable();
         let line = |path: &str, names: &[&str]| match names {
@@ -210,7 +218,7 @@ impl Generator<'_> {
 /// Whether sub-index 0 is the highest sub-index, which the derive supplies by itself.
 fn has_plain_count(object: &Object) -> bool {
     let [count, .., last] = object.entries() else { return false };
-    let is_highest = |default: &canopen_host::eds::Setting| {
+    let is_highest = |default: &Setting| {
         default.fixed().and_then(|value| value.as_integer()) == Some(last.sub().into())
     };
     count.sub() == 0

@@ -9,7 +9,7 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
     pub ref return self static struct super trait true try type typeof unsafe unsized use virtual \
     where while yield";
 /// Types that the generated file uses, or that a reader would take for the standard ones.
-const TAKEN_TYPES: &str = "Self Dictionary CommunicationObjects ObjectDictionary ObjectBlock \
+const TAKEN_TYPES: &str = "Self Dictionary Communication CommunicationObjects ObjectDictionary ObjectBlock \
     ObjectRecord Domain Virtual UnicodeString TimeOfDay TimeDifference I24 I40 I48 I56 U24 U40 U48 \
     U56 String Vec Option Result Default Debug Clone Copy Some None Ok Err";
 
