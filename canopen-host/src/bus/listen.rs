@@ -209,6 +209,10 @@ impl Client {
                 return self.readable || error.kind() == ErrorKind::WouldBlock;
             }
         };
+        // A client without TCP_NODELAY, as python-can is, holds its next frame back until this one
+        // is acknowledged, which Linux would delay by 40 ms.
+        #[cfg(target_os = "linux")]
+        let _ = socket2::SockRef::from(&self.stream).set_tcp_quickack(true);
         for &byte in &bytes[..count] {
             let Some(line) = self.decoder.push(byte) else { continue };
             match line {

@@ -11,8 +11,11 @@ use valves::Product;
 
 use crate::{Result, Setup, log::Log, real_time::RealTime, wall_clock};
 
-/// The longest sleep while TPDOs watch for changes, or something waits to be tried again.
-const BUSY_TICK: Duration = Duration::from_millis(1);
+/// The longest sleep while something waits to be tried again.
+const RETRY_TICK: Duration = Duration::from_millis(1);
+/// The longest sleep while TPDOs watch for changes. A virtual bus has no bit rate to limit a moving
+/// value's TPDOs, so this does, to what a master in Python can take.
+const OPERATIONAL_TICK: Duration = Duration::from_millis(4);
 /// The longest sleep otherwise. Frames and the node's deadlines end a sleep at once.
 const IDLE_TICK: Duration = Duration::from_millis(20);
 /// Frames that are taken before timers get their turn on a flooded bus.
@@ -52,8 +55,11 @@ impl<P: Product> Server<'_, P> {
     /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
     /// that a stall of this process does not look like a silent master.
     fn receive(&mut self) -> Result {
-        let busy = self.node.state() == NmtState::Operational || self.unsent.is_some();
-        let tick = if busy { BUSY_TICK } else { IDLE_TICK };
+        let tick = match self.node.state() {
+            _ if self.unsent.is_some() => RETRY_TICK,
+            NmtState::Operational => OPERATIONAL_TICK,
+            _ => IDLE_TICK,
+        };
         let deadline = self.node.poll_timeout().filter(|_| self.unsent.is_none());
         let mut wait = deadline.map_or(tick, |at| tick.min(at - self.real_time.now()));
         for _ in 0..BURST {
