@@ -12,6 +12,7 @@ const EXAMPLES: &str = "\
 Examples:
   valve-node                                        run the demo
   valve-node eds > valve.eds                        write the EDS for a master
+  valve-node esi --sii valve.bin > valve.xml        write the ESI and the EEPROM image
   valve-node serve --bus listen:127.0.0.1:11898     serve on a virtual bus
   valve-node serve --bus socketcan:can0 --node-id 5 --store valve.store";
 
@@ -31,6 +32,8 @@ pub(crate) enum Command {
     Serve(Serve),
     /// Print a device's EDS (CiA 306)
     Eds(Choice),
+    /// Print a device's ESI, for an EtherCAT master
+    Esi(Esi),
 }
 
 #[derive(Debug, Args)]
@@ -40,6 +43,7 @@ pub(crate) struct Serve {
     ///   slcan:/dev/ttyACM0     an SLCAN adapter or a board's UART
     ///   slcan:HOST:PORT        another program's listen bus
     ///   listen:127.0.0.1:PORT  a virtual bus for SLCAN clients over TCP; port 0 picks one
+    ///   ethercat:IFACE         an EtherCAT SubDevice on a network interface
     #[arg(long, verbatim_doc_comment)]
     pub(crate) bus: BusSpec,
     #[command(flatten)]
@@ -53,6 +57,15 @@ pub(crate) struct Serve {
     /// Add noise to the sensors. Event-driven TPDOs then need an inhibit time
     #[arg(long)]
     pub(crate) noise: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Esi {
+    #[command(flatten)]
+    pub(crate) choice: Choice,
+    /// Also write the SII image, for the controller's EEPROM, to this file
+    #[arg(long, value_name = "FILE")]
+    pub(crate) sii: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

@@ -4,9 +4,10 @@ use std::sync::atomic::AtomicBool;
 
 use canopen_core::Eds;
 use canopen_host::bus::Bus;
+use fieldbus_ethercat_coe::Description;
 use valves::Product;
 
-use crate::{Result, Setup, can};
+use crate::{Result, Setup, can, ethercat};
 
 /// A new product needs only its line here.
 pub(crate) const ALL: &[Device] = &[
@@ -22,13 +23,22 @@ pub(crate) struct Device {
     pub(crate) name: &'static str,
     pub(crate) about: &'static str,
     pub(crate) eds: fn() -> String,
-    /// Returns once the flag is set.
+    pub(crate) describe: fn() -> Description<'static>,
+    /// These return once the flag is set.
     pub(crate) serve_can: fn(&mut dyn Bus, Setup, &AtomicBool) -> Result,
+    pub(crate) serve_ethercat: fn(&str, Setup, &AtomicBool) -> Result,
 }
 
 impl Device {
     const fn of<P: Product>(about: &'static str) -> Self {
-        Self { name: P::NAME, about, eds: eds::<P>, serve_can: can::serve::<P> }
+        Self {
+            name: P::NAME,
+            about,
+            eds: eds::<P>,
+            describe: ethercat::describe::<P>,
+            serve_can: can::serve::<P>,
+            serve_ethercat: ethercat::serve::<P>,
+        }
     }
 }
 

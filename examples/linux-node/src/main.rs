@@ -4,12 +4,15 @@ mod can;
 mod cli;
 mod demo;
 mod devices;
+mod ethercat;
 mod log;
+mod program;
 mod real_time;
 mod wall_clock;
 
 use std::{
     error::Error,
+    fs,
     io::{self, Write},
     path::PathBuf,
     process::ExitCode,
@@ -43,6 +46,7 @@ fn main() -> ExitCode {
         None => demo::run(),
         Some(Command::Serve(options)) => serve(options),
         Some(Command::Eds(choice)) => print(&(choice.device.eds)()),
+        Some(Command::Esi(options)) => esi(options),
     };
     match result {
         Err(error) if !is_broken_pipe(&*error) => {
@@ -63,20 +67,34 @@ fn print(text: &str) -> Result {
     Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?)
 }
 
+fn esi(options: cli::Esi) -> Result {
+    let description = (options.choice.device.describe)();
+    if let Some(path) = options.sii {
+        fs::write(&path, ethercat::sii(&description)?)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    }
+    print(&description.esi().to_string())
+}
+
 fn serve(options: cli::Serve) -> Result {
     static STOP: AtomicBool = AtomicBool::new(false);
     ctrlc::set_handler(|| STOP.store(true, Ordering::Relaxed))?;
 
     let device = options.choice.device;
-    let mut bus = options.bus.open()?;
-    let found_at = bus.listen_address().map_or(options.bus, |at| BusSpec::Listen(at.to_string()));
     let (_flush, log) = Log::to_stdout();
-    let setup = Setup {
-        bus: found_at.to_string(),
+    let mut setup = Setup {
+        bus: options.bus.to_string(),
         node_id: options.node_id.0,
         store: options.store,
         noise: options.noise,
         log,
     };
+    if let BusSpec::EtherCat(interface) = &options.bus {
+        return (device.serve_ethercat)(interface, setup, &STOP);
+    }
+    let mut bus = options.bus.open()?;
+    if let Some(address) = bus.listen_address() {
+        setup.bus = BusSpec::Listen(address.to_string()).to_string();
+    }
     (device.serve_can)(&mut bus, setup, &STOP)
 }

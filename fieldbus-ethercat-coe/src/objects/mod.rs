@@ -16,8 +16,7 @@ pub(crate) use self::view::{View, entry, is_backup, is_configuration, is_setting
 use crate::{State, StatusCode, registers::sm, sync::SyncParameters, wire};
 
 // The error codes of the emergencies that the SubDevice itself raises.
-const OUTPUTS_TIMED_OUT: u16 = 0x8250;
-const SYNC_TIMED_OUT: u16 = 0x8100;
+const PROCESS_DATA_LATE: u16 = 0x8250;
 const OUTPUT_REFUSED: u16 = 0x8200;
 
 /// A direction of process data.
@@ -218,24 +217,26 @@ impl<D: ObjectDictionary> Objects<D> {
     /// Tells the dictionary's link and error state about a new state or error.
     pub(crate) fn enter(&mut self, state: State, error: Option<StatusCode>) {
         self.state = state;
+        let loss = match error {
+            Some(StatusCode::WATCHDOG) => LinkLoss::WATCHDOG,
+            Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC) => LinkLoss::SYNC,
+            _ => LinkLoss::empty(),
+        };
         if let Some(link) = objects::link(&mut self.device) {
             link.set_exchanging(state == State::Operational);
+            link.recover(LinkLoss::WATCHDOG | LinkLoss::SYNC);
+            link.lose(loss);
         }
-        let lacks_sync = matches!(error, Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC));
-        self.set_error(OUTPUTS_TIMED_OUT, LinkLoss::WATCHDOG, error == Some(StatusCode::WATCHDOG));
-        self.set_error(SYNC_TIMED_OUT, LinkLoss::SYNC, lacks_sync);
+        self.set_error(PROCESS_DATA_LATE, !loss.is_empty());
         self.note_refused_output(false);
     }
 
     pub(crate) fn note_refused_output(&mut self, is_refused: bool) {
-        self.set_error(OUTPUT_REFUSED, LinkLoss::empty(), is_refused);
+        self.set_error(OUTPUT_REFUSED, is_refused);
     }
 
     #[inline(never)]
-    fn set_error(&mut self, code: u16, loss: LinkLoss, is_active: bool) {
-        if let Some(link) = objects::link(&mut self.device) {
-            if is_active { link.lose(loss) } else { link.recover(loss) }
-        }
+    fn set_error(&mut self, code: u16, is_active: bool) {
         if let Some(errors) = objects::errors(&mut self.device) {
             if is_active { errors.raise(Emergency::new(code)) } else { errors.clear(code) }
         }
