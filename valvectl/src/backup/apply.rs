@@ -30,7 +30,9 @@ impl fmt::Display for Failure {
             Self::Refused(code) => write!(f, "refused: {code}"),
             Self::ReadsBack(value) => write!(f, "reads back as {value}"),
             Self::Unverified(code) => write!(f, "cannot be read back: {code}"),
-            Self::LeftClosed => f.write_str("left off, since part of the PDO was refused"),
+            Self::LeftClosed => {
+                f.write_str("left off, since something that it depends on was refused")
+            }
         }
     }
 }
@@ -100,7 +102,7 @@ impl<'a, 'file> Writer<'a, 'file> {
     /// Closes all gates before it opens any, so that PDOs can trade their CAN-IDs.
     fn write_behind_gates(&mut self, mut changes: Values) -> Result<Failures> {
         let mut to_open = Vec::new();
-        for gate in Gate::around(changes.keys().copied()) {
+        for gate in Gate::around(changes.keys().copied(), self.target.file) {
             let Ok(before) = self.target.read(gate.place)? else { continue };
             let mut now = before.clone();
             // A device whose PDOs are fixed refuses, and may still take the other writes.
@@ -140,6 +142,10 @@ impl<'a, 'file> Writer<'a, 'file> {
                     Err(code) => _ = refusals.insert(*place, code),
                 }
             }
+            if refusals.len() == pending.len() {
+                let freed = self.break_deadlock(&pending)?;
+                refusals.retain(|place, _| !freed.contains(place));
+            }
             if refusals.is_empty() || refusals.len() == pending.len() {
                 return Ok(refusals);
             }
@@ -147,6 +153,34 @@ impl<'a, 'file> Writer<'a, 'file> {
             // A rising table that does not go in from its start goes in from its end.
             pending.reverse();
         }
+    }
+
+    /// Two values that must differ cannot trade places directly, as the ends of a sensor's range do
+    /// when it is turned round. One goes half-way first. Returns the places that got their values.
+    fn break_deadlock(&mut self, pending: &[(Place, Value)]) -> Result<Vec<Place>> {
+        for (first, second) in pending.iter().zip(pending.iter().skip(1)) {
+            let ((place, value), (other, other_value)) = (first, second);
+            if place.address.index < 0x2000 || place.bank != other.bank {
+                continue;
+            }
+            let Ok(old) = self.target.read(*place)? else { continue };
+            let Some((from, to)) = old.as_integer().zip(value.as_integer()) else { continue };
+            if self
+                .write(*place, &Value::from_integer(old.data_type(), from.midpoint(to))?)?
+                .is_err()
+            {
+                continue;
+            }
+            let mut freed = Vec::from_iter(self.write(*other, other_value)?.ok().map(|()| *other));
+            match self.write(*place, value)? {
+                Ok(()) => freed.push(*place),
+                Err(_) => _ = self.write(*place, &old)?,
+            }
+            if !freed.is_empty() {
+                return Ok(freed);
+            }
+        }
+        Ok(Vec::new())
     }
 
     /// A valve that has locked the entry in its present state is taken to INIT.

@@ -1,11 +1,11 @@
-//! The entries of CiA 301 that must be switched off while they, or others, are changed.
+//! The entries that must be switched off while they, or others, are changed.
 
 use std::collections::BTreeSet;
 
-use canopen_host::eds::Value;
+use canopen_host::eds::{Eds, Value};
 
-use super::place::{INVALID, Place};
-use crate::dictionary::Address;
+use super::place::{self, INVALID, LOCAL, Place};
+use crate::{device::FLUID_POWER_PROFILE, dictionary::Address};
 
 /// Bit 30 of the COB-IDs of SYNC and TIME.
 const PRODUCES: i128 = 1 << 30;
@@ -15,6 +15,7 @@ const TO_MAPPING: u16 = 0x200;
 /// Gates close in this order and open in the reverse: a PDO is the last to become valid again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Closing {
+    LeaveLocalControl,
     SetInvalid,
     StopProducing,
     Zero,
@@ -28,8 +29,12 @@ pub(super) struct Gate {
 
 impl Gate {
     /// The gates to close, in order, before these places are written.
-    pub(super) fn around(places: impl Iterator<Item = Place>) -> BTreeSet<Self> {
-        places.flat_map(Self::before).collect()
+    pub(super) fn around(places: impl Iterator<Item = Place>, file: &Eds) -> BTreeSet<Self> {
+        let mut gates: BTreeSet<_> = places.flat_map(Self::before).collect();
+        // Under local control a valve could start on half of the new values.
+        let local = Self { closing: Closing::LeaveLocalControl, place: LOCAL.into() };
+        gates.extend((place::profile(file) == Some(FLUID_POWER_PROFILE)).then_some(local));
+        gates
     }
 
     fn before(place: Place) -> Vec<Self> {
@@ -57,7 +62,7 @@ impl Gate {
         let closed = match self.closing {
             Closing::SetInvalid => number | INVALID,
             Closing::StopProducing => number & !PRODUCES,
-            Closing::Zero => 0,
+            Closing::Zero | Closing::LeaveLocalControl => 0,
         };
         Value::from_integer(open.data_type(), closed).ok()
     }
@@ -65,6 +70,8 @@ impl Gate {
     /// Whether the gate must stay closed because `failed` could not be written: a PDO with half a
     /// mapping would put its bytes into the wrong entries.
     pub(super) fn is_blocked_by(self, failed: Place) -> bool {
-        matches!(failed.address.index, 0x1400..=0x1BFF) && Self::before(failed).contains(&self)
+        self.closing == Closing::LeaveLocalControl
+            || matches!(failed.address.index, 0x1400..=0x1BFF)
+                && Self::before(failed).contains(&self)
     }
 }

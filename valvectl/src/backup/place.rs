@@ -12,6 +12,9 @@ use crate::{device::FLUID_POWER_PROFILE as FLUID_POWER, dictionary::Address};
 pub(super) const DRIVES: u16 = 402;
 const INPUT_OUTPUT: u16 = 401;
 const ENCODERS: u16 = 406;
+/// CiA 408: 1 if the valve obeys its local control word.
+pub(super) const LOCAL: Address = Address { index: 0x604F, sub: 0 };
+const PARAMETER_SET_CODE: Address = Address { index: 0x6056, sub: 0 };
 /// Bit 31 of a COB-ID.
 pub(super) const INVALID: i128 = 1 << 31;
 
@@ -143,6 +146,7 @@ pub(super) fn configuration(file: &Eds, source: Source, node_id: NodeId) -> Resu
             entry.index() >= 0x6000 && matches!(profile, Some(INPUT_OUTPUT | DRIVES | FLUID_POWER));
         if !is_parameter(file, entry)
             || is_unused_slot(file, entry)
+            || is_mark_of_local_control(file, entry)
             || (driven.contains(&Address::of(entry)) && !is_known)
         {
             continue;
@@ -177,6 +181,17 @@ pub(super) fn configuration(file: &Eds, source: Source, node_id: NodeId) -> Resu
         }
     }
     Ok(values)
+}
+
+/// A valve sets its parameter set code to 255 by itself when it comes under local control.
+fn is_mark_of_local_control(file: &Eds, entry: &Entry) -> bool {
+    Address::of(entry) == PARAMETER_SET_CODE
+        && profile(file) == Some(FLUID_POWER)
+        && (stated(file, PARAMETER_SET_CODE) == Some(255) || sets_local_control(file))
+}
+
+pub(super) fn sets_local_control(file: &Eds) -> bool {
+    profile(file) == Some(FLUID_POWER) && stated(file, LOCAL).is_some_and(|local| local != 0)
 }
 
 /// A mapping slot beyond the number of mapped objects, which holds whatever was there last.

@@ -59,6 +59,10 @@ impl Restore {
         } else if target.device.nmt_state()? == Some(NmtState::Operational) {
             session.confirm(format_args!("Node {node} is operational, and its PDOs will stop."))?;
         }
+        if place::sets_local_control(&file) {
+            session
+                .confirm(format_args!("Node {node} will be under local control, and may move."))?;
+        }
         interrupt::catch()?;
         // With its PDOs stopped, no master can enable it while half of the values are new.
         target.device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
@@ -88,7 +92,8 @@ impl Restore {
 
     /// Writes all the values or none. Returns how many have changed, and what `--keep-going` left.
     fn write(&self, target: &mut Target<'_>, wanted: &Values) -> Result<(usize, Failures)> {
-        let gates = Gate::around(wanted.keys().copied()).into_iter().map(|gate| gate.place);
+        let gates =
+            Gate::around(wanted.keys().copied(), target.file).into_iter().map(|gate| gate.place);
         let mut places: Vec<Place> = wanted.keys().copied().chain(gates).collect();
         places.sort_unstable();
         places.dedup();
