@@ -64,6 +64,7 @@ parts! {
     SdoChannel, sdo_channel: sdo::ChannelParameters;
     SdoServer, sdo_server: sdo::SdoServer;
     SelfStart, self_start: services::nmt::SelfStart;
+    Storage, storage: crate::storage::StorageObjects;
     Sync, sync: services::sync::SyncConsumer;
     SyncProducer, sync_producer: services::sync::SyncProducer;
     Time, time: services::time::TimeStamp;

@@ -27,7 +27,9 @@ const MAX_SET_LEN: usize = 16 << 20;
 /// # let folder = tempfile::tempdir()?;
 /// let mut store = FileStore::new(folder.path().join("parameters"))?;
 /// assert_eq!(store.open()?, 0);
-/// nb::block!(store.write(b"a set"))?;
+/// nb::block!(store.begin(5))?;
+/// store.append(b"a set")?;
+/// nb::block!(store.commit())?;
 /// assert_eq!(store.open()?, 5);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -35,6 +37,7 @@ const MAX_SET_LEN: usize = 16 << 20;
 pub struct FileStore {
     path: PathBuf,
     set: Vec<u8>,
+    new_set: Vec<u8>,
     damaged: bool,
     writer: Option<JoinHandle<io::Result<()>>>,
     error: Option<io::Error>,
@@ -45,7 +48,14 @@ impl FileStore {
     pub fn new(path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         let resolved = resolve(path).map_err(|error| naming(path, &error))?;
-        Ok(Self { path: resolved, set: Vec::new(), damaged: false, writer: None, error: None })
+        Ok(Self {
+            path: resolved,
+            set: Vec::new(),
+            new_set: Vec::new(),
+            damaged: false,
+            writer: None,
+            error: None,
+        })
     }
 
     /// What the operating system said about the last [`StoreError::Medium`] or
@@ -91,18 +101,28 @@ impl Store for FileStore {
         Ok(())
     }
 
-    fn write(&mut self, set: &[u8]) -> nb::Result<(), StoreError> {
+    fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
+        self.new_set.clear();
+        if length > MAX_SET_LEN { Err(StoreError::Full.into()) } else { Ok(()) }
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
+        self.new_set.extend(bytes);
+        Ok(())
+    }
+
+    fn commit(&mut self) -> nb::Result<(), StoreError> {
         match &self.writer {
-            None if set.len() > MAX_SET_LEN => return Err(StoreError::Full.into()),
             None => {
-                let (path, contents, damaged) = (self.path.clone(), encode(set), self.damaged);
+                let (path, contents, damaged) =
+                    (self.path.clone(), encode(&self.new_set), self.damaged);
                 let writer =
                     thread::Builder::new().spawn(move || replace(&path, &contents, damaged));
                 self.writer = Some(writer.map_err(|error| self.fail(&error))?);
             }
             Some(writer) if writer.is_finished() => {
                 self.join_writer().map_err(|error| self.fail(&error))?;
-                (self.set, self.damaged) = (set.to_vec(), false);
+                (self.set, self.damaged) = (std::mem::take(&mut self.new_set), false);
                 return Ok(());
             }
             Some(_) => thread::yield_now(),

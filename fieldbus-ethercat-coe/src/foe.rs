@@ -154,7 +154,7 @@ impl<P: ProgramSink> Foe<P> {
 fn to_code(error: nb::Error<ProgramError>) -> nb::Error<Code> {
     error.map(|error| match error {
         ProgramError::Address => FULL,
-        ProgramError::Protected => DENIED,
+        ProgramError::Protected | ProgramError::NotNow => DENIED,
         ProgramError::NoProgram | ProgramError::UnknownFormat | ProgramError::Corrupt => ILLEGAL,
         _ => UNDEFINED,
     })

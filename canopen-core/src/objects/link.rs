@@ -31,6 +31,7 @@ bitflags::bitflags! {
 pub struct Link {
     exchanging: bool,
     application_reset: bool,
+    parameters_lost: bool,
     lasting: LinkLoss,
     new: LinkLoss,
 }
@@ -56,6 +57,16 @@ impl Link {
     /// power-on values and the error state is empty; the application should start afresh too.
     pub fn take_application_reset(&mut self) -> bool {
         core::mem::take(&mut self.application_reset)
+    }
+
+    /// Whether stored parameters were found damaged or unusable since the last call. Defaults have
+    /// taken their place, and error 0x6310 is active until the application clears it.
+    pub fn take_parameter_loss(&mut self) -> bool {
+        core::mem::take(&mut self.parameters_lost)
+    }
+
+    pub(crate) fn note_parameter_loss(&mut self) {
+        self.parameters_lost = true;
     }
 
     /// For a bus engine: process data starts or stops.

@@ -4,7 +4,7 @@ use super::{
     Area, Entry, Locks, ObjectDictionary, Stream, Table, Written,
     plumbing::{Call, Cell, Contents, Hook, flag},
 };
-use crate::{AbortCode, bytes};
+use crate::{AbortCode, bytes, parts};
 
 /// Which checks a write gets. Length, range, enum validity and a field's `validate` always apply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -190,6 +190,12 @@ impl Entry {
         } else {
             self.store(dictionary, raw, data)?;
         }
+        if let Some(storage) = parts::storage(dictionary, 0)
+            && self.is_autosaved()
+            && mode != WriteMode::Restore
+        {
+            storage.autosave(self.index());
+        }
         self.announce(dictionary);
         Ok(())
     }
@@ -314,7 +320,10 @@ impl Table {
             for entry in object.entries() {
                 let covered =
                     read_only_too || entry.has(flag::WRITE | flag::PERSIST | flag::NODE_ID);
-                if covered && area.contains(entry.index()) {
+                // An acknowledged write that is still on its way to the store outlasts the reset.
+                let unsaved =
+                    parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(entry));
+                if covered && !unsaved && area.contains(entry.index()) {
                     (0..entry.banks())
                         .for_each(|bank| entry.in_bank(bank).reset(dictionary, node_id));
                 }

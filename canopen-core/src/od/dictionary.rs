@@ -57,11 +57,15 @@ pub trait ObjectDictionary: ObjectBlock {
     }
 
     /// Returns the writable and the stored entries of `area` to their defaults. Other read-only
-    /// entries belong to the application and keep their values.
+    /// entries belong to the application and keep their values. A [`Storage`](crate::storage::Storage)
+    /// loads the area in its next poll.
     fn reset(&mut self, area: Area, node_id: u8) {
         Self::TABLE.apply_defaults(self, area, node_id, false);
         if area == Area::All {
             self.finish_reset();
+        }
+        if let Some(storage) = crate::parts::storage(self, 0) {
+            storage.note_reset(area, node_id);
         }
     }
 

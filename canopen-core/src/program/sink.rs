@@ -51,6 +51,8 @@ pub enum ProgramError {
     Protected = 7,
     /// Anything else.
     Other = 63,
+    /// The device's state forbids it, as while a valve is driving.
+    NotNow = 64,
 }
 
 impl fmt::Display for ProgramError {
@@ -63,6 +65,7 @@ impl fmt::Display for ProgramError {
             Self::Write => "the flash could not be written",
             Self::Address => "the program does not fit its slot",
             Self::Protected => "the flash is protected",
+            Self::NotNow => "the device's state forbids an update",
             Self::Other => "the download failed",
         })
     }

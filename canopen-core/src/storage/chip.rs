@@ -7,40 +7,34 @@ use super::StoreError;
 pub(super) const ERASED: u8 = 0xFF;
 
 #[derive(Debug)]
-pub(super) struct Chip<F>(pub(super) F);
+pub(super) struct Chip<F, const PAGE: usize>(pub(super) F);
 
 /// Some drivers want word-aligned buffers.
+#[derive(Debug)]
 #[repr(align(4))]
-struct Aligned<const N: usize>([u8; N]);
+pub(super) struct Page<const N: usize>(pub(super) [u8; N]);
 
-impl<F: NorFlash> Chip<F> {
+impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
     /// The smallest size that can be both read and written.
     pub(super) const UNIT: usize = {
         let mut unit = F::WRITE_SIZE;
         while unit % F::READ_SIZE != 0 {
             unit += F::WRITE_SIZE;
         }
-        assert!(unit <= 4096, "flash units above 4096 bytes are not supported");
+        assert!(
+            unit <= PAGE,
+            "use `FlashStore::with_page`, with a page of at least the write size"
+        );
         assert!(F::ERASE_SIZE % unit == 0, "a flash sector must hold whole units");
         unit
     };
 
     /// The most that one call of the driver reads or writes.
-    pub(super) const PIECE: usize =
-        if Self::UNIT > 32 { Self::UNIT } else { 32 / Self::UNIT * Self::UNIT };
+    pub(super) const PIECE: usize = PAGE / Self::UNIT * Self::UNIT;
 
     /// `length`, rounded up to whole units.
     pub(super) const fn padded(length: usize) -> usize {
         length.div_ceil(Self::UNIT).saturating_mul(Self::UNIT)
-    }
-
-    /// Lends a buffer of up to a piece. An array cannot be sized by `F`, but only one branch remains.
-    fn with_buffer<R>(length: usize, work: impl FnOnce(&mut [u8]) -> R) -> R {
-        match Self::PIECE {
-            ..=32 => work(&mut Aligned([0; 32]).0[..length.min(32)]),
-            33..=512 => work(&mut Aligned([0; 512]).0[..length.min(512)]),
-            _ => work(&mut Aligned([0; 4096]).0[..length.min(4096)]),
-        }
     }
 
     /// Shows `length` bytes at any address to `visitor`, in pieces.
@@ -56,11 +50,10 @@ impl<F: NorFlash> Chip<F> {
             let skip = address % Self::UNIT;
             let start = address - skip;
             let wanted = (end - start).min(Self::PIECE);
-            Self::with_buffer(Self::padded(wanted), |buffer| {
-                self.0.read(start as u32, buffer).map_err(|_| StoreError::Medium)?;
-                visitor(buffer.get(skip..wanted).unwrap_or_default());
-                Ok(())
-            })?;
+            let mut page = Page([0; PAGE]);
+            let piece = &mut page.0[..Self::padded(wanted).min(PAGE)];
+            self.0.read(start as u32, piece).map_err(|_| StoreError::Medium)?;
+            visitor(piece.get(skip..wanted).unwrap_or_default());
             address = start + wanted;
         }
         Ok(())
@@ -85,29 +78,34 @@ impl<F: NorFlash> Chip<F> {
         read.map_or(u32::MAX, |()| bits)
     }
 
-    /// Programs `head` and then `tail`, padded to whole units and at most a piece together, into
-    /// erased flash, and reads them back. Returns how many bytes that took.
+    /// Programs the first `length` bytes of a page, padded to whole units, into erased flash, and
+    /// reads them back.
     #[inline(never)]
     pub(super) fn program(
         &mut self,
         address: usize,
-        head: &[u8],
-        tail: &[u8],
-    ) -> Result<usize, StoreError> {
-        let length = Self::padded(head.len() + tail.len()).min(Self::PIECE);
-        if self.programmed_bits(address, length) != 0 {
+        page: &mut Page<PAGE>,
+        length: usize,
+    ) -> Result<(), StoreError> {
+        let piece = &mut page.0[..Self::padded(length).min(PAGE)];
+        piece.iter_mut().skip(length).for_each(|byte| *byte = ERASED);
+        if self.programmed_bits(address, piece.len()) != 0 {
             return Err(StoreError::Medium);
         }
-        Self::with_buffer(length, |buffer| {
-            let mut bytes = head.iter().chain(tail);
-            buffer.fill_with(|| bytes.next().copied().unwrap_or(ERASED));
-            self.0.write(address as u32, buffer).map_err(|_| StoreError::Medium)?;
-            let (mut expected, mut same) = (buffer.iter(), true);
-            self.visit(address, length, &mut |piece| {
-                same &= piece.iter().all(|byte| expected.next() == Some(byte));
-            })?;
-            if same { Ok(length) } else { Err(StoreError::Medium) }
-        })
+        self.0.write(address as u32, piece).map_err(|_| StoreError::Medium)?;
+        let (mut expected, mut same) = (piece.iter(), true);
+        self.visit(address, piece.len(), &mut |read| {
+            same &= read.iter().all(|byte| expected.next() == Some(byte));
+        })?;
+        if same { Ok(()) } else { Err(StoreError::Medium) }
+    }
+
+    /// Programs a header or a mark.
+    pub(super) fn program_short(&mut self, address: usize, bytes: &[u8]) -> Result<(), StoreError> {
+        const { assert!(Self::PIECE >= 16, "a page must hold 16 bytes") };
+        let mut page = Page([ERASED; PAGE]);
+        let length = crate::bytes::copy(bytes, &mut page.0);
+        self.program(address, &mut page, length)
     }
 
     pub(super) fn erase_sector(&mut self, address: usize) -> Result<(), StoreError> {

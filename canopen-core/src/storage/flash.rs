@@ -4,7 +4,10 @@ use core::ops::Range;
 
 use embedded_storage::nor_flash::NorFlash;
 
-use super::{Crc32, Store, StoreError, chip::Chip};
+use super::{
+    Crc32, Store, StoreError,
+    chip::{Chip, Page},
+};
 
 /// "COL" and the version of the log's layout.
 const MAGIC: u32 = u32::from_le_bytes(*b"COL\x01");
@@ -14,14 +17,16 @@ const CRC_LEN: usize = 4;
 const MARK: [u8; 4] = [0; 4];
 /// Up to this many programmed bits are stray ones: half of a mark's.
 const STRAY_BITS: u32 = 16;
+/// Bytes that one call of `verify` checks.
+const VERIFY_PIECE: usize = 256;
 /// The CRC-32 of any bytes followed by their own CRC-32.
 const CRC_RESIDUE: u32 = 0x2144_DF1C;
 
 /// A [`Store`] in NOR flash of any write size and sector size.
 ///
 /// Sets are appended to one half of the range. When it is full, the other half is erased and the log
-/// goes on there, so all sectors wear evenly and the current set is never erased. One call of
-/// [`write`](Store::write) erases one sector or programs 32 bytes (or one unit, if that is more).
+/// goes on there, so all sectors wear evenly and the current set is never erased. It erases
+/// one sector in a call, and programs up to `PAGE` bytes at a time.
 ///
 /// ```
 /// use canopen_core::storage::{FlashStore, RamFlash, Store};
@@ -29,13 +34,15 @@ const CRC_RESIDUE: u32 = 0x2144_DF1C;
 /// let flash = RamFlash::<_, 4, 1024>::new([0xFF; 2048]);
 /// let mut store = FlashStore::new(flash, 0..2048)?;
 /// assert_eq!(store.open()?, 0);
-/// nb::block!(store.write(b"a set"))?;
+/// nb::block!(store.begin(5))?;
+/// store.append(b"a set")?;
+/// nb::block!(store.commit())?;
 /// assert_eq!(store.open()?, 5);
 /// # Ok::<(), canopen_core::storage::StoreError>(())
 /// ```
 #[derive(Debug)]
-pub struct FlashStore<F> {
-    chip: Chip<F>,
+pub struct FlashStore<F, const PAGE: usize = 32> {
+    chip: Chip<F, PAGE>,
     start: usize,
     half_len: usize,
     /// The start of the half that the log is in.
@@ -47,23 +54,23 @@ pub struct FlashStore<F> {
     /// The highest sequence number in use.
     sequence: u32,
     erase_allowed: bool,
-    job: Option<Job>,
+    /// How much of the other half has been erased for the frame that is being begun.
+    erased: usize,
+    /// How much of the current set has been verified, and its checksum so far.
+    verified: (usize, Crc32),
+    frame: Option<Frame>,
+    /// The bytes of the frame that wait for a whole piece.
+    page: Page<PAGE>,
 }
 
 /// A frame that is being written.
-#[derive(Clone, Copy, Debug)]
-struct Job {
+#[derive(Debug)]
+struct Frame {
     half: usize,
-    frame: usize,
-    step: Step,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Step {
-    Erase { done: usize },
-    Header,
-    Body { done: usize, crc: Crc32 },
-    Seal,
+    set: Range<usize>,
+    /// The address of the next byte.
+    next: usize,
+    crc: Crc32,
 }
 
 /// What one half holds.
@@ -76,11 +83,19 @@ struct Scan {
 }
 
 impl<F: NorFlash> FlashStore<F> {
-    const HEADER: usize = Chip::<F>::padded(HEADER_LEN);
-    const MARK: usize = Chip::<F>::padded(MARK.len());
-
     /// A store in this range of the flash, which must be an even number of whole sectors.
     pub fn new(flash: F, range: Range<u32>) -> Result<Self, StoreError> {
+        Self::with_page(flash, range)
+    }
+}
+
+impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
+    const HEADER: usize = Chip::<F, PAGE>::padded(HEADER_LEN);
+    const MARK: usize = Chip::<F, PAGE>::padded(MARK.len());
+
+    /// Like [`new`](FlashStore::new), for a flash that is written in units of more than 32 bytes:
+    /// `FlashStore::<_, 512>::with_page(flash, range)`.
+    pub fn with_page(flash: F, range: Range<u32>) -> Result<Self, StoreError> {
         let (start, end) = (range.start as usize, range.end as usize);
         let half_len = end.saturating_sub(start) / 2;
         let whole = start.is_multiple_of(F::ERASE_SIZE) && half_len.is_multiple_of(F::ERASE_SIZE);
@@ -97,7 +112,10 @@ impl<F: NorFlash> FlashStore<F> {
             set: 0..0,
             sequence: 0,
             erase_allowed: true,
-            job: None,
+            erased: 0,
+            verified: (0, Crc32::new()),
+            frame: None,
+            page: Page([0; PAGE]),
         })
     }
 
@@ -116,7 +134,8 @@ impl<F: NorFlash> FlashStore<F> {
     }
 
     fn frame_len(set_len: usize) -> usize {
-        Chip::<F>::padded(set_len.saturating_add(CRC_LEN)).saturating_add(Self::HEADER + Self::MARK)
+        Chip::<F, PAGE>::padded(set_len.saturating_add(CRC_LEN))
+            .saturating_add(Self::HEADER + Self::MARK)
     }
 
     fn other(&self, half: usize) -> usize {
@@ -175,62 +194,24 @@ impl<F: NorFlash> FlashStore<F> {
         Scan { newest, free: open.then_some(frame), damaged: left }
     }
 
-    fn plan(&mut self, set_len: usize) -> Result<Job, StoreError> {
-        if !self.fits(self.half, self.half + Self::MARK, set_len) {
-            return Err(StoreError::Full);
-        }
-        Ok(match self.free.filter(|&frame| self.fits(self.half, frame, set_len)) {
-            Some(frame) => Job { half: self.half, frame, step: Step::Header },
-            None => {
-                let half = self.other(self.half);
-                Job { half, frame: half + Self::MARK, step: Step::Erase { done: 0 } }
+    /// Adds bytes to the frame, and programs each piece as it fills, and the last.
+    fn push(&mut self, frame: &mut Frame, bytes: &[u8]) -> Result<(), StoreError> {
+        for &byte in bytes {
+            let place = (frame.next - frame.set.start) % Chip::<F, PAGE>::PIECE;
+            self.page.0[place] = byte;
+            frame.next += 1;
+            if place + 1 == Chip::<F, PAGE>::PIECE || frame.next == frame.set.end + CRC_LEN {
+                let programmed =
+                    self.chip.program(frame.next - place - 1, &mut self.page, place + 1);
+                programmed.inspect_err(|_| self.give_up(frame.half))?;
             }
-        })
+        }
+        Ok(())
     }
 
-    /// Does the job's step, and returns the next one.
-    fn advance(&mut self, job: Job, set: &[u8]) -> Result<Option<Step>, StoreError> {
-        let body = job.frame + Self::HEADER;
-        let seal = job.frame + Self::frame_len(set.len()) - Self::MARK;
-        Ok(Some(match job.step {
-            Step::Erase { .. } if !self.erase_allowed => return Err(StoreError::EraseForbidden),
-            Step::Erase { done } => {
-                self.chip.erase_sector(job.half + done)?;
-                let done = done + F::ERASE_SIZE;
-                if done < self.half_len { Step::Erase { done } } else { Step::Header }
-            }
-            Step::Header => {
-                self.sequence = self.sequence.saturating_add(1);
-                self.chip.program(
-                    job.frame,
-                    header(self.sequence, set.len()).as_flattened(),
-                    &[],
-                )?;
-                Step::Body { done: 0, crc: Crc32::new() }
-            }
-            Step::Body { done, crc } => {
-                let rest = set.get(done..).unwrap_or_default();
-                let piece = rest.get(..Chip::<F>::PIECE).unwrap_or(rest);
-                let crc = crc.update(piece);
-                // The checksum follows the set at once, so it may straddle two pieces.
-                let checksum = crc.get().to_le_bytes();
-                let tail = checksum.get(done.saturating_sub(set.len())..).unwrap_or_default();
-                let done = done + self.chip.program(body + done, piece, tail)?;
-                if body + done < seal { Step::Body { done, crc } } else { Step::Seal }
-            }
-            Step::Seal => {
-                // The set is complete. Marks only help to tell later damage from a power cut, so
-                // one that fails does not fail the save.
-                let _ = self.chip.program(seal, &MARK, &[]);
-                if job.half != self.half {
-                    let _ = self.chip.program(self.half, &MARK, &[]);
-                }
-                self.half = job.half;
-                self.free = Some(seal + Self::MARK);
-                self.set = body..body + set.len();
-                return Ok(None);
-            }
-        }))
+    /// After a bad spot in the current half, the next frame goes to the other one.
+    fn give_up(&mut self, half: usize) {
+        self.free = self.free.filter(|_| half != self.half);
     }
 }
 
@@ -240,9 +221,9 @@ fn header(sequence: u32, length: usize) -> [[u8; 4]; 4] {
     [magic, sequence, length, crc.get().to_le_bytes()]
 }
 
-impl<F: NorFlash> Store for FlashStore<F> {
+impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
     fn open(&mut self) -> Result<usize, StoreError> {
-        self.job = None;
+        (self.frame, self.erased, self.verified) = (None, 0, (0, Crc32::new()));
         let halves = [self.start, self.start + self.half_len];
         let (first, second) = (self.scan(halves[0]), self.scan(halves[1]));
         let any_damage = first.damaged || second.damaged;
@@ -269,18 +250,69 @@ impl<F: NorFlash> Store for FlashStore<F> {
         self.chip.read(self.set.start + offset, bytes)
     }
 
-    fn write(&mut self, set: &[u8]) -> nb::Result<(), StoreError> {
-        let job = match self.job.take() {
-            Some(job) => job,
-            None => self.plan(set.len())?,
-        };
-        match self.advance(job, set) {
-            Ok(None) => return Ok(()),
-            Ok(Some(step)) => self.job = Some(Job { step, ..job }),
-            // A bad spot in the current half: start again in the other one.
-            Err(_) if job.half == self.half => self.free = None,
-            Err(error) => return Err(error.into()),
+    fn verify(&mut self) -> nb::Result<(), StoreError> {
+        let (done, mut crc) = core::mem::take(&mut self.verified);
+        let rest = (self.set.len() + CRC_LEN).saturating_sub(done);
+        let length = rest.min(VERIFY_PIECE);
+        self.chip.visit(self.set.start + done, length, &mut |piece| crc = crc.update(piece))?;
+        if length < rest {
+            self.verified = (done + length, crc);
+            return Err(nb::Error::WouldBlock);
         }
-        Err(nb::Error::WouldBlock)
+        if crc.get() == CRC_RESIDUE { Ok(()) } else { Err(StoreError::Damaged.into()) }
+    }
+
+    fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
+        self.frame = None;
+        let erased = core::mem::take(&mut self.erased);
+        let other = self.other(self.half);
+        let (half, start) = match self.free.filter(|&start| self.fits(self.half, start, length)) {
+            Some(start) => (self.half, start),
+            None if !self.fits(other, other + Self::MARK, length) => {
+                return Err(StoreError::Full.into());
+            }
+            None if erased == self.half_len => (other, other + Self::MARK),
+            None if !self.erase_allowed => return Err(StoreError::EraseForbidden.into()),
+            None => {
+                self.chip.erase_sector(other + erased)?;
+                self.erased = erased + F::ERASE_SIZE;
+                return Err(nb::Error::WouldBlock);
+            }
+        };
+        if half == self.half {
+            self.free = Some(start + Self::frame_len(length));
+        }
+        self.sequence = self.sequence.saturating_add(1);
+        let programmed =
+            self.chip.program_short(start, header(self.sequence, length).as_flattened());
+        programmed.inspect_err(|_| self.give_up(half))?;
+        let next = start + Self::HEADER;
+        self.frame = Some(Frame { half, set: next..next + length, next, crc: Crc32::new() });
+        Ok(())
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
+        let frame = self.frame.take().filter(|frame| bytes.len() <= frame.set.end - frame.next);
+        let mut frame = frame.ok_or(StoreError::Full)?;
+        frame.crc = frame.crc.update(bytes);
+        self.push(&mut frame, bytes)?;
+        self.frame = Some(frame);
+        Ok(())
+    }
+
+    fn commit(&mut self) -> nb::Result<(), StoreError> {
+        let frame = self.frame.take().filter(|frame| frame.next == frame.set.end);
+        let mut frame = frame.ok_or(StoreError::Damaged)?;
+        let checksum = frame.crc.get().to_le_bytes();
+        self.push(&mut frame, &checksum)?;
+        // The set is complete. Marks only help to tell later damage from a power cut, so one that
+        // fails does not fail the save.
+        let seal = Chip::<F, PAGE>::padded(frame.next);
+        let _ = self.chip.program_short(seal, &MARK);
+        if frame.half != self.half {
+            let _ = self.chip.program_short(self.half, &MARK);
+        }
+        (self.half, self.free, self.set) = (frame.half, Some(seal + Self::MARK), frame.set);
+        Ok(())
     }
 }

@@ -5,6 +5,10 @@ use core::fmt;
 /// A medium that holds one set of bytes and replaces it whole, whenever the power fails.
 ///
 /// [`FlashStore`](super::FlashStore) is one for NOR flash, and `canopen-host` has one for a file.
+///
+/// A new set arrives as `begin`, `append`... and `commit`. Until it is committed, the old set stays
+/// current and readable. A method that returns [`nb::Error::WouldBlock`] has done a bounded piece of
+/// its work and is called again.
 pub trait Store {
     /// Finds the current set, checks it, and returns its length. A blank medium has length 0.
     ///
@@ -14,11 +18,19 @@ pub trait Store {
     /// Fills `bytes` from the current set, starting at `offset`.
     fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<(), StoreError>;
 
-    /// Does a bounded piece of the work of making `set` the current set.
-    ///
-    /// The caller repeats the call with the same bytes, and calls nothing else, for as long as it
-    /// returns [`nb::Error::WouldBlock`]. After an error the medium holds the old set or the new.
-    fn write(&mut self, set: &[u8]) -> nb::Result<(), StoreError>;
+    /// Checks that the current set has not decayed since `open`, before parts of it are copied.
+    fn verify(&mut self) -> nb::Result<(), StoreError> {
+        Ok(())
+    }
+
+    /// Makes room for a new set of `length` bytes. Drops any that was begun and not committed.
+    fn begin(&mut self, length: usize) -> nb::Result<(), StoreError>;
+
+    /// Takes the next bytes of the new set.
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError>;
+
+    /// Makes the new set current. After an error the medium holds the old set or the new.
+    fn commit(&mut self) -> nb::Result<(), StoreError>;
 }
 
 impl<S: Store + ?Sized> Store for &mut S {
@@ -30,8 +42,20 @@ impl<S: Store + ?Sized> Store for &mut S {
         S::read(self, offset, bytes)
     }
 
-    fn write(&mut self, set: &[u8]) -> nb::Result<(), StoreError> {
-        S::write(self, set)
+    fn verify(&mut self) -> nb::Result<(), StoreError> {
+        S::verify(self)
+    }
+
+    fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
+        S::begin(self, length)
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
+        S::append(self, bytes)
+    }
+
+    fn commit(&mut self) -> nb::Result<(), StoreError> {
+        S::commit(self)
     }
 }
 
@@ -45,10 +69,12 @@ pub enum StoreError {
     Damaged,
     /// The medium failed a read, a write or an erase.
     Medium,
-    /// The set does not fit the medium or the buffer.
+    /// The set does not fit the medium.
     Full,
     /// The write needs an erase, which is [not allowed](super::FlashStore::allow_erase) now.
     EraseForbidden,
+    /// Parameters kept changing while they were saved.
+    Unsteady,
     /// The flash range is not two equal runs of whole sectors inside the chip.
     Geometry,
 }
@@ -60,6 +86,7 @@ impl fmt::Display for StoreError {
             Self::Medium => "the storage medium failed",
             Self::Full => "the parameters do not fit",
             Self::EraseForbidden => "the flash may not be erased now",
+            Self::Unsteady => "the parameters kept changing during the save",
             Self::Geometry => "the flash range must be an even number of whole sectors",
         })
     }

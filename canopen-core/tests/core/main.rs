@@ -2,7 +2,7 @@
 
 mod client;
 mod dictionary;
-mod flash_store;
 mod node;
 mod rare_types;
 mod slcan;
+mod storage;

@@ -25,7 +25,13 @@ fn load(path: &Path) -> Result<Vec<u8>, StoreError> {
 fn save(path: &Path, set: &[u8]) -> Result<(), StoreError> {
     let mut store = FileStore::new(path).unwrap();
     let _ = store.open();
-    nb::block!(store.write(set))
+    write(&mut store, set)
+}
+
+fn write(store: &mut FileStore, set: &[u8]) -> Result<(), StoreError> {
+    nb::block!(store.begin(set.len()))?;
+    store.append(set)?;
+    nb::block!(store.commit())
 }
 
 #[test]
@@ -125,7 +131,7 @@ fn a_write_that_runs_out_of_room_keeps_the_old_set() {
     if let Some(path) = env::var_os(CHILD_STORE) {
         let mut store = FileStore::new(path).unwrap();
         store.open().unwrap();
-        assert!(nb::block!(store.write(&[1; 20_000])).is_err());
+        assert!(write(&mut store, &[1; 20_000]).is_err());
         eprintln!("{}", store.take_error().unwrap());
         return;
     }

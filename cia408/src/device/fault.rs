@@ -71,6 +71,9 @@ standard_faults! {
     /// The parameters are unusable together or at this step rate. The reaction cannot be made
     /// milder.
     PARAMETERS = 26, 0x6320, Disable;
+    /// Stored parameters were damaged, and defaults have taken their place. The reaction cannot be
+    /// made milder.
+    PARAMETERS_LOST = 27, 0x6310, Disable;
 }
 
 impl Fault {
@@ -270,7 +273,10 @@ impl Reactions {
     pub const fn set(&mut self, fault: Fault, reaction: Reaction) -> Reaction {
         let severity = match (fault, reaction) {
             (_, Reaction::ShutDown) => 4,
-            (Fault::NO_FEEDBACK | Fault::NOT_FINITE | Fault::PARAMETERS, _) => 3,
+            (
+                Fault::NO_FEEDBACK | Fault::NOT_FINITE | Fault::PARAMETERS | Fault::PARAMETERS_LOST,
+                _,
+            ) => 3,
             (_, Reaction::Disable) => 3,
             (_, Reaction::Hold) => 2,
             (_, Reaction::Warn) => 1,

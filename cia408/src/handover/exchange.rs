@@ -42,6 +42,11 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
     if link.application_reset {
         valve.device().restart();
     }
+    if link.parameters_lost {
+        // The cause is over at once, so that the master can acknowledge it.
+        valve.device().set_fault(Fault::PARAMETERS_LOST, true);
+        valve.device().set_fault(Fault::PARAMETERS_LOST, false);
+    }
     let taken = controller.with(|controller| {
         (controller.cycle.findings, V::report(&controller.loops), controller.primed)
     });
@@ -97,6 +102,7 @@ struct LinkNews {
     lasting: LinkLoss,
     new: LinkLoss,
     application_reset: bool,
+    parameters_lost: bool,
 }
 
 impl LinkNews {
@@ -105,6 +111,7 @@ impl LinkNews {
             lasting: link.losses(),
             new: link.take_new_losses(),
             application_reset: link.take_application_reset(),
+            parameters_lost: link.take_parameter_loss(),
         }
     }
 }

@@ -3,6 +3,7 @@
 use canopen_core::{
     ObjectDictionary,
     can::{Communication, HeartbeatConsumer},
+    storage::StorageObjects,
 };
 use cia408::{
     ControlMode, Cycle, Device, Fault, Valve,
@@ -38,6 +39,8 @@ pub struct SpoolValve {
     pub communication: Communication<2, 2, 4>,
     #[od(flatten)]
     master: HeartbeatConsumer<1>,
+    #[od(flatten)]
+    storage: StorageObjects,
     /// The state machine.
     #[od(flatten, omit(0x604F))]
     pub device: Device<SpoolValve>,

@@ -9,5 +9,6 @@ pub(crate) mod heartbeat_consumer;
 pub(crate) mod leds;
 pub(crate) mod lss;
 pub(crate) mod nmt;
+mod storage;
 pub(crate) mod sync;
 pub(crate) mod time;

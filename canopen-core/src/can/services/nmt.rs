@@ -120,7 +120,9 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Boots if the node is ready to, and returns whether it did.
     pub(in crate::can) fn try_start(&mut self) -> bool {
-        if self.due & due::START == 0 {
+        let loading =
+            parts::storage(&mut self.dictionary, 0).is_some_and(|storage| storage.awaits_load());
+        if self.due & due::START == 0 || loading {
             return false;
         }
         self.configure();

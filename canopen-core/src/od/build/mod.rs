@@ -82,6 +82,8 @@ const MIN_BUFFER: usize = 16;
 const MIN_COE_BUFFER: usize = 64;
 /// Read-only strings up to this size are uploaded from one snapshot.
 const SNAPSHOT_BUFFER: usize = 128;
+/// Storage loads such a string through the buffer.
+const STORED: u32 = flag::PERSIST | flag::IN_RAM;
 /// Streams move in pieces of about this size.
 const STREAM_BUFFER: usize = 256;
 /// Segments are moved as whole words, and the last may be padded.
@@ -199,7 +201,7 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         let capacity = entry.capacity as usize;
         let size = if entry.flags & flag::STREAM != 0 {
             STREAM_BUFFER
-        } else if entry.flags & flag::WRITE != 0 {
+        } else if entry.flags & flag::WRITE != 0 || entry.flags & STORED == STORED {
             capacity
         } else if entry.flags & (flag::IN_RAM | flag::GET) == 0 {
             0

@@ -41,7 +41,7 @@ pub const LOCKS: u32 = 0xFF << LOCKS_SHIFT;
 pub const ACCESS: u32 = READ | WRITE | CONST;
 pub const BUSES: u32 = NOT_ON_CAN | NOT_ON_ETHERCAT;
 /// Whatever makes a write more than a store.
-pub const WRITE_CHECKS: u32 = RANGE | SET | VALIDATE | GUARD | ON_WRITE | RULE | LOCKS;
+pub const WRITE_CHECKS: u32 = RANGE | SET | VALIDATE | GUARD | ON_WRITE | RULE | LOCKS | AUTOSAVE;
 
 pub const fn locks(locks: crate::od::Locks) -> u32 {
     (locks.0 as u32) << LOCKS_SHIFT

@@ -7,10 +7,12 @@ mod lss;
 mod mpdo;
 mod nmt;
 mod pdo_mapping;
+mod program;
 mod rpdo;
 mod sdo;
 mod sdo_block;
 mod sdo_stream;
+mod storage;
 mod sync;
 mod tpdo;
 

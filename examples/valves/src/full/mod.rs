@@ -7,9 +7,11 @@ use canopen_core::{
     ObjectDictionary,
     can::{Communication, FurtherServices},
     od::Domain,
+    program::ProgramDownload,
+    storage::StorageObjects,
 };
 use cia408::{
-    Device,
+    Device, locks,
     objects::{
         ActualFilter, ControllerOutput, CurveTable, DeviceInformation, FaultReactions,
         ForceControl, Gains, Interfaces, ManualMotion, OpenLoopMovement, PositionControl,
@@ -44,6 +46,11 @@ pub struct FullValve {
     /// The other CAN services.
     #[od(flatten)]
     pub services: FurtherServices,
+    #[od(flatten)]
+    storage: StorageObjects,
+    /// Firmware update.
+    #[od(flatten, with(0x1F50..=0x1F51, lock = locks::DRIVING))]
+    pub download: ProgramDownload,
 
     /// Supply voltage
     #[od(index = 0x2001, ro, tpdo, unit = "mV")]

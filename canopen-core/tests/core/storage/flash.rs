@@ -45,10 +45,10 @@ impl<const READ: usize, const WRITE: usize, const ERASE: usize> Flash<READ, WRIT
     }
 
     /// A store on this flash after the power has come back.
-    pub(crate) fn power_up(&mut self) -> FlashStore<&mut Self> {
+    pub(crate) fn power_up(&mut self) -> FlashStore<&mut Self, 64> {
         self.dead = false;
         let length = self.cells.len() as u32;
-        FlashStore::new(self, 0..length).unwrap()
+        FlashStore::with_page(self, 0..length).unwrap()
     }
 
     /// Changes one unit or sector to `target`, as far as the power lasts.
@@ -134,15 +134,17 @@ impl<const READ: usize, const WRITE: usize, const ERASE: usize> NorFlash
     }
 }
 
-fn load(store: &mut impl Store) -> Result<Vec<u8>, StoreError> {
+pub(super) fn load(store: &mut impl Store) -> Result<Vec<u8>, StoreError> {
     let mut set = vec![0; store.open()?];
     store.read(0, &mut set)?;
     Ok(set)
 }
 
-fn save(store: &mut impl Store, set: &[u8]) -> Result<(), StoreError> {
+pub(super) fn save(store: &mut impl Store, set: &[u8]) -> Result<(), StoreError> {
     let _ = store.open();
-    nb::block!(store.write(set))
+    nb::block!(store.begin(set.len()))?;
+    set.chunks(11).try_for_each(|piece| store.append(piece))?;
+    nb::block!(store.commit())
 }
 
 /// Sets of differing lengths, so that the checksum falls on every side of a piece's end.
@@ -255,17 +257,15 @@ fn foreign_contents_are_damage() {
 }
 
 #[test]
-fn large_sectors_wear_evenly_and_are_written_in_small_pieces() {
+fn large_sectors_wear_evenly() {
     let mut flash = Flash::<1, 1, 0x2_0000>::blank(2);
     let mut store = flash.power_up();
     store.open().unwrap();
     // Frames of 16 + 4000 + 4 + 4 bytes: 32 to a half.
     for number in 0..5 * 32 {
-        let mut before = store.flash_mut().bytes_written;
-        while store.write(&[number; 4000]).is_err() {
-            assert!(store.flash_mut().bytes_written - before <= 32);
-            before = store.flash_mut().bytes_written;
-        }
+        nb::block!(store.begin(4000)).unwrap();
+        store.append(&[number; 4000]).unwrap();
+        nb::block!(store.commit()).unwrap();
     }
     assert_eq!(load(&mut store).unwrap(), [159; 4000]);
     assert_eq!(flash.erases, [2, 2]);
@@ -275,16 +275,19 @@ fn large_sectors_wear_evenly_and_are_written_in_small_pieces() {
 fn page_sized_units_work() {
     let mut flash = Flash::<1, 1024, 8192>::blank(2);
     for number in 0..5 {
-        save(&mut flash.power_up(), &[number; 1500]).unwrap();
-        assert_eq!(load(&mut flash.power_up()).unwrap(), [number; 1500]);
+        let mut store = FlashStore::<_, 1024>::with_page(&mut flash, 0..16384).unwrap();
+        save(&mut store, &[number; 1500]).unwrap();
+        assert_eq!(load(&mut store).unwrap(), [number; 1500]);
     }
 }
 
 #[test]
-fn a_worn_cell_moves_the_log_or_fails_the_save() {
+fn a_worn_cell_fails_the_save_and_moves_the_log() {
     let mut flash = Flash::<1, 4, 256>::blank(2);
     flash.stuck = Some(20);
-    save(&mut flash.power_up(), &[1; 200]).unwrap();
+    let mut store = flash.power_up();
+    assert_eq!(save(&mut store, &[1; 200]), Err(StoreError::Medium));
+    save(&mut store, &[1; 200]).unwrap();
     assert_eq!(save(&mut flash.power_up(), &[2; 200]), Err(StoreError::Medium));
     assert_eq!(load(&mut flash.power_up()).unwrap(), [1; 200]);
 }

@@ -1,0 +1,177 @@
+//! Objects 0x1010 and 0x1011, and what the dictionary has to tell the storage engine.
+
+use crate::{
+    AbortCode,
+    od::{Area, Deferred, Entry, ObjectBlock, ObjectRecord},
+};
+
+const SAVE: u32 = u32::from_le_bytes(*b"save");
+const LOAD: u32 = u32::from_le_bytes(*b"load");
+
+/// The parameters that one sub-index of 0x1010 or 0x1011 stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Group {
+    /// Sub-index 1: every object.
+    All,
+    /// Sub-index 2: 0x1000 to 0x1FFF.
+    Communication,
+    /// Sub-index 3: 0x6000 to 0x9FFF.
+    Application,
+    /// Sub-index 4: 0x2000 to 0x5FFF.
+    Manufacturer,
+}
+
+/// A command of 0x1010 or 0x1011, numbered 0 to 7: the four saves, then the four restores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Command(pub(super) u8);
+
+impl Command {
+    pub(super) const fn new(group: Group, restore: bool) -> Self {
+        Self(group as u8 + 4 * restore as u8)
+    }
+
+    pub(super) const fn saves(self) -> bool {
+        self.0 < 4
+    }
+
+    pub(super) const fn covers(self, index: u16) -> bool {
+        match self.0 % 4 {
+            0 => true,
+            1 => matches!(index, 0x1000..0x2000),
+            2 => matches!(index, 0x6000..0xA000),
+            _ => matches!(index, 0x2000..0x6000),
+        }
+    }
+}
+
+/// The lowest and the highest index of the `autosave` entries that the store has yet to get.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Unsaved(Option<(u16, u16)>);
+
+impl Unsaved {
+    pub(super) const fn any(self) -> bool {
+        self.0.is_some()
+    }
+
+    pub(super) fn contains(self, entry: Entry) -> bool {
+        entry.is_autosaved()
+            && self.0.is_some_and(|(low, high)| (low..=high).contains(&entry.index()))
+    }
+}
+
+/// "Store parameters" (0x1010) and "restore default parameters" (0x1011), for a
+/// [`Storage`](super::Storage) to carry out.
+///
+/// The SDO is answered when the store has the result. Restored defaults take effect at the next
+/// reset. While no storage has been polled, the entries read 0 and refuse their commands.
+#[derive(Clone, Debug, ObjectBlock)]
+#[od(__part = Storage(self))]
+pub struct StorageObjects {
+    #[od(index = 0x1010, rw, name = "Store parameters")]
+    save: Commands<SAVE>,
+    #[od(index = 0x1011, rw, name = "Restore default parameters")]
+    restore: Commands<LOAD>,
+
+    /// The area that has been reset and not loaded yet.
+    #[od(skip)]
+    pub(super) to_load: Option<Area>,
+    #[od(skip)]
+    pub(super) node_id: u8,
+    #[od(skip)]
+    pub(super) unsaved: Unsaved,
+    /// Whether `unsaved` has been added to since the running save began.
+    #[od(skip)]
+    pub(super) written_again: bool,
+}
+
+impl StorageObjects {
+    /// Has the `autosave` entries of an object stored, after the application assigned to them.
+    /// Writes through the dictionary do this by themselves.
+    pub fn autosave(&mut self, index: u16) {
+        if self.is_attached() {
+            let (low, high) = self.unsaved.0.unwrap_or((index, index));
+            self.unsaved = Unsaved(Some((low.min(index), high.max(index))));
+            self.written_again = true;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_unsaved(&self, entry: Entry) -> bool {
+        self.unsaved.contains(entry)
+    }
+
+    #[inline]
+    pub(crate) fn note_reset(&mut self, area: Area, node_id: u8) {
+        self.node_id = node_id;
+        if self.is_attached() && self.to_load != Some(Area::All) {
+            self.to_load = Some(area);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn awaits_load(&self) -> bool {
+        self.to_load.is_some()
+    }
+
+    pub(super) fn attach(&mut self) {
+        (self.save.attached, self.restore.attached) = (true, true);
+    }
+
+    /// Whether a storage has been polled.
+    #[inline]
+    pub(crate) fn is_attached(&self) -> bool {
+        self.save.attached
+    }
+
+    fn slots(&mut self) -> impl Iterator<Item = &mut Deferred<u32>> {
+        self.save.slots().into_iter().chain(self.restore.slots())
+    }
+
+    pub(super) fn take_command(&mut self) -> Option<Command> {
+        let number = self.slots().position(|slot| slot.take_request().is_some())?;
+        Some(Command(number as u8))
+    }
+
+    /// Answers the command that was taken, if any was.
+    pub(super) fn complete(&mut self, result: Result<(), AbortCode>) {
+        self.slots().for_each(|slot| slot.complete(result));
+    }
+}
+
+#[derive(Clone, Debug, ObjectRecord)]
+#[od(array)]
+struct Commands<const SIGNATURE: u32> {
+    #[od(sub = 1, get = Self::ability, guard = Self::check)]
+    all_parameters: Deferred<u32>,
+    #[od(sub = 2, get = Self::ability, guard = Self::check)]
+    communication_parameters: Deferred<u32>,
+    #[od(sub = 3, get = Self::ability, guard = Self::check)]
+    application_parameters: Deferred<u32>,
+    #[od(sub = 4, get = Self::ability, guard = Self::check)]
+    manufacturer_parameters: Deferred<u32>,
+    #[od(skip)]
+    attached: bool,
+}
+
+impl<const SIGNATURE: u32> Commands<SIGNATURE> {
+    fn slots(&mut self) -> [&mut Deferred<u32>; 4] {
+        [
+            &mut self.all_parameters,
+            &mut self.communication_parameters,
+            &mut self.application_parameters,
+            &mut self.manufacturer_parameters,
+        ]
+    }
+
+    /// Bit 0: the device does it on command.
+    fn ability(&self) -> Result<u32, AbortCode> {
+        Ok(self.attached.into())
+    }
+
+    fn check(&self, signature: u32) -> Result<(), AbortCode> {
+        if self.attached && signature == SIGNATURE { Ok(()) } else { Err(AbortCode::CANNOT_STORE) }
+    }
+}

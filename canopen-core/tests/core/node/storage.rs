@@ -1,0 +1,173 @@
+//! 0x1010, 0x1011, resets and LSS with a store.
+
+use canopen_core::{
+    can::{BitRate, Communication, FurtherServices, LssSettings, NodeId},
+    storage::{FlashStore, RamFlash, Storage, StorageObjects},
+};
+
+use super::{Bench, NOTHING, ObjectDictionary};
+
+#[derive(ObjectDictionary)]
+struct Device {
+    #[od(flatten, with(0x1A00..=0x1A01, default = [0x2000_0010]))]
+    communication: Communication,
+    #[od(flatten)]
+    services: FurtherServices,
+    #[od(flatten)]
+    storage: StorageObjects,
+    #[od(index = 0x2000, rw, persist, tpdo)]
+    gain: u16,
+    #[od(index = 0x2001, ro, tpdo, default = 0x55)]
+    level: u8,
+}
+
+const SAVE_ALL: &str = "601#2310100173617665";
+const RESTORE_ALL: &str = "601#231110016C6F6164";
+
+struct Stored {
+    bench: Bench<Device>,
+    storage: Storage<FlashStore<RamFlash<Vec<u8>>>>,
+}
+
+impl Stored {
+    fn power_up(memory: Vec<u8>) -> (Self, Vec<String>) {
+        let storage = Storage::new(FlashStore::new(RamFlash::new(memory), 0..8192).unwrap());
+        let mut stored = Self { bench: Bench::unbooted(NodeId::new(1)), storage };
+        let sent = stored.run();
+        (stored, sent)
+    }
+
+    fn new() -> Self {
+        Self::power_up(vec![0xFF; 8192]).0
+    }
+
+    fn power_cycle(mut self) -> (Self, Vec<String>) {
+        Self::power_up(self.storage.store_mut().flash_mut().bytes_mut().to_vec())
+    }
+
+    /// The main loop, until the storage is idle.
+    fn run(&mut self) -> Vec<String> {
+        let mut sent = Vec::new();
+        loop {
+            self.bench.node.poll_storage(&mut self.storage);
+            sent.extend(self.bench.drain());
+            if !self.storage.is_busy() {
+                return sent;
+            }
+        }
+    }
+
+    fn send(&mut self, frame: &str) -> Vec<String> {
+        [self.bench.send(frame), self.run()].concat()
+    }
+}
+
+#[test]
+fn without_a_store_the_commands_are_refused_and_the_node_boots() {
+    let mut bench = Bench::<Device>::booted();
+    assert_eq!(bench.send("601#4010100100000000"), ["581#4310100100000000"]);
+    assert_eq!(bench.send(SAVE_ALL), ["581#8010100120000008"]);
+    assert_eq!(bench.send("000#8101"), ["701#00"]);
+}
+
+#[test]
+fn only_the_right_signature_is_taken() {
+    let mut stored = Stored::new();
+    assert_eq!(stored.send("601#4010100000000000"), ["581#4F10100004000000"]);
+    assert_eq!(stored.send("601#4011100400000000"), ["581#4311100401000000"]);
+    assert_eq!(stored.send("601#231010016C6F6164"), ["581#8010100120000008"]);
+    assert_eq!(stored.send("601#2311100173617665"), ["581#8011100120000008"]);
+}
+
+#[test]
+fn a_save_is_answered_when_it_is_done_and_the_node_works_meanwhile() {
+    let mut stored = Stored::new();
+    stored.bench.write(0x2000, 0, 7u16);
+    stored.bench.write(0x1017, 0, 10u16);
+    assert_eq!(stored.bench.send(SAVE_ALL), NOTHING);
+    (0..5).for_each(|_| _ = stored.bench.node.poll_storage(&mut stored.storage));
+    assert_eq!(stored.bench.wait(10), ["10 701#7F"]);
+    assert_eq!(stored.send("000#0101"), ["181#0700", "281#0700", "581#6010100100000000"]);
+    assert_eq!(stored.power_cycle().0.bench.od().gain, 7);
+}
+
+#[test]
+fn a_save_that_fails_is_aborted() {
+    let mut stored = Stored::new();
+    stored.storage = Storage::new(FlashStore::new(RamFlash::new(vec![0; 8192]), 0..8192).unwrap());
+    stored.storage.store_mut().allow_erase(false);
+    assert_eq!(stored.send(SAVE_ALL), ["581#8010100122000008"]);
+}
+
+#[test]
+fn a_reset_boots_only_after_the_load() {
+    let mut stored = Stored::new();
+    stored.bench.write(0x2000, 0, 7u16);
+    stored.bench.write(0x1F80, 0, 8u32);
+    stored.send(SAVE_ALL);
+    for (reset, gain) in [("000#8201", "09"), ("000#8101", "07")] {
+        stored.bench.write(0x2000, 0, 9u16);
+        assert_eq!(stored.bench.send(reset), NOTHING);
+        assert_eq!(stored.bench.send("601#4000200000000000"), NOTHING);
+        assert_eq!(
+            stored.run(),
+            ["701#00".into(), format!("181#{gain}00"), format!("281#{gain}00")]
+        );
+    }
+    assert_eq!(stored.send(RESTORE_ALL), ["581#6011100100000000"]);
+    assert_eq!((stored.send("000#8101"), stored.bench.od().gain), (vec!["701#00".into()], 0));
+}
+
+#[test]
+fn a_reset_during_a_save_ends_it_and_the_next_save_works() {
+    let mut stored = Stored::new();
+    stored.bench.send(SAVE_ALL);
+    stored.bench.node.poll_storage(&mut stored.storage);
+    assert_eq!(stored.send("000#8101"), ["701#00"]);
+    assert_eq!(stored.send(SAVE_ALL), ["581#6010100100000000"]);
+}
+
+#[test]
+fn a_changed_cob_id_stays_and_an_untouched_one_follows_the_node_id() {
+    let mut stored = Stored::new();
+    stored.bench.remap(0x1800, 0x1F1, 255, &[0x2001_0008, 0x2000_0010]);
+    stored.bench.write(0x1400, 1, 0xC000_0201u32);
+    stored.send(SAVE_ALL);
+    stored.send("7E5#0401000000000000");
+    stored.send("7E5#1105000000000000");
+    assert_eq!(stored.send("000#8201"), ["705#00"]);
+    assert_eq!(stored.send("000#0105"), ["1F1#550000", "285#0000"]);
+    assert_eq!(stored.bench.od().read(0x1400, 1), Ok(0xC000_0205u32));
+    assert_eq!(stored.bench.od().read(0x1014, 0), Ok(0x85u32));
+}
+
+#[test]
+fn lss_settings_win_at_power_up_and_outlast_restored_defaults() {
+    let mut stored = Stored::new();
+    stored.bench.write(0x2000, 0, 7u16);
+    for frame in ["7E5#0401000000000000", "7E5#1105000000000000", "7E5#1300030000000000"] {
+        stored.send(frame);
+    }
+    assert_eq!(stored.send("7E5#1700000000000000"), ["7E4#1700000000000000"]);
+    stored.send(RESTORE_ALL);
+    let (mut stored, sent) = stored.power_cycle();
+    assert_eq!((sent, stored.bench.od().gain), (vec!["705#00".into()], 0));
+
+    // Storing again without a bit rate keeps the stored one.
+    for frame in ["7E5#0401000000000000", "7E5#11FF000000000000", "7E5#1700000000000000"] {
+        stored.send(frame);
+    }
+    let (stored, sent) = stored.power_cycle();
+    assert_eq!(sent, NOTHING);
+    let expected = LssSettings { node_id: None, bit_rate: Some(BitRate::Kbit250) };
+    assert_eq!(stored.storage.lss_settings(), Some(expected));
+}
+
+#[test]
+fn a_damaged_store_is_told_after_the_boot_up() {
+    let (mut stored, sent) = Stored::power_up(vec![0x42; 8192]);
+    assert_eq!(sent, ["701#00", "081#1063010000000000"]);
+    assert!(stored.bench.od().communication.general.link.take_parameter_loss());
+    stored.send(SAVE_ALL);
+    assert_eq!(stored.send("000#8101"), ["701#00"]);
+}
