@@ -20,7 +20,8 @@ class Drive:
         self.node = devices.create(node_id, canopen.import_od(str(eds), node_id))
         self.ctl = Valvectl(devices.port, "--node", node_id)
         self.writes = []
-        for place, default in {(0x6081, 0): 500, (LIMITS, 2): 1000, (0x1008, 0): "Drive"}.items():
+        defaults = {(0x1008, 0): "Drive", (LIMITS, 1): 0, (LIMITS, 2): 1000, (0x6081, 0): 500}
+        for place, default in defaults.items():
             self.variable(*place).default = default
         self.rule = lambda index, sub, value: None
         self.node.add_write_callback(self.on_write)
@@ -65,8 +66,9 @@ def eds():
 
 SETTINGS = {
     (0x1400, 1): 0x333,
-    (0x1600, 0): 1,
+    (0x1600, 0): 2,
     (0x1600, 1): 0x607A0020,
+    (0x1600, 2): 0x60400010,
     (0x1800, 3): 70,
     (0x6060, 0): -1,
     (LIMITS, 1): 5000,
