@@ -8,9 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import canopen
-from harness import PATIENCE, Master, program
+from harness import PATIENCE, Bench, Master, program, wait_until
 
 Argument = str | int | Path
+
+
+def catch_up(bench: Bench) -> list[str]:
+    """Takes all the frames so far, which python-can may be slow to read.
+
+    Call it after another client has used the node's SDO channel: python-canopen would take a late
+    answer to that client for its own.
+    """
+    frames = bench.wire.take()
+    bench.wire.send(f"{bench.sdo.rx_cobid:03X}#40FF5FFF00000000")
+    marker = f"{bench.sdo.tx_cobid:03X}#80FF5FFF00000206"
+
+    def has_come() -> bool:
+        frames.extend(bench.wire.take())
+        return marker in frames
+
+    wait_until(has_come)
+    return frames
 
 
 class Valvectl:

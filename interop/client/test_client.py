@@ -8,6 +8,7 @@ import canopen
 import pytest
 from canopen.objectdictionary import DOMAIN, UNSIGNED16, ODVariable
 from harness import program, wait_until
+from peers import catch_up
 
 SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 14, 15, 888, 889, 890, 1024]
 
@@ -93,9 +94,8 @@ def test_block_transfers_with_valve_node_agree_with_python_canopen(bench):
     with console(bench.served.port) as ask:
         for size in SIZES:
             assert ask(f"download 1 2F00 0 block {data(size).hex()}") == "ok"
-            bench.wire.take()
             assert ask("upload 1 2F00 0 block") == data(size).hex().upper()
-        assert any(frame.startswith("581#C6") for frame in bench.wire.listen())
+    assert any(frame.startswith("581#C6") for frame in catch_up(bench))
     assert bench.sdo.upload(0x2F00, 0) == data(SIZES[-1])
 
 

@@ -165,11 +165,10 @@ impl Bench {
     fn close(&mut self) -> Result<()> {
         self.is_closed = true;
         let node = self.device.node;
-        let disabled = self.device.disable(DISABLED).or_else(|_| self.device.disable(DISABLED));
-        if let Err(error) = disabled {
-            // Leaving operational is the last means of telling it that its master is gone.
+        if self.device.disable(DISABLED).is_err() {
+            // This tells a running node that its master is gone, and makes a stopped one listen.
             let _ = self.device.client.nmt(NmtCommand::EnterPreOperational, Some(node));
-            return Err(error.context("THE VALVE MAY STILL BE ENABLED"));
+            self.device.disable(DISABLED).context("THE VALVE MAY STILL BE ENABLED")?;
         }
         if self.started {
             self.device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
