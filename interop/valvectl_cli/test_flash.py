@@ -26,7 +26,7 @@ def bootloader(devices):
         entry.data_type, entry.default = data_type, 1
         record.add_member(entry)
         objects.add_object(record)
-    node = devices.create(1, objects)
+    node = devices.network.create_node(1, objects)
     node.writes, node.statuses = [], []
 
     def status(index, **_):

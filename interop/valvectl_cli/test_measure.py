@@ -60,6 +60,7 @@ def test_sweep_by_logger(ctl, left_as_found):
 
 def test_a_valve_without_a_logger_is_measured_by_pdo(serve):
     bench = serve(device="spool-valve")
+    bench.write(0x1017, 0, 100)
     ctl = Valvectl(bench.served.port, "--yes")
     ctl("step", "--via", "logger", code=5)
     step = ctl.json("step")
