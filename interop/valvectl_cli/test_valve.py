@@ -132,6 +132,16 @@ def test_lss_finds_numbers_and_renumbers(serve):
     assert ctl.json("lss", "inquire", "--only-device")[0]["node"] is None
 
 
+def test_saved_values_and_node_ids_outlive_the_process(serve, tmp_path):
+    first = serve("--store", tmp_path / "store")
+    ctl = Valvectl(first.served.port)
+    ctl("write", "description", "press 3", "--save")
+    ctl("lss", "node-id", 7, timeout="2s")
+    first.close()
+    second = serve("--store", tmp_path / "store", "--node-id", "1", node_id=7)
+    assert second.read(0x6053) == "press 3"
+
+
 def test_lss_refuses_a_node_id_in_use(bench, ctl):
     bench.network.create_node(2, bench.node.object_dictionary)
     assert "is taken" in ctl("lss", "node-id", 2, code=2)

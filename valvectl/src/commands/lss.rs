@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::{
     device::{Device, optional},
     exit::Exit,
-    interrupt, output,
+    output,
     session::{Session, parse_node_id, parse_number},
     units::parse_duration,
 };
@@ -91,7 +91,6 @@ pub(crate) struct Fastscan {
 impl Lss {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         let mut device = session.device()?;
-        interrupt::catch()?;
         // Before, in case another tool has left a device selected; after, whatever went wrong.
         device.client.lss(|lss| lss.release())?;
         let result = self.execute(session, &mut device);
@@ -214,7 +213,6 @@ impl Fastscan {
     fn find(&self, client: &mut Client) -> Result<Option<LssAddress>> {
         let known = [self.vendor, self.product, None, None];
         for step_time in [1, 2, 4, 8].map(|factor| self.step_time * factor) {
-            interrupt::check()?;
             let bar = output::progress("scanning", 128);
             match client.lss_fastscan(known, step_time, |bits| bar.set_position(bits.into())) {
                 Err(ClientError::Lss(LssError::ScanDisturbed)) => {

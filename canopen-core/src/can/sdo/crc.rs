@@ -1,6 +1,7 @@
 //! CRC-16/XMODEM, which protects block transfers.
 
-/// A running checksum. Its two bytes are kept swapped, which saves a shift for each byte of data.
+/// A running checksum. Its two bytes are kept swapped, so that data can be mixed in as
+/// little-endian words.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Crc(u16);
 
@@ -27,9 +28,11 @@ impl Crc {
 
     #[inline]
     pub(crate) fn update(&mut self, data: &[u8]) {
-        let step =
-            |crc: u32, &byte: &u8| crc >> 8 ^ u32::from(TABLE[usize::from(crc as u8 ^ byte)]);
-        self.0 = data.iter().fold(u32::from(self.0), step) as u16;
+        let shift = |crc: u16| crc >> 8 ^ TABLE[usize::from(crc as u8)];
+        let (pairs, rest) = data.as_chunks();
+        let crc =
+            pairs.iter().fold(self.0, |crc, &pair| shift(shift(crc ^ u16::from_le_bytes(pair))));
+        self.0 = rest.first().map_or(crc, |&byte| shift(crc ^ u16::from(byte)));
     }
 
     pub(crate) const fn get(self) -> u16 {
