@@ -11,7 +11,7 @@ from harness import program
 
 from ethercat.line import PATIENCE_MICROS, connected
 
-DEVICES = ["valve", "spool-valve"]
+DEVICES = ["valve", "spool-valve", "ethercat-valve"]
 
 
 def esi(device, *options):

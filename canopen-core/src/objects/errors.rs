@@ -51,6 +51,8 @@ pub struct ErrorState {
     queue_start: u8,
     #[od(skip)]
     queue_len: u8,
+    #[od(skip)]
+    silent: bool,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -145,6 +147,11 @@ impl ErrorState {
         self.history.len = self.history.len.min(depth);
     }
 
+    /// Queues no more messages, in a product that sends no emergencies.
+    pub fn set_silent(&mut self, silent: bool) {
+        self.silent = silent;
+    }
+
     /// For a bus engine: whether a message waits.
     #[inline]
     pub fn has_emergency(&self) -> bool {
@@ -193,6 +200,9 @@ impl ErrorState {
     }
 
     fn enqueue(&mut self, message: Emergency) {
+        if self.silent {
+            return;
+        }
         let place = self.queue_len.min(QUEUE as u8 - 1);
         self.queue_len = place + 1;
         if let Some(place) =

@@ -38,6 +38,17 @@ impl Entry {
         }
     }
 
+    /// The raw value for a save. Where a `get` hook hides the field, as for the unused places of a
+    /// list, the field itself is stored.
+    pub(crate) fn read_to_store<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<u64> {
+        match self.read_raw(dictionary) {
+            Err(refusal) if refusal != AbortCode::PENDING && self.has(flag::IN_RAM) => {
+                Some(self.cell(dictionary, Written::NOTHING).ok()?.get())
+            }
+            read => read.ok(),
+        }
+    }
+
     /// The length of the value in bytes. For a stream this begins a read.
     pub fn size<D: ObjectDictionary>(self, dictionary: &mut D) -> Result<u32, AbortCode> {
         match (self.data_type().size(), self.stream(dictionary)) {

@@ -101,7 +101,7 @@ fn pin_size(entry: Entry, used: usize) -> Option<usize> {
 }
 
 fn read_number<D: ObjectDictionary>(entry: Entry, dictionary: &mut D) -> Result<u64, StoreError> {
-    entry.read_raw(dictionary).map_err(|_| StoreError::Unsteady)
+    entry.read_to_store(dictionary).ok_or(StoreError::Unsteady)
 }
 
 impl Pass {

@@ -109,6 +109,19 @@ impl<V: Valve> Device<V> {
         DeviceMode::new(self.device_mode)
     }
 
+    /// Selects a control mode with the checks of a write to 0x6043, for a product that omits that
+    /// object or has its own.
+    pub fn set_control_mode(&mut self, mode: ControlMode) -> Result<(), AbortCode> {
+        self.check_control_mode(mode.number())?;
+        self.guard_control_mode(mode.number()).map(|()| self.control_mode = mode.number())
+    }
+
+    /// The same for the device mode and 0x6042.
+    pub fn set_device_mode(&mut self, mode: DeviceMode) -> Result<(), AbortCode> {
+        self.check_device_mode(mode.number())?;
+        self.guard_device_mode(mode.number()).map(|()| self.device_mode = mode.number())
+    }
+
     /// The error code of the latest fault or warning that is still active, or zero.
     pub fn error_code(&self) -> u16 {
         self.error_code
@@ -127,9 +140,10 @@ impl<V: Valve> Device<V> {
         }
     }
 
-    /// Sets the manufacturer-specific bits 13 to 15 of the status word from the main loop.
+    /// Sets the manufacturer-specific bits 13 to 15 of the status word from the main loop, and
+    /// [`StatusWord::LOCAL`] for a product with a local control of its own.
     pub fn set_own_status(&mut self, bits: StatusWord) {
-        self.own_status = bits & StatusWord::from_bits_retain(0xE000);
+        self.own_status = bits & (StatusWord::from_bits_retain(0xE000) | StatusWord::LOCAL);
         self.refresh();
     }
 
@@ -169,7 +183,10 @@ impl<V: Valve> Device<V> {
             self.supervision.latched = Faults::NONE;
         }
         let mut status = state.status() | self.step_status | self.own_status;
-        status.set(StatusWord::LOCAL, self.follows_local);
+        status.set(
+            StatusWord::LOCAL,
+            self.follows_local || self.own_status.contains(StatusWord::LOCAL),
+        );
         status.set(StatusWord::WARNING, !self.supervision.warnings.is_empty());
         self.status_word = status.bits();
     }

@@ -14,7 +14,7 @@
 //! | [`SpeedControl`] | 0x6500 | mode 7 |
 //! | [`ForceControl`] | 0x6580 | mode 8 |
 //! | [`PositionControl`] | 0x6600 | mode 9 |
-//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`FaultReactions`] | any manufacturer index | what the profile leaves to the manufacturer |
+//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`FaultReactions`], [`SupplyMonitor`], [`TemperatureMonitor`], [`OperatingTime`] | any manufacturer index | what the profile leaves to the manufacturer |
 //!
 //! A second logical device mounts them 0x800 higher. A product that wants only some of a
 //! [`ValveChannel`] mounts its pieces at the same base instead: [`ValveDemand`], [`ActualValue`],
@@ -27,6 +27,7 @@ mod dither;
 mod drive;
 mod filter;
 mod gains;
+mod health;
 mod information;
 mod interfaces;
 mod manual;
@@ -49,6 +50,10 @@ pub use drive::{
 };
 pub use filter::{ActualFilter, FilterLoop};
 pub use gains::{Gains, PidLoop};
+pub use health::{
+    OperatingTime, OperatingTimeLoop, SupplyLoop, SupplyMonitor, SupplyStatistics,
+    TemperatureExtremes, TemperatureMonitor,
+};
 pub use information::DeviceInformation;
 pub use interfaces::{
     Interface, Interfaces, Position, Reading, SensorParameters, SensorType, Sensors,

@@ -2,12 +2,14 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+mod ethercat_valve;
 mod full;
 mod monitor;
 mod product;
 mod simulation;
 mod spool;
 
+pub use ethercat_valve::EtherCatValve;
 pub use full::FullValve;
 pub use product::{Inputs, Outputs, Product, connector};
 pub use simulation::{Bench, Simulation};

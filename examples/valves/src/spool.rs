@@ -24,7 +24,7 @@ pub(crate) mod tuning {
 }
 
 /// A spool beyond 125 % is a broken or shorted sensor.
-const SOUND_READINGS: core::ops::RangeInclusive<i32> = -20480..=20480;
+pub(crate) const SOUND_READINGS: core::ops::RangeInclusive<i32> = -20480..=20480;
 
 /// A proportional valve with control modes 1 and 2, and a spool sensor that needs no scaling.
 #[derive(Debug, ObjectDictionary)]

@@ -216,7 +216,7 @@ impl<D: ObjectDictionary> Objects<D> {
 
     /// Tells the dictionary's link and error state about a new state or error.
     pub(crate) fn enter(&mut self, state: State, error: Option<StatusCode>) {
-        self.state = state;
+        let is_reset = core::mem::replace(&mut self.state, state) != state && state == State::Init;
         let loss = match error {
             Some(StatusCode::WATCHDOG) => LinkLoss::WATCHDOG,
             Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC) => LinkLoss::SYNC,
@@ -224,7 +224,9 @@ impl<D: ObjectDictionary> Objects<D> {
         };
         if let Some(link) = objects::link(&mut self.device) {
             link.set_exchanging(state == State::Operational);
-            link.recover(LinkLoss::WATCHDOG | LinkLoss::SYNC);
+            // A device that was started by SDO must not run on without a mailbox.
+            link.lose(if is_reset { LinkLoss::RESET } else { LinkLoss::empty() });
+            link.recover(LinkLoss::RESET | LinkLoss::WATCHDOG | LinkLoss::SYNC);
             link.lose(loss);
         }
         self.set_error(PROCESS_DATA_LATE, !loss.is_empty());

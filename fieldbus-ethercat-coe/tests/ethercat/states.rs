@@ -69,10 +69,9 @@ fn each_wrong_sync_manager_setting_is_refused_and_also_ends_a_running_state() {
         let mut bench = bench(State::Operational);
         bench.set(register, &hex(value));
         assert_eq!(bench.status(), (0x10 | state, code), "0x{register:04X}");
-        assert_eq!(
-            bench.subdevice.dictionary_mut().general.link.take_new_losses(),
-            LinkLoss::LEFT_OPERATIONAL
-        );
+        let losses = bench.subdevice.dictionary_mut().general.link.take_new_losses();
+        assert_eq!(losses - LinkLoss::RESET, LinkLoss::LEFT_OPERATIONAL);
+        assert_eq!(losses.contains(LinkLoss::RESET), state == 1);
         assert_eq!(bench.request(0x10 | state << 1), (0x10 | state, code), "0x{register:04X}");
     }
 }

@@ -177,3 +177,23 @@ fn an_autosave_that_fails_sends_one_emergency() {
     assert!(!device.errors.has_emergency());
     assert_eq!(loaded(&mut flash).groups(), [1; 3]);
 }
+
+#[test]
+fn a_field_that_its_get_hook_hides_is_stored() {
+    #[derive(ObjectDictionary)]
+    struct Hidden {
+        #[od(flatten)]
+        storage: StorageObjects,
+        #[od(index = 0x2000, ro, persist, get = |_| Err(AbortCode::NO_DATA))]
+        unused_place: u32,
+    }
+
+    let (mut flash, mut device) = (Flash::blank(2), Hidden::new());
+    let mut storage = Storage::new(flash.power_up());
+    storage.poll(&mut device);
+    device.unused_place = 7;
+    save(&mut storage, &mut device, Group::All);
+    let mut restarted = Hidden::new();
+    Storage::new(flash.power_up()).poll(&mut restarted);
+    assert_eq!(restarted.unused_place, 7);
+}
