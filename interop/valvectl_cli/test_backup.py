@@ -69,6 +69,9 @@ def test_a_spare_valve_gets_every_parameter_and_keeps_it(serve, backup, tmp_path
     # Written by index, the consumers would clash, and so would the limits and the signal's ends.
     write_all(spare, {(0x1016, 1): 0x0006_0200, (0x1016, 2): 0x0005_0100, (0x6321, 1): 100})
     write_all(spare, {(0x6101, 0): 3, (0x6102, 0): 2})
+    for index, value in [(0x6124, 10_000), (0x6125, 0), (0x6320, -8000)]:
+        with pytest.raises(canopen.SdoAbortedError):
+            spare.write(index, 1, value)
     assert "0x6124:01[3]" in valvectl(spare, "diff", backup, code=1)
     assert "verified and saved" in valvectl(spare, "restore", backup)
     assert (spare.read(0x6300, 1), state(spare)) == (0, 0)
@@ -126,7 +129,7 @@ def test_a_valve_that_stores_its_eds_and_locks_a_parameter_outside_init(devices,
         (0x6043, 2, "rw", 2),
     ]
     section = "[{0:X}]\nParameterName={0:X}\nDataType={1}\nAccessType={2}\nDefaultValue={3}\n"
-    eds = "".join(section.format(*fields) for fields in objects)
+    eds = "[DeviceInfo]\n" + "".join(section.format(*fields) for fields in objects)
     node = devices.create(3, import_eds(io.StringIO(eds), 3))
     node.data_store[0x1021] = {0: eds.encode()}
     ctl = Valvectl(devices.port, "--node", 3)

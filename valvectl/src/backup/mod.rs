@@ -20,8 +20,8 @@ use crate::output;
 pub(crate) fn read_file(path: &Path) -> Result<Eds> {
     let name = path.display();
     let file = Eds::read(path).with_context(|| name.to_string())?;
-    if let count @ 1.. = file.warnings().len() {
-        output::warn(format_args!("{name} has {count} slips, which `valvectl eds check` lists"));
+    if !file.warnings().is_empty() {
+        output::warn(format_args!("{name} has slips, which `valvectl eds check` lists"));
     }
     Ok(file)
 }

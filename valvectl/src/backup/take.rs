@@ -1,6 +1,6 @@
 //! `backup`
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, btree_map};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -102,8 +102,8 @@ fn read_everything(target: &mut Target<'_>) -> Result<(Values, Refusals)> {
         match place::selector(file, entry).filter(|_| entry.access().is_writable()) {
             None => places.push(address.into()),
             Some(selector) => {
-                if !banks.contains_key(&selector) {
-                    banks.insert(selector, find_banks(target, selector)?);
+                if let btree_map::Entry::Vacant(unknown) = banks.entry(selector) {
+                    unknown.insert(find_banks(target, selector)?);
                 }
                 places.extend(
                     banks[&selector].iter().map(|&bank| Place { bank: Some(bank), address }),
