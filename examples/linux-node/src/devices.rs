@@ -13,6 +13,7 @@ use crate::{Result, Setup, can, ethercat};
 pub(crate) const ALL: &[Device] = &[
     Device::of::<valves::FullValve>("all nine control modes and every CAN service"),
     Device::of::<valves::SpoolValve>("spool position control alone"),
+    Device::on_ethercat::<valves::EtherCatValve>("a small valve for EtherCAT only"),
 ];
 
 pub(crate) const DEFAULT: &Device = &ALL[0];
@@ -22,7 +23,7 @@ pub(crate) const DEFAULT: &Device = &ALL[0];
 pub(crate) struct Device {
     pub(crate) name: &'static str,
     pub(crate) about: &'static str,
-    pub(crate) eds: fn() -> String,
+    pub(crate) eds: fn() -> Result<String>,
     pub(crate) describe: fn() -> Description<'static>,
     /// These return once the flag is set.
     pub(crate) serve_can: fn(&mut dyn Bus, Setup, &AtomicBool) -> Result,
@@ -31,12 +32,18 @@ pub(crate) struct Device {
 
 impl Device {
     const fn of<P: Product>(about: &'static str) -> Self {
+        Self { eds: || Ok(eds::<P>()), serve_can: can::serve::<P>, ..Self::on_ethercat::<P>(about) }
+    }
+
+    const fn on_ethercat<P: Product>(about: &'static str) -> Self {
         Self {
             name: P::NAME,
             about,
-            eds: eds::<P>,
+            eds: || Err(format!("{} has no CAN and so no EDS: use `esi`", P::NAME).into()),
             describe: ethercat::describe::<P>,
-            serve_can: can::serve::<P>,
+            serve_can: |_, _, _| {
+                Err(format!("{} has no CAN: use --bus ethercat:IFACE", P::NAME).into())
+            },
             serve_ethercat: ethercat::serve::<P>,
         }
     }

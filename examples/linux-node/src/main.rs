@@ -45,7 +45,7 @@ fn main() -> ExitCode {
     let result = match Cli::from_arguments().command {
         None => demo::run(),
         Some(Command::Serve(options)) => serve(options),
-        Some(Command::Eds(choice)) => print(&(choice.device.eds)()),
+        Some(Command::Eds(choice)) => (choice.device.eds)().and_then(|eds| print(&eds)),
         Some(Command::Esi(options)) => esi(options),
     };
     match result {
