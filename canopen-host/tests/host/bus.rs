@@ -9,13 +9,13 @@ use std::{
 use canopen_core::can::{CanId, Frame};
 use canopen_host::bus::{Bus, BusCondition, BusEvent, BusSpec, ListenBus, MemoryBus, SlcanBus};
 
-pub const PATIENCE: Duration = Duration::from_secs(20);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
 
-pub fn frame(text: &str) -> Frame {
+pub(crate) fn frame(text: &str) -> Frame {
     text.parse().unwrap()
 }
 
-pub fn next(bus: &mut impl Bus) -> Frame {
+pub(crate) fn next(bus: &mut impl Bus) -> Frame {
     match bus.receive(PATIENCE).unwrap() {
         Some(BusEvent::Frame(frame)) => frame,
         other => panic!("expected a frame, got {other:?}"),

@@ -5,11 +5,15 @@ use canopen_core::{
 
 use super::{NODE, frame, play};
 
-pub const CLIENT: SdoClient = SdoClient::new(NODE);
+pub(super) const CLIENT: SdoClient = SdoClient::new(NODE);
 
 /// Reads 0x2000:01 into 64 bytes.
 #[track_caller]
-pub fn upload(client: SdoClient, mode: SdoMode, dialogue: &str) -> Result<Vec<u8>, SdoError> {
+pub(super) fn upload(
+    client: SdoClient,
+    mode: SdoMode,
+    dialogue: &str,
+) -> Result<Vec<u8>, SdoError> {
     let mut upload = client.upload(0x2000, 1, heapless::Vec::<u8, 64>::new(), mode);
     play(&mut upload, ["601", "581"], dialogue).expect("an outcome")?;
     Ok(upload.into_sink().to_vec())
@@ -17,7 +21,7 @@ pub fn upload(client: SdoClient, mode: SdoMode, dialogue: &str) -> Result<Vec<u8
 
 /// Writes 0x2000:01.
 #[track_caller]
-pub fn download(data: &[u8], mode: SdoMode, dialogue: &str) -> Result<(), SdoError> {
+pub(super) fn download(data: &[u8], mode: SdoMode, dialogue: &str) -> Result<(), SdoError> {
     let mut download = CLIENT.download(0x2000, 1, data, mode);
     play(&mut download, ["601", "581"], dialogue).expect("an outcome")?;
     assert_eq!(download.transferred(), data.len());
