@@ -58,6 +58,7 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
         &mounts,
         &|block, place| quote!({ let (block, at) = __od::found(#place)?; <#block as __od::ObjectBlock>::hook(block, at, call)? }),
     );
+    let (put, fetch) = (put(input, &objects, &mounts), fetch(&objects, &mounts));
     let rule = hooks::rule(input);
     let markers = input.fields(Role::Written).map(|field| field.ident);
     let own_locks = input.attributes.locks.iter();
@@ -84,6 +85,12 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
                 #cell
             }
 
+            #[inline(always)]
+            fn put(&mut self, at: __od::Address, raw: u64) -> __od::Option<__od::Result<()>> { #put }
+
+            #[inline(always)]
+            fn fetch(&mut self, at: __od::Address) -> __od::Option<u64> { #fetch }
+
             #[inline]
             fn hook(&mut self, at: __od::Address, call: &mut __od::Call<'_>) -> __od::Result<()> {
                 #hook;
@@ -108,6 +115,42 @@ fn cell_arm(field: &Field, id: Literal) -> Tokens {
     let (ident, ty) = (field.ident, field.ty);
     let cell = quote_spanned!(ty.span()=> <#ty as __od::ObjectField>::cell);
     quote!(#id => #cell(&mut self.#ident, at.sub_index()),)
+}
+
+/// Calls `action` on the field, if it has the attribute `key`.
+fn process_data_arms(objects: &[&Field], key: &str, action: Tokens, more: Tokens) -> Tokens {
+    let numbered = objects.iter().zip((0..).map(Literal::usize_unsuffixed));
+    let arms = numbered.filter(|(field, _)| field.attributes.key(key).is_some()).map(|(field, id)| {
+        let (ident, ty) = (field.ident, field.ty);
+        quote!(#id => <#ty as __od::ObjectField>::#action(&mut self.#ident, at.sub_index(), #more),)
+    });
+    quote!(match at.id() { #(#arms)* _ => __od::None })
+}
+
+fn put(input: &Struct, objects: &[&Field], mounts: &[&Field]) -> Tokens {
+    let own = process_data_arms(objects, "rpdo", quote!(put), quote!(raw));
+    let routed = route(
+        own,
+        !objects.is_empty(),
+        mounts,
+        &|block, place| quote!({ let (block, at) = #place?; <#block as __od::ObjectBlock>::put(block, at, raw) }),
+    );
+    let markers = input.fields(Role::Written).map(|field| field.ident);
+    quote! {
+        let stored: __od::Option<__od::Result<()>> = #routed;
+        if stored.is_some() { #(__od::Written::merge(&mut self.#markers, __od::Written::PROCESS_DATA);)* }
+        stored
+    }
+}
+
+fn fetch(objects: &[&Field], mounts: &[&Field]) -> Tokens {
+    let own = process_data_arms(objects, "tpdo", quote!(fetch), quote!());
+    route(
+        own,
+        !objects.is_empty(),
+        mounts,
+        &|block, place| quote!({ let (block, at) = #place?; <#block as __od::ObjectBlock>::fetch(block, at) }),
+    )
 }
 
 fn hook_arm(field: &Field, id: Literal) -> Option<Tokens> {

@@ -23,7 +23,8 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
     });
     let exact = |list: Tokens| quote!(const { &__DRAFT.#list.exact::<{ __DRAFT.#list.len }>() });
     let table =
-        [quote!(objects), quote!(slots), quote!(specs), quote!(words), quote!(texts)].map(exact);
+        [quote!(objects), quote!(rows), quote!(slots), quote!(specs), quote!(words), quote!(texts)]
+            .map(exact);
     let names = [quote!(object_names), quote!(mount_names)].map(exact);
     let units = exact(quote!(units));
 

@@ -116,10 +116,12 @@ impl fmt::Debug for CanId {
 pub struct Frame {
     /// Zero beyond `len`, so that equal frames compare equal.
     data: [u8; 8],
-    id: CanId,
+    /// The COB-ID, with [`REMOTE`] for a remote frame.
+    key: u32,
     len: u8,
-    remote: bool,
 }
+
+const REMOTE: u32 = 1 << 30;
 
 impl Frame {
     /// A data frame, or `None` for more than 8 bytes.
@@ -127,18 +129,18 @@ impl Frame {
     pub fn new(id: CanId, data: &[u8]) -> Option<Self> {
         let mut padded = [0; 8];
         padded.get_mut(..data.len())?.copy_from_slice(data);
-        Some(Self { data: padded, id, len: data.len() as u8, remote: false })
+        Some(Self { data: padded, key: id.0, len: data.len() as u8 })
     }
 
     /// A remote frame that asks for `dlc` bytes, or `None` for more than 8.
     pub fn new_remote(id: CanId, dlc: usize) -> Option<Self> {
-        (dlc <= 8).then_some(Self { data: [0; 8], id, len: dlc as u8, remote: true })
+        (dlc <= 8).then_some(Self { data: [0; 8], key: id.0 | REMOTE, len: dlc as u8 })
     }
 
     /// A data frame of the low `len` bytes of `word`, whose other bytes must be zero.
     #[inline]
     pub(crate) const fn from_word(id: CanId, word: u64, len: u8) -> Self {
-        Self { data: word.to_le_bytes(), id, len, remote: false }
+        Self { data: word.to_le_bytes(), key: id.0, len }
     }
 
     /// The data as a little-endian number, padded with zeros.
@@ -160,19 +162,29 @@ impl Frame {
     /// Copies the frame into a driver's frame type, if that can hold it.
     #[inline]
     pub fn to_driver<F: embedded_can::Frame>(&self) -> Option<F> {
-        if self.remote { F::new_remote(self.id, self.dlc()) } else { F::new(self.id, self.data()) }
+        if self.is_remote() {
+            F::new_remote(self.id(), self.dlc())
+        } else {
+            F::new(self.id(), self.data())
+        }
     }
 
     /// The identifier.
     #[inline]
     pub const fn id(&self) -> CanId {
-        self.id
+        CanId(self.key & !REMOTE)
+    }
+
+    /// Equals a COB-ID only if this is a data frame with that identifier.
+    #[inline]
+    pub(crate) const fn key(&self) -> u32 {
+        self.key
     }
 
     /// The data; empty for a remote frame.
     #[inline]
     pub fn data(&self) -> &[u8] {
-        if self.remote { &[] } else { self.data.get(..self.dlc()).unwrap_or(&self.data) }
+        if self.is_remote() { &[] } else { self.data.get(..self.dlc()).unwrap_or(&self.data) }
     }
 
     /// The number of bytes that the frame carries or asks for.
@@ -184,7 +196,7 @@ impl Frame {
     /// Whether it is a remote transmission request.
     #[inline]
     pub const fn is_remote(&self) -> bool {
-        self.remote
+        self.key & REMOTE != 0
     }
 }
 
@@ -198,15 +210,15 @@ impl embedded_can::Frame for Frame {
     }
 
     fn is_extended(&self) -> bool {
-        self.id.is_extended()
+        self.id().is_extended()
     }
 
     fn is_remote_frame(&self) -> bool {
-        self.remote
+        self.is_remote()
     }
 
     fn id(&self) -> Id {
-        self.id.into()
+        self.id().into()
     }
 
     fn dlc(&self) -> usize {

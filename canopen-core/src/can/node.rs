@@ -28,9 +28,11 @@ pub(super) mod due {
     pub(crate) const TIME: u16 = 1 << 7;
     pub(crate) const TPDO: u16 = 1 << 8;
     pub(crate) const SDO: u16 = 1 << 9;
-    pub(crate) const HEARTBEAT: u16 = 1 << 10;
-    pub(crate) const GUARDING: u16 = 1 << 11;
-    pub(crate) const LSS: u16 = 1 << 12;
+    /// One answer on the default channel.
+    pub(crate) const QUICK_SDO: u16 = 1 << 10;
+    pub(crate) const HEARTBEAT: u16 = 1 << 11;
+    pub(crate) const GUARDING: u16 = 1 << 12;
+    pub(crate) const LSS: u16 = 1 << 13;
 
     pub(crate) const BEFORE_TPDO: u16 = TPDO - 1;
 }
@@ -83,8 +85,8 @@ pub struct Node<D: ObjectDictionary> {
 }
 
 #[inline]
-const fn filter_bit(id: CanId) -> u64 {
-    1 << (id.cob_id() >> 5 & 63)
+const fn filter_bit(cob_id: u32) -> u64 {
+    1 << (cob_id >> 5 & 63)
 }
 
 impl<D: ObjectDictionary> Node<D> {
@@ -131,30 +133,33 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Takes a frame from the bus. Returns `false` if it is none of the node's business.
-    #[inline]
+    #[inline(always)]
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> bool {
-        self.filter & filter_bit(frame.id()) != 0 && {
+        self.filter & filter_bit(frame.key()) != 0 && {
             self.clock.now = now;
             self.dispatch(frame)
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn dispatch(&mut self, frame: &Frame) -> bool {
-        if !frame.is_remote() {
-            let id = frame.id().cob_id();
-            if self.channels.as_ref().first().is_some_and(|channel| channel.request_id == id) {
-                self.handle_sdo(0, frame);
-                return true;
-            } else if has!(D, Sync) && id == self.sync_id {
-                self.handle_sync(frame);
-                return true;
-            } else if has!(D, Rpdo)
-                && self.state == NmtState::Operational
-                && self.handle_rpdo(frame)
-            {
-                return true;
-            }
+        if self.channels.as_ref().first().is_some_and(|channel| channel.request_id == frame.key()) {
+            self.handle_default_sdo(frame);
+            true
+        } else if has!(D, Sync) && frame.key() == self.sync_id {
+            self.handle_sync(frame);
+            true
+        } else {
+            self.handle_simple_rpdo(frame) || self.dispatch_rare(frame)
+        }
+    }
+
+    /// Hands a frame that came before the boot to the services that are open now.
+    #[cold]
+    fn dispatch_again(&mut self, frame: &Frame) -> bool {
+        if self.sync_id == frame.key() {
+            self.handle_sync(frame);
+            return true;
         }
         self.dispatch_rare(frame)
     }
@@ -165,15 +170,16 @@ impl<D: ObjectDictionary> Node<D> {
             self.handle_lss(frame);
             true
         } else if self.state == NmtState::Initialising {
-            self.try_start() && self.dispatch(frame)
+            self.try_start() && self.dispatch_again(frame)
         } else if frame.is_remote() {
             self.handle_guarding(frame) || self.handle_tpdo_request(frame)
         } else if frame.id() == NmtCommand::CAN_ID {
             self.handle_nmt(frame)
         } else {
-            self.handle_heartbeat(frame)
+            self.state == NmtState::Operational && self.handle_rpdo(frame)
+                || self.handle_heartbeat(frame)
                 || self.state != NmtState::Stopped
-                    && (self.handle_further_sdo(frame)
+                    && (self.handle_any_sdo(frame)
                         || self.handle_time(frame)
                         || self.handle_emergency(frame))
         }
@@ -224,17 +230,20 @@ impl<D: ObjectDictionary> Node<D> {
     ///
     /// Frames come in the order of the standard's priorities: boot-up, SYNC, EMCY, TIME, TPDOs by
     /// rising CAN-ID, SDO, heartbeat, LSS.
-    #[inline]
+    #[inline(always)]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
         if self.due == 0 {
             return None;
+        } else if self.due == due::QUICK_SDO {
+            return self.take_quick_sdo();
         }
         self.clock.now = now;
-        match self.due {
-            due::SDO => self.next_sdo(),
-            due::TPDO => self.next_tpdo(),
-            _ => self.next_frame(),
+        if self.due == due::TPDO
+            && let Some(frame) = self.next_sampled_tpdo()
+        {
+            return Some(frame);
         }
+        self.next_frame()
     }
 
     #[inline(never)]
@@ -262,7 +271,7 @@ impl<D: ObjectDictionary> Node<D> {
                 due::EMCY => self.next_emergency(),
                 due::TIME => self.next_time(),
                 due::TPDO => self.next_tpdo(),
-                due::SDO => self.next_sdo(),
+                due::SDO | due::QUICK_SDO => self.next_sdo(),
                 due::HEARTBEAT => self.error_control_frame(self.state as u8),
                 due::GUARDING => self.next_guarding(),
                 due::LSS => self.next_lss(),
@@ -318,7 +327,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     pub(super) fn listen_anew(&mut self) {
         let mut filter = 0;
-        self.for_each_listened_id(|id| filter |= filter_bit(id));
+        self.for_each_listened_id(|id| filter |= filter_bit(id.cob_id()));
         // Any frame may be the one that finds the node ready to boot.
         self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
         self.events |= waiting::LISTENED_IDS;

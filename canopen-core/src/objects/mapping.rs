@@ -3,7 +3,7 @@
 use crate::{
     AbortCode, bytes,
     od::{
-        DataType, Entry, ObjectBlock, ObjectCode, ObjectDictionary, ObjectField, Table, Written,
+        DataType, Entry, ObjectBlock, ObjectCode, ObjectDictionary, ObjectField, Table,
         plumbing::{
             Address, Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, flag,
         },
@@ -63,8 +63,8 @@ pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
 /// One entry of a mapping, resolved to its field when it was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MappedEntry {
-    /// The object's row in the table, with [`CHECKED`] unless the field can simply be copied.
-    row: u16,
+    /// The object's accessor number, with [`CHECKED`] unless the field can simply be copied.
+    id: u16,
     /// For a gap, its index.
     sub_index: u8,
     bits: u8,
@@ -74,21 +74,17 @@ const CHECKED: u16 = 0x8000;
 const GAP: u16 = 0xFFFF;
 
 impl MappedEntry {
-    const EMPTY: Self = Self { row: GAP, sub_index: 0, bits: 0 };
+    const EMPTY: Self = Self { id: GAP, sub_index: 0, bits: 0 };
 
     fn resolve(table: &'static Table, direction: Direction, value: u32) -> Result<Self, AbortCode> {
         let (index, sub_index, bits) = ((value >> 16) as u16, (value >> 8) as u8, value as u8);
         if value == 0 || is_gap(index, sub_index, bits) {
-            return Ok(Self { row: GAP, sub_index: index as u8, bits });
+            return Ok(Self { id: GAP, sub_index: index as u8, bits });
         } else if index < 8 {
             return Err(AbortCode::NOT_MAPPABLE);
         }
-        let object = table.object(index)?;
-        let entry = object.entry(sub_index)?;
-        if !entry.has(direction.flag())
-            || !fits(entry.data_type(), entry.capacity(), bits)
-            || object.row >= !CHECKED
-        {
+        let entry = table.entry(index, sub_index)?;
+        if !entry.has(direction.flag()) || !fits(entry.data_type(), entry.capacity(), bits) {
             return Err(AbortCode::NOT_MAPPABLE);
         }
         let checks = match direction {
@@ -97,7 +93,7 @@ impl MappedEntry {
         };
         let whole = usize::from(bits) == 8 * entry.data_type().width();
         let plain = whole && entry.has(flag::IN_RAM) && !entry.has(checks);
-        Ok(Self { row: object.row | if plain { 0 } else { CHECKED }, sub_index, bits })
+        Ok(Self { id: entry.address.id() | if plain { 0 } else { CHECKED }, sub_index, bits })
     }
 
     /// How many bits of the PDO it takes.
@@ -108,13 +104,13 @@ impl MappedEntry {
 
     /// The entry that is mapped, or `None` for padding.
     pub fn entry(self, table: &'static Table) -> Option<Entry> {
-        table.object_at(usize::from(self.row & !CHECKED))?.entry(self.sub_index).ok()
+        table.object_with_id(self.id & !CHECKED)?.entry(self.sub_index).ok()
     }
 
     /// Index, sub-index and length, as the mapping object shows them.
     pub fn value(self, table: &'static Table) -> u32 {
-        let place = match table.objects.get(usize::from(self.row & !CHECKED)) {
-            Some(object) => u32::from(object.index) << 16 | u32::from(self.sub_index) << 8,
+        let place = match table.object_with_id(self.id & !CHECKED) {
+            Some(object) => u32::from(object.index()) << 16 | u32::from(self.sub_index) << 8,
             None => u32::from(self.sub_index) << 16,
         };
         place | u32::from(self.bits)
@@ -123,18 +119,27 @@ impl MappedEntry {
     /// The bits for a TPDO; zero for padding or a value that cannot be had.
     #[inline(always)]
     pub fn read<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
-        match D::TABLE.objects.get(usize::from(self.row)) {
-            Some(object) => {
-                let cell =
-                    dictionary.cell(Address::new(object.id, self.sub_index), Written::NOTHING);
-                cell.map_or(0, |cell| cell.get())
-            }
-            None => self.read_checked(dictionary),
-        }
+        self.fetch(dictionary).unwrap_or_else(|| self.read_checked(dictionary))
+    }
+
+    /// Loads a field that needs no checks. No field has the number of any other entry.
+    #[inline(always)]
+    pub(crate) fn fetch<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<u64> {
+        dictionary.fetch(Address::new(self.id, self.sub_index))
+    }
+
+    /// Stores into a field that needs no checks.
+    #[inline(always)]
+    pub(crate) fn put<D: ObjectDictionary>(
+        self,
+        dictionary: &mut D,
+        word: u64,
+    ) -> Option<Result<(), AbortCode>> {
+        dictionary.put(Address::new(self.id, self.sub_index), word)
     }
 
     #[inline(never)]
-    fn read_checked<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
+    pub(crate) fn read_checked<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
         let mut word = [0; 8];
         match self.entry(D::TABLE).map(|entry| entry.read(dictionary, 0, &mut word)) {
             Some(Ok(_)) => u64::from_le_bytes(word) & bytes::low_bits(self.bits.into()),
@@ -152,18 +157,11 @@ impl MappedEntry {
         dictionary: &mut D,
         word: u64,
     ) -> Result<(), AbortCode> {
-        match D::TABLE.objects.get(usize::from(self.row)) {
-            Some(object) => {
-                let cell =
-                    dictionary.cell(Address::new(object.id, self.sub_index), Written::PROCESS_DATA);
-                cell.ok_or(AbortCode::NO_DATA)?.set(word)
-            }
-            None => self.write_checked(dictionary, word),
-        }
+        self.put(dictionary, word).unwrap_or_else(|| self.write_checked(dictionary, word))
     }
 
     #[inline(never)]
-    fn write_checked<D: ObjectDictionary>(
+    pub(crate) fn write_checked<D: ObjectDictionary>(
         self,
         dictionary: &mut D,
         word: u64,
@@ -214,6 +212,17 @@ impl Mapping {
         self.slots.get(..self.count.into()).unwrap_or_default()
     }
 
+    /// How many entries can be got with [`entry`](Self::entry), in a way that the optimiser sees.
+    #[inline(always)]
+    pub(crate) fn len(&self) -> usize {
+        self.entries().len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn entry(&self, place: usize) -> Option<MappedEntry> {
+        self.slots.get(place).copied()
+    }
+
     /// The length of the PDO in bits.
     pub fn bits(&self) -> u32 {
         total_bits(self.entries())
@@ -221,7 +230,7 @@ impl Mapping {
 
     /// What a multiplexed PDO in destination address mode sends.
     pub(crate) fn first(&self) -> Option<MappedEntry> {
-        self.slots.first().copied().filter(|entry| entry.row != GAP)
+        self.entry(0).filter(|entry| entry.id != GAP)
     }
 
     fn check_count(&self, count: u8) -> Result<(), AbortCode> {

@@ -277,7 +277,7 @@ impl Entry {
 
     #[inline]
     pub(super) fn stream<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<&mut dyn Stream> {
-        if !self.is_streamed() {
+        if !const { D::TABLE.has_streams() } || !self.is_streamed() {
             return None;
         }
         match dictionary.cell(self.address, Written::NOTHING)?.contents() {

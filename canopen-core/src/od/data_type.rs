@@ -38,21 +38,12 @@ macro_rules! data_types {
                 }
             }
 
-            /// Bytes in a value; zero for strings and domains.
-            #[inline]
-            pub(crate) const fn width(self) -> usize {
-                let size: u8 = match self {
-                    $(Self::$name => $size,)*
-                };
-                size as usize
-            }
-
-            #[inline]
-            const fn class(self) -> Class {
-                match self {
-                    $(Self::$name => Class::$class,)*
-                }
-            }
+            /// Size and class by code; a `match` would become a jump table.
+            const TRAITS: [(u8, Class); 32] = {
+                let mut traits = [(0, Class::Bytes); 32];
+                $(traits[$code] = ($size, Class::$class);)*
+                traits
+            };
         }
     };
 }
@@ -91,6 +82,17 @@ impl DataType {
     /// The number that EDS files and SDO information use.
     pub const fn code(self) -> u16 {
         self as u16
+    }
+
+    /// Bytes in a value; zero for strings and domains.
+    #[inline]
+    pub(crate) const fn width(self) -> usize {
+        Self::TRAITS[self as usize % 32].0 as usize
+    }
+
+    #[inline]
+    const fn class(self) -> Class {
+        Self::TRAITS[self as usize % 32].1
     }
 
     /// Bytes in a value, or `None` for strings and domains.

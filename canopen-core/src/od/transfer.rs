@@ -91,7 +91,7 @@ impl Download {
         } else if self.declared_size.is_some_and(|size| self.received() < size) {
             return Err(AbortCode::TOO_SHORT);
         }
-        if !self.entry.is_streamed() {
+        if !const { D::TABLE.has_streams() } || !self.entry.is_streamed() {
             return self.entry.write(dictionary, buffer.get(..self.filled).unwrap_or_default());
         }
         self.make_room(dictionary, buffer, usize::MAX)?;
@@ -139,6 +139,14 @@ impl Upload {
     #[inline]
     pub fn size(&self) -> u32 {
         self.size
+    }
+
+    /// The eight bytes from `offset` on, if they lie in the buffer.
+    #[inline(always)]
+    pub(crate) fn buffered_word(&self, buffer: &[u8], offset: u32) -> Option<u64> {
+        let start = offset.wrapping_sub(self.window_start) as usize;
+        let word = buffer.get(start..)?.first_chunk()?;
+        (start + word.len() <= self.window_len as usize).then(|| u64::from_le_bytes(*word))
     }
 
     /// Makes `len` bytes from `offset` on, or as many as the value and the buffer hold, lie in

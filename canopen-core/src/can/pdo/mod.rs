@@ -65,6 +65,8 @@ pub(super) struct Schedule {
     /// RPDOs whose data waits for SYNC.
     held: Set,
     pub(super) window_closes: Instant,
+    /// Some TPDO is watching or answering.
+    is_reacting: bool,
     /// Counts SYNCs, wrapping.
     syncs: u8,
     /// The count at which the next TPDO of type 2 to 240 is due.
@@ -81,6 +83,7 @@ impl Default for Schedule {
             answering: none,
             held: none,
             window_closes: Instant::NEVER,
+            is_reacting: false,
             syncs: 0,
             next_cyclic: 1,
         }

@@ -3,7 +3,7 @@
 use super::Content;
 use crate::{
     AbortCode,
-    can::{CanId, cob_id, timer::Timer},
+    can::{CanId, Frame, cob_id, timer::Timer},
     objects::PdoMappings,
     od::{ObjectBlock, ObjectRecord, Written},
 };
@@ -106,6 +106,10 @@ pub struct Rpdo {
     pub(super) first_in_bucket: u8,
     #[od(skip, default = NO_RPDO)]
     pub(super) next_in_bucket: u8,
+    /// Its length if a frame need only be copied in: it is running, event-driven, untroubled and
+    /// alone on its CAN-ID. Otherwise more than any frame has.
+    #[od(skip, default = u8::MAX)]
+    pub(super) simple_len: u8,
     /// The errors that its next good frame ends.
     #[od(skip)]
     pub(super) troubles: u8,
@@ -157,6 +161,9 @@ pub struct Tpdo {
     /// The TPDOs double as the sorted list: the one whose rank is this one's number.
     #[od(skip)]
     pub(super) ranked_here: u8,
+    /// The length of its frames.
+    #[od(skip)]
+    pub(super) len: u8,
     /// It is ready to be sent.
     #[od(skip)]
     pub(super) ready: bool,
@@ -176,6 +183,11 @@ pub struct Tpdo {
 }
 
 impl Tpdo {
+    #[inline(always)]
+    pub(super) fn frame(&self) -> Frame {
+        Frame::from_word(self.id, u64::from_le_bytes(self.data), self.len)
+    }
+
     pub(super) fn answers_requests(&self) -> bool {
         matches!(self.content, Content::Mapped(_))
             && self.cob_id & cob_id::BIT_30 == 0

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     ObjectDictionary,
-    can::{CanId, Frame, Node, cob_id, services::bus_errors::code, timer::Timer},
+    can::{CanId, Frame, NmtState, Node, cob_id, services::bus_errors::code, timer::Timer},
     objects::LinkLoss,
     parts::{self, has},
 };
@@ -19,8 +19,8 @@ const LATE: u8 = 1 << 2;
 impl<D: ObjectDictionary> Node<D> {
     /// Spreads both the predefined identifiers, 0x100 apart, and consecutive ones.
     #[inline]
-    fn bucket(id: CanId) -> usize {
-        (id.cob_id() + (id.cob_id() >> 8)).checked_rem(Self::RPDOS as u32).unwrap_or(0) as usize
+    fn bucket(cob_id: u32) -> usize {
+        (cob_id + (cob_id >> 8)).checked_rem(Self::RPDOS as u32).unwrap_or(0) as usize
     }
 
     pub(super) fn schedule_rpdos(&mut self, restart_all: bool) {
@@ -52,7 +52,7 @@ impl<D: ObjectDictionary> Node<D> {
             let rpdo = parts::rpdo(&mut self.dictionary, number)
                 .filter(|rpdo| rpdo.content != Content::Nothing);
             let Some(id) = rpdo.map(|rpdo| CanId::from_cob_id(rpdo.cob_id)) else { continue };
-            let Some(bucket) = parts::rpdo(&mut self.dictionary, Self::bucket(id)) else {
+            let Some(bucket) = parts::rpdo(&mut self.dictionary, Self::bucket(id.cob_id())) else {
                 continue;
             };
             let next = core::mem::replace(&mut bucket.first_in_bucket, number as u8);
@@ -63,15 +63,37 @@ impl<D: ObjectDictionary> Node<D> {
         self.review_rpdo_troubles();
     }
 
+    /// The short cut for an RPDO that need only be copied in.
+    #[inline(always)]
+    pub(in crate::can) fn handle_simple_rpdo(&mut self, frame: &Frame) -> bool {
+        let Some(bucket) = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key())) else {
+            return false;
+        };
+        let number = bucket.first_in_bucket.into();
+        let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { return false };
+        if rpdo.cob_id != frame.key() || frame.dlc() < rpdo.simple_len.into() {
+            return false;
+        }
+        if rpdo.event_timer != 0 {
+            rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
+        }
+        if !self.copy_in(number, frame.word()) {
+            self.write_rpdo(number, frame.word());
+        }
+        if self.pdos.is_reacting {
+            self.react_to_rpdo(number as u8 + 1);
+        }
+        true
+    }
+
     /// Several RPDOs may share an identifier, and each then gets the frame.
-    #[inline]
     pub(in crate::can) fn handle_rpdo(&mut self, frame: &Frame) -> bool {
-        let bucket = parts::rpdo(&mut self.dictionary, Self::bucket(frame.id()));
+        let bucket = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key()));
         let (mut number, mut ours) =
             (bucket.map_or(NO_RPDO, |bucket| bucket.first_in_bucket), false);
         while let Some(rpdo) = parts::rpdo(&mut self.dictionary, number.into()) {
             let next = rpdo.next_in_bucket;
-            if rpdo.cob_id & !cob_id::BIT_30 == frame.id().cob_id() {
+            if rpdo.cob_id & !cob_id::BIT_30 == frame.key() {
                 self.receive(number, frame);
                 ours = true;
             }
@@ -80,7 +102,6 @@ impl<D: ObjectDictionary> Node<D> {
         ours
     }
 
-    #[inline]
     fn receive(&mut self, number: u8, frame: &Frame) {
         let Some(rpdo) = parts::rpdo(&mut self.dictionary, number.into()) else { return };
         let len = if let Content::Mapped(len) = rpdo.content { len } else { 8 };
@@ -102,9 +123,7 @@ impl<D: ObjectDictionary> Node<D> {
                 self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
             }
         }
-        if !self.pdos.answering.is_empty() {
-            self.answer_rpdo(number + 1);
-        }
+        self.react_to_rpdo(number + 1);
     }
 
     #[inline]
@@ -124,23 +143,48 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
+    fn apply_rpdo(&mut self, number: usize, data: u64) {
+        if self.copy_in(number, data) {
+            self.set_rpdo_troubles(number, u8::MAX, 0);
+            self.values_written();
+        } else {
+            self.write_rpdo(number, data);
+        }
+    }
+
+    /// Returns false, with some fields written, if an entry needs checks or refuses its value.
+    #[inline(never)]
+    fn copy_in(&mut self, number: usize, mut data: u64) -> bool {
+        for place in
+            0..parts::rx_mapping(&mut self.dictionary, number).map_or(0, |mapping| mapping.len())
+        {
+            let entry = parts::rx_mapping(&mut self.dictionary, number)
+                .and_then(|mapping| mapping.entry(place));
+            let Some(entry) =
+                entry.filter(|entry| entry.put(&mut self.dictionary, data) == Some(Ok(())))
+            else {
+                return false;
+            };
+            data = data.wrapping_shr(entry.bits().into());
+        }
+        true
+    }
+
     /// A refused value does not keep the others out: a control word that switches off must get
     /// through whatever setpoint comes with it.
-    #[inline]
-    fn apply_rpdo(&mut self, number: usize, mut data: u64) {
+    #[inline(never)]
+    fn write_rpdo(&mut self, number: usize, mut data: u64) {
         let (mut place, mut troubles) = (0, 0);
-        while let Some(&entry) =
-            parts::rx_mapping(&mut self.dictionary, number).and_then(|map| map.entries().get(place))
+        while let Some(&entry) = parts::rx_mapping(&mut self.dictionary, number)
+            .and_then(|mapping| mapping.entries().get(place))
         {
-            if entry.write(&mut self.dictionary, data).is_err() {
+            if entry.write_checked(&mut self.dictionary, data).is_err() {
                 troubles = REFUSED_VALUE;
             }
             data = data.wrapping_shr(entry.bits().into());
             place += 1;
         }
-        if parts::rpdo(&mut self.dictionary, number).is_some_and(|rpdo| rpdo.troubles != troubles) {
-            self.set_rpdo_troubles(number, u8::MAX, troubles);
-        }
+        self.set_rpdo_troubles(number, u8::MAX, troubles);
         self.values_written();
     }
 
@@ -148,7 +192,7 @@ impl<D: ObjectDictionary> Node<D> {
         for number in 0..Self::RPDOS {
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
             if rpdo.deadline.expired(&mut self.clock) {
-                rpdo.troubles |= LATE;
+                (rpdo.troubles, rpdo.simple_len) = (rpdo.troubles | LATE, u8::MAX);
                 // Data that old must not take effect at some later SYNC.
                 self.pdos.held.0 &= !(1 << (number & 63));
                 self.lose_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT, number as u8 + 1);
@@ -157,7 +201,6 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Gives the troubles in `which` the values they have in `troubles`.
-    #[cold]
     fn set_rpdo_troubles(&mut self, number: usize, which: u8, troubles: u8) {
         if let Some(rpdo) = parts::rpdo(&mut self.dictionary, number)
             .filter(|rpdo| rpdo.troubles & which != troubles)
@@ -167,10 +210,22 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
+    /// Raises and clears the errors, and decides which RPDOs may take the short cut.
+    #[cold]
     fn review_rpdo_troubles(&mut self) {
         let mut all = 0;
         for number in 0..Self::RPDOS {
-            all |= parts::rpdo(&mut self.dictionary, number).map_or(0, |rpdo| rpdo.troubles);
+            let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
+            all |= rpdo.troubles;
+            let simple = self.state == NmtState::Operational
+                && rpdo.transmission_type > LAST_SYNCHRONOUS
+                && rpdo.troubles == 0
+                && rpdo.cob_id & cob_id::BIT_30 == 0
+                && rpdo.next_in_bucket == NO_RPDO;
+            rpdo.simple_len = match rpdo.content {
+                Content::Mapped(len) if simple => len,
+                _ => u8::MAX,
+            };
         }
         // The troubles of a node that is being reset are about to be forgotten.
         if self.is_talking() {

@@ -48,6 +48,7 @@ impl<D: ObjectDictionary> Node<D> {
             );
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             (tpdo.content, tpdo.id) = (content, CanId::from_cob_id(cob_id));
+            tpdo.len = if let Content::Mapped(len) = content { len } else { 8 };
             let active = running && matches!(content, Content::Mapped(_));
             let event_driven = tpdo.transmission_type >= EVENT_DRIVEN;
             if core::mem::take(&mut tpdo.changed) || restart_all {
@@ -75,6 +76,7 @@ impl<D: ObjectDictionary> Node<D> {
                 self.tpdo_event(number);
             }
         }
+        self.pdos.is_reacting = !self.pdos.watching.is_empty() || !self.pdos.answering.is_empty();
     }
 
     fn rank_tpdo(&mut self, number: usize) {
@@ -94,13 +96,32 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn sample(&mut self, number: usize) -> [u8; 8] {
-        let (mut data, mut offset, mut place) = (0u64, 0u32, 0);
-        while let Some(&entry) =
-            parts::tx_mapping(&mut self.dictionary, number).and_then(|map| map.entries().get(place))
+        let mut data = 0u64;
+        for place in (0..parts::tx_mapping(&mut self.dictionary, number)
+            .map_or(0, |mapping| mapping.len()))
+            .rev()
         {
-            data |= entry.read(&mut self.dictionary).wrapping_shl(offset);
+            let entry = parts::tx_mapping(&mut self.dictionary, number)
+                .and_then(|mapping| mapping.entry(place));
+            let Some((entry, value)) =
+                entry.and_then(|entry| Some((entry, entry.fetch(&mut self.dictionary)?)))
+            else {
+                return self.sample_with_checks(number);
+            };
+            data = data.wrapping_shl(entry.bits().into()) | value;
+        }
+        data.to_le_bytes()
+    }
+
+    #[inline(never)]
+    fn sample_with_checks(&mut self, number: usize) -> [u8; 8] {
+        let (mut data, mut offset, mut place) = (0u64, 0u32, 0);
+        while let Some(&entry) = parts::tx_mapping(&mut self.dictionary, number)
+            .and_then(|mapping| mapping.entries().get(place))
+        {
+            data |= entry.read_checked(&mut self.dictionary).wrapping_shl(offset);
             offset += u32::from(entry.bits());
             place += 1;
         }
@@ -138,7 +159,8 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// `rpdo` counts from 1.
     #[inline(never)]
-    pub(super) fn answer_rpdo(&mut self, rpdo: u8) {
+    pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
+        self.values_written();
         for number in self.pdos.answering {
             let trigger = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.trigger);
             if trigger == Some(TpdoTrigger::AfterAnyRpdo)
@@ -160,20 +182,21 @@ impl<D: ObjectDictionary> Node<D> {
             let data = self.sample(number);
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let changed = core::mem::replace(&mut tpdo.data, data) != data;
-            let send = match tpdo.transmission_type {
-                0 => tpdo.event || changed && tpdo.trigger == TpdoTrigger::Change,
-                1..=LAST_SYNCHRONOUS if tpdo.sync_start == 0 => true,
-                1..=LAST_SYNCHRONOUS => {
-                    let begun = tpdo.due_at.is_some() || counter == 0 || counter == tpdo.sync_start;
-                    tpdo.due_at = tpdo.due_at.or(begun.then_some(0));
-                    begun
-                }
-                _ => {
-                    // There is a sample now for a remote request to fetch.
-                    tpdo.due_at = Some(0);
-                    false
-                }
-            };
+            let send = (tpdo.transmission_type, tpdo.sync_start) == (1, 0)
+                || match tpdo.transmission_type {
+                    0 => tpdo.event || changed && tpdo.trigger == TpdoTrigger::Change,
+                    1..=LAST_SYNCHRONOUS => {
+                        let begun =
+                            tpdo.due_at.is_some() || counter == 0 || counter == tpdo.sync_start;
+                        tpdo.due_at = tpdo.due_at.or(begun.then_some(0));
+                        begun
+                    }
+                    _ => {
+                        // There is a sample now for a remote request to fetch.
+                        tpdo.due_at = Some(0);
+                        false
+                    }
+                };
             if send {
                 self.make_ready(number);
             }
@@ -222,7 +245,22 @@ impl<D: ObjectDictionary> Node<D> {
         false
     }
 
-    #[inline]
+    /// The short cut for a TPDO that SYNC has sampled, when only TPDOs are due.
+    #[inline(always)]
+    pub(in crate::can) fn next_sampled_tpdo(&mut self) -> Option<Frame> {
+        let mut rest = self.pdos.ready;
+        let number = parts::tpdo(&mut self.dictionary, rest.next()?)?.ranked_here;
+        let tpdo = parts::tpdo(&mut self.dictionary, number.into())?;
+        if tpdo.transmission_type > LAST_SYNCHRONOUS || self.clock.now > self.pdos.window_closes {
+            return None;
+        }
+        (tpdo.ready, self.pdos.ready) = (false, rest);
+        if rest.is_empty() {
+            self.due = 0;
+        }
+        Some(tpdo.frame())
+    }
+
     pub(in crate::can) fn next_tpdo(&mut self) -> Option<Frame> {
         self.due &= !due::TPDO;
         loop {
@@ -243,8 +281,7 @@ impl<D: ObjectDictionary> Node<D> {
                 self.due |= due::TPDO;
             }
             let tpdo = parts::tpdo(&mut self.dictionary, number)?;
-            let len = if let Content::Mapped(len) = tpdo.content { len } else { 8 };
-            return Some(Frame::from_word(tpdo.id, u64::from_le_bytes(tpdo.data), len));
+            return Some(tpdo.frame());
         }
     }
 

@@ -4,7 +4,10 @@ use super::{
     crc::Crc,
     server::{Phase, SEGMENT, Server, Transfer},
 };
-use crate::{AbortCode, ObjectDictionary, od::build::BUFFER_SLACK};
+use crate::{
+    AbortCode, ObjectDictionary,
+    od::{Download, build::BUFFER_SLACK},
+};
 
 const MOST_SEGMENTS: u8 = 127;
 const LAST_SEGMENT: u8 = 0x80;
@@ -40,6 +43,14 @@ impl Block {
 
 fn check_block_size(size: u8) -> Result<u8, AbortCode> {
     if (1..=MOST_SEGMENTS).contains(&size) { Ok(size) } else { Err(AbortCode::BLOCK_SIZE) }
+}
+
+/// The padding of the last segment is taken off when its length is known.
+#[inline(always)]
+fn append(download: &mut Download, buffer: &mut [u8], segment: u64) -> Option<()> {
+    *buffer.get_mut(download.filled..)?.first_chunk_mut()? = (segment >> 8).to_le_bytes();
+    download.filled += SEGMENT as usize;
+    Some(())
 }
 
 impl Server {
@@ -89,7 +100,23 @@ impl Server {
         }
     }
 
-    #[inline]
+    /// Stores a segment that comes in order and neither begins nor ends a sub-block, if it is one.
+    #[inline(always)]
+    pub(super) fn take_middle_segment(&mut self, buffer: &mut [u8], segment: u64) -> bool {
+        let sequence = segment as u8;
+        if self.phase == Phase::BlockDownloadSegments
+            && self.block.heard
+            && sequence == self.block.sequence + 1
+            && sequence < self.block.size
+            && let Transfer::Down(download) = &mut self.transfer
+            && append(download, buffer, segment).is_some()
+        {
+            (self.block.sequence, self.request) = (sequence, segment);
+            return true;
+        }
+        false
+    }
+
     pub(super) fn take_block_segment<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
@@ -105,10 +132,7 @@ impl Server {
         } else if sequence.wrapping_sub(1) >= block.size {
             return Err(AbortCode::SEQUENCE_NUMBER);
         } else if sequence == block.sequence + 1 {
-            // The padding of the last segment is taken off when its length is known.
-            let place = buffer.get_mut(download.filled..).and_then(<[u8]>::first_chunk_mut);
-            *place.ok_or(AbortCode::TOO_LONG)? = (segment >> 8).to_le_bytes();
-            download.filled += SEGMENT as usize;
+            append(download, buffer, segment).ok_or(AbortCode::TOO_LONG)?;
             (block.sequence, block.complete) = (sequence, last);
         } else if segment == previous {
             // CAN itself can deliver a frame twice.
@@ -154,13 +178,12 @@ impl Server {
             self.request.to_le_bytes();
         match (self.phase, flags & 3, &self.transfer) {
             (Phase::Initiating, ..) => {
-                let entry = self.entry::<D>()?;
                 self.block = Block {
                     size: check_block_size(size)?,
                     checks_crc: flags & CRC_SUPPORTED != 0,
                     ..Block::NEW
                 };
-                match self.begin_upload(entry, od, buffer)? {
+                match self.begin_upload(od, buffer)? {
                     len if switch_threshold > 0 && len <= switch_threshold.into() => {
                         self.confirm_upload(buffer)
                     }

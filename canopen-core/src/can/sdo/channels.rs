@@ -20,11 +20,14 @@ const MOST_RETRIES: u16 = 60_000;
 pub(in crate::can) struct Channel<B> {
     /// None while the channel is closed.
     pub(in crate::can) request_id: u32,
-    response_id: CanId,
+    pub(super) response_id: CanId,
+    /// It may run out early: noting `heard_at` is cheaper than starting it for every segment.
     timer: Timer,
-    retries: u16,
-    server: Server,
-    buffer: B,
+    /// The low bits of the time of the client's last frame.
+    pub(super) heard_at: u32,
+    pub(super) retries: u16,
+    pub(super) server: Server,
+    pub(super) buffer: B,
 }
 
 impl<B: Array<u8>> Channel<B> {
@@ -34,6 +37,7 @@ impl<B: Array<u8>> Channel<B> {
             request_id: cob_id::NONE,
             response_id: CanId::standard(0),
             timer: Timer::OFF,
+            heard_at: 0,
             retries: 0,
             server: Server::new(),
             buffer: B::filled_with(|_| 0),
@@ -94,15 +98,14 @@ impl<D: ObjectDictionary> Node<D> {
             .for_each(|(request, _)| visit(request));
     }
 
-    pub(in crate::can) fn handle_further_sdo(&mut self, frame: &Frame) -> bool {
+    pub(in crate::can) fn handle_any_sdo(&mut self, frame: &Frame) -> bool {
         let mut channels = self.channels.as_ref().iter();
-        let number = channels
-            .position(|channel| has!(D, SdoChannel) && channel.request_id == frame.id().cob_id());
+        let number = channels.position(|channel| channel.request_id == frame.key());
         number.map(|number| self.handle_sdo(number, frame)).is_some()
     }
 
-    #[inline]
-    pub(in crate::can) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
+    #[inline(never)]
+    pub(super) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
         let Some(channel) = self.channels.as_mut().get_mut(number) else { return };
         if frame.dlc() < 8 {
             let lenient = parts::sdo_server(&mut self.dictionary, 0)
@@ -124,12 +127,14 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Acts on the outcome of one step of a server.
-    #[inline]
-    fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
+    #[inline(never)]
+    pub(super) fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
         let timeout = self.sdo_timeout();
-        let Some(Channel { server, timer, .. }) = self.channels.as_mut().get_mut(number) else {
+        let Some(Channel { server, timer, heard_at, .. }) = self.channels.as_mut().get_mut(number)
+        else {
             return;
         };
+        *heard_at = self.clock.now.as_micros() as u32;
         server.pending = result == Err(AbortCode::PENDING);
         match result {
             Ok(()) if server.phase == Phase::Idle => {}
@@ -145,14 +150,18 @@ impl<D: ObjectDictionary> Node<D> {
             self.due |= due::SDO;
         }
         if let Some(index) = server.written.take() {
-            if index.get() < 0x2000 {
-                self.configure();
-            }
-            self.values_written();
+            self.object_written(index.get());
         }
     }
 
     #[inline]
+    pub(super) fn object_written(&mut self, index: u16) {
+        if index < 0x2000 {
+            self.configure();
+        }
+        self.values_written();
+    }
+
     pub(in crate::can) fn next_sdo(&mut self) -> Option<Frame> {
         self.due &= !due::SDO;
         for number in 0..Self::CHANNELS {
@@ -201,22 +210,28 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(in crate::can) fn time_sdo(&mut self) {
+        let timeout = self.sdo_timeout();
         for number in 0..Self::CHANNELS {
             let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
             let server = &mut channel.server;
             if !channel.timer.expired(&mut self.clock) || server.phase == Phase::Idle {
                 continue;
             }
+            let in_sub_block = has!(D, BlockTransfer) && server.is_in_sub_block();
+            let patience = if in_sub_block { timeout / 2 } else { timeout };
+            let silence = (self.clock.now.as_micros() as u32).wrapping_sub(channel.heard_at);
             if server.pending && channel.retries < MOST_RETRIES {
                 channel.retries += 1;
                 self.retry_sdo();
-            } else if has!(D, BlockTransfer) && server.is_in_sub_block() {
+            } else if !server.pending && silence < patience {
+                channel.timer.start(&mut self.clock, patience - silence);
+            } else if in_sub_block {
                 let result = server.end_sub_block(&mut self.dictionary, channel.buffer.as_mut());
                 self.conclude_sdo(number, result);
                 // The client has been silent for the first half of the time-out already.
-                let rest = self.sdo_timeout() / 2;
                 if let (Ok(()), Some(channel)) = (result, self.channels.as_mut().get_mut(number)) {
-                    channel.timer.start(&mut self.clock, rest);
+                    channel.heard_at = channel.heard_at.wrapping_sub(patience);
+                    channel.timer.start(&mut self.clock, timeout - patience);
                 }
             } else {
                 self.conclude_sdo(number, Err(AbortCode::TIMEOUT));

@@ -1,42 +1,41 @@
 //! CRC-16/XMODEM, which protects block transfers.
 
-/// A running checksum. Its two bytes are kept swapped, so that data can be mixed in as
-/// little-endian words.
+/// A running checksum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Crc(u16);
 
-static TABLE: [u16; 256] = {
-    let mut table = [0; 256];
-    let mut byte = 0;
-    while byte < table.len() {
-        let mut crc = (byte as u16) << 8;
-        let mut bit = 0;
-        while bit < 8 {
-            crc = crc << 1 ^ if crc & 0x8000 == 0 { 0 } else { 0x1021 };
-            bit += 1;
-        }
-        table[byte] = crc.swap_bytes();
-        byte += 1;
-    }
-    table
-};
+/// The remainder of `message` x^16 by x^16 + x^12 + x^5 + 1, without a table.
+///
+/// The quotient q satisfies q = message + f q with f = x^-4 + x^-11 + x^-16, so it is the message
+/// times (1 + f)(1 + f^2)(1 + f^4)(1 + f^8). Squaring doubles each exponent, and what lies 64 bits
+/// down or more drops out.
+#[inline]
+fn remainder(message: u64) -> u16 {
+    let mut quotient = message;
+    quotient ^= quotient >> 4 ^ quotient >> 11 ^ quotient >> 16;
+    quotient ^= quotient >> 8 ^ quotient >> 22 ^ quotient >> 32;
+    quotient ^= quotient >> 16 ^ quotient >> 44;
+    quotient ^= quotient >> 32;
+    (quotient ^ quotient << 5 ^ quotient << 12) as u16
+}
 
 impl Crc {
     pub(crate) const fn new() -> Self {
         Self(0)
     }
 
-    #[inline]
     pub(crate) fn update(&mut self, data: &[u8]) {
-        let shift = |crc: u16| crc >> 8 ^ TABLE[usize::from(crc as u8)];
-        let (pairs, rest) = data.as_chunks();
-        let crc =
-            pairs.iter().fold(self.0, |crc, &pair| shift(shift(crc ^ u16::from_le_bytes(pair))));
-        self.0 = rest.first().map_or(crc, |&byte| shift(crc ^ u16::from(byte)));
+        let (words, rest) = data.as_chunks();
+        let crc = words
+            .iter()
+            .fold(self.0, |crc, &word| remainder(u64::from(crc) << 48 ^ u64::from_be_bytes(word)));
+        self.0 = rest
+            .iter()
+            .fold(crc, |crc, &byte| crc << 8 ^ remainder(((crc >> 8) as u8 ^ byte).into()));
     }
 
     pub(crate) const fn get(self) -> u16 {
-        self.0.swap_bytes()
+        self.0
     }
 }
 

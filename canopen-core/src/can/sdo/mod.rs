@@ -4,6 +4,7 @@ mod block;
 mod channels;
 pub(crate) mod crc;
 mod parameters;
+mod quick;
 mod server;
 
 pub(super) use channels::Channel;

@@ -24,13 +24,21 @@ mod command {
 }
 
 pub(super) const ABORT: u8 = 0x80;
+pub(super) const DOWNLOAD: u8 = command::DOWNLOAD << 5;
+pub(super) const UPLOAD: u8 = command::UPLOAD << 5;
 const TOGGLE: u8 = 0x10;
-const EXPEDITED: u8 = 0x02;
-const SIZE_GIVEN: u8 = 0x01;
+pub(super) const EXPEDITED: u8 = 0x02;
+pub(super) const SIZE_GIVEN: u8 = 0x01;
 const LAST_SEGMENT: u8 = 0x01;
 /// Index and sub-index, in their place.
-const MULTIPLEXER: u64 = 0xFFFF_FF00;
+pub(super) const MULTIPLEXER: u64 = 0xFFFF_FF00;
 pub(super) const SEGMENT: u32 = 7;
+
+/// The first byte of an answer that holds a value of 1 to 4 bytes.
+#[inline]
+pub(super) const fn expedited_answer(size: u8) -> u8 {
+    0x40 | (4 - size) << 2 | EXPEDITED | SIZE_GIVEN
+}
 
 /// What the server waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,8 +143,7 @@ impl Server {
             if self.phase != Phase::Idle {
                 self.drop_transfer(od);
             }
-            (self.phase, self.response) = (Phase::Initiating, None);
-            self.multiplexer = (request & MULTIPLEXER) as u32;
+            self.initiate(request);
         } else if self.phase == Phase::Idle {
             self.multiplexer = 0;
         } else if self.pending {
@@ -146,15 +153,22 @@ impl Server {
         self.resume(od, buffer)
     }
 
+    pub(super) fn initiate(&mut self, request: u64) {
+        (self.phase, self.response, self.request) = (Phase::Initiating, None, request);
+        self.multiplexer = (request & MULTIPLEXER) as u32;
+    }
+
     /// Runs the step that the phase and the last request call for.
-    #[inline]
+    #[inline(never)]
     pub(super) fn resume<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
         match (self.phase, self.request as u8 >> 5) {
-            (Phase::Initiating, command::UPLOAD) => self.initiate_upload(od, buffer),
+            (Phase::Initiating, command::UPLOAD) => {
+                self.begin_upload(od, buffer).map(|_| self.confirm_upload(buffer))
+            }
             (Phase::Initiating, command::DOWNLOAD) => self.initiate_download(od, buffer),
             (Phase::UploadSegment, command::UPLOAD_SEGMENT) => self.upload_segment(od, buffer),
             (Phase::DownloadSegment, command::DOWNLOAD_SEGMENT) => {
@@ -172,7 +186,6 @@ impl Server {
         }
     }
 
-    #[inline]
     pub(super) fn entry<D: ObjectDictionary>(&self) -> Result<Entry, AbortCode> {
         D::TABLE.entry_on(Bus::Can, (self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8)
     }
@@ -185,64 +198,47 @@ impl Server {
         self.phase = next;
     }
 
-    /// Notes what has to be cancelled if a pending access is given up.
-    #[cold]
-    fn failed(&mut self, entry: Entry, code: AbortCode) -> AbortCode {
-        self.transfer = Transfer::Waiting(entry);
-        code
-    }
-
-    #[inline]
-    fn initiate_upload<D: ObjectDictionary>(
-        &mut self,
-        od: &mut D,
-        buffer: &mut [u8],
-    ) -> Result<(), AbortCode> {
-        let entry = self.entry::<D>()?;
-        if let size @ 1..=4 = entry.data_type().width() {
-            entry.check_readable()?;
-            let value = entry.read_raw(od)?;
-            self.respond_expedited(value as u32, size as u8);
-            return Ok(());
-        }
-        self.begin_upload(entry, od, buffer)?;
-        self.confirm_upload(buffer);
-        Ok(())
-    }
-
-    #[inline]
-    fn respond_expedited(&mut self, value: u32, size: u8) {
-        self.respond(0x40 | (4 - size) << 2 | EXPEDITED | SIZE_GIVEN, value, Phase::Idle);
-    }
-
     /// Returns the size.
-    #[inline(never)]
     pub(super) fn begin_upload<D: ObjectDictionary>(
         &mut self,
-        entry: Entry,
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<u32, AbortCode> {
+        let entry = self.entry::<D>()?;
         entry.check_readable()?;
-        let upload = Upload::new(entry, od, buffer).map_err(|code| self.failed(entry, code))?;
+        self.transfer = Transfer::Waiting(entry);
+        let upload = Upload::new(entry, od, buffer)?;
         let size = upload.size();
         (self.transfer, self.offset, self.toggle) = (Transfer::Up(upload), 0, 0);
         Ok(size)
     }
 
-    #[inline(never)]
     pub(super) fn confirm_upload(&mut self, buffer: &[u8]) {
         let Transfer::Up(upload) = &self.transfer else { return };
         match upload.size() {
             size @ 1..=4 if !upload.entry().is_streamed() => {
-                self.respond_expedited(
-                    bytes::to_word(buffer.get(..size as usize).unwrap_or_default()) as u32,
-                    size as u8,
-                );
+                let value = bytes::to_word(buffer.get(..size as usize).unwrap_or_default());
+                self.respond(expedited_answer(size as u8), value as u32, Phase::Idle);
                 self.transfer = Transfer::None;
             }
             size => self.respond(0x40 | SIZE_GIVEN, size, Phase::UploadSegment),
         }
+    }
+
+    /// Answers a request for a segment that lies in the buffer and is not the last, if it is one.
+    #[inline(always)]
+    pub(super) fn upload_middle_segment(&mut self, buffer: &[u8], request: u64) -> bool {
+        if self.phase == Phase::UploadSegment
+            && request as u8 == command::UPLOAD_SEGMENT << 5 | self.toggle
+            && let Transfer::Up(upload) = &self.transfer
+            && let Some(word) = upload.buffered_word(buffer, self.offset)
+        {
+            self.response = Some(word << 8 | u64::from(self.toggle));
+            self.offset += SEGMENT;
+            self.toggle ^= TOGGLE;
+            return true;
+        }
+        false
     }
 
     /// Up to seven bytes from `offset` on, in their place in a segment, and how many they are.
@@ -254,12 +250,8 @@ impl Server {
         offset: u32,
     ) -> Result<(u64, u32), AbortCode> {
         let place = upload.fetch(od, buffer, offset, SEGMENT)?;
-        let len = place.len() as u32;
-        let word = match buffer.get(place.start..).and_then(<[u8]>::first_chunk) {
-            Some(&word) if len == SEGMENT => u64::from_le_bytes(word),
-            _ => bytes::to_word(buffer.get(place).unwrap_or_default()),
-        };
-        Ok((word << 8, len))
+        let segment = buffer.get(place).unwrap_or_default();
+        Ok((bytes::to_word(segment) << 8, segment.len() as u32))
     }
 
     #[inline]
@@ -297,42 +289,20 @@ impl Server {
         }
     }
 
-    #[inline]
     fn initiate_download<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
-        let entry = self.entry::<D>()?;
-        let size = Self::expedited_size(self.request, entry);
-        if self.request as u8 & EXPEDITED == 0
-            || size as usize != entry.data_type().width()
-            || size == 0
-        {
-            return self.initiate_buffered_download(entry, od, buffer);
-        }
-        let value = (self.request >> 32) as u32 & u32::MAX >> (32 - 8 * size);
-        entry.write_raw(od, value.into()).map_err(|code| self.failed(entry, code))?;
-        self.conclude_download(entry);
-        self.respond(0x60, 0, Phase::Idle);
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn initiate_buffered_download<D: ObjectDictionary>(
-        &mut self,
-        entry: Entry,
-        od: &mut D,
-        buffer: &mut [u8],
-    ) -> Result<(), AbortCode> {
-        let (flags, data) = (self.request as u8, (self.request >> 32) as u32);
-        if flags & EXPEDITED == 0 {
-            self.begin_download(entry, (flags & SIZE_GIVEN != 0).then_some(data), od, buffer)?;
+        let (entry, flags, data) =
+            (self.entry::<D>()?, self.request as u8, (self.request >> 32) as u32);
+        let expedited = (flags & EXPEDITED != 0).then(|| Self::expedited_size(self.request, entry));
+        let size = expedited.or((flags & SIZE_GIVEN != 0).then_some(data));
+        let download = self.begin_download(entry, size, od, buffer)?;
+        let Some(size) = expedited else {
             self.respond(0x60, 0, Phase::DownloadSegment);
             return Ok(());
-        }
-        let size = Self::expedited_size(self.request, entry);
-        let download = self.begin_download(entry, Some(size), od, buffer)?;
+        };
         download.push(buffer, data.to_le_bytes().get(..size as usize).unwrap_or_default())?;
         self.commit(od, buffer)
     }
@@ -350,7 +320,6 @@ impl Server {
         Ok(download)
     }
 
-    #[inline(never)]
     fn download_segment<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
@@ -382,8 +351,7 @@ impl Server {
         self.phase = Phase::Committing;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         download.finish(od, buffer)?;
-        let entry = download.entry();
-        self.conclude_download(entry);
+        (self.written, self.transfer) = (NonZeroU16::new(download.entry().index()), Transfer::None);
         self.respond(0x60, 0, Phase::Idle);
         match self.request as u8 >> 5 {
             command::DOWNLOAD_SEGMENT => self.response = Some((0x20 | self.toggle).into()),
@@ -391,11 +359,6 @@ impl Server {
             _ => {}
         }
         Ok(())
-    }
-
-    #[inline]
-    fn conclude_download(&mut self, entry: Entry) {
-        (self.written, self.transfer) = (NonZeroU16::new(entry.index()), Transfer::None);
     }
 
     #[inline(never)]

@@ -78,21 +78,32 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     pub(in crate::can) fn handle_sync(&mut self, frame: &Frame) {
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         if frame.dlc() != usize::from(sync.overflow != 0) {
             sync.troubled = true;
             return self.set_error(code::SYNC_LENGTH, true);
         }
+        if sync.period | sync.window | u32::from(sync.troubled) != 0 {
+            self.watch_sync();
+        }
+        self.synchronise(frame.word() as u8);
+    }
+
+    #[inline(never)]
+    fn watch_sync(&mut self) {
+        let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
+        if sync.window != 0 {
+            self.pdos.window_closes = self.clock.now + Duration::from_micros(sync.window.into());
+        }
         // Half a period of grace, and only while PDOs depend on it.
-        if sync.period != 0 && self.state == NmtState::Operational {
+        if sync.period != 0 && self.state == NmtState::Operational && !sync.produces() {
             sync.deadline = self.clock.after(u64::from(sync.period) * 3 / 2);
         }
         if sync.troubled {
             self.end_sync_trouble();
         }
-        self.synchronise(frame.word() as u8);
     }
 
     #[cold]
@@ -109,10 +120,6 @@ impl<D: ObjectDictionary> Node<D> {
     fn synchronise(&mut self, counter: u8) {
         self.events |= waiting::SYNC;
         if self.state == NmtState::Operational {
-            if let Some(window @ 1..) = parts::sync(&mut self.dictionary, 0).map(|sync| sync.window)
-            {
-                self.pdos.window_closes = self.clock.now + Duration::from_micros(window.into());
-            }
             self.apply_held_rpdos();
             self.sample_synchronous_tpdos(counter);
         }
@@ -127,6 +134,7 @@ impl<D: ObjectDictionary> Node<D> {
             overflow.min(1)
         };
         producer.last_counter = counter;
+        self.watch_sync();
         self.synchronise(counter);
         Some(Frame::from_word(CanId::from_cob_id(cob_id), counter.into(), counter.min(1)))
     }

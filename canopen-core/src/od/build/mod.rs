@@ -65,6 +65,7 @@ pub struct Draft<
 > {
     pub problem: Option<Problem>,
     pub objects: List<ObjectRow, OBJECTS>,
+    pub rows: List<u16, OBJECTS>,
     pub slots: List<u16, ENTRIES>,
     pub specs: List<Spec, ENTRIES>,
     pub words: List<u64, WORDS>,
@@ -103,6 +104,8 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         let mut draft = Self {
             problem: None,
             objects: List::new(ObjectRow { index: 0, id: 0, first_slot: 0 }),
+            // An omitted object has no row.
+            rows: List { items: [u16::MAX; OBJECTS], len: OBJECTS },
             slots: List::new(NO_SPEC),
             specs: List::new(Spec { flags: 0, default: 0, limits: 0, data_type, banks: 0 }),
             words: List::new(0),
@@ -143,7 +146,8 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         interner: &mut Interner<ENTRIES, WORDS>,
     ) -> Result<(), Problem> {
         let first_slot = self.slots.len as u16;
-        self.objects.push(ObjectRow { index: object.index, id: object.id, first_slot });
+        let row = self.objects.push(ObjectRow { index: object.index, id: object.id, first_slot });
+        self.rows.items[object.id as usize] = row as u16;
         let members = object.declaration.shape.names;
         self.object_names.push(ObjectName { name: object.name, members, mount: object.mount });
         // In complete access, sub-index 0 takes two bytes.

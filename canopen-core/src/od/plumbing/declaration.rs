@@ -239,6 +239,7 @@ impl BlockDecl {
             rest = tail;
         }
         assert!(total.entries < 0xFFFF, "a dictionary holds at most 65,534 entries");
+        assert!(total.objects < 0x7FFF, "a dictionary holds at most 32,766 objects");
         Self { objects, mounts, has_rule, total }
     }
 

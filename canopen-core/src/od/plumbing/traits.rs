@@ -68,6 +68,17 @@ pub trait Leaf: Sized {
     type Value<'a>;
     fn blank() -> Self;
     fn cell(&mut self) -> Option<&mut dyn Cell>;
+
+    /// What the cell of a plain number does, without `dyn`.
+    #[inline(always)]
+    fn put(&mut self, _raw: u64) -> Option<Result<(), AbortCode>> {
+        None
+    }
+
+    #[inline(always)]
+    fn fetch(&self) -> Option<u64> {
+        None
+    }
 }
 
 #[diagnostic::do_not_recommend]
@@ -83,6 +94,16 @@ impl<T: ObjectValue> Leaf for T {
     #[inline(always)]
     fn cell(&mut self) -> Option<&mut dyn Cell> {
         Some(self)
+    }
+
+    #[inline(always)]
+    fn put(&mut self, raw: u64) -> Option<Result<(), AbortCode>> {
+        Some(T::from_raw(raw).map(|value| *self = value).ok_or(AbortCode::INVALID_VALUE))
+    }
+
+    #[inline(always)]
+    fn fetch(&self) -> Option<u64> {
+        Some(self.to_raw())
     }
 }
 
@@ -102,6 +123,17 @@ pub trait ObjectField: Sized {
     fn blank() -> Self;
     #[doc(hidden)]
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell>;
+    /// `None` leaves the entry to the general path.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn put(&mut self, _sub_index: u8, _raw: u64) -> Option<Result<(), AbortCode>> {
+        None
+    }
+    #[doc(hidden)]
+    #[inline(always)]
+    fn fetch(&self, _sub_index: u8) -> Option<u64> {
+        None
+    }
     #[doc(hidden)]
     #[inline(always)]
     fn hook(&mut self, _sub_index: u8, _call: &mut Call<'_>) -> Result<(), AbortCode> {
@@ -124,6 +156,16 @@ impl<T: Leaf> ObjectField for T {
     fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
         Leaf::cell(self)
     }
+
+    #[inline(always)]
+    fn put(&mut self, _: u8, raw: u64) -> Option<Result<(), AbortCode>> {
+        Leaf::put(self, raw)
+    }
+
+    #[inline(always)]
+    fn fetch(&self, _: u8) -> Option<u64> {
+        Leaf::fetch(self)
+    }
 }
 
 impl<T: Leaf, const N: usize> ObjectField for [T; N] {
@@ -143,6 +185,16 @@ impl<T: Leaf, const N: usize> ObjectField for [T; N] {
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
         Leaf::cell(self.get_mut(usize::from(sub_index).wrapping_sub(1))?)
     }
+
+    #[inline(always)]
+    fn put(&mut self, sub_index: u8, raw: u64) -> Option<Result<(), AbortCode>> {
+        Leaf::put(self.get_mut(usize::from(sub_index).wrapping_sub(1))?, raw)
+    }
+
+    #[inline(always)]
+    fn fetch(&self, sub_index: u8) -> Option<u64> {
+        Leaf::fetch(self.get(usize::from(sub_index).wrapping_sub(1))?)
+    }
 }
 
 /// A group of objects that a dictionary mounts with `#[od(flatten)]`. Derive it.
@@ -158,6 +210,12 @@ pub trait ObjectBlock: Sized {
     /// Finds a field, noting `written` in every block on the way.
     #[doc(hidden)]
     fn cell(&mut self, at: Address, written: Written) -> Option<&mut dyn Cell>;
+    /// Stores into a field that is declared `rpdo`, without a call; `None` for any other.
+    #[doc(hidden)]
+    fn put(&mut self, at: Address, raw: u64) -> Option<Result<(), AbortCode>>;
+    /// Loads from a field that is declared `tpdo`, without a call; `None` for any other.
+    #[doc(hidden)]
+    fn fetch(&mut self, at: Address) -> Option<u64>;
     #[doc(hidden)]
     fn hook(&mut self, at: Address, call: &mut Call<'_>) -> Result<(), AbortCode>;
     #[doc(hidden)]

@@ -42,6 +42,8 @@ pub(crate) const NO_SPEC: u16 = u16::MAX;
 #[derive(Debug)]
 pub struct Table {
     pub(crate) objects: &'static [ObjectRow],
+    /// The row of each accessor number.
+    rows: &'static [u16],
     pub(crate) slots: &'static [u16],
     pub(crate) specs: &'static [Spec],
     pub(crate) words: &'static [u64],
@@ -52,29 +54,28 @@ impl Table {
     #[doc(hidden)]
     pub const fn new(
         objects: &'static [ObjectRow],
+        rows: &'static [u16],
         slots: &'static [u16],
         specs: &'static [Spec],
         words: &'static [u64],
         texts: &'static [&'static [u8]],
     ) -> Self {
-        Self { objects, slots, specs, words, texts }
+        Self { objects, rows, slots, specs, words, texts }
     }
 
     /// Looks an object up, in logarithmic time.
-    #[inline]
+    #[inline(always)]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
         let row = self.objects.binary_search_by_key(&index, |object| object.index);
         row.ok().and_then(|row| self.object_at(row)).ok_or(AbortCode::NO_OBJECT)
     }
 
     /// Looks an entry up, whichever bus it shows on.
-    #[inline]
     pub fn entry(&'static self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
         self.object(index)?.entry(sub_index)
     }
 
     /// Looks an entry up as `bus` sees the dictionary.
-    #[inline]
     pub fn entry_on(
         &'static self,
         bus: Bus,
@@ -135,6 +136,10 @@ impl Table {
         let end = self.objects.get(row + 1).map_or(self.slots.len() as u16, |next| next.first_slot);
         let slots = end.wrapping_sub(first_slot);
         Some(Object { table: self, row: row as u16, index, id, first_slot, slots })
+    }
+
+    pub(crate) fn object_with_id(&'static self, id: u16) -> Option<Object> {
+        self.object_at(usize::from(*self.rows.get(usize::from(id))?))
     }
 
     #[inline]

@@ -136,8 +136,7 @@ fn assign_bytes(vector: &mut VecView<u8>, data: &[u8]) -> Result<(), AbortCode> 
     if data.len() > vector.capacity() {
         return Err(AbortCode::TOO_LONG);
     }
-    vector.clear();
-    // Filling and then copying is two block moves; extending goes byte by byte.
+    // Resizing and then copying moves blocks; extending goes byte by byte.
     vector.resize(data.len(), 0).map_err(|_| AbortCode::TOO_LONG)?;
     crate::bytes::copy(data, vector);
     Ok(())

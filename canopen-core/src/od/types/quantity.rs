@@ -1,6 +1,7 @@
 //! Value/unit/prefix records.
 
 use super::Unit;
+use crate::AbortCode;
 use crate::od::{
     ObjectCode, ObjectField,
     plumbing::{Cell, Leaf, LeafDecl, Role, Shape, Storage, SubDecl},
@@ -69,6 +70,16 @@ impl<T: Leaf> ObjectField for Quantity<T> {
     fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
         self.value.cell()
     }
+
+    #[inline(always)]
+    fn put(&mut self, _: u8, raw: u64) -> Option<Result<(), AbortCode>> {
+        self.value.put(raw)
+    }
+
+    #[inline(always)]
+    fn fetch(&self, _: u8) -> Option<u64> {
+        self.value.fetch()
+    }
 }
 
 impl<T: Leaf> ObjectField for ScaledQuantity<T> {
@@ -87,5 +98,15 @@ impl<T: Leaf> ObjectField for ScaledQuantity<T> {
             3 => Some(&mut self.prefix),
             _ => self.value.cell(),
         }
+    }
+
+    #[inline(always)]
+    fn put(&mut self, sub_index: u8, raw: u64) -> Option<Result<(), AbortCode>> {
+        if sub_index == 1 { self.value.put(raw) } else { None }
+    }
+
+    #[inline(always)]
+    fn fetch(&self, sub_index: u8) -> Option<u64> {
+        self.value.fetch().filter(|_| sub_index == 1)
     }
 }

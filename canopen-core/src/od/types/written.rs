@@ -29,7 +29,8 @@ pub struct Written(u8);
 impl Written {
     pub(crate) const NOTHING: Self = Self(0);
     pub(crate) const PARAMETERS: Self = Self(1);
-    pub(crate) const PROCESS_DATA: Self = Self(2);
+    #[doc(hidden)]
+    pub const PROCESS_DATA: Self = Self(2);
 
     /// Whether a parameter was written since the last call: any entry that is not process data.
     #[inline]

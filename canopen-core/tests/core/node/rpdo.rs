@@ -118,3 +118,14 @@ fn rpdos_that_share_an_identifier_both_get_the_frame() {
     bench.send("201#0100020003");
     assert_eq!((values(&mut bench), bench.od().bytes[0]), ((1, 2), 3));
 }
+
+#[test]
+fn a_remote_frame_is_never_an_rpdo() {
+    let mut bench = Bench::started();
+    bench.send("201#07000020");
+    for cob_id in [0x201, 0x4000_0201u32] {
+        bench.write(0x1400, 1, cob_id);
+        assert!(!bench.deliver("201#R4"));
+        assert_eq!(values(&mut bench), (7, 8192));
+    }
+}

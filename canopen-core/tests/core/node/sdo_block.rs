@@ -221,7 +221,7 @@ fn a_client_that_goes_silent_is_timed_out() {
     let mut bench = Bench::new();
     bench.send("601#C600200020000000");
     bench.send("601#0100000000000000");
-    assert_eq!(bench.wait(5000), ["500 581#A2017F0000000000", "1500 581#8000200000000405"]);
+    assert_eq!(bench.wait(5000), ["500 581#A2017F0000000000", "1000 581#8000200000000405"]);
     bench.send("601#A40120007F000000");
     bench.send("601#A300000000000000");
     assert_eq!(bench.wait(5000), ["1000 581#8001200000000405"]);
