@@ -41,7 +41,9 @@ impl Axis {
         let (before, after) = (f64::from(last.velocity), f64::from(now.velocity));
         let faster = after.abs() > before.abs();
         let limit = if faster { self.limits.acceleration } else { self.limits.deceleration };
-        let allowed = f64::from(limit) * 1.0001 * SECONDS + 1e-6 * before.abs().max(after.abs());
+        // Velocities are resolved to `f32` precision of the top speed.
+        let noise = 1e-6 * before.abs().max(self.limits.velocity.into());
+        let allowed = f64::from(limit) * 1.0001 * SECONDS + noise;
         assert!((after - before).abs() <= allowed, "{last:?} to {now:?}");
         assert!(!faster || after.abs() <= f64::from(self.limits.velocity) * 1.000_001, "{now:?}");
         let steepest = self.limits.acceleration.max(self.limits.deceleration);
