@@ -108,7 +108,8 @@ struct Layout {
 
 impl Layout {
     fn sample_bytes(&self) -> usize {
-        self.widths.iter().copied().map(usize::from).sum()
+        let [a, b, c, d] = self.widths;
+        usize::from(a) + usize::from(b) + usize::from(c) + usize::from(d)
     }
 }
 
@@ -168,12 +169,13 @@ impl<const BYTES: usize> DataLogger<BYTES> {
             return;
         }
         let mut place = usize::from(progress.next) * self.layout.sample_bytes();
-        for (width, mut value) in self.layout.widths.into_iter().zip(channels) {
-            for byte in memory.iter_mut().skip(place).take(width.into()) {
+        for (&width, &value) in self.layout.widths.iter().zip(&channels) {
+            let (end, mut value) = (place + usize::from(width), value);
+            for byte in memory.get_mut(place..end).unwrap_or_default() {
                 *byte = value as u8;
                 value >>= 8;
             }
-            place += usize::from(width);
+            place = end;
         }
         progress.next = if progress.next + 1 < self.layout.samples { progress.next + 1 } else { 0 };
         progress.whole = false;
