@@ -132,9 +132,8 @@ impl ProcessData {
 
     /// Opens the SyncManagers, with valid inputs from the first frame on.
     pub(crate) fn start<D: ObjectDictionary>(&self, pdi: &mut dyn Pdi, objects: &mut Objects<D>) {
-        for number in [sm::OUTPUTS, sm::INPUTS] {
-            pdi.write_u8(sm::register(number, sm::PDI_CONTROL), 0);
-        }
+        pdi.write_u8(sm::register(sm::OUTPUTS, sm::PDI_CONTROL), 0);
+        pdi.write_u8(sm::register(sm::INPUTS, sm::PDI_CONTROL), 0);
         self.transmit(pdi, objects);
     }
 

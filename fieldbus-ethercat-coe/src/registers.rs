@@ -68,6 +68,7 @@ pub(crate) mod sm {
 
     /// What the master has set.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    #[repr(C, align(4))]
     pub(crate) struct Settings {
         pub(crate) start: u16,
         pub(crate) length: u16,

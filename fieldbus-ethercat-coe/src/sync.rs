@@ -1,7 +1,7 @@
 //! When process data moves: objects 0x1C32 and 0x1C33.
 
 use canopen_core::{
-    AbortCode, Duration, Instant,
+    AbortCode,
     od::{ObjectRecord, Virtual},
 };
 
@@ -20,7 +20,10 @@ const OUTPUTS_EVENT: u16 = 0x22;
 /// SYNC0 counts as lost after this many cycles without it.
 const LOST_CYCLES: u32 = 4;
 /// How long OP waits for the first pulse.
-const START_DELAY: Duration = Duration::from_millis(2000);
+const START_DELAY: Micros = 2_000_000;
+
+/// The low half of a time. No span that matters here comes near its 71 minutes.
+pub(crate) type Micros = u32;
 
 /// What paces the outputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -66,7 +69,10 @@ pub(crate) struct SyncParameters {
     #[od(skip)]
     uses_clock: bool,
     #[od(skip)]
-    last_cycle: Option<Instant>,
+    has_cycled: bool,
+    /// When the last cycle began, or else the state.
+    #[od(skip)]
+    since: Micros,
 }
 
 impl SyncParameters {
@@ -94,7 +100,7 @@ impl SyncParameters {
     }
 
     /// Takes over the settings of the distributed clock, and clears the diagnosis.
-    pub(crate) fn start(&mut self, pdi: &mut dyn Pdi) -> Result<(), StatusCode> {
+    pub(crate) fn start(&mut self, now: Micros, pdi: &mut dyn Pdi) -> Result<(), StatusCode> {
         let is_active =
             pdi.register(reg::SYNC_ACTIVATION, 1) as u8 & reg::SYNC0_ACTIVE == reg::SYNC0_ACTIVE;
         self.sync0_cycle = if is_active { pdi.register(reg::SYNC0_CYCLE, 4) } else { 0 };
@@ -103,7 +109,7 @@ impl SyncParameters {
         } else if !is_active && self.chosen_mode == SYNC0 {
             return Err(StatusCode::SYNC_SETTINGS);
         }
-        (self.uses_clock, self.last_cycle) = (is_active, None);
+        (self.uses_clock, self.has_cycled, self.since) = (is_active, false, now);
         (self.missed_events, self.short_cycles, self.sync_error) = (0, 0, false);
         Ok(())
     }
@@ -113,7 +119,7 @@ impl SyncParameters {
     }
 
     /// Whether these events begin a cycle of the SyncManager `number`, which is then measured.
-    pub(crate) fn begins_cycle(&mut self, now: Instant, events: u16, number: u16) -> bool {
+    pub(crate) fn begins_cycle(&mut self, now: Micros, events: u16, number: u16) -> bool {
         let trigger = match self.mode() {
             Ok(FREE_RUN) => 0,
             Ok(SYNC0) => event::SYNC0,
@@ -123,8 +129,11 @@ impl SyncParameters {
         if events & trigger != trigger {
             return false;
         }
-        let Some(last) = self.last_cycle.replace(now) else { return true };
-        self.cycle = nanos(now - last);
+        let elapsed = now.wrapping_sub(core::mem::replace(&mut self.since, now));
+        if !core::mem::replace(&mut self.has_cycled, true) {
+            return true;
+        }
+        self.cycle = elapsed.saturating_mul(1000);
         let mut was_short = trigger != 0 && self.cycle < self.minimum_cycle;
         if self.uses_clock {
             // A pulse came before the one before it was served.
@@ -142,21 +151,13 @@ impl SyncParameters {
     }
 
     /// Fails if SYNC0 is overdue. Frames still feed the watchdog then, but take no effect.
-    pub(crate) fn supervise(
-        &self,
-        now: Instant,
-        operational_since: Instant,
-    ) -> Result<(), StatusCode> {
-        let limit = Duration::from_micros((self.sync0_cycle / (1000 / LOST_CYCLES)).into());
-        match self.last_cycle {
-            _ if !self.uses_clock => Ok(()),
-            Some(last) if now - last > limit => Err(StatusCode::SYNC_LOST),
-            None if now > operational_since + START_DELAY + limit => Err(StatusCode::NO_SYNC),
-            _ => Ok(()),
-        }
+    pub(crate) fn supervise(&self, now: Micros) -> Result<(), StatusCode> {
+        let (grace, code) = if self.has_cycled {
+            (0, StatusCode::SYNC_LOST)
+        } else {
+            (START_DELAY, StatusCode::NO_SYNC)
+        };
+        let limit = grace + self.sync0_cycle / (1000 / LOST_CYCLES);
+        if self.uses_clock && now.wrapping_sub(self.since) > limit { Err(code) } else { Ok(()) }
     }
-}
-
-pub(crate) fn nanos(span: Duration) -> u32 {
-    u32::try_from(span.as_micros()).unwrap_or(u32::MAX).saturating_mul(1000)
 }

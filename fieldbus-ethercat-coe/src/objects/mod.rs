@@ -99,9 +99,11 @@ impl<D: ObjectDictionary> Objects<D> {
         View::of::<D>()
     }
 
-    /// The timing of the outputs and of the inputs.
-    pub(crate) fn timing(&mut self) -> [&mut SyncParameters; 2] {
-        [&mut self.own.output_timing, &mut self.own.input_timing]
+    pub(crate) fn timing(&mut self, side: Side) -> &mut SyncParameters {
+        match side {
+            Side::Outputs => &mut self.own.output_timing,
+            Side::Inputs => &mut self.own.input_timing,
+        }
     }
 
     /// The raw value of a number.

@@ -1,27 +1,28 @@
 //! The bus cycle in SAFEOP and OP, and its supervision.
 
-use canopen_core::{Instant, ObjectDictionary};
+use canopen_core::ObjectDictionary;
 
 use super::Core;
 use crate::{
     State, StatusCode, SyncMode,
     controller::Pdi,
+    objects::Side,
     registers::{self as reg, event, sm},
+    sync::Micros,
 };
 
 /// What the watchdogs have shown since OP began.
 #[derive(Debug, Default)]
 pub(super) struct Watch {
-    since: Instant,
     /// Some masters send no outputs until they see OP, so silence counts only after the first.
     has_run: bool,
     pdi_expiries: u8,
 }
 
 impl Watch {
-    pub(super) fn start(&mut self, now: Instant, pdi: &mut dyn Pdi) {
+    pub(super) fn start(&mut self, pdi: &mut dyn Pdi) {
         let (has_run, pdi_expiries) = Self::read(pdi);
-        *self = Self { since: now, has_run, pdi_expiries };
+        *self = Self { has_run, pdi_expiries };
     }
 
     /// Whether the process data watchdog runs, and how often the PDI watchdog has expired.
@@ -50,32 +51,17 @@ impl<D: ObjectDictionary> Core<D> {
     #[inline(never)]
     pub(super) fn exchange(
         &mut self,
-        now: Instant,
+        now: Micros,
         pdi: &mut dyn Pdi,
         events: u16,
     ) -> Result<(), StatusCode> {
         if events & event::SYNC0 != 0 {
             pdi.register(reg::SYNC0_STATUS, 1);
         }
-        let is_operational = self.objects.state == State::Operational;
-        let mut trusts_outputs = false;
-        let mut due = [false; 2];
-        let sides = self.objects.timing().into_iter().zip(&self.process_data.sides);
-        for ((number, (timing, side)), due) in (sm::OUTPUTS..).zip(sides).zip(&mut due) {
-            if side.is_used() && timing.begins_cycle(now, events, number) {
-                *due = true;
-                self.events.sync |= timing.sync_mode() != SyncMode::FreeRun;
-                if is_operational {
-                    timing.note_frame(events, number);
-                }
-            } else if side.is_used() && is_operational {
-                timing.supervise(now, self.watch.since)?;
-            }
-        }
-        if is_operational {
-            trusts_outputs = self.watch.check(pdi, events, self.process_data.feeds_watchdog())?;
-        }
-        let [outputs_due, inputs_due] = due;
+        let outputs_due = self.is_due(Side::Outputs, now, events)?;
+        let inputs_due = self.is_due(Side::Inputs, now, events)?;
+        let trusts_outputs = self.objects.state == State::Operational
+            && self.watch.check(pdi, events, self.process_data.feeds_watchdog())?;
         if outputs_due && events & event::sm(sm::OUTPUTS) != 0 {
             self.events.outputs |=
                 self.process_data.receive(pdi, &mut self.objects, trusts_outputs);
@@ -84,5 +70,23 @@ impl<D: ObjectDictionary> Core<D> {
             self.process_data.transmit(pdi, &mut self.objects);
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn is_due(&mut self, side: Side, now: Micros, events: u16) -> Result<bool, StatusCode> {
+        if !self.process_data.sides[side as usize].is_used() {
+            return Ok(false);
+        }
+        let is_operational = self.objects.state == State::Operational;
+        let timing = self.objects.timing(side);
+        let is_due = timing.begins_cycle(now, events, side.sync_manager());
+        self.events.sync |= is_due && timing.sync_mode() != SyncMode::FreeRun;
+        if is_operational {
+            timing.supervise(now)?;
+            if is_due {
+                timing.note_frame(events, side.sync_manager());
+            }
+        }
+        Ok(is_due)
     }
 }

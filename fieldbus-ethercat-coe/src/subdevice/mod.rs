@@ -13,10 +13,10 @@ use crate::{
     controller::{Latching, Pdi},
     foe::Server,
     mailbox::{Mailbox, Protocols, Refusal, protocol},
-    objects::Objects,
+    objects::{Objects, Side},
     process_data::ProcessData,
     registers::{self as reg, event, sm},
-    sync,
+    sync::Micros,
     wire::Writer,
 };
 
@@ -117,8 +117,9 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
     /// it from 0x1C32:05, and a shorter SYNC0 cycle is refused.
     #[must_use]
     pub fn with_minimum_cycle(mut self, cycle: Duration) -> Self {
-        for timing in self.core.objects.timing() {
-            timing.minimum_cycle = sync::nanos(cycle);
+        for side in Side::BOTH {
+            self.core.objects.timing(side).minimum_cycle =
+                cycle.as_micros().saturating_mul(1000).try_into().unwrap_or(u32::MAX);
         }
         self
     }
@@ -200,12 +201,12 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
         }
         let events = pdi.register(reg::AL_EVENT, 2) as u16;
         if self.state().has_process_data()
-            && let Err(code) = self.core.exchange(now, pdi, events)
+            && let Err(code) = self.core.exchange(now.as_micros() as Micros, pdi, events)
         {
             self.core.fail(pdi, State::SafeOperational, code);
         }
         if events & (event::AL_CONTROL | event::SM_CHANGED) != 0 {
-            self.follow_master(now, pdi, events);
+            self.follow_master(now.as_micros() as Micros, pdi, events);
         }
         if self.state() != State::Init {
             let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };

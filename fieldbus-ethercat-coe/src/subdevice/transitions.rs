@@ -1,30 +1,33 @@
 //! The EtherCAT state machine.
 
-use canopen_core::{Instant, ObjectDictionary};
+use canopen_core::ObjectDictionary;
 
 use super::{Core, SubDevice};
 use crate::{
     FileAccess, State, StatusCode,
     controller::Pdi,
+    objects::Side,
     process_data,
     registers::{self as reg, al, event, sm, sm::Settings},
+    sync::Micros,
 };
 
 impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Acts on a request for a state, and on changed SyncManagers.
     #[inline(never)]
-    pub(super) fn follow_master(&mut self, now: Instant, pdi: &mut dyn Pdi, events: u16) {
+    pub(super) fn follow_master(&mut self, now: Micros, pdi: &mut dyn Pdi, events: u16) {
         // The request is read first: the settings that it relies on were written before it.
         let control =
             (events & event::AL_CONTROL != 0).then(|| pdi.register(reg::AL_CONTROL, 2) as u8);
-        let mut bytes = [[0; 8]; 4];
-        pdi.read(reg::SYNC_MANAGERS, bytes.as_flattened_mut());
-        let [requests, replies, outputs, inputs] = bytes.map(Settings::from_bytes);
+        let (requests, replies) = (settings(pdi, sm::REQUESTS), settings(pdi, sm::REPLIES));
         self.mailbox.observe(replies.activate);
         let [wanted_requests, wanted_replies] = Settings::mailboxes(MAILBOX as u16);
         let has_mailbox = requests.matches(wanted_requests) && replies.matches(wanted_replies);
-        let setup =
-            process_data::Setup { outputs, inputs, ram_start: reg::RAM + 2 * MAILBOX as u16 };
+        let setup = process_data::Setup {
+            outputs: settings(pdi, sm::OUTPUTS),
+            inputs: settings(pdi, sm::INPUTS),
+            ram_start: reg::RAM + 2 * MAILBOX as u16,
+        };
 
         if let Some(control) = control {
             let target = State::from_bits(control & al::STATE);
@@ -53,7 +56,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
     /// Checks and starts what the state needs.
     fn prepare(
         &mut self,
-        now: Instant,
+        now: Micros,
         pdi: &mut dyn Pdi,
         target: Option<State>,
         has_mailbox: bool,
@@ -75,13 +78,13 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
             (PreOperational, SafeOperational) => {
                 core.process_data.map(&mut core.objects)?;
                 core.process_data.accept(pdi, setup)?;
-                core.start_timing(pdi)?;
+                core.start_timing(now, pdi)?;
                 core.process_data.start(pdi, &mut core.objects);
             }
             (SafeOperational, Operational) => {
                 // Some masters start SYNC0 only in SAFEOP.
-                core.start_timing(pdi)?;
-                core.watch.start(now, pdi);
+                core.start_timing(now, pdi)?;
+                core.watch.start(pdi);
             }
             (_, Init) | (SafeOperational | Operational, PreOperational | SafeOperational) => {}
             (state, _) if state == target => {}
@@ -91,13 +94,21 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
     }
 }
 
+#[inline(never)]
+fn settings(pdi: &mut dyn Pdi, number: u16) -> Settings {
+    let mut bytes = [0; 8];
+    pdi.read(sm::register(number, 0), &mut bytes);
+    Settings::from_bytes(bytes)
+}
+
 fn mailbox_error(state: State) -> StatusCode {
     if state == State::Bootstrap { StatusCode::BOOTSTRAP_MAILBOX } else { StatusCode::MAILBOX }
 }
 
 impl<D: ObjectDictionary> Core<D> {
-    fn start_timing(&mut self, pdi: &mut dyn Pdi) -> Result<(), StatusCode> {
-        self.objects.timing().into_iter().try_for_each(|timing| timing.start(pdi))
+    fn start_timing(&mut self, now: Micros, pdi: &mut dyn Pdi) -> Result<(), StatusCode> {
+        self.objects.timing(Side::Outputs).start(now, pdi)?;
+        self.objects.timing(Side::Inputs).start(now, pdi)
     }
 
     /// Stops all that the state lacks.
@@ -107,9 +118,8 @@ impl<D: ObjectDictionary> Core<D> {
         if state.has_process_data() {
             return;
         }
-        for timing in self.objects.timing() {
-            timing.stop();
-        }
+        self.objects.timing(Side::Outputs).stop();
+        self.objects.timing(Side::Inputs).stop();
         let mut first_unused = sm::OUTPUTS;
         if state == State::Init {
             first_unused = sm::REQUESTS;
