@@ -35,7 +35,7 @@ impl Member {
 #[derive(Clone, Debug)]
 pub(crate) struct Members {
     object: Object,
-    sub_index: u16,
+    sub_index: usize,
     offset: usize,
 }
 

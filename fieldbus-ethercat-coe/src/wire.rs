@@ -50,6 +50,7 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
 }
 
 /// The `N` bytes at `offset`; zeros where there are none.
+#[inline]
 pub(crate) fn array<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
     let mut field = [0; N];
     copy(&mut field, bytes.get(offset..).unwrap_or_default());

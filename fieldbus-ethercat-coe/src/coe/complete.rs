@@ -12,10 +12,12 @@ use crate::{
 };
 
 impl Member {
+    #[inline(never)]
     fn get(&self, packed: &[u8]) -> u64 {
         wire::get_bits(packed, self.offset, self.size)
     }
 
+    #[inline(never)]
     fn set(&self, packed: &mut [u8], value: u64) {
         wire::set_bits(packed, self.offset, self.size, value);
     }
@@ -61,7 +63,7 @@ pub(super) struct Download {
     /// The sub-indices from 1 to this one are written.
     written: u8,
     /// What sub-index 0 held, once the commit has begun.
-    old_count: Option<u64>,
+    old_count: Option<u8>,
 }
 
 impl Download {
@@ -113,7 +115,7 @@ impl Download {
             if count > self.last {
                 return Err(AbortCode::TOO_SHORT);
             }
-            self.old_count = Some(objects.read(counter)?);
+            self.old_count = Some(objects.read(counter)? as u8);
             // Mappings and assignments change only while they count 0. Others need not allow 0.
             _ = objects.write(counter, &[0], WriteMode::Batch);
         }
@@ -143,7 +145,7 @@ impl Download {
             objects.cancel(entry);
         }
         if let (Some(count), Ok(counter)) = (self.old_count, self.object.entry(0)) {
-            _ = objects.write_number(counter, count, WriteMode::Restore);
+            _ = objects.write(counter, &[count], WriteMode::Restore);
         }
     }
 }

@@ -182,11 +182,8 @@ fn describe_entry(
 fn put_name(name: Name, reply: &mut Writer) {
     let mut room = reply.rest().len();
     name.for_each_piece(&mut |piece| {
-        let mut length = piece.len().min(room);
-        room -= length;
-        while !piece.is_char_boundary(length) {
-            length = length.saturating_sub(1);
-        }
+        let length = piece.floor_char_boundary(room);
+        room = room.saturating_sub(piece.len());
         reply.bytes(piece.as_bytes().get(..length).unwrap_or_default());
     });
 }

@@ -133,7 +133,7 @@ impl<D: ObjectDictionary> Objects<D> {
     ) -> Result<(), AbortCode> {
         let (index, value) = (entry.index(), u32::from_le_bytes(wire::array(data, 0)));
         if mode != WriteMode::Restore && is_configuration(index) {
-            self.check_configuration(index, entry.sub_index(), value as u16)?;
+            self.check_configuration(index, entry.sub_index(), value)?;
         }
         if !self.view().is_own(index) {
             return entry.write_as(&mut self.device, data, mode);
@@ -183,11 +183,12 @@ impl<D: ObjectDictionary> Objects<D> {
         &mut self,
         index: u16,
         sub_index: u8,
-        value: u16,
+        word: u32,
     ) -> Result<(), AbortCode> {
         if self.state != State::PreOperational {
             return Err(AbortCode::DEVICE_STATE);
         }
+        let value = word as u16;
         let is_valid = match (Side::assigned_by(index), sub_index) {
             (Some(side), 0) => return self.check_assignment(side, value as u8),
             (Some(side), _) if self.assigned(side, 0) != 0 => {
@@ -198,6 +199,10 @@ impl<D: ObjectDictionary> Objects<D> {
             }
             (None, 1) if matches!(index, 0x1C32 | 0x1C33) => {
                 SyncParameters::is_mode(value, index == 0x1C33)
+            }
+            // The mapping's own checks see the objects of every bus.
+            (None, _) if index < 0x1C00 && word >= 0x1000_0000 => {
+                return self.view().entry((word >> 16) as u16, (word >> 8) as u8).map(drop);
             }
             (None, _) => true,
         };

@@ -50,7 +50,7 @@ pub(crate) struct Device {
     pub tape: Streamed<Tape>,
     #[od(index = 0x2007, wo)]
     pub calibrate: Deferred<u8>,
-    #[od(index = 0x2008, rw, can_only)]
+    #[od(index = 0x2008, rw, rpdo, can_only)]
     pub bit_rate: u8,
     #[od(index = 0x2009, rw, lock = RUNNING)]
     pub wide: u64,
