@@ -52,7 +52,7 @@ impl State {
 }
 
 /// The rungs of the state machine. Each has a fault twin, except the top one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Level {
     Init,
     Disabled,
@@ -100,7 +100,7 @@ impl Level {
 /// machine.command(ControlWord::DISABLED | ControlWord::RESET, false);
 /// assert_eq!(machine.state(), State::Disabled);
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct StateMachine {
     policy: Policy,
     word: ControlWord,

@@ -109,7 +109,12 @@ impl<V: Valve> Device<V> {
             // A master that goes away from an idle device is no fault of the device.
             let counted = if engaged { Faults::ALL } else { supervision.latched };
             present |= link_faults(news.lasting_losses) & counted;
-            seen |= link_faults(news.new_losses) & counted;
+            // A bus that leaves its operational state because of a loss has not had a second one.
+            let losses = match news.new_losses - LinkLoss::LEFT_OPERATIONAL {
+                causes if causes.is_empty() => news.new_losses,
+                causes => causes,
+            };
+            seen |= link_faults(losses) & counted;
         }
         seen |= present;
         supervision.present = present;

@@ -9,7 +9,7 @@ use canopen_core::{
 
 use crate::{Fault, Reaction, Reactions, Valve};
 
-/// Lets a master choose the reaction to each standard fault: one array at offset 0, in
+/// Lets a master choose the reaction to the standard faults 0 to 26: one array at offset 0, in
 /// which sub-index 1 is the fault with [`number`](Fault::number) 0. Return [`get`](Self::get) from
 /// [`Valve::reactions`].
 #[derive(Debug, ObjectBlock)]

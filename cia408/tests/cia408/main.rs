@@ -2,3 +2,5 @@
 
 mod blocks;
 mod events;
+mod handover;
+mod state_machine;

@@ -159,13 +159,16 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             attributes.set &= !flag::RPDO;
             attributes.set |= flag::READ;
         }
-        let mut patches = self.patches(object);
+        let (mut patches, of_the_whole) = (self.patches(object), attributes.default);
         while let Some(patch) = patches.next() {
-            if let Some((low, high)) = patch.sub_indices
-                && low <= sub_index
-                && sub_index <= high
-            {
-                overlay(&mut attributes, &patch.attributes);
+            match (patch.sub_indices, member.role, patch.attributes.default) {
+                (Some((low, high)), ..) if low <= sub_index && sub_index <= high => {
+                    overlay(&mut attributes, &patch.attributes);
+                }
+                (None, _, Literal::None) => {}
+                // A default for the whole object, from further out, beats one for its value.
+                (None, Role::Value, _) => attributes.default = of_the_whole,
+                _ => {}
             }
         }
         Ok(attributes)

@@ -61,7 +61,7 @@ impl DrivePidLoop {
         if self.wait == 0 {
             let before = self.state.integral();
             self.output = pid.step_with(&mut self.state, demand, actual, bias);
-            if stage.blocks(self.state.integral() - before) {
+            if !cycle.starts() && stage.blocks(self.state.integral() - before) {
                 pid.preload(&mut self.state, before);
             }
             self.wait = *steps;

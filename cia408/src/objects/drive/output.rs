@@ -158,10 +158,10 @@ pub struct OutputLoop {
 }
 
 impl OutputLoop {
-    /// Shows a value of zero. Call it in a step that does not call [`step`](Self::step).
+    /// Shows a value of zero. Call it in every step, ahead of [`step`](Self::step).
     #[inline]
     pub fn rest(&mut self) {
-        (self.value, self.excess) = (0, 0);
+        self.value = 0;
     }
 
     /// The demand for the spool, from a controller output in millionths of 100 %. Pass `&()` for

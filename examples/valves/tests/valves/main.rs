@@ -1,0 +1,12 @@
+//! The example valves on their simulated hydraulics.
+
+mod control_modes;
+mod device_modes;
+mod dictionary;
+mod effects;
+mod faults;
+mod interrupt;
+mod master;
+mod sensors;
+mod stand;
+mod tools;

@@ -1,0 +1,244 @@
+//! The default valve on a CAN node: every way of losing the master, with a fake clock.
+
+use canopen_core::{
+    Duration, Instant, ObjectDictionary,
+    can::{ControllerState, Frame, Node, NodeId},
+};
+use cia408::State;
+use valves::{FullValve, Simulation};
+
+use crate::stand::{SETPOINTS, start};
+
+const STEP: Duration = Duration::from_micros(100);
+/// RPDO 1 with the control words that are named.
+const RUN: &str = "201#0701";
+const DISABLE: &str = "201#0100";
+const RESET_FAULT: &str = "201#0900";
+const NMT_START: &str = "000#0101";
+
+struct Network {
+    node: Node<FullValve>,
+    simulation: Simulation<FullValve>,
+    now: Instant,
+    sent: Vec<String>,
+}
+
+impl Network {
+    fn new() -> Self {
+        let node = Node::new(FullValve::new(), NodeId::new(1));
+        let mut network =
+            Self { node, simulation: Simulation::new(7), now: Instant::ZERO, sent: Vec::new() };
+        network.steps(2);
+        network
+    }
+
+    fn main_loop(&mut self) {
+        self.node.handle_timeout(self.now);
+        self.simulation.exchange(self.node.dictionary_mut());
+        while let Some(frame) = self.node.poll_transmit(self.now) {
+            self.sent.push(frame.to_string());
+        }
+    }
+
+    fn send(&mut self, frames: &[&str]) {
+        for frame in frames {
+            self.node.handle_frame(self.now, &frame.parse::<Frame>().unwrap());
+            self.main_loop();
+        }
+    }
+
+    fn steps(&mut self, steps: u32) {
+        for _ in 0..steps {
+            self.simulation.step();
+            self.now += STEP;
+            self.main_loop();
+        }
+    }
+
+    fn state(&self) -> State {
+        self.node.dictionary().device.state()
+    }
+
+    fn is_driving(&self) -> bool {
+        self.simulation.bench.outputs.powered
+    }
+
+    fn emergencies(&self) -> Vec<&str> {
+        self.sent
+            .iter()
+            .filter_map(|frame| frame.strip_prefix("081#"))
+            .map(|data| &data[..4])
+            .collect()
+    }
+}
+
+/// A way of losing the master.
+struct Loss {
+    /// SDO downloads that set a time-out of 10 ms.
+    setup: &'static [&'static str],
+    /// What the master sends to show that it is there.
+    sign_of_life: &'static [&'static str],
+    /// What it sends last; nothing if it just falls silent.
+    farewell: &'static [&'static str],
+    code: u16,
+}
+
+const LOSSES: [Loss; 7] = [
+    Loss {
+        setup: &["601#231610010A007F00"],
+        sign_of_life: &["77F#05"],
+        farewell: &[],
+        code: 0x8130,
+    },
+    Loss {
+        setup: &["601#2B0C100005000000", "601#2F0D100002000000"],
+        sign_of_life: &["701#R"],
+        farewell: &[],
+        code: 0x8130,
+    },
+    Loss { setup: &["601#2B0014050A000000"], sign_of_life: &[RUN], farewell: &[], code: 0x8250 },
+    Loss { setup: &["601#230610000B1A0000"], sign_of_life: &["080#"], farewell: &[], code: 0x8250 },
+    Loss { setup: &[], sign_of_life: &[], farewell: &["000#0201"], code: 0x8100 },
+    Loss { setup: &[], sign_of_life: &[], farewell: &["000#8001"], code: 0x8100 },
+    Loss { setup: &[], sign_of_life: &[], farewell: &["000#8201"], code: 0x8100 },
+];
+
+fn running(setpoint: (i8, u16, i32), loss: &Loss) -> Network {
+    let mut network = Network::new();
+    network.send(loss.setup);
+    network.send(&[NMT_START]);
+    start(network.node.dictionary_mut(), setpoint);
+    for _ in 0..3 {
+        network.steps(50);
+        network.send(loss.sign_of_life);
+    }
+    assert!(network.is_driving() && network.emergencies().is_empty());
+    network
+}
+
+/// Checks that the master's return starts nothing, and that its acknowledgement does.
+fn assert_waits_for_a_reset(network: &mut Network, sign_of_life: &[&str]) {
+    for frame in [NMT_START, RUN, DISABLE, RUN, DISABLE, RESET_FAULT, RUN] {
+        assert!(!network.is_driving());
+        network.send(&[frame]);
+        network.steps(20);
+        if sign_of_life != [RUN] {
+            network.send(sign_of_life);
+        }
+    }
+    assert!(network.is_driving());
+    assert_eq!(network.node.dictionary_mut().read(0x1001, 0), Ok(0_u8));
+}
+
+#[test]
+fn every_loss_switches_every_control_mode_off_within_its_time_and_one_step() {
+    for setpoint in SETPOINTS {
+        for loss in &LOSSES {
+            let mut network = running(setpoint, loss);
+            if loss.farewell.is_empty() {
+                network.steps(99);
+                assert!(network.is_driving(), "{:?} is too early", loss.setup);
+                network.steps(1);
+            }
+            network.send(loss.farewell);
+            network.steps(1);
+            assert!(
+                !network.is_driving(),
+                "{:?} {:?} in mode {}",
+                loss.setup,
+                loss.farewell,
+                setpoint.0
+            );
+            assert_eq!(network.state(), State::FaultDisabled);
+            assert_eq!(network.node.dictionary().device.error_code(), loss.code);
+            assert_waits_for_a_reset(&mut network, loss.sign_of_life);
+        }
+        let mut network = running(setpoint, &LOSSES[4]);
+        for state in [ControllerState::BusOff, ControllerState::ErrorActive] {
+            network.node.handle_controller_state(network.now, state);
+            network.main_loop();
+            network.steps(1);
+            assert_eq!((network.is_driving(), network.state()), (false, State::FaultDisabled));
+        }
+        assert_waits_for_a_reset(&mut network, &[]);
+    }
+}
+
+#[test]
+fn a_loss_is_told_once_and_cannot_be_reset_while_it_lasts() {
+    let mut network = running(SETPOINTS[1], &LOSSES[0]);
+    network.steps(200);
+    network.send(&["601#2B40600001000000", "601#2B40600009000000", "601#2B40600007000000"]);
+    network.steps(10);
+    assert_eq!((network.state(), network.emergencies()), (State::FaultDisabled, vec!["3081"]));
+}
+
+#[test]
+fn an_idle_valve_does_not_mind_a_lost_master_but_will_not_start_without_one() {
+    let mut network = Network::new();
+    network.send(&[LOSSES[0].setup[0], NMT_START, "77F#05", DISABLE, "000#0201", "000#8001"]);
+    network.steps(200);
+    assert_eq!(network.state(), State::Disabled);
+    network.send(&["601#2B40600007000000"]);
+    network.steps(1);
+    assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
+}
+
+#[test]
+fn a_valve_that_waits_for_its_enable_input_does_not_start_for_a_master_that_has_gone() {
+    let mut network = Network::new();
+    network.simulation.bench.enable = false;
+    network.steps(1);
+    network.send(&[NMT_START, RUN, "000#8001"]);
+    network.simulation.bench.enable = true;
+    network.steps(10);
+    assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
+}
+
+#[test]
+fn a_valve_under_local_control_with_local_setpoints_needs_no_master() {
+    let mut network = Network::new();
+    network.send(&[
+        "601#2F42600002000000",
+        "601#2F4F600001000000",
+        "601#2B40200007000000",
+        NMT_START,
+        "000#0201",
+    ]);
+    network.steps(10);
+    assert_eq!((network.state(), network.is_driving()), (State::Active, true));
+}
+
+#[test]
+fn a_fault_and_its_reset_are_emergencies() {
+    let mut network = running(SETPOINTS[1], &LOSSES[4]);
+    for volts in [12.0, 24.0] {
+        network.simulation.bench.rig.valve.supply_voltage = volts;
+        network.steps(10);
+    }
+    network.send(&[DISABLE, RESET_FAULT]);
+    let emergencies: Vec<_> =
+        network.sent.iter().filter(|frame| frame.starts_with("081")).collect();
+    assert_eq!(emergencies, ["081#1234050000000000", "081#0000000000000000"]);
+}
+
+#[test]
+fn a_reset_of_the_node_ends_even_a_shutdown_and_stops_a_running_valve() {
+    let mut network = running(SETPOINTS[8], &LOSSES[4]);
+    network.send(&["601#2F0024177F000000"]);
+    for volts in [12.0, 24.0] {
+        network.simulation.bench.rig.valve.supply_voltage = volts;
+        network.steps(10);
+    }
+    network.send(&["201#0000", "201#0800"]);
+    assert_eq!(network.state(), State::NotReady);
+    for _ in 0..2 {
+        network.send(&["000#8101"]);
+        network.steps(1);
+        assert_eq!((network.state(), network.is_driving()), (State::Init, false));
+        assert_eq!(network.node.dictionary().device.error_code(), 0);
+        network.send(&[NMT_START, RUN]);
+        network.steps(1);
+        assert!(network.is_driving());
+    }
+}
