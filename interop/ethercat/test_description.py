@@ -7,9 +7,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from harness import program
-
 from ethercat.line import PATIENCE_MICROS, connected
+from harness import program
 
 DEVICES = ["valve", "spool-valve", "ethercat-valve"]
 

@@ -5,9 +5,8 @@ import zlib
 
 import pysoem
 import pytest
-from harness import dictionary
-
 from ethercat.line import BOOT, INIT, PATIENCE_MICROS, PREOP, aborts, connected
+from harness import dictionary
 
 CAN_ONLY = {0x1005, 0x100C, 0x1014, 0x1016, 0x1017, 0x1200, 0x1400, 0x1800, 0x1F50, 0x1F80}
 ETHERCAT_ONLY = {0x1C00, 0x1C12, 0x1C13, 0x1C32, 0x1C33}

@@ -3,9 +3,8 @@
 import time
 
 import pytest
-from harness import wait_until
-
 from ethercat.line import ACKNOWLEDGE, ERROR, OP, SAFEOP, aborts, connected
+from harness import wait_until
 
 DEVICE = ("--device", "ethercat-valve")
 ACTIVE, DISABLED, FAULT = 0x0F, 0x09, 0x01

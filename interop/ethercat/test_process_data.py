@@ -6,9 +6,8 @@ import subprocess
 import time
 
 import pytest
-from harness import wait_until
-
 from ethercat.line import ACKNOWLEDGE, ERROR, OP, PREOP, SAFEOP, aborts, served
+from harness import wait_until
 
 ENABLE, DISABLED, RESET = 0x07, 0x01, 0x08
 ACTIVE, FAULT_DISABLED = 0x0F, 0x01

@@ -8,9 +8,8 @@ import threading
 from contextlib import contextmanager
 
 import pytest
-from harness import PATIENCE, program, wait_until
-
 from ethercat.line import ERROR, PATIENCE_MICROS, SAFEOP, Line, aborts, connected, served
+from harness import PATIENCE, program, wait_until
 
 ETHER_TYPE = 0x88A4
 
