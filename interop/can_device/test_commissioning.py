@@ -8,6 +8,8 @@ from canopen.objectdictionary import ODVariable
 from harness import PATIENCE, remap
 
 NO_DATA = 0x08000024
+# Store, restore and program control: reading them gives something else than was written.
+COMMANDS = {0x1010, 0x1011, 0x1F51}
 
 
 def entries(dictionary):
@@ -33,7 +35,8 @@ def mismatch(bench, entry):
         return f"has {len(data)} bytes"
     if entry.default is None:
         # Only what the device works out itself may lack a default.
-        return "has no default" if entry.access_type != "ro" and data else None
+        computed = entry.access_type == "ro" or entry.index in COMMANDS
+        return "has no default" if data and not computed else None
     if data != entry.encode_raw(entry.default):
         return f"is {entry.decode_raw(data)!r}, not {entry.default!r}"
 

@@ -9,7 +9,10 @@ use canopen_core::{
 use canopen_host::bus::{Bus, BusCondition, BusEvent};
 use valves::Product;
 
-use crate::{Result, Setup, log::Log, real_time::RealTime, wall_clock};
+use crate::{
+    Result, Setup, log::Log, program::ChecksumSink, real_time::RealTime, store::Parameters,
+    wall_clock,
+};
 
 /// The longest sleep while something waits to be tried again.
 const RETRY_TICK: Duration = Duration::from_millis(1);
@@ -20,18 +23,26 @@ const OPERATIONAL_TICK: Duration = Duration::from_millis(4);
 const IDLE_TICK: Duration = Duration::from_millis(20);
 /// Frames that are taken before timers get their turn on a flooded bus.
 const BURST: usize = 64;
+/// Pieces of a program that cross to the sink in one pass: a whole SDO sub-block.
+const PIECES: usize = 20;
 const TIME_PERIOD: Duration = Duration::from_millis(1000);
 
 pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
     let mut server = Server {
         node: Node::new(P::new(), setup.node_id),
         real_time: RealTime::new(setup.noise),
+        parameters: Parameters::new(setup.store.as_deref(), setup.log.clone())?,
+        sink: ChecksumSink::new(setup.log.clone()),
+        downloading: false,
         bus,
         unsent: None,
         next_time_stamp: Instant::ZERO,
         log: setup.log,
     };
-    server.real_time.react(server.node.dictionary_mut(), Instant::ZERO);
+    server.poll_storage();
+    if let Some(rate) = server.parameters.storage.lss_settings().and_then(|lss| lss.bit_rate) {
+        server.switch_bit_rate(rate);
+    }
     let role = server.node.node_id().map_or("waits for LSS".into(), |id| format!("is node {id}"));
     server.log.line(format_args!("{} {role} on {}", P::NAME, setup.bus));
     while !stop.load(Ordering::Relaxed) {
@@ -44,6 +55,9 @@ pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBo
 struct Server<'a, P: Product> {
     node: Node<P>,
     real_time: RealTime<P>,
+    parameters: Parameters,
+    sink: ChecksumSink,
+    downloading: bool,
     bus: &'a mut dyn Bus,
     /// The frame that the bus had no room for.
     unsent: Option<Frame>,
@@ -55,8 +69,9 @@ impl<P: Product> Server<'_, P> {
     /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
     /// that a stall of this process does not look like a silent master.
     fn receive(&mut self) -> Result {
+        let busy = self.downloading || self.parameters.storage.is_busy() || self.unsent.is_some();
         let tick = match self.node.state() {
-            _ if self.unsent.is_some() => RETRY_TICK,
+            _ if busy => RETRY_TICK,
             NmtState::Operational => OPERATIONAL_TICK,
             _ => IDLE_TICK,
         };
@@ -80,6 +95,10 @@ impl<P: Product> Server<'_, P> {
     fn keep_time(&mut self) -> Result {
         let now = self.catch_up();
         self.node.handle_timeout(now);
+        for _ in 0..if self.downloading { PIECES } else { 0 } {
+            self.poll_download();
+            self.node.handle_timeout(now);
+        }
         if now >= self.next_time_stamp {
             self.next_time_stamp = now + TIME_PERIOD;
             // The node refuses unless a master has made it the TIME producer.
@@ -112,7 +131,20 @@ impl<P: Product> Server<'_, P> {
         true
     }
 
+    fn poll_storage(&mut self) {
+        self.parameters.work(|storage| self.node.poll_storage(storage));
+    }
+
+    fn poll_download(&mut self) {
+        if let Some(download) = self.node.dictionary_mut().download() {
+            download.poll(&mut self.sink);
+            self.downloading = download.is_busy();
+        }
+    }
+
     fn respond(&mut self, now: Instant) -> Result {
+        self.poll_storage();
+        self.poll_download();
         self.real_time.react(self.node.dictionary_mut(), now);
         while let Some(frame) = self.unsent.take().or_else(|| self.node.poll_transmit(now)) {
             if !self.bus.try_send(&frame)? {

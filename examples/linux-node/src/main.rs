@@ -8,6 +8,7 @@ mod ethercat;
 mod log;
 mod program;
 mod real_time;
+mod store;
 mod wall_clock;
 
 use std::{

@@ -1,6 +1,6 @@
 //! What a runner needs to know of a product, and the board that all products share.
 
-use canopen_core::ObjectDictionary;
+use canopen_core::{ObjectDictionary, program::ProgramDownload};
 use cia408::{ControlMode, Valve};
 use hydraulics::{Consumer, Rig};
 
@@ -17,6 +17,11 @@ pub trait Product: ObjectDictionary + Valve<Inputs = Inputs, Outputs = Outputs> 
     /// What a simulation pipes the valve to in this control mode.
     fn consumer(mode: ControlMode) -> Consumer {
         if matches!(mode.number(), 3..=5) { Consumer::Volume } else { Consumer::Cylinder }
+    }
+
+    /// Its objects for program download over CAN, if it has them. The runner gives them a sink.
+    fn download(&mut self) -> Option<&mut ProgramDownload> {
+        None
     }
 }
 

@@ -12,7 +12,9 @@ use fieldbus_ethercat_coe::{
 use valves::Product;
 
 use self::socket::RawSocket;
-use crate::{Result, Setup, log::Log, program::ChecksumSink, real_time::RealTime};
+use crate::{
+    Result, Setup, log::Log, program::ChecksumSink, real_time::RealTime, store::Parameters,
+};
 
 /// The longest sleep in milliseconds, with and without process data. A frame ends it at once.
 const BUSY_TICK: u8 = 1;
@@ -46,10 +48,12 @@ pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool
         valve: subdevice(P::new(), setup.log.clone()),
         controller: SoftwareController::new(&sii(&describe::<P>())?),
         real_time: RealTime::new(setup.noise),
+        parameters: Parameters::new(setup.store.as_deref(), setup.log.clone())?,
         woke_at: Instant::ZERO,
         bus_time: Instant::ZERO,
         log: setup.log,
     };
+    server.poll_storage();
     server.respond();
     server.log.line(format_args!("{} is a SubDevice on {}", P::NAME, setup.bus));
     let mut buffer = [0; 2100];
@@ -73,6 +77,7 @@ struct Server<P: Product> {
     valve: Valve<P>,
     controller: SoftwareController,
     real_time: RealTime<P>,
+    parameters: Parameters,
     woke_at: Instant,
     /// The controller's and the SubDevice's time, which skips stalls.
     bus_time: Instant,
@@ -99,6 +104,7 @@ impl<P: Product> Server<P> {
     fn respond(&mut self) {
         self.real_time.catch_up(self.valve.dictionary_mut(), self.woke_at);
         self.poll();
+        self.poll_storage();
         self.real_time.react(self.valve.dictionary_mut(), self.woke_at);
         self.poll();
         while let Some(event) = self.valve.poll_event() {
@@ -108,6 +114,10 @@ impl<P: Product> Server<P> {
                 _ => {}
             }
         }
+    }
+
+    fn poll_storage(&mut self) {
+        self.parameters.work(|storage| storage.poll(self.valve.dictionary_mut()));
     }
 
     fn poll(&mut self) {

@@ -199,4 +199,8 @@ impl FullValve {
 
 impl Product for FullValve {
     const NAME: &str = "valve";
+
+    fn download(&mut self) -> Option<&mut ProgramDownload> {
+        Some(&mut self.download)
+    }
 }
