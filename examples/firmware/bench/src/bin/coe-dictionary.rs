@@ -1,0 +1,48 @@
+//! `coe` without the SubDevice: start-up code, and the dictionary with its names, its defaults and
+//! the bus-neutral ways to read and write it.
+
+#![no_std]
+#![no_main]
+
+use core::hint::black_box;
+
+use bench::{keep, values::CoeDevice};
+use canopen_core::{
+    ObjectDictionary,
+    objects::{self, Direction, Emergency},
+    od::WriteMode,
+};
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    let dictionary = keep!(CoeDevice = CoeDevice::new());
+    black_box((CoeDevice::TABLE, CoeDevice::NAMES));
+    loop {
+        access(black_box(&mut *dictionary));
+        dictionary.values.run();
+    }
+}
+
+fn access(dictionary: &mut CoeDevice) {
+    let mut buffer = [0; 64];
+    if let Ok(object) = CoeDevice::TABLE.object(black_box(0))
+        && let Ok(entry) = object.entry(black_box(0))
+    {
+        black_box(entry.size(dictionary).ok());
+        black_box(entry.read(dictionary, black_box(0), black_box(&mut buffer[..])).ok());
+        black_box(
+            entry.write_as(dictionary, black_box(&buffer[..]), black_box(WriteMode::Bus)).ok(),
+        );
+    }
+    if let Some(mapping) = objects::mapping(dictionary, black_box(Direction::Receive), black_box(0))
+        && let Some(&entry) = mapping.entries().first()
+    {
+        let value = black_box(entry.read(dictionary));
+        black_box(entry.write(dictionary, value).ok());
+    }
+    if let Some(errors) = objects::errors(dictionary) {
+        errors.raise(black_box(Emergency::new(1)));
+        errors.clear(black_box(1));
+        black_box(errors.take_emergency());
+    }
+}

@@ -1,0 +1,6 @@
+//! The default valve on CAN.
+
+#![no_std]
+#![no_main]
+
+bench::can_image!(valves::FullValve, |_| {});

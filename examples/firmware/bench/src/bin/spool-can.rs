@@ -1,0 +1,6 @@
+//! The spool valve on CAN.
+
+#![no_std]
+#![no_main]
+
+bench::can_image!(valves::SpoolValve, |_| {});

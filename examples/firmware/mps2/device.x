@@ -1,0 +1,1 @@
+/* These images use none of the board's interrupts. */
