@@ -56,11 +56,15 @@ parts! {
     Heartbeat, heartbeat: services::heartbeat::HeartbeatProducer;
     HeartbeatWatches, heartbeat_watches: [services::heartbeat_consumer::Watch];
     HeartbeatWatchesWritten, heartbeat_watches_written: Written;
+    LocalBus, local_bus: crate::can::LocalBusObjects;
     Lss, lss: services::lss::Lss;
     MpdoDispatcher, mpdo_dispatcher: [u64];
     MpdoScanner, mpdo_scanner: [u32];
+    NodeSettings, node_settings: services::node_settings::NodeSettings;
     PdosWritten, pdos_written: Written;
+    PowerOnDelay, power_on_delay: services::power_on::PowerOnDelay;
     Rpdo, rpdo: pdo::Rpdo;
+    RpdoCounts, rpdo_counts: [u32];
     SdoChannel, sdo_channel: sdo::ChannelParameters;
     SdoServer, sdo_server: sdo::SdoServer;
     SelfStart, self_start: services::nmt::SelfStart;

@@ -63,6 +63,13 @@ impl BitRate {
         self as u8
     }
 
+    /// The bit rate of this many bits per second, if it is a standard one.
+    pub fn from_bits_per_second(bits_per_second: u32) -> Option<Self> {
+        (0..9)
+            .filter_map(Self::from_index)
+            .find(|rate| rate.bits_per_second() == Some(bits_per_second))
+    }
+
     /// The speed, or `None` for [`Automatic`](Self::Automatic).
     pub fn bits_per_second(self) -> Option<u32> {
         const KBIT: [u16; 9] = [1000, 800, 500, 250, 125, 100, 50, 20, 10];

@@ -13,6 +13,8 @@
 //! | [`ErrorBehaviour`], [`SelfStart`] | 0x1029; 0x1F80 |
 //! | [`Lss`] | LSS slave |
 //! | [`FurtherServices`] | All of the above but `Communication` |
+//! | [`NodeSettings`], [`PowerOnDelay`], [`RpdoCounters`] | At an index of the maker's: node-ID and bit rate by SDO; booting late; counting RPDOs |
+//! | [`LocalBusObjects`] | A second bus with PDOs and an SDO gateway, run by a [`LocalBus`] |
 //!
 //! The master's side is in [`client`].
 
@@ -23,6 +25,7 @@ mod cob_id;
 mod communication;
 mod event;
 mod frame;
+mod local;
 pub mod lss;
 mod nmt;
 mod node;
@@ -40,11 +43,12 @@ pub use bit_rate::{BitRate, ParseBitRateError};
 pub use communication::{Communication, FurtherServices};
 pub use event::Event;
 pub use frame::{CanId, Frame};
+pub use local::{LocalBus, LocalBusObjects};
 pub use nmt::{NmtCommand, NmtState};
 pub use node::Node;
 pub use node_id::{InvalidNodeId, NodeId};
 pub use notation::ParseFrameError;
-pub use pdo::{Mpdo, Pdos, TpdoTrigger};
+pub use pdo::{Mpdo, Pdos, RpdoCounters, RpdoHealth, TpdoTrigger};
 pub use sdo::{BlockTransfer, SdoChannels, SdoServer};
 pub use send_error::SendError;
 pub use services::{
@@ -55,6 +59,8 @@ pub use services::{
     leds::{LedPattern, Leds},
     lss::{Lss, LssSettings},
     nmt::SelfStart,
+    node_settings::NodeSettings,
+    power_on::PowerOnDelay,
     sync::SyncProducer,
     time::TimeStamp,
 };

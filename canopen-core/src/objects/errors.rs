@@ -53,6 +53,9 @@ pub struct ErrorState {
     queue_len: u8,
     #[od(skip)]
     silent: bool,
+    /// Whether the product keeps the register itself.
+    #[od(skip)]
+    taken_over: bool,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -100,7 +103,7 @@ impl ErrorState {
     /// Makes an error active, records it and queues its message. Does nothing if its code is
     /// active already, so it can be called for as long as the cause lasts.
     pub fn raise(&mut self, error: Emergency) {
-        if error.code() == 0 || self.is_active(error.code()) {
+        if error.code() == 0 || self.taken_over || self.is_active(error.code()) {
             return;
         }
         let mut places = self.active_codes.iter_mut().zip(&mut self.active_kinds);
@@ -114,8 +117,12 @@ impl ErrorState {
     /// Records an error and queues its message, without making it active.
     pub fn report(&mut self, error: Emergency) {
         let [low, high, ..] = error.data();
-        self.history
-            .push(u32::from(error.code()) | u32::from(u16::from_le_bytes([low, high])) << 16);
+        self.report_as(error, u16::from_le_bytes([low, high]));
+    }
+
+    /// Like [`report`](Self::report), with this `information` beside the code in the history.
+    pub fn report_as(&mut self, error: Emergency, information: u16) {
+        self.history.push(u32::from(error.code()) | u32::from(information) << 16);
         self.enqueue(error.with_register(self.register | error.register()));
     }
 
@@ -147,6 +154,19 @@ impl ErrorState {
         self.history.len = self.history.len.min(depth);
     }
 
+    /// Sets the error register, in a product that has codes of its own also for the errors of its
+    /// bus. When it becomes empty, the message "error reset" is queued.
+    ///
+    /// From the first call on [`raise`](Self::raise) does nothing, so that only what the product
+    /// [reports](Self::report) is told.
+    pub fn set_register(&mut self, register: ErrorRegister) {
+        self.active_codes = [0; ACTIVE];
+        self.taken_over = true;
+        if !core::mem::replace(&mut self.register, register).is_empty() && register.is_empty() {
+            self.enqueue(Emergency::new(0));
+        }
+    }
+
     /// Queues no more messages, in a product that sends no emergencies.
     pub fn set_silent(&mut self, silent: bool) {
         self.silent = silent;
@@ -169,6 +189,7 @@ impl ErrorState {
     /// For a bus engine: forgets errors, history and messages, as a power cycle would.
     pub fn reset(&mut self) {
         self.forget(|_| true);
+        self.register = ErrorRegister::empty();
         (self.queue_len, self.history.len) = (0, 0);
     }
 
@@ -195,7 +216,9 @@ impl ErrorState {
             }
             register |= *kinds;
         }
-        self.register = ErrorRegister::from_bits_retain(register);
+        if found {
+            self.register = ErrorRegister::from_bits_retain(register);
+        }
         found
     }
 

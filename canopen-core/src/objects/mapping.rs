@@ -78,9 +78,11 @@ impl MappedEntry {
 
     fn resolve(table: &'static Table, direction: Direction, value: u32) -> Result<Self, AbortCode> {
         let (index, sub_index, bits) = ((value >> 16) as u16, (value >> 8) as u8, value as u8);
-        if value == 0 || is_gap(index, sub_index, bits) {
+        // Some devices have variables at the indices of the dummies.
+        let is_dummy = index < 8 && table.object(index).is_err();
+        if value == 0 || is_dummy && is_gap(index, sub_index, bits) {
             return Ok(Self { id: GAP, sub_index: index as u8, bits });
-        } else if index < 8 {
+        } else if is_dummy {
             return Err(AbortCode::NOT_MAPPABLE);
         }
         let entry = table.entry(index, sub_index)?;
@@ -278,7 +280,9 @@ fn total_bits(entries: &[MappedEntry]) -> u32 {
 
 /// A mapping as a field, with its direction in its type.
 #[derive(Clone, Debug)]
-struct MappingField<const TRANSMIT: bool, const N: usize>(Mapping<[MappedEntry; N]>);
+pub(crate) struct MappingField<const TRANSMIT: bool, const N: usize>(
+    pub(crate) Mapping<[MappedEntry; N]>,
+);
 
 impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT, N> {
     const SHAPE: Shape = Shape::new(

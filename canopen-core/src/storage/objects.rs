@@ -111,8 +111,9 @@ impl StorageObjects {
         }
     }
 
+    /// Whether there has been a reset, after which the stored parameters are still to be loaded.
     #[inline]
-    pub(crate) fn awaits_load(&self) -> bool {
+    pub fn awaits_load(&self) -> bool {
         self.to_load.is_some()
     }
 

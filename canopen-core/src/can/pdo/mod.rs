@@ -3,14 +3,17 @@
 //! Whenever PDO parameters change, the node sorts the PDOs into the sets of a [`Schedule`]. From
 //! then on a frame, a SYNC or a tick touches only the PDOs that it concerns.
 
+mod counters;
 mod mpdo;
 mod parameters;
 mod receive;
 mod transmit;
 
+pub use counters::RpdoCounters;
 pub use mpdo::Mpdo;
 pub use parameters::{Pdos, TpdoTrigger};
 pub(crate) use parameters::{Rpdo, Tpdo};
+pub use receive::RpdoHealth;
 
 use super::{CanId, NmtState, Node, cob_id};
 use crate::{

@@ -1,6 +1,6 @@
 //! The communication parameters of PDOs, each with the state of its PDO beside it.
 
-use super::Content;
+use super::{Content, RpdoHealth};
 use crate::{
     AbortCode,
     can::{CanId, Frame, cob_id, timer::Timer},
@@ -58,6 +58,21 @@ impl<const RPDOS: usize, const TPDOS: usize, const ENTRIES: usize> Pdos<RPDOS, T
         {
             self.written.mark_parameters();
         }
+    }
+
+    /// [`Node::trigger_tpdo`](crate::can::Node::trigger_tpdo) for code that has only the
+    /// dictionary. The node takes it up in its next call, and drops it unless it can be sent.
+    pub fn trigger_tpdo(&mut self, number: usize) {
+        if let Some(TpdoObject { parameters }) = self.transmit.get_mut(number.wrapping_sub(1)) {
+            parameters.is_requested = true;
+            self.written.mark_parameters();
+        }
+    }
+
+    /// What is wrong with RPDO `number`, counted from 1.
+    pub fn rpdo_health(&self, number: usize) -> RpdoHealth {
+        let rpdo = self.receive.get(number.wrapping_sub(1));
+        RpdoHealth::of(rpdo.map_or(0, |rpdo| rpdo.parameters.troubles))
     }
 }
 
@@ -149,6 +164,8 @@ pub struct Tpdo {
 
     #[od(skip)]
     pub(super) trigger: TpdoTrigger,
+    #[od(skip)]
+    pub(super) is_requested: bool,
     #[od(skip)]
     pub(super) changed: bool,
     #[od(skip)]

@@ -16,6 +16,22 @@ const TOO_SHORT: u8 = 1 << 0;
 const REFUSED_VALUE: u8 = 1 << 1;
 const LATE: u8 = 1 << 2;
 
+/// What is wrong with an RPDO. Its next good frame ends both.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct RpdoHealth {
+    /// It has missed its deadline.
+    pub is_late: bool,
+    /// Its latest frame was too short, or had a value that was refused.
+    pub has_bad_data: bool,
+}
+
+impl RpdoHealth {
+    pub(super) fn of(troubles: u8) -> Self {
+        Self { is_late: troubles & LATE != 0, has_bad_data: troubles & !LATE != 0 }
+    }
+}
+
 impl<D: ObjectDictionary> Node<D> {
     /// Spreads both the predefined identifiers, 0x100 apart, and consecutive ones.
     #[inline]
@@ -77,6 +93,7 @@ impl<D: ObjectDictionary> Node<D> {
         if rpdo.event_timer != 0 {
             rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
         }
+        self.count_rpdo(number);
         if !self.copy_in(number, frame.word()) {
             self.write_rpdo(number, frame.word());
         }
@@ -123,6 +140,7 @@ impl<D: ObjectDictionary> Node<D> {
                 self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
             }
         }
+        self.count_rpdo(number.into());
         self.react_to_rpdo(number + 1);
     }
 

@@ -58,6 +58,7 @@ impl<D: ObjectDictionary> Node<D> {
                     tpdo.timer.start_millis(&mut self.clock, tpdo.event_timer);
                 }
             }
+            tpdo.event |= core::mem::take(&mut tpdo.is_requested) && active;
             if active {
                 if matches!(tpdo.transmission_type, 0 | 1 | SYNCHRONOUS_ON_REQUEST) {
                     self.pdos.every_sync.insert(number as u8);

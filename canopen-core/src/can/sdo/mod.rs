@@ -5,8 +5,10 @@ mod channels;
 pub(crate) mod crc;
 mod parameters;
 mod quick;
+mod responder;
 mod server;
 
 pub(super) use channels::Channel;
 pub(crate) use parameters::ChannelParameters;
 pub use parameters::{BlockTransfer, SdoChannels, SdoServer};
+pub(super) use responder::Responder;

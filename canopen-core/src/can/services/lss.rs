@@ -36,7 +36,7 @@ pub struct Lss {
     #[od(skip)]
     store_timer: Timer,
     #[od(skip)]
-    new_bit_rate: Option<BitRate>,
+    pub(super) new_bit_rate: Option<BitRate>,
     /// The silence after the switch, while the one before it runs.
     #[od(skip)]
     second_silence_millis: Option<u16>,

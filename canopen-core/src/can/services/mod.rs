@@ -9,6 +9,8 @@ pub(crate) mod heartbeat_consumer;
 pub(crate) mod leds;
 pub(crate) mod lss;
 pub(crate) mod nmt;
+pub(crate) mod node_settings;
+pub(crate) mod power_on;
 mod storage;
 pub(crate) mod sync;
 pub(crate) mod time;

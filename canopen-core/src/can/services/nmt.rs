@@ -103,6 +103,7 @@ impl<D: ObjectDictionary> Node<D> {
         if area == Area::All {
             self.events |= waiting::APPLICATION_RESET;
         }
+        self.take_up_node_settings();
         self.initialise(area);
     }
 
@@ -122,7 +123,7 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn try_start(&mut self) -> bool {
         let loading =
             parts::storage(&mut self.dictionary, 0).is_some_and(|storage| storage.awaits_load());
-        if self.due & due::START == 0 || loading {
+        if self.due & due::START == 0 || loading || self.awaits_power_on_delay() {
             return false;
         }
         self.configure();

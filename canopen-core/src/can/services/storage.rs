@@ -19,6 +19,7 @@ impl<D: ObjectDictionary> Node<D> {
         if let Some(settings) = self.take_lss_store_request() {
             storage.request_lss_store(settings);
         }
+        self.share_node_settings(storage);
         let event = if parts::storage(&mut self.dictionary, 0)?.is_attached() {
             storage.poll(&mut self.dictionary)
         } else {
@@ -30,9 +31,12 @@ impl<D: ObjectDictionary> Node<D> {
             self.initialise(Area::Communication);
             storage.load(&mut self.dictionary, opened)
         }?;
-        if let Some(result) = storage.take_lss_result() {
+        if let Some(result) = storage.take_lss_result()
+            && !self.end_node_settings_store()
+        {
             self.complete_lss_store(result.map_err(|_| LssStoreError::Medium));
         }
+        self.share_node_settings(storage);
         self.due |= due::TOUCHED;
         Some(event)
     }
