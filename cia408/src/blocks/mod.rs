@@ -24,6 +24,7 @@
 //! as integers or floats (see [`Sample`]), and never return NaN or infinity. No step panics,
 //! divides 64-bit numbers or calls a maths library.
 
+mod bernoulli;
 mod characteristic;
 mod dead_band;
 mod dither;
@@ -48,6 +49,7 @@ mod trajectory;
 mod transducer;
 mod wave;
 
+pub use bernoulli::Bernoulli;
 pub use canopen_core::Duration;
 pub use characteristic::{Characteristic, Curve, UniformCharacteristic};
 pub use dead_band::DeadBand;

@@ -252,6 +252,18 @@ impl Cycle {
         self.findings.status |= status;
     }
 
+    /// Clears bits that this step has set so far.
+    #[inline]
+    pub fn hide(&mut self, status: StatusWord) {
+        self.findings.status -= status;
+    }
+
+    /// The bits that this step has set so far.
+    #[inline]
+    pub fn shown(&self) -> StatusWord {
+        self.findings.status()
+    }
+
     /// Reports on one target window. The target is reached when that holds for all of them.
     #[inline]
     pub fn show_window(&mut self, reached: bool) {

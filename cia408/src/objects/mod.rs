@@ -21,6 +21,7 @@
 //! [`ValveCompensation`], [`Monitoring`], [`Dithering`] and [`Window`].
 
 mod actual;
+pub mod axis;
 mod compensation;
 mod demand;
 mod dither;

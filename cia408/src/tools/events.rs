@@ -104,6 +104,12 @@ impl<D: ShortNames> Events<D> {
         }
     }
 
+    /// Whether an enabled expression has failed in a run since it was written.
+    pub fn has_failed(&self) -> bool {
+        let mut handlers = self.handlers.iter().zip(self.enabled);
+        handlers.any(|(handler, enabled)| enabled != 0 && handler.status >= DIVISION_BY_ZERO)
+    }
+
     /// The short names of this block's own arrays, for [`ShortNames::address`]: `evtena`, and
     /// `vars08` to `varu32`. Add the `base` if it is mounted with one.
     pub fn own_address(name: &str) -> Option<(u16, u8)> {

@@ -23,10 +23,12 @@ mod logger;
 mod pointer;
 mod probe;
 mod route;
+mod tap;
 mod variables;
 
 pub use events::Events;
 pub use generator::{Generator, GeneratorLoop};
 pub use logger::{Logger, LoggerLoop};
 pub use route::{Route, RouteLoop};
+pub use tap::Tap;
 pub use variables::ShortNames;
