@@ -7,11 +7,11 @@ use canopen_core::{
     can::{BitRate, ControllerState, Event, Frame, NmtState, Node},
 };
 use canopen_host::bus::{Bus, BusCondition, BusEvent};
-use valves::Product;
+use valves::Simulated;
 
 use crate::{
-    Result, Setup, log::Log, program::ChecksumSink, real_time::RealTime, store::Parameters,
-    wall_clock,
+    Result, Setup, local_bus::LocalPort, log::Log, program::ChecksumSink, real_time::RealTime,
+    store::Parameters, wall_clock,
 };
 
 /// The longest sleep while something waits to be tried again.
@@ -27,7 +27,7 @@ const BURST: usize = 64;
 const PIECES: usize = 20;
 const TIME_PERIOD: Duration = Duration::from_millis(1000);
 
-pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
+pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
     let mut server = Server {
         node: Node::new(P::new(), setup.node_id),
         real_time: RealTime::new(setup.noise),
@@ -35,6 +35,7 @@ pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBo
         sink: ChecksumSink::new(setup.log.clone()),
         downloading: false,
         bus,
+        local: LocalPort::open(setup.local_bus.as_ref(), &setup.log)?,
         unsent: None,
         next_time_stamp: Instant::ZERO,
         log: setup.log,
@@ -52,26 +53,27 @@ pub(crate) fn serve<P: Product>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBo
     Ok(())
 }
 
-struct Server<'a, P: Product> {
+struct Server<'a, P: Simulated> {
     node: Node<P>,
     real_time: RealTime<P>,
     parameters: Parameters,
     sink: ChecksumSink,
     downloading: bool,
     bus: &'a mut dyn Bus,
+    local: Option<LocalPort<P>>,
     /// The frame that the bus had no room for.
     unsent: Option<Frame>,
     next_time_stamp: Instant,
     log: Log,
 }
 
-impl<P: Product> Server<'_, P> {
+impl<P: Simulated> Server<'_, P> {
     /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
     /// that a stall of this process does not look like a silent master.
     fn receive(&mut self) -> Result {
         let busy = self.downloading || self.parameters.storage.is_busy() || self.unsent.is_some();
         let tick = match self.node.state() {
-            _ if busy => RETRY_TICK,
+            _ if busy || self.local.as_ref().is_some_and(LocalPort::is_connected) => RETRY_TICK,
             NmtState::Operational => OPERATIONAL_TICK,
             _ => IDLE_TICK,
         };
@@ -136,7 +138,7 @@ impl<P: Product> Server<'_, P> {
     }
 
     fn poll_download(&mut self) {
-        if let Some(download) = self.node.dictionary_mut().download() {
+        if let Some(download) = self.node.dictionary_mut().program_download() {
             download.poll(&mut self.sink);
             self.downloading = download.is_busy();
         }
@@ -146,6 +148,10 @@ impl<P: Product> Server<'_, P> {
         self.poll_storage();
         self.poll_download();
         self.real_time.react(self.node.dictionary_mut(), now);
+        let has_booted = self.node.state() != NmtState::Initialising;
+        if let Some(local) = self.local.as_mut().filter(|_| has_booted) {
+            local.serve(now, self.node.dictionary_mut())?;
+        }
         while let Some(frame) = self.unsent.take().or_else(|| self.node.poll_transmit(now)) {
             if !self.bus.try_send(&frame)? {
                 self.unsent = Some(frame);

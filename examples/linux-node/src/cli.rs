@@ -46,6 +46,9 @@ pub(crate) struct Serve {
     ///   ethercat:IFACE         an EtherCAT SubDevice on a network interface
     #[arg(long, verbatim_doc_comment)]
     pub(crate) bus: BusSpec,
+    /// A CAN bus, named likewise, for the second port of a device that has one
+    #[arg(long, value_name = "BUS")]
+    pub(crate) local_bus: Option<BusSpec>,
     #[command(flatten)]
     pub(crate) choice: Choice,
     /// 1 to 127, or 255 to wait for LSS. A node-ID stored through LSS wins

@@ -48,6 +48,7 @@ pub(crate) fn run() -> Result {
     thread::scope(|scope| {
         let node = scope.spawn(|| {
             let setup = Setup {
+                local_bus: None,
                 bus: String::new(),
                 node_id: Some(NODE),
                 store: None,

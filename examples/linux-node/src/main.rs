@@ -5,6 +5,7 @@ mod cli;
 mod demo;
 mod devices;
 mod ethercat;
+mod local_bus;
 mod log;
 mod program;
 mod real_time;
@@ -35,6 +36,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 struct Setup {
     /// The bus, as the user will find it.
     bus: String,
+    local_bus: Option<BusSpec>,
     /// `None` to wait for LSS.
     node_id: Option<NodeId>,
     store: Option<PathBuf>,
@@ -69,7 +71,7 @@ fn print(text: &str) -> Result {
 }
 
 fn esi(options: cli::Esi) -> Result {
-    let description = (options.choice.device.describe)();
+    let description = (options.choice.device.describe)()?;
     if let Some(path) = options.sii {
         fs::write(&path, ethercat::sii(&description)?)
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
@@ -82,9 +84,13 @@ fn serve(options: cli::Serve) -> Result {
     ctrlc::set_handler(|| STOP.store(true, Ordering::Relaxed))?;
 
     let device = options.choice.device;
+    if options.local_bus.is_some() && !device.has_local_bus {
+        return Err(format!("{} has no local bus: leave --local-bus out", device.name).into());
+    }
     let (_flush, log) = Log::to_stdout();
     let mut setup = Setup {
         bus: options.bus.to_string(),
+        local_bus: options.local_bus,
         node_id: options.node_id.0,
         store: options.store,
         noise: options.noise,

@@ -3,7 +3,7 @@
 use std::time;
 
 use canopen_core::{Duration, Instant};
-use valves::{Product, Simulation};
+use valves::{Simulated, Simulation};
 
 const STEP_MICROS: u64 = 100;
 /// The most steps between two passes of the simulated main loop.
@@ -16,17 +16,17 @@ const MAX_LEAD: u64 = 20;
 /// Steps are run in batches when the caller wakes up, so nothing has to wake at 10 kHz. The result
 /// is that of a device whose interrupt had run all along.
 #[derive(Debug)]
-pub(crate) struct RealTime<P: Product> {
+pub(crate) struct RealTime<P: Simulated> {
     simulation: Simulation<P>,
     started: time::Instant,
     steps: u64,
 }
 
-impl<P: Product> RealTime<P> {
+impl<P: Simulated> RealTime<P> {
     pub(crate) fn new(noise: bool) -> Self {
         let mut simulation = Simulation::new(1);
         if !noise {
-            simulation.bench.rig.sensors.set_noise(0.0);
+            P::hydraulics(&mut simulation.bench).sensors.set_noise(0.0);
         }
         Self { simulation, started: time::Instant::now(), steps: 0 }
     }

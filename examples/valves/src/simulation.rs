@@ -1,6 +1,9 @@
 //! The board's wiring to the simulated hydraulics.
 
-use cia408::{Controller, Handover};
+use core::fmt::Debug;
+
+use canopen_core::{ObjectDictionary, program::ProgramDownload};
+use cia408::{Controller, Handover, Valve};
 use hydraulics::{AnalogSensor, Rig};
 
 use crate::{Inputs, Outputs, Product};
@@ -55,7 +58,6 @@ impl Bench {
         let measured = self.rig.measure();
         let (rod, sensors) = (self.rig.cylinder.position(), &mut self.rig.sensors);
         let pressure = |sensor: &AnalogSensor, pascals| whole(sensor.milliamperes(pascals) * 500e3);
-        let solenoids = [&self.rig.valve.solenoid_a, &self.rig.valve.solenoid_b];
         Inputs {
             enable: self.enable,
             sensors: [
@@ -72,38 +74,90 @@ impl Bench {
             local_setpoints: self.local_setpoints,
             supply_voltage: (measured.supply_voltage * 1e3) as u16,
             temperature: measured.coil_temperature as i16,
-            coil_fault: solenoids.iter().any(|solenoid| solenoid.fault.is_some()),
+            coil_fault: has_coil_fault(&self.rig),
         }
     }
 
     /// Drives the coils for 100 µs.
     pub fn drive(&mut self, outputs: Outputs) {
         self.outputs = outputs;
-        let share = |coil: u16| if outputs.powered { f32::from(coil) / FULL_SCALE } else { 0.0 };
-        let current_a = share(outputs.coil_a) * self.rig.valve.solenoid_a.params.rated_current;
-        let current_b = share(outputs.coil_b) * self.rig.valve.solenoid_b.params.rated_current;
-        self.rig.step_currents(current_a, current_b);
+        drive_coils(&mut self.rig, outputs);
     }
 }
 
+pub(crate) fn drive_coils(rig: &mut Rig, outputs: Outputs) {
+    let share = |coil: u16| if outputs.powered { f32::from(coil) / FULL_SCALE } else { 0.0 };
+    let current_a = share(outputs.coil_a) * rig.valve.solenoid_a.params.rated_current;
+    let current_b = share(outputs.coil_b) * rig.valve.solenoid_b.params.rated_current;
+    rig.step_currents(current_a, current_b);
+}
+
+pub(crate) fn has_coil_fault(rig: &Rig) -> bool {
+    rig.valve.solenoid_a.fault.is_some() || rig.valve.solenoid_b.fault.is_some()
+}
+
 /// A converter's reading; it has none for NaN.
-fn whole(value: f32) -> Option<i32> {
+pub(crate) fn whole(value: f32) -> Option<i32> {
     value.is_finite().then(|| (value + 0.5_f32.copysign(value)) as i32)
 }
 
-/// A product's control step and its [`Bench`], for a program without interrupts. The dictionary
+/// A valve with a simulated board. Every [`Product`] is one, on the common [`Bench`]; a valve with
+/// other inputs and outputs brings a bench of its own.
+pub trait Simulated: ObjectDictionary + Valve {
+    /// Its name on the command line.
+    const NAME: &'static str;
+    /// Its board and hydraulics.
+    type Bench: Debug;
+
+    /// A bench at rest. `seed` chooses the sensors' noise.
+    fn bench(seed: u32) -> Self::Bench;
+
+    /// The bench's hydraulics.
+    fn hydraulics(bench: &mut Self::Bench) -> &mut Rig;
+
+    /// Measures, runs one control step, and lets 100 µs pass in the hydraulics.
+    fn step_on(bench: &mut Self::Bench, controller: &mut Controller<Self>);
+
+    /// As [`Product::download`].
+    fn program_download(&mut self) -> Option<&mut ProgramDownload> {
+        None
+    }
+}
+
+impl<P: Product> Simulated for P {
+    const NAME: &'static str = <P as Product>::NAME;
+    type Bench = Bench;
+
+    fn bench(seed: u32) -> Bench {
+        Bench::new::<P>(seed)
+    }
+
+    fn hydraulics(bench: &mut Bench) -> &mut Rig {
+        &mut bench.rig
+    }
+
+    fn step_on(bench: &mut Bench, controller: &mut Controller<P>) {
+        bench.step_with(controller);
+    }
+
+    fn program_download(&mut self) -> Option<&mut ProgramDownload> {
+        self.download()
+    }
+}
+
+/// A valve's control step and its bench, for a program without interrupts. The dictionary
 /// stays with the caller or the bus engine.
 #[derive(Debug)]
-pub struct Simulation<P: Product> {
+pub struct Simulation<P: Simulated> {
     /// The board and the hydraulics.
-    pub bench: Bench,
+    pub bench: P::Bench,
     controller: Controller<P>,
 }
 
-impl<P: Product> Simulation<P> {
+impl<P: Simulated> Simulation<P> {
     /// A simulation at rest. `seed` chooses the sensors' noise.
     pub fn new(seed: u32) -> Self {
-        Self { bench: Bench::new::<P>(seed), controller: Controller::new() }
+        Self { bench: P::bench(seed), controller: Controller::new() }
     }
 
     /// The main loop's half. Call it after the bus engine has handled its input, and after steps.
@@ -113,7 +167,7 @@ impl<P: Product> Simulation<P> {
 
     /// One control step, and 100 µs of the hydraulics.
     pub fn step(&mut self) {
-        self.bench.step_with(&mut self.controller);
+        P::step_on(&mut self.bench, &mut self.controller);
     }
 
     /// Runs `steps` steps with an exchange before and after each.
