@@ -1,10 +1,13 @@
-"""valve-node as a process: signals, stalls and the clock."""
+"""valve-node as a process: signals, stalls, the clock and a serial port."""
 
+import os
+import select
 import signal
+import subprocess
 import time
 
 import pytest
-from harness import ValveNode, wait_until
+from harness import PATIENCE, ValveNode, program, wait_until
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
@@ -49,3 +52,26 @@ def test_a_frame_without_an_answer_does_not_hold_up_the_next(bench):
 
     # A delayed TCP acknowledgement adds 40 ms to each, once the connection's first are past.
     assert min([round_trip() for _ in range(200)][50:]) < 0.035
+
+
+def test_it_serves_through_a_serial_adapter():
+    adapter, port = os.openpty()
+
+    def await_line(line):
+        received = b""
+        while line not in received:
+            assert select.select([adapter], [], [], PATIENCE)[0], received
+            received += os.read(adapter, 1)
+
+    command = [program("valve-node"), "serve", "--bus", f"slcan:{os.ttyname(port)}"]
+    with subprocess.Popen(command) as process:
+        try:
+            await_line(b"O\r")
+            os.write(adapter, b"\r")
+            await_line(b"t701100\r")
+            os.write(adapter, b"t60184000100000000000\r")
+            await_line(b"t58184300100098010000\r")
+        finally:
+            process.terminate()
+    os.close(adapter)
+    os.close(port)

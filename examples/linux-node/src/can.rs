@@ -50,6 +50,7 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
         server.keep_time()?;
         server.receive()?;
     }
+    server.parameters.finish(server.node.dictionary_mut());
     Ok(())
 }
 

@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use canopen_core::storage::{FlashStore, RamFlash, Storage, StorageEvent, Store, StoreError};
+use canopen_core::{
+    ObjectDictionary,
+    storage::{FlashStore, RamFlash, Storage, StorageEvent, Store, StoreError},
+};
 use canopen_host::FileStore;
 
 use crate::{Result, log::Log};
@@ -50,6 +53,17 @@ impl Parameters {
             }
             if !self.storage.is_busy() {
                 break;
+            }
+        }
+    }
+
+    /// Completes what is being saved, before the program ends.
+    pub(crate) fn finish(&mut self, product: &mut impl ObjectDictionary) {
+        // A parameter that was written during a save starts one more.
+        for _ in 0..2 {
+            self.work(|storage| storage.poll(product));
+            while self.storage.is_busy() {
+                self.work(|storage| storage.poll(product));
             }
         }
     }
@@ -106,5 +120,30 @@ impl Store for Medium {
 
     fn commit(&mut self) -> nb::Result<(), StoreError> {
         self.store().commit()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use canopen_core::storage::Group;
+    use valves::FullValve;
+
+    use super::*;
+
+    #[test]
+    fn a_save_that_has_begun_is_finished_at_the_end() {
+        let folder = tempfile::tempdir().unwrap();
+        let boot = || {
+            let file = folder.path().join("store");
+            let mut parameters = Parameters::new(Some(&file), Log::silent()).unwrap();
+            let mut valve = FullValve::new();
+            parameters.work(|storage| storage.poll(&mut valve));
+            (parameters, valve)
+        };
+        let (mut parameters, mut valve) = boot();
+        valve.write(0x6314, 1, 77_i16).unwrap();
+        parameters.storage.request_save(Group::All);
+        parameters.finish(&mut valve);
+        assert_eq!(boot().1.read(0x6314, 1), Ok(77_i16));
     }
 }

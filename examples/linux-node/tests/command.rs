@@ -41,7 +41,8 @@ struct Served {
 
 impl Served {
     fn new(arguments: &str) -> Self {
-        let mut process = valve_node(arguments).stdout(Stdio::piped()).spawn().unwrap();
+        let mut process =
+            valve_node(arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let mut line = String::new();
         BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
         let bus = line.trim().rsplit(' ').next().unwrap().replace("listen:", "slcan:");

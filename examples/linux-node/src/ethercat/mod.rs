@@ -70,6 +70,7 @@ pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool
         }
         server.respond();
     }
+    server.parameters.finish(server.valve.dictionary_mut());
     Ok(())
 }
 
