@@ -55,11 +55,29 @@ fn unknown(key: &Ident, place: &str, known: &str) -> Error {
     Error::new(key.span(), format!("unknown attribute `{key}`; {place} takes {known}"))
 }
 
+/// The hooks that only a whole dictionary has.
+#[derive(Default)]
+pub(crate) struct RootHooks {
+    pub(crate) on_reset: Option<Expr>,
+    pub(crate) on_boot: Option<Expr>,
+    pub(crate) sdo_guard: Option<Expr>,
+    pub(crate) abort_code: Option<Expr>,
+}
+
+impl RootHooks {
+    pub(crate) fn first(&self) -> Option<&Expr> {
+        [&self.on_reset, &self.on_boot, &self.sdo_guard, &self.abort_code]
+            .into_iter()
+            .flatten()
+            .next()
+    }
+}
+
 pub(crate) struct StructAttributes {
     pub(crate) core_crate: Path,
     pub(crate) validate: Option<Expr>,
     pub(crate) locks: Option<Expr>,
-    pub(crate) on_reset: Option<Expr>,
+    pub(crate) root: RootHooks,
     pub(crate) array: Option<Span>,
     /// What the engines of canopen-core find in this block: `Kind(expression)`.
     pub(crate) parts: Vec<ExprCall>,
@@ -68,12 +86,15 @@ pub(crate) struct StructAttributes {
 impl StructAttributes {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
         let (mut core_crate, mut validate, mut locks, mut array) = (None, None, None, None);
-        let (mut on_reset, mut parts) = (None, Vec::new());
+        let (mut root, mut parts) = (RootHooks::default(), Vec::new());
         parse_od(attributes, &mut |key, input| match key.to_string().as_str() {
             "crate" => assign(&mut core_crate, key, input),
             "validate" => assign(&mut validate, key, input),
             "locks" => assign(&mut locks, key, input),
-            "on_reset" => assign(&mut on_reset, key, input),
+            "on_reset" => assign(&mut root.on_reset, key, input),
+            "on_boot" => assign(&mut root.on_boot, key, input),
+            "sdo_guard" => assign(&mut root.sdo_guard, key, input),
+            "abort_code" => assign(&mut root.abort_code, key, input),
             "array" => {
                 array = Some(key.span());
                 Ok(())
@@ -87,11 +108,11 @@ impl StructAttributes {
             _ => Err(unknown(
                 key,
                 "a struct",
-                "`validate`, `locks`, `on_reset`, `array` and `crate`",
+                "`validate`, `locks`, `on_reset`, `on_boot`, `sdo_guard`, `abort_code`, `array` and `crate`",
             )),
         })?;
         let core_crate = core_crate.unwrap_or_else(|| parse_quote!(::canopen_core));
-        Ok(Self { core_crate, validate, locks, on_reset, array, parts })
+        Ok(Self { core_crate, validate, locks, root, array, parts })
     }
 }
 

@@ -28,7 +28,11 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
     let names = [quote!(object_names), quote!(mount_names)].map(exact);
     let units = exact(quote!(units));
 
-    let on_reset = input.attributes.on_reset.iter();
+    let root = &input.attributes.root;
+    let [on_reset, on_boot, sdo_guard, abort_code] =
+        [&root.on_reset, &root.on_boot, &root.sdo_guard, &root.abort_code].map(Option::iter);
+    let core_crate = &input.attributes.core_crate;
+    let abort = quote!(#core_crate::AbortCode);
 
     Ok(quote! {
         #block
@@ -55,6 +59,11 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             type CoeBuffer = [u8; __DRAFT.coe_buffer_size];
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
             #(fn finish_reset(&mut self) { (#on_reset)(self) })*
+            #(fn prepare_boot(&mut self) { (#on_boot)(self) })*
+            #(fn guard_sdo(&self, index: u16, writes: bool) -> ::core::result::Result<(), #abort> {
+                (#sdo_guard)(self, index, writes)
+            })*
+            #(fn abort_code(code: #abort) -> #abort { (#abort_code)(code) })*
         }
     })
 }

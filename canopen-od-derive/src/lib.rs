@@ -31,8 +31,8 @@ pub fn object_dictionary(input: TokenStream) -> TokenStream {
 pub fn object_block(input: TokenStream) -> TokenStream {
     derive(input, |input| {
         let input = model::Struct::parse(input, model::Kind::Block)?;
-        match &input.attributes.on_reset {
-            Some(hook) => Err(syn::Error::new_spanned(hook, "`on_reset` goes on the dictionary")),
+        match input.attributes.root.first() {
+            Some(hook) => Err(syn::Error::new_spanned(hook, "this hook goes on the dictionary")),
             None => Ok(block::expand(&input)),
         }
     })

@@ -15,7 +15,11 @@ pub use general::{General, Identity};
 pub use link::{Link, LinkLoss};
 pub use mapping::{Direction, MappedEntry, Mapping, PdoMappings};
 
-use crate::{od::ObjectBlock, parts};
+use crate::{
+    AbortCode, ObjectDictionary,
+    od::{ObjectBlock, WriteMode},
+    parts,
+};
 
 /// The error state, wherever the dictionary has mounted it.
 #[inline(always)]
@@ -40,4 +44,22 @@ pub fn mapping(
         Direction::Receive => parts::rx_mapping(dictionary, offset),
         Direction::Transmit => parts::tx_mapping(dictionary, offset),
     }
+}
+
+/// Gives the mapping object at `index` these entries, also if a master may not write it. Call it
+/// from the dictionary's `on_boot` hook. After an error the mapping is empty.
+pub fn remap<D: ObjectDictionary>(
+    dictionary: &mut D,
+    index: u16,
+    entries: &[u32],
+) -> Result<(), AbortCode> {
+    let count = D::TABLE.entry(index, 0)?;
+    count.write_as(dictionary, &[0], WriteMode::Restore)?;
+    let mut length = 0;
+    for (sub_index, entry) in (1..=u8::MAX).zip(entries) {
+        let slot = D::TABLE.entry(index, sub_index)?;
+        slot.write_as(dictionary, &entry.to_le_bytes(), WriteMode::Restore)?;
+        length = sub_index;
+    }
+    count.write_as(dictionary, &[length], WriteMode::Restore)
 }

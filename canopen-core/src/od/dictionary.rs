@@ -48,6 +48,25 @@ pub trait ObjectDictionary: ObjectBlock {
     #[doc(hidden)]
     fn finish_reset(&mut self) {}
 
+    /// The struct's `on_boot` hook.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn prepare_boot(&mut self) {}
+
+    /// The struct's `sdo_guard` hook.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn guard_sdo(&self, _index: u16, _writes: bool) -> Result<(), AbortCode> {
+        Ok(())
+    }
+
+    /// The struct's `abort_code` hook.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn abort_code(code: AbortCode) -> AbortCode {
+        code
+    }
+
     /// A dictionary with every entry at its default, taking `NODE_ID` as 0.
     fn new() -> Self {
         let mut dictionary = Self::blank();

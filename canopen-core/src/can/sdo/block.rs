@@ -68,7 +68,7 @@ impl Server {
         let flags = self.request as u8;
         match (self.phase, &mut self.transfer) {
             (Phase::Initiating, _) => {
-                let entry = self.entry::<D>()?;
+                let entry = self.entry(od, true)?;
                 self.begin_download(
                     entry,
                     (flags & SIZE_GIVEN != 0).then_some((self.request >> 32) as u32),

@@ -39,7 +39,10 @@ impl<D: ObjectDictionary> Node<D> {
         let entry = D::TABLE
             .object((request >> 8) as u16)
             .and_then(|object| object.entry((request >> 24) as u8));
-        let entry = entry.ok().filter(|entry| entry.is_on(Bus::Can));
+        let entry = entry.ok().filter(|entry| {
+            entry.is_on(Bus::Can)
+                && self.dictionary.guard_sdo(entry.index(), flags != UPLOAD).is_ok()
+        });
         let Some((entry, size @ 1..=4)) =
             entry.map(|entry| (entry, entry.data_type().width() as u8))
         else {

@@ -186,7 +186,12 @@ impl Server {
         }
     }
 
-    pub(super) fn entry<D: ObjectDictionary>(&self) -> Result<Entry, AbortCode> {
+    pub(super) fn entry<D: ObjectDictionary>(
+        &self,
+        od: &D,
+        writes: bool,
+    ) -> Result<Entry, AbortCode> {
+        od.guard_sdo((self.multiplexer >> 8) as u16, writes)?;
         D::TABLE.entry_on(Bus::Can, (self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8)
     }
 
@@ -204,7 +209,7 @@ impl Server {
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<u32, AbortCode> {
-        let entry = self.entry::<D>()?;
+        let entry = self.entry(od, false)?;
         entry.check_readable()?;
         self.transfer = Transfer::Waiting(entry);
         let upload = Upload::new(entry, od, buffer)?;
@@ -295,7 +300,7 @@ impl Server {
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
         let (entry, flags, data) =
-            (self.entry::<D>()?, self.request as u8, (self.request >> 32) as u32);
+            (self.entry(od, true)?, self.request as u8, (self.request >> 32) as u32);
         let expedited = (flags & EXPEDITED != 0).then(|| Self::expedited_size(self.request, entry));
         let size = expedited.or((flags & SIZE_GIVEN != 0).then_some(data));
         let download = self.begin_download(entry, size, od, buffer)?;
@@ -376,7 +381,7 @@ impl Server {
     #[cold]
     pub(super) fn abort<D: ObjectDictionary>(&mut self, od: &mut D, code: AbortCode) {
         self.drop_transfer(od);
-        self.respond(ABORT, code.get(), Phase::Idle);
+        self.respond(ABORT, D::abort_code(code).get(), Phase::Idle);
     }
 
     /// How many bytes of a request carry meaning.

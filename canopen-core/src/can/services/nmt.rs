@@ -126,6 +126,7 @@ impl<D: ObjectDictionary> Node<D> {
         if self.due & due::START == 0 || loading || self.awaits_power_on_delay() {
             return false;
         }
+        self.dictionary.prepare_boot();
         self.configure();
         // The boot-up message stands for the first heartbeat.
         self.due = self.due & !(due::START | due::HEARTBEAT) | due::BOOT_UP;

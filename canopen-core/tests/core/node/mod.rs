@@ -3,6 +3,7 @@
 mod adapter;
 mod emcy;
 mod error_control;
+mod hooks;
 mod lss;
 mod mpdo;
 mod nmt;
