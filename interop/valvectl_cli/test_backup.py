@@ -68,7 +68,7 @@ def test_a_spare_valve_gets_every_parameter_and_keeps_it(serve, backup, tmp_path
     spare = serve("--store", store, node_id=7)
     # Written by index, the consumers would clash, and so would the limits and the signal's ends.
     write_all(spare, {(0x1016, 1): 0x0006_0200, (0x1016, 2): 0x0005_0100, (0x6321, 1): 100})
-    write_all(spare, {(0x6101, 0): 3, (0x6102, 0): 2})
+    write_all(spare, {(0x6101, 0): 3, (0x6102, 0): 2, (0x6124, 1): 0})
     for index, value in [(0x6124, 10_000), (0x6125, 0), (0x6320, -8000)]:
         with pytest.raises(canopen.SdoAbortedError):
             spare.write(index, 1, value)
