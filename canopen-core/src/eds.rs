@@ -95,7 +95,7 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
     fn write_device(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let number =
             |sub_index| D::TABLE.entry(0x1018, sub_index).map_or(0, |entry| entry.default_raw(0));
-        let name = D::TABLE.entry(0x1008, 0).map_or(&[][..], Entry::default_bytes);
+        let name = D::TABLE.entry(0x1008, 0).map_or(&[][..], |entry| entry.default_bytes());
         let name = Line(str::from_utf8(name).unwrap_or_default());
         let pdos = |first: u16| {
             Self::objects()

@@ -23,6 +23,9 @@ pub use heapless;
 pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
 
+/// Whether common frames take short cuts past the general code, which does the same more slowly.
+const SHORT_CUTS: bool = !cfg!(smallest);
+
 #[doc(hidden)]
 pub mod __private {
     pub use crate::od::plumbing::*;

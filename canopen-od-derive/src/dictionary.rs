@@ -57,6 +57,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             const UNITS: &'static [&'static str] = #units;
             type Buffer = [u8; __DRAFT.buffer_size];
             type CoeBuffer = [u8; __DRAFT.coe_buffer_size];
+            type PdoSet = <__od::Width<{ __DECL.pdo_set_bits() }> as __od::HasBits>::Bits;
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
             #(fn finish_reset(&mut self) { (#on_reset)(self) })*
             #(fn prepare_boot(&mut self) { (#on_boot)(self) })*

@@ -70,7 +70,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
                     .with_rule(#has_rule);
             type Value<'__a> = #value;
 
-            #[inline]
+            #[inline(always)]
             fn blank() -> Self { #blank }
 
             #[inline]

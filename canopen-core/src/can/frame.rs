@@ -34,6 +34,12 @@ impl CanId {
         }
     }
 
+    /// The same for a COB-ID that is known to have no stray bits.
+    #[inline]
+    pub(crate) const fn from_checked_cob_id(cob_id: u32) -> Self {
+        Self(cob_id & (REMOTE - 1))
+    }
+
     /// The identifier as a COB-ID, with bits 30 and 31 clear.
     pub const fn cob_id(self) -> u32 {
         self.0

@@ -1,6 +1,6 @@
 //! The node: it takes frames and the time, and hands them to the services.
 
-use core::fmt;
+use core::{fmt, mem::MaybeUninit};
 
 use super::{
     CanId, Frame, NmtCommand, NmtState, NodeId, cob_id, event::waiting, lss, pdo::Schedule,
@@ -9,7 +9,7 @@ use super::{
 use crate::{
     Instant, ObjectDictionary,
     od::{Area, plumbing::Array},
-    parts::{self, has},
+    parts::has,
 };
 
 /// What [`Node::poll_transmit`] has to look at.
@@ -79,9 +79,10 @@ pub struct Node<D: ObjectDictionary> {
     /// A bit for each run of 32 identifiers in which any is ours.
     filter: u64,
     pub(super) clock: Clock,
-    pub(super) pdos: Schedule,
-    pub(super) channels: D::PerChannel<Channel<D::Buffer>>,
+    pub(super) pdos: Schedule<D::PdoSet>,
+    pub(super) channels: D::PerChannel<Channel>,
     pub(super) dictionary: D,
+    pub(super) buffers: D::PerChannel<D::Buffer>,
 }
 
 #[inline]
@@ -94,23 +95,43 @@ impl<D: ObjectDictionary> Node<D> {
     ///
     /// Without a node-ID it stays silent until LSS gives it one.
     pub fn new(dictionary: D, node_id: Option<NodeId>) -> Self {
-        let mut node = Self {
+        let mut node = Self::around(dictionary);
+        node.power_up(node_id);
+        node
+    }
+
+    /// Like [`new`](Self::new) with a new dictionary, built where it stays, such as in a static
+    /// cell. Moving a node there would take several times its size in stack.
+    #[inline(never)]
+    pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
+        let node = place.write(Self::around(D::blank()));
+        D::TABLE.apply_defaults(&mut node.dictionary, Area::All, 0, true);
+        node.power_up(node_id);
+        node
+    }
+
+    fn power_up(&mut self, node_id: Option<NodeId>) {
+        self.set_pending_node_id(node_id);
+        self.initialise(Area::Communication);
+    }
+
+    #[inline(always)]
+    fn around(dictionary: D) -> Self {
+        Self {
             due: 0,
             events: 0,
             state: NmtState::Initialising,
-            node_id,
-            pending_node_id: node_id,
+            node_id: None,
+            pending_node_id: None,
             sync_id: cob_id::NONE,
             controller: Controller::default(),
-            filter: u64::MAX,
+            filter: 0,
             clock: Clock { now: Instant::ZERO, next: Instant::NEVER },
             pdos: Schedule::default(),
-            channels: Array::filled_with(|_| Channel::new()),
+            channels: Array::repeat(Channel::new()),
             dictionary,
-        };
-        node.set_pending_node_id(node_id);
-        node.initialise(Area::Communication);
-        node
+            buffers: Array::repeat(Array::repeat(0)),
+        }
     }
 
     /// The dictionary.
@@ -135,7 +156,7 @@ impl<D: ObjectDictionary> Node<D> {
     /// Takes a frame from the bus. Returns `false` if it is none of the node's business.
     #[inline(always)]
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> bool {
-        self.filter & filter_bit(frame.key()) != 0 && {
+        (!crate::SHORT_CUTS || self.filter & filter_bit(frame.key()) != 0) && {
             self.clock.now = now;
             self.dispatch(frame)
         }
@@ -143,34 +164,34 @@ impl<D: ObjectDictionary> Node<D> {
 
     #[inline(always)]
     fn dispatch(&mut self, frame: &Frame) -> bool {
-        if self.channels.as_ref().first().is_some_and(|channel| channel.request_id == frame.key()) {
+        if !crate::SHORT_CUTS {
+            self.dispatch_any(frame)
+        } else if self
+            .channels
+            .as_ref()
+            .first()
+            .is_some_and(|channel| channel.request_id == frame.key())
+        {
             self.handle_default_sdo(frame);
             true
         } else if has!(D, Sync) && frame.key() == self.sync_id {
             self.handle_sync(frame);
             true
         } else {
-            self.handle_simple_rpdo(frame) || self.dispatch_rare(frame)
+            self.handle_simple_rpdo(frame) || self.dispatch_any(frame)
         }
-    }
-
-    /// Hands a frame that came before the boot to the services that are open now.
-    #[cold]
-    fn dispatch_again(&mut self, frame: &Frame) -> bool {
-        if self.sync_id == frame.key() {
-            self.handle_sync(frame);
-            return true;
-        }
-        self.dispatch_rare(frame)
     }
 
     #[inline(never)]
-    fn dispatch_rare(&mut self, frame: &Frame) -> bool {
+    fn dispatch_any(&mut self, frame: &Frame) -> bool {
         if has!(D, Lss) && frame.id() == lss::REQUEST_ID {
             self.handle_lss(frame);
             true
         } else if self.state == NmtState::Initialising {
-            self.try_start() && self.dispatch_again(frame)
+            self.try_start() && self.dispatch_any(frame)
+        } else if has!(D, Sync) && frame.key() == self.sync_id {
+            self.handle_sync(frame);
+            true
         } else if frame.is_remote() {
             self.handle_guarding(frame) || self.handle_tpdo_request(frame)
         } else if frame.id() == NmtCommand::CAN_ID {
@@ -234,11 +255,12 @@ impl<D: ObjectDictionary> Node<D> {
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
         if self.due == 0 {
             return None;
-        } else if self.due == due::QUICK_SDO {
+        } else if crate::SHORT_CUTS && self.due == due::QUICK_SDO {
             return self.take_quick_sdo();
         }
         self.clock.now = now;
-        if self.due == due::TPDO
+        if crate::SHORT_CUTS
+            && self.due == due::TPDO
             && let Some(frame) = self.next_sampled_tpdo()
         {
             return Some(frame);
@@ -299,14 +321,10 @@ impl<D: ObjectDictionary> Node<D> {
         self.review_tpdos();
     }
 
-    /// Notes that the bus wrote entries outside the communication area.
+    /// Notes that a write from the bus may have raised an error or changed a watched value.
     #[inline]
     pub(super) fn values_written(&mut self) {
-        let errors =
-            parts::errors(&mut self.dictionary, 0).is_some_and(|errors| errors.has_emergency());
-        if errors || self.pdos.is_watching() {
-            self.due |= due::CHANGED;
-        }
+        self.due |= due::CHANGED;
     }
 
     /// Lets each service whose parameters were written take them up.
@@ -327,7 +345,9 @@ impl<D: ObjectDictionary> Node<D> {
 
     pub(super) fn listen_anew(&mut self) {
         let mut filter = 0;
-        self.for_each_listened_id(|id| filter |= filter_bit(id.cob_id()));
+        if crate::SHORT_CUTS {
+            self.for_each_listened_id(|id| filter |= filter_bit(id.cob_id()));
+        }
         // Any frame may be the one that finds the node ready to boot.
         self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
         self.events |= waiting::LISTENED_IDS;

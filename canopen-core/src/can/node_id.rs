@@ -1,6 +1,6 @@
 //! The address of a node.
 
-use core::fmt;
+use core::{fmt, num::NonZeroU8};
 
 /// The address of a configured node: 1 to 127.
 ///
@@ -9,20 +9,20 @@ use core::fmt;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(try_from = "u8", into = "u8"))]
-pub struct NodeId(u8);
+pub struct NodeId(NonZeroU8);
 
 impl NodeId {
     /// The node-ID with this number, if it is 1 to 127.
     pub const fn new(id: u8) -> Option<Self> {
-        match id {
-            1..=127 => Some(Self(id)),
+        match NonZeroU8::new(id) {
+            Some(id) if id.get() <= 127 => Some(Self(id)),
             _ => None,
         }
     }
 
     /// The number.
     pub const fn get(self) -> u8 {
-        self.0
+        self.0.get()
     }
 }
 
@@ -36,7 +36,7 @@ impl TryFrom<u8> for NodeId {
 
 impl From<NodeId> for u8 {
     fn from(id: NodeId) -> Self {
-        id.0
+        id.get()
     }
 }
 

@@ -12,13 +12,13 @@ pub(crate) struct Clock {
 }
 
 impl Clock {
-    #[inline]
     pub(crate) fn wake_at(&mut self, deadline: Instant) {
         self.next = self.next.min(deadline);
     }
 
     /// The deadline `micros` from now, noted for waking.
-    #[inline]
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline)]
     pub(crate) fn after(&mut self, micros: u64) -> Instant {
         let deadline = self.now + Duration::from_micros(micros);
         self.wake_at(deadline);
@@ -62,7 +62,7 @@ impl Timer {
 
     #[inline]
     fn at(deadline: u32) -> Self {
-        Self(Some(NonZeroU32::new(deadline).unwrap_or(NonZeroU32::MIN)))
+        Self(NonZeroU32::new(deadline.max(1)))
     }
 
     #[inline]

@@ -128,7 +128,7 @@ impl ErrorState {
 
     /// Ends an active error and queues the message "error reset" with the remaining register.
     pub fn clear(&mut self, code: u16) {
-        if self.forget(|active| active == code) {
+        if self.forget(code, code) {
             self.enqueue(Emergency::new(0).with_register(self.register));
         }
     }
@@ -188,30 +188,30 @@ impl ErrorState {
 
     /// For a bus engine: forgets errors, history and messages, as a power cycle would.
     pub fn reset(&mut self) {
-        self.forget(|_| true);
+        self.forget(0, u16::MAX);
         self.register = ErrorRegister::empty();
         (self.queue_len, self.history.len) = (0, 0);
     }
 
     /// Ends the communication errors without a word, for a node that is about to boot again.
     pub(crate) fn reset_communication(&mut self) {
-        const fn is_communication(code: u16) -> bool {
-            matches!(code, 0x8100..=0x82FF)
-        }
-        self.forget(is_communication);
+        const CODES: (u16, u16) = (0x8100, 0x82FF);
+        self.forget(CODES.0, CODES.1);
         for _ in 0..self.queue_len {
             match self.take_emergency() {
-                Some(unsent) if !is_communication(unsent.code()) => self.enqueue(unsent),
+                Some(unsent) if !(CODES.0..=CODES.1).contains(&unsent.code()) => {
+                    self.enqueue(unsent)
+                }
                 _ => {}
             }
         }
     }
 
-    /// Returns whether any active error matched.
-    fn forget(&mut self, matches: impl Fn(u16) -> bool) -> bool {
+    /// Ends the errors with codes from `first` to `last`, and returns whether there were any.
+    fn forget(&mut self, first: u16, last: u16) -> bool {
         let (mut found, mut register) = (false, 0);
         for (code, kinds) in self.active_codes.iter_mut().zip(&mut self.active_kinds) {
-            if *code != 0 && matches(*code) {
+            if *code != 0 && first <= *code && *code <= last {
                 (*code, *kinds, found) = (0, 0, true);
             }
             register |= *kinds;

@@ -63,7 +63,7 @@ pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
 /// One entry of a mapping, resolved to its field when it was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MappedEntry {
-    /// The object's accessor number, with [`CHECKED`] unless the field can simply be copied.
+    /// The object's accessor number plus one, with [`CHECKED`] unless the field can simply be copied.
     id: u16,
     /// For a gap, its index.
     sub_index: u8,
@@ -71,7 +71,8 @@ pub struct MappedEntry {
 }
 
 const CHECKED: u16 = 0x8000;
-const GAP: u16 = 0xFFFF;
+/// Padding, and what an empty mapping is filled with.
+const GAP: u16 = 0;
 
 impl MappedEntry {
     const EMPTY: Self = Self { id: GAP, sub_index: 0, bits: 0 };
@@ -95,7 +96,7 @@ impl MappedEntry {
         };
         let whole = usize::from(bits) == 8 * entry.data_type().width();
         let plain = whole && entry.has(flag::IN_RAM) && !entry.has(checks);
-        Ok(Self { id: entry.address.id() | if plain { 0 } else { CHECKED }, sub_index, bits })
+        Ok(Self { id: (entry.address.id() + 1) | if plain { 0 } else { CHECKED }, sub_index, bits })
     }
 
     /// How many bits of the PDO it takes.
@@ -106,12 +107,12 @@ impl MappedEntry {
 
     /// The entry that is mapped, or `None` for padding.
     pub fn entry(self, table: &'static Table) -> Option<Entry> {
-        table.object_with_id(self.id & !CHECKED)?.entry(self.sub_index).ok()
+        table.object_with_id((self.id & !CHECKED).wrapping_sub(1))?.entry(self.sub_index).ok()
     }
 
     /// Index, sub-index and length, as the mapping object shows them.
     pub fn value(self, table: &'static Table) -> u32 {
-        let place = match table.object_with_id(self.id & !CHECKED) {
+        let place = match table.object_with_id((self.id & !CHECKED).wrapping_sub(1)) {
             Some(object) => u32::from(object.index()) << 16 | u32::from(self.sub_index) << 8,
             None => u32::from(self.sub_index) << 16,
         };
@@ -124,10 +125,16 @@ impl MappedEntry {
         self.fetch(dictionary).unwrap_or_else(|| self.read_checked(dictionary))
     }
 
+    /// Whether a write from the bus can change what it reads without any hook running.
+    pub(crate) fn follows_the_bus(self, table: &'static Table) -> bool {
+        self.entry(table)
+            .is_some_and(|entry| entry.has(flag::WRITE | flag::GET) || entry.banks() > 1)
+    }
+
     /// Loads a field that needs no checks. No field has the number of any other entry.
     #[inline(always)]
     pub(crate) fn fetch<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<u64> {
-        dictionary.fetch(Address::new(self.id, self.sub_index))
+        dictionary.fetch(Address::new(self.id.wrapping_sub(1), self.sub_index))
     }
 
     /// Stores into a field that needs no checks.
@@ -137,7 +144,7 @@ impl MappedEntry {
         dictionary: &mut D,
         word: u64,
     ) -> Option<Result<(), AbortCode>> {
-        dictionary.put(Address::new(self.id, self.sub_index), word)
+        dictionary.put(Address::new(self.id.wrapping_sub(1), self.sub_index), word)
     }
 
     #[inline(never)]
@@ -174,13 +181,8 @@ impl MappedEntry {
         if entry.is_persistent() && self.read_checked(dictionary) == raw {
             return Ok(());
         }
-        let written = match entry.data_type().size() {
-            Some(_) => entry.write_raw(dictionary, raw),
-            None => entry.write(
-                dictionary,
-                raw.to_le_bytes().get(..usize::from(self.bits / 8)).unwrap_or_default(),
-            ),
-        };
+        let len = entry.data_type().size().unwrap_or(usize::from(self.bits / 8));
+        let written = entry.write(dictionary, raw.to_le_bytes().get(..len).unwrap_or_default());
         written.or_else(
             |refusal| if self.read_checked(dictionary) == raw { Ok(()) } else { Err(refusal) },
         )
@@ -188,8 +190,10 @@ impl MappedEntry {
 }
 
 /// What the CAN node asks of a mapping beyond the rules of every bus.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct CanRules {
+    /// A CAN node serves the dictionary.
+    pub(crate) apply: bool,
     /// The PDO is valid, so its mapping may not change.
     pub(crate) in_use: bool,
     pub(crate) multiplexed_allowed: bool,
@@ -202,8 +206,7 @@ pub(crate) struct CanRules {
 #[derive(Clone, Debug)]
 pub struct Mapping<Slots: ?Sized = [MappedEntry]> {
     pub(crate) count: u8,
-    direction: Direction,
-    pub(crate) can: Option<CanRules>,
+    pub(crate) can: CanRules,
     slots: Slots,
 }
 
@@ -236,7 +239,7 @@ impl Mapping {
     }
 
     fn check_count(&self, count: u8) -> Result<(), AbortCode> {
-        if count >= MPDO_SOURCE && self.can.is_none_or(|rules| !rules.multiplexed_allowed) {
+        if count >= MPDO_SOURCE && !self.can.multiplexed_allowed {
             return Err(AbortCode::PDO_TOO_LONG);
         } else if count >= MPDO_SOURCE {
             return Ok(());
@@ -244,29 +247,34 @@ impl Mapping {
         let entries = self.slots.get(..count.into()).ok_or(AbortCode::PDO_TOO_LONG)?;
         if entries.iter().any(|entry| entry.bits == 0) {
             Err(AbortCode::NO_OBJECT)
-        } else if self.can.is_some() && total_bits(entries) > 64 {
+        } else if self.can.apply && total_bits(entries) > 64 {
             Err(AbortCode::PDO_TOO_LONG)
         } else {
             Ok(())
         }
     }
 
-    fn hook(&mut self, sub_index: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
+    fn hook(
+        &mut self,
+        direction: Direction,
+        sub_index: u8,
+        call: &mut Call<'_>,
+    ) -> Result<(), AbortCode> {
         let slot = self.slots.get_mut(usize::from(sub_index).wrapping_sub(1));
         match (call.hook, slot, self.can) {
-            (Hook::Guard, _, Some(CanRules { in_use: true, .. })) => {
+            (Hook::Guard, _, CanRules { in_use: true, .. }) => {
                 return Err(AbortCode::UNSUPPORTED_ACCESS);
             }
-            (Hook::Guard, Some(_), Some(_)) if self.count != 0 => {
+            (Hook::Guard, Some(_), CanRules { apply: true, .. }) if self.count != 0 => {
                 return Err(AbortCode::UNSUPPORTED_ACCESS);
             }
-            (Hook::Guard, Some(_), None) if self.count != 0 => {
+            (Hook::Guard, Some(_), _) if self.count != 0 => {
                 return Err(AbortCode::COUNT_NOT_ZERO);
             }
             (Hook::Rule, ..) => return self.check_count(self.count),
             (Hook::Get, Some(slot), _) => call.raw = slot.value(call.table).into(),
             (Hook::Set, Some(slot), _) => {
-                *slot = MappedEntry::resolve(call.table, self.direction, call.raw as u32)?
+                *slot = MappedEntry::resolve(call.table, direction, call.raw as u32)?
             }
             _ => {}
         }
@@ -307,8 +315,7 @@ impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT
     type Value<'a> = u32;
 
     fn blank() -> Self {
-        let direction = if TRANSMIT { Direction::Transmit } else { Direction::Receive };
-        Self(Mapping { count: 0, direction, can: None, slots: [MappedEntry::EMPTY; N] })
+        Self(Mapping { count: 0, can: CanRules::default(), slots: [MappedEntry::EMPTY; N] })
     }
 
     #[inline]
@@ -318,7 +325,8 @@ impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT
 
     #[inline]
     fn hook(&mut self, sub_index: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
-        Mapping::hook(&mut self.0, sub_index, call)
+        let direction = if TRANSMIT { Direction::Transmit } else { Direction::Receive };
+        Mapping::hook(&mut self.0, direction, sub_index, call)
     }
 }
 

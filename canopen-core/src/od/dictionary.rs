@@ -2,7 +2,7 @@
 
 use super::{
     Names, ObjectValue, Table,
-    plumbing::{Array, ObjectBlock},
+    plumbing::{Array, Bits, ObjectBlock},
 };
 use crate::AbortCode;
 
@@ -33,13 +33,16 @@ pub trait ObjectDictionary: ObjectBlock {
     const NAMES: &'static Names;
 
     /// Room for the longest value that can be written, so that a download is committed whole.
-    type Buffer: Array<u8>;
+    type Buffer: Array<u8> + Copy;
     /// Room for that, and for the longest array or record as CoE's complete access packs it.
     #[doc(hidden)]
     type CoeBuffer: Array<u8>;
     /// One `T` for each SDO server channel.
     #[doc(hidden)]
     type PerChannel<T>: Array<T>;
+    /// An integer with a bit for each PDO of one direction.
+    #[doc(hidden)]
+    type PdoSet: Bits;
     /// The unit text of each entry, for the EDS.
     #[doc(hidden)]
     const UNITS: &'static [&'static str];

@@ -4,12 +4,15 @@
 //! [`ObjectDictionary::Buffer`](super::ObjectDictionary::Buffer), and passes the same one to every
 //! call. Any call that takes the dictionary may return [`AbortCode::PENDING`] and is then repeated.
 
-use super::{Entry, ObjectDictionary};
+use super::{
+    Entry, ObjectDictionary,
+    plumbing::{Call, Hook},
+};
 use crate::{AbortCode, bytes};
 
 /// A value on its way into an entry. It gathers in the buffer and is written whole, or passes
 /// through the buffer into a stream. After any error, [`cancel`](Entry::cancel) the entry.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Download {
     entry: Entry,
     declared_size: Option<u32>,
@@ -98,13 +101,12 @@ impl Download {
         self.entry.check_unlocked(dictionary)?;
         self.entry.stream(dictionary).ok_or(AbortCode::NO_DATA)?.commit()?;
         dictionary.cell(self.entry.address, self.entry.written());
-        self.entry.announce(dictionary);
-        Ok(())
+        self.entry.run(dictionary, Hook::OnWrite, &mut Call::new(D::TABLE, 0, &[]))
     }
 }
 
 /// A value on its way out of an entry. One that fits the buffer is read at one moment.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Upload {
     entry: Entry,
     size: u32,

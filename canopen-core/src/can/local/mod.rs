@@ -208,7 +208,7 @@ impl<D: ObjectDictionary> LocalBus<D> {
 
     fn set_up(&mut self, objects: &mut LocalBusObjects) {
         fn bits(mapping: &mut Mapping) -> u32 {
-            mapping.can = Some(CanRules { in_use: false, multiplexed_allowed: false });
+            mapping.can = CanRules { apply: true, in_use: false, multiplexed_allowed: false };
             mapping.bits()
         }
         let (mirror, mut sync) = (self.node.dictionary_mut(), None);

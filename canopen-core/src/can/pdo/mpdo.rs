@@ -8,7 +8,7 @@ use crate::{
         Emergency,
         mapping::{MPDO_DESTINATION, MPDO_SOURCE},
     },
-    od::{Bus, ObjectBlock},
+    od::{Bus, ObjectBlock, plumbing::Bits},
     parts,
 };
 
@@ -101,7 +101,7 @@ impl<D: ObjectDictionary> Node<D> {
         let (tpdo, value) = tpdo.zip(value).ok_or(SendError::NotConfigured)?;
         if self.state != NmtState::Operational {
             return Err(SendError::WrongState);
-        } else if tpdo.ready || tpdo.event {
+        } else if self.pdos.ready.members().any(|ready| ready == number) || tpdo.event {
             return Err(SendError::Busy);
         }
         tpdo.data =

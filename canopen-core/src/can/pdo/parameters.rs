@@ -116,14 +116,16 @@ pub struct Rpdo {
     pub(super) changed: bool,
     #[od(skip)]
     pub(super) content: Content,
+    #[od(skip)]
+    pub(super) len: u8,
     /// The RPDOs double as a hash table: the first whose CAN-ID hashes to this one's number.
-    #[od(skip, default = NO_RPDO)]
+    #[od(skip)]
     pub(super) first_in_bucket: u8,
-    #[od(skip, default = NO_RPDO)]
+    #[od(skip)]
     pub(super) next_in_bucket: u8,
     /// Its length if a frame need only be copied in: it is running, event-driven, untroubled and
     /// alone on its CAN-ID. Otherwise more than any frame has.
-    #[od(skip, default = u8::MAX)]
+    #[od(skip)]
     pub(super) simple_len: u8,
     /// The errors that its next good frame ends.
     #[od(skip)]
@@ -170,20 +172,8 @@ pub struct Tpdo {
     pub(super) changed: bool,
     #[od(skip)]
     pub(super) content: Content,
-    #[od(skip, default = CanId::standard(0))]
-    pub(super) id: CanId,
-    /// Its place when the TPDOs are sorted by CAN-ID.
-    #[od(skip)]
-    pub(super) rank: u8,
-    /// The TPDOs double as the sorted list: the one whose rank is this one's number.
-    #[od(skip)]
-    pub(super) ranked_here: u8,
-    /// The length of its frames.
     #[od(skip)]
     pub(super) len: u8,
-    /// It is ready to be sent.
-    #[od(skip)]
-    pub(super) ready: bool,
     /// An event waits for the inhibit time or for SYNC.
     #[od(skip)]
     pub(super) event: bool,
@@ -201,12 +191,24 @@ pub struct Tpdo {
 
 impl Tpdo {
     #[inline(always)]
+    pub(super) fn id(&self) -> CanId {
+        CanId::from_checked_cob_id(self.cob_id)
+    }
+
+    #[inline(always)]
     pub(super) fn frame(&self) -> Frame {
-        Frame::from_word(self.id, u64::from_le_bytes(self.data), self.len)
+        Frame::from_word(self.id(), u64::from_le_bytes(self.data), self.len)
+    }
+
+    /// Whether it is cyclic, and not simply for every SYNC from the first on.
+    pub(super) fn counts_syncs(&self) -> bool {
+        self.content == Content::Mapped
+            && (1..=LAST_SYNCHRONOUS).contains(&self.transmission_type)
+            && (self.transmission_type, self.sync_start) != (1, 0)
     }
 
     pub(super) fn answers_requests(&self) -> bool {
-        matches!(self.content, Content::Mapped(_))
+        self.content == Content::Mapped
             && self.cob_id & cob_id::BIT_30 == 0
             && self.transmission_type >= SYNCHRONOUS_ON_REQUEST
     }

@@ -1,14 +1,15 @@
 //! Receive PDOs.
 
 use super::{
-    Content, Set,
+    Content,
     parameters::{LAST_SYNCHRONOUS, NO_RPDO},
     take_up,
 };
 use crate::{
-    ObjectDictionary,
-    can::{CanId, Frame, NmtState, Node, cob_id, services::bus_errors::code, timer::Timer},
+    ObjectDictionary, SHORT_CUTS,
+    can::{Frame, NmtState, Node, cob_id, services::bus_errors::code},
     objects::LinkLoss,
+    od::plumbing::Bits,
     parts::{self, has},
 };
 
@@ -40,43 +41,55 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn schedule_rpdos(&mut self, restart_all: bool) {
-        let was_held = core::mem::take(&mut self.pdos.held);
         for number in 0..Self::RPDOS {
-            let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
-            let cob_id = rpdo.cob_id;
-            let content = take_up(
+            let Some(cob_id) = parts::rpdo(&mut self.dictionary, number).map(|rpdo| rpdo.cob_id)
+            else {
+                break;
+            };
+            let carried = take_up(
                 parts::rx_mapping(&mut self.dictionary, number),
                 cob_id,
                 has!(D, MpdoScanner),
             );
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
-            (rpdo.content, rpdo.first_in_bucket) = (content, NO_RPDO);
+            (rpdo.content, rpdo.len) = carried;
             let changed = core::mem::take(&mut rpdo.changed);
             if changed {
                 rpdo.troubles = 0;
             }
-            if restart_all || content == Content::Nothing {
-                rpdo.deadline = Timer::OFF;
-            } else if changed && rpdo.deadline.is_running() {
+            if changed || restart_all {
+                self.pdos.held.set(number, false);
                 // An RPDO that was being watched stays watched, with the new time.
-                rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
-            } else if !changed && was_held.0 >> (number & 63) & 1 != 0 {
-                self.pdos.held.insert(number as u8);
+                let watched =
+                    rpdo.deadline.is_running() && !restart_all && rpdo.content != Content::Nothing;
+                rpdo.deadline
+                    .start_millis(&mut self.clock, if watched { rpdo.event_timer } else { 0 });
+            }
+        }
+        if SHORT_CUTS {
+            self.hash_rpdos();
+        }
+        self.review_rpdo_troubles();
+    }
+
+    fn hash_rpdos(&mut self) {
+        for number in 0..Self::RPDOS {
+            if let Some(bucket) = parts::rpdo(&mut self.dictionary, number) {
+                bucket.first_in_bucket = NO_RPDO;
             }
         }
         for number in (0..Self::RPDOS).rev() {
             let rpdo = parts::rpdo(&mut self.dictionary, number)
                 .filter(|rpdo| rpdo.content != Content::Nothing);
-            let Some(id) = rpdo.map(|rpdo| CanId::from_cob_id(rpdo.cob_id)) else { continue };
-            let Some(bucket) = parts::rpdo(&mut self.dictionary, Self::bucket(id.cob_id())) else {
+            let Some(bucket) = rpdo.map(|rpdo| Self::bucket(rpdo.cob_id & !cob_id::BIT_30)) else {
                 continue;
             };
+            let Some(bucket) = parts::rpdo(&mut self.dictionary, bucket) else { continue };
             let next = core::mem::replace(&mut bucket.first_in_bucket, number as u8);
             if let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) {
                 rpdo.next_in_bucket = next;
             }
         }
-        self.review_rpdo_troubles();
     }
 
     /// The short cut for an RPDO that need only be copied in.
@@ -97,7 +110,7 @@ impl<D: ObjectDictionary> Node<D> {
         if !self.copy_in(number, frame.word()) {
             self.write_rpdo(number, frame.word());
         }
-        if self.pdos.is_reacting {
+        if self.pdos.watches_the_bus | !self.pdos.answering.is_empty() {
             self.react_to_rpdo(number as u8 + 1);
         }
         true
@@ -106,11 +119,11 @@ impl<D: ObjectDictionary> Node<D> {
     /// Several RPDOs may share an identifier, and each then gets the frame.
     pub(in crate::can) fn handle_rpdo(&mut self, frame: &Frame) -> bool {
         let bucket = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key()));
-        let (mut number, mut ours) =
-            (bucket.map_or(NO_RPDO, |bucket| bucket.first_in_bucket), false);
+        let first = bucket.map_or(NO_RPDO, |bucket| bucket.first_in_bucket);
+        let (mut number, mut ours) = (if SHORT_CUTS { first } else { 0 }, false);
         while let Some(rpdo) = parts::rpdo(&mut self.dictionary, number.into()) {
-            let next = rpdo.next_in_bucket;
-            if rpdo.cob_id & !cob_id::BIT_30 == frame.key() {
+            let next = if SHORT_CUTS { rpdo.next_in_bucket } else { number + 1 };
+            if rpdo.cob_id & !cob_id::BIT_30 == frame.key() && rpdo.content != Content::Nothing {
                 self.receive(number, frame);
                 ours = true;
             }
@@ -121,8 +134,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn receive(&mut self, number: u8, frame: &Frame) {
         let Some(rpdo) = parts::rpdo(&mut self.dictionary, number.into()) else { return };
-        let len = if let Content::Mapped(len) = rpdo.content { len } else { 8 };
-        if frame.dlc() < len.into() {
+        if frame.dlc() < rpdo.len.into() {
             return self.set_rpdo_troubles(number.into(), TOO_SHORT, TOO_SHORT);
         }
         if rpdo.event_timer != 0 {
@@ -135,10 +147,8 @@ impl<D: ObjectDictionary> Node<D> {
             self.apply_rpdo(number.into(), frame.word());
         } else if self.clock.now <= self.pdos.window_closes {
             rpdo.held = frame.word().to_le_bytes();
-            self.pdos.held.insert(number);
-            if rpdo.troubles != 0 {
-                self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
-            }
+            self.pdos.held.set(number.into(), true);
+            self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
         }
         self.count_rpdo(number.into());
         self.react_to_rpdo(number + 1);
@@ -153,8 +163,8 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     #[inline(never)]
-    fn apply_rpdos(&mut self, held: Set) {
-        for number in held {
+    fn apply_rpdos(&mut self, held: D::PdoSet) {
+        for number in held.members() {
             if let Some(data) = parts::rpdo(&mut self.dictionary, number).map(|rpdo| rpdo.held) {
                 self.apply_rpdo(number, u64::from_le_bytes(data));
             }
@@ -162,9 +172,11 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     fn apply_rpdo(&mut self, number: usize, data: u64) {
-        if self.copy_in(number, data) {
+        if SHORT_CUTS && self.copy_in(number, data) {
             self.set_rpdo_troubles(number, u8::MAX, 0);
-            self.values_written();
+            if self.pdos.watches_the_bus {
+                self.values_written();
+            }
         } else {
             self.write_rpdo(number, data);
         }
@@ -212,7 +224,7 @@ impl<D: ObjectDictionary> Node<D> {
             if rpdo.deadline.expired(&mut self.clock) {
                 (rpdo.troubles, rpdo.simple_len) = (rpdo.troubles | LATE, u8::MAX);
                 // Data that old must not take effect at some later SYNC.
-                self.pdos.held.0 &= !(1 << (number & 63));
+                self.pdos.held.set(number, false);
                 self.lose_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT, number as u8 + 1);
             }
         }
@@ -240,10 +252,10 @@ impl<D: ObjectDictionary> Node<D> {
                 && rpdo.troubles == 0
                 && rpdo.cob_id & cob_id::BIT_30 == 0
                 && rpdo.next_in_bucket == NO_RPDO;
-            rpdo.simple_len = match rpdo.content {
-                Content::Mapped(len) if simple => len,
-                _ => u8::MAX,
-            };
+            if SHORT_CUTS {
+                rpdo.simple_len =
+                    if simple && rpdo.content == Content::Mapped { rpdo.len } else { u8::MAX };
+            }
         }
         // The troubles of a node that is being reset are about to be forgotten.
         if self.is_talking() {

@@ -1,13 +1,14 @@
 //! Transmit PDOs.
 
 use super::{
-    Content, Set, TpdoTrigger,
+    Content, TpdoTrigger,
     parameters::{EVENT_DRIVEN, LAST_SYNCHRONOUS, ON_REQUEST, SYNCHRONOUS_ON_REQUEST},
     take_up,
 };
 use crate::{
-    ObjectDictionary,
-    can::{CanId, Frame, NmtState, Node, SendError, node::due, timer::Timer},
+    ObjectDictionary, SHORT_CUTS,
+    can::{Frame, NmtState, Node, SendError, node::due, timer::Timer},
+    od::plumbing::Bits,
     parts::{self, has},
 };
 
@@ -20,7 +21,7 @@ impl<D: ObjectDictionary> Node<D> {
             .filter(|tpdo| {
                 matches!(
                     (tpdo.content, tpdo.transmission_type),
-                    (Content::Mapped(_), 0 | EVENT_DRIVEN..)
+                    (Content::Mapped, 0 | EVENT_DRIVEN..)
                 )
             })
             .ok_or(SendError::NotConfigured)?;
@@ -31,84 +32,69 @@ impl<D: ObjectDictionary> Node<D> {
         Ok(())
     }
 
-    pub(super) fn schedule_tpdos(&mut self, restart_all: bool, running: bool) {
-        let pdos = &mut self.pdos;
-        (pdos.ready, pdos.every_sync, pdos.watching, pdos.answering) = Default::default();
-        pdos.next_cyclic = pdos.syncs.wrapping_add(1);
+    pub(super) fn schedule_tpdos(&mut self, restart_all: bool) {
+        self.pdos.next_cyclic = self.pdos.syncs.wrapping_add(1);
+        self.pdos.watches_the_bus = !SHORT_CUTS;
         for number in 0..Self::TPDOS {
-            self.rank_tpdo(number);
             let Some(cob_id) = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.cob_id)
             else {
                 break;
             };
-            let content = take_up(
+            let carried = take_up(
                 parts::tx_mapping(&mut self.dictionary, number),
                 cob_id,
                 has!(D, MpdoScanner),
             );
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            (tpdo.content, tpdo.id) = (content, CanId::from_cob_id(cob_id));
-            tpdo.len = if let Content::Mapped(len) = content { len } else { 8 };
-            let active = running && matches!(content, Content::Mapped(_));
-            let event_driven = tpdo.transmission_type >= EVENT_DRIVEN;
+            (tpdo.content, tpdo.len) = carried;
+            let active = self.state == NmtState::Operational && tpdo.content == Content::Mapped;
+            let event_driven = active && tpdo.transmission_type >= EVENT_DRIVEN;
+            let on_change = tpdo.trigger == TpdoTrigger::Change;
             if core::mem::take(&mut tpdo.changed) || restart_all {
-                (tpdo.ready, tpdo.due_at, tpdo.timer) = (false, None, Timer::OFF);
-                tpdo.event = active && tpdo.trigger == TpdoTrigger::Change;
-                if active && event_driven {
+                self.pdos.ready.set(number, false);
+                (tpdo.due_at, tpdo.timer, tpdo.event) = (None, Timer::OFF, active && on_change);
+                if event_driven {
                     tpdo.timer.start_millis(&mut self.clock, tpdo.event_timer);
                 }
             }
+            self.pdos
+                .every_sync
+                .set(number, active && !tpdo.counts_syncs() && tpdo.transmission_type < ON_REQUEST);
+            self.pdos.watching.set(number, event_driven && on_change);
+            self.pdos
+                .answering
+                .set(number, active && !on_change && tpdo.trigger != TpdoTrigger::Application);
             tpdo.event |= core::mem::take(&mut tpdo.is_requested) && active;
-            if active {
-                if matches!(tpdo.transmission_type, 0 | 1 | SYNCHRONOUS_ON_REQUEST) {
-                    self.pdos.every_sync.insert(number as u8);
-                }
-                match tpdo.trigger {
-                    TpdoTrigger::Change if event_driven => self.pdos.watching.insert(number as u8),
-                    TpdoTrigger::AfterRpdo(_) | TpdoTrigger::AfterAnyRpdo => {
-                        self.pdos.answering.insert(number as u8)
-                    }
-                    _ => {}
-                }
-            }
-            if tpdo.ready {
-                self.make_ready(number);
-            } else if tpdo.event {
+            if tpdo.event {
                 self.tpdo_event(number);
             }
-        }
-        self.pdos.is_reacting = !self.pdos.watching.is_empty() || !self.pdos.answering.is_empty();
-    }
-
-    fn rank_tpdo(&mut self, number: usize) {
-        let mut key = |number| {
-            let id = parts::tpdo(&mut self.dictionary, number)
-                .map(|tpdo| CanId::from_cob_id(tpdo.cob_id));
-            id.map_or(0, CanId::arbitration_rank)
-        };
-        let own = key(number);
-        let rank =
-            (0..Self::TPDOS).filter(|&other| key(other) < own + u32::from(other < number)).count();
-        if let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) {
-            tpdo.rank = rank as u8;
-        }
-        if let Some(place) = parts::tpdo(&mut self.dictionary, rank) {
-            place.ranked_here = number as u8;
+            if SHORT_CUTS
+                && event_driven
+                && on_change
+                && let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
+            {
+                self.pdos.watches_the_bus |=
+                    mapping.entries().iter().any(|entry| entry.follows_the_bus(D::TABLE));
+            }
         }
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn sample(&mut self, number: usize) -> [u8; 8] {
+        if !SHORT_CUTS {
+            return self.sample_with_checks(number);
+        }
         let mut data = 0u64;
         for place in (0..parts::tx_mapping(&mut self.dictionary, number)
             .map_or(0, |mapping| mapping.len()))
             .rev()
         {
-            let entry = parts::tx_mapping(&mut self.dictionary, number)
-                .and_then(|mapping| mapping.entry(place));
-            let Some((entry, value)) =
-                entry.and_then(|entry| Some((entry, entry.fetch(&mut self.dictionary)?)))
+            let Some(entry) = parts::tx_mapping(&mut self.dictionary, number)
+                .and_then(|mapping| mapping.entry(place))
             else {
+                break;
+            };
+            let Some(value) = entry.fetch(&mut self.dictionary) else {
                 return self.sample_with_checks(number);
             };
             data = data.wrapping_shl(entry.bits().into()) | value;
@@ -131,28 +117,24 @@ impl<D: ObjectDictionary> Node<D> {
 
     #[inline]
     fn make_ready(&mut self, number: usize) {
-        if let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) {
-            (tpdo.ready, tpdo.event) = (true, false);
-            self.pdos.ready.insert(tpdo.rank);
-            self.due |= due::TPDO;
-        }
+        self.pdos.ready.set(number, true);
+        self.due |= due::TPDO;
     }
 
     pub(super) fn tpdo_event(&mut self, number: usize) {
         let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
-        match tpdo.transmission_type {
-            EVENT_DRIVEN.. if !tpdo.inhibit.is_running() => self.make_ready(number),
-            0 | EVENT_DRIVEN.. => tpdo.event = true,
-            _ => tpdo.event = false,
+        let at_once = tpdo.transmission_type >= EVENT_DRIVEN && !tpdo.inhibit.is_running();
+        tpdo.event = !at_once && matches!(tpdo.transmission_type, 0 | EVENT_DRIVEN..);
+        if at_once {
+            self.make_ready(number);
         }
     }
 
     /// Looks for changed values.
     pub(in crate::can) fn review_tpdos(&mut self) {
-        for number in self.pdos.watching {
-            let idle =
-                parts::tpdo(&mut self.dictionary, number).filter(|tpdo| !tpdo.ready && !tpdo.event);
-            if idle.map(|tpdo| tpdo.data).is_some_and(|sent| sent != self.sample(number)) {
+        for number in self.pdos.watching.members() {
+            let data = self.sample(number);
+            if parts::tpdo(&mut self.dictionary, number).is_some_and(|tpdo| tpdo.data != data) {
                 self.tpdo_event(number);
             }
         }
@@ -161,12 +143,12 @@ impl<D: ObjectDictionary> Node<D> {
     /// `rpdo` counts from 1.
     #[inline(never)]
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
-        self.values_written();
-        for number in self.pdos.answering {
+        if self.pdos.watches_the_bus {
+            self.values_written();
+        }
+        for number in self.pdos.answering.members() {
             let trigger = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.trigger);
-            if trigger == Some(TpdoTrigger::AfterAnyRpdo)
-                || trigger == Some(TpdoTrigger::AfterRpdo(rpdo))
-            {
+            if !matches!(trigger, Some(TpdoTrigger::AfterRpdo(other)) if other != rpdo) {
                 self.tpdo_event(number);
             }
         }
@@ -176,62 +158,57 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn sample_synchronous_tpdos(&mut self, counter: u8) {
         self.pdos.syncs = self.pdos.syncs.wrapping_add(1);
         let mut concerned = self.pdos.every_sync;
-        if self.pdos.syncs == self.pdos.next_cyclic {
-            concerned.0 |= self.cyclic_tpdos_due(counter).0;
+        if !SHORT_CUTS || self.pdos.syncs == self.pdos.next_cyclic {
+            concerned = concerned.union(self.cyclic_tpdos_due(counter));
         }
-        for number in concerned {
+        for number in concerned.members() {
             let data = self.sample(number);
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let changed = core::mem::replace(&mut tpdo.data, data) != data;
-            let send = (tpdo.transmission_type, tpdo.sync_start) == (1, 0)
-                || match tpdo.transmission_type {
-                    0 => tpdo.event || changed && tpdo.trigger == TpdoTrigger::Change,
-                    1..=LAST_SYNCHRONOUS => {
-                        let begun =
-                            tpdo.due_at.is_some() || counter == 0 || counter == tpdo.sync_start;
-                        tpdo.due_at = tpdo.due_at.or(begun.then_some(0));
-                        begun
-                    }
-                    _ => {
-                        // There is a sample now for a remote request to fetch.
-                        tpdo.due_at = Some(0);
-                        false
-                    }
-                };
+            let sent = core::mem::replace(&mut tpdo.data, data);
+            let send = if tpdo.transmission_type.wrapping_sub(1) < LAST_SYNCHRONOUS {
+                true
+            } else {
+                // For type 252: there is a sample now that a remote request can fetch.
+                tpdo.due_at = Some(0);
+                let changed = sent != data && tpdo.trigger == TpdoTrigger::Change;
+                (core::mem::take(&mut tpdo.event) || changed) && tpdo.transmission_type == 0
+            };
             if send {
                 self.make_ready(number);
             }
         }
     }
 
-    /// Finds the TPDOs of type 2 to 240 that this SYNC is for, and when the next one is due.
+    /// Finds the TPDOs that count SYNCs and are due at this one, and when the next is due.
     #[inline(never)]
-    fn cyclic_tpdos_due(&mut self, counter: u8) -> Set {
-        let (syncs, mut due, mut soonest) = (self.pdos.syncs, Set(0), u8::MAX);
+    fn cyclic_tpdos_due(&mut self, counter: u8) -> D::PdoSet {
+        let (syncs, mut due, mut soonest) = (self.pdos.syncs, D::PdoSet::default(), u8::MAX);
         for number in 0..Self::TPDOS {
-            let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let (period @ 2..=LAST_SYNCHRONOUS, Content::Mapped(_)) =
-                (tpdo.transmission_type, tpdo.content)
+            let Some(tpdo) =
+                parts::tpdo(&mut self.dictionary, number).filter(|tpdo| tpdo.counts_syncs())
             else {
                 continue;
             };
+            let period = tpdo.transmission_type;
             if tpdo.due_at.is_none() && (tpdo.sync_start == 0 || counter == 0) {
                 tpdo.due_at = Some(syncs.wrapping_add(period - 1));
             }
             if tpdo.due_at.map_or(counter == tpdo.sync_start, |due_at| due_at == syncs) {
                 tpdo.due_at = Some(syncs.wrapping_add(period));
-                due.insert(number as u8);
+                due.set(number, true);
             }
             soonest = soonest.min(tpdo.due_at.map_or(1, |due_at| due_at.wrapping_sub(syncs)));
         }
-        self.pdos.next_cyclic = syncs.wrapping_add(soonest);
+        if SHORT_CUTS {
+            self.pdos.next_cyclic = syncs.wrapping_add(soonest);
+        }
         due
     }
 
     pub(in crate::can) fn handle_tpdo_request(&mut self, frame: &Frame) -> bool {
         for number in 0..Self::TPDOS {
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            if tpdo.id == frame.id()
+            if tpdo.id() == frame.id()
                 && tpdo.answers_requests()
                 && self.state == NmtState::Operational
             {
@@ -246,59 +223,52 @@ impl<D: ObjectDictionary> Node<D> {
         false
     }
 
-    /// The short cut for a TPDO that SYNC has sampled, when only TPDOs are due.
+    /// The short cut for a TPDO that SYNC has sampled, when nothing else is due.
     #[inline(always)]
     pub(in crate::can) fn next_sampled_tpdo(&mut self) -> Option<Frame> {
-        let mut rest = self.pdos.ready;
-        let number = parts::tpdo(&mut self.dictionary, rest.next()?)?.ranked_here;
-        let tpdo = parts::tpdo(&mut self.dictionary, number.into())?;
-        if tpdo.transmission_type > LAST_SYNCHRONOUS || self.clock.now > self.pdos.window_closes {
+        let mut others = self.pdos.ready;
+        let tpdo = parts::tpdo(&mut self.dictionary, others.pop()?)?;
+        if !others.is_empty()
+            || tpdo.transmission_type > LAST_SYNCHRONOUS
+            || self.clock.now > self.pdos.window_closes
+        {
             return None;
         }
-        (tpdo.ready, self.pdos.ready) = (false, rest);
-        if rest.is_empty() {
-            self.due = 0;
-        }
+        (self.pdos.ready, self.due) = (others, 0);
         Some(tpdo.frame())
     }
 
+    /// May return `None` with more TPDOs due.
     pub(in crate::can) fn next_tpdo(&mut self) -> Option<Frame> {
-        self.due &= !due::TPDO;
-        loop {
-            let number =
-                parts::tpdo(&mut self.dictionary, self.pdos.ready.next()?)?.ranked_here.into();
-            let tpdo = parts::tpdo(&mut self.dictionary, number)?;
-            tpdo.ready = false;
-            if tpdo.transmission_type > SYNCHRONOUS_ON_REQUEST {
-                self.refresh_tpdo(number);
-            } else if tpdo.transmission_type <= LAST_SYNCHRONOUS
-                && self.clock.now > self.pdos.window_closes
-            {
-                // Too late for this cycle. An event is not lost, but waits for the next.
-                tpdo.event = tpdo.transmission_type == 0;
-                continue;
+        let (mut number, mut lowest) = (usize::MAX, u32::MAX);
+        for ready in self.pdos.ready.members() {
+            let rank = parts::tpdo(&mut self.dictionary, ready)?.id().arbitration_rank();
+            if rank < lowest {
+                (number, lowest) = (ready, rank);
             }
-            if !self.pdos.ready.is_empty() {
-                self.due |= due::TPDO;
-            }
-            let tpdo = parts::tpdo(&mut self.dictionary, number)?;
-            return Some(tpdo.frame());
         }
-    }
-
-    /// An event-driven TPDO carries the values of the moment it leaves, and its timers run from then.
-    #[inline(never)]
-    fn refresh_tpdo(&mut self, number: usize) {
-        let data = self.sample(number);
-        let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
-        let mapped = tpdo.content != Content::Multiplexed;
-        if mapped {
-            tpdo.data = data;
+        let tpdo = parts::tpdo(&mut self.dictionary, number)?;
+        self.pdos.ready.set(number, false);
+        if !self.pdos.ready.is_empty() {
+            self.due |= due::TPDO;
         }
-        if tpdo.transmission_type >= EVENT_DRIVEN {
+        if tpdo.transmission_type <= LAST_SYNCHRONOUS && self.clock.now > self.pdos.window_closes {
+            // Too late for this cycle. An event is not lost, but waits for the next.
+            tpdo.event = tpdo.transmission_type == 0;
+            return None;
+        } else if tpdo.transmission_type >= EVENT_DRIVEN {
+            // Its timers run from the moment it leaves.
             tpdo.inhibit.start(&mut self.clock, u32::from(tpdo.inhibit_time) * 100);
-            tpdo.timer.start_millis(&mut self.clock, if mapped { tpdo.event_timer } else { 0 });
+            tpdo.timer.start_millis(
+                &mut self.clock,
+                if tpdo.content == Content::Mapped { tpdo.event_timer } else { 0 },
+            );
         }
+        if tpdo.transmission_type >= ON_REQUEST && tpdo.content == Content::Mapped {
+            let data = self.sample(number);
+            parts::tpdo(&mut self.dictionary, number)?.data = data;
+        }
+        Some(parts::tpdo(&mut self.dictionary, number)?.frame())
     }
 
     pub(in crate::can) fn time_tpdos(&mut self) {

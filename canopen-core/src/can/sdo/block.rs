@@ -14,6 +14,7 @@ const LAST_SEGMENT: u8 = 0x80;
 const CRC_SUPPORTED: u8 = 0x04;
 const SIZE_GIVEN: u8 = 0x02;
 
+#[derive(Clone, Copy)]
 pub(super) struct Block {
     /// Segments in a sub-block.
     size: u8,

@@ -7,7 +7,10 @@ use super::{
 use crate::{
     AbortCode, ObjectDictionary,
     can::{CanId, Frame, Node, cob_id, node::due, timer::Timer},
-    od::plumbing::Array,
+    od::{
+        Entry,
+        plumbing::{Array, flag},
+    },
     parts::{self, has},
 };
 
@@ -16,8 +19,9 @@ const RETRY_MICROS: u32 = 1000;
 /// How many of those it may take: a minute.
 const MOST_RETRIES: u16 = 60_000;
 
+#[derive(Clone, Copy)]
 #[repr(C)]
-pub(in crate::can) struct Channel<B> {
+pub(in crate::can) struct Channel {
     /// None while the channel is closed.
     pub(in crate::can) request_id: u32,
     pub(super) response_id: CanId,
@@ -27,12 +31,11 @@ pub(in crate::can) struct Channel<B> {
     pub(super) heard_at: u32,
     pub(super) retries: u16,
     pub(super) server: Server,
-    pub(super) buffer: B,
 }
 
-impl<B: Array<u8>> Channel<B> {
-    #[inline]
-    pub(in crate::can) fn new() -> Self {
+impl Channel {
+    #[inline(always)]
+    pub(in crate::can) const fn new() -> Self {
         Self {
             request_id: cob_id::NONE,
             response_id: CanId::standard(0),
@@ -40,13 +43,21 @@ impl<B: Array<u8>> Channel<B> {
             heard_at: 0,
             retries: 0,
             server: Server::new(),
-            buffer: B::filled_with(|_| 0),
         }
     }
 }
 
+#[inline(always)]
+pub(super) fn buffer<'a, B: Array<u8> + 'a>(
+    buffers: &'a mut impl Array<B>,
+    number: usize,
+) -> &'a mut [u8] {
+    buffers.as_mut().get_mut(number).map_or(&mut [], B::as_mut)
+}
+
 impl<D: ObjectDictionary> Node<D> {
     const CHANNELS: usize = D::DECL.sdo_channels();
+    const CAN_WAIT: bool = D::TABLE.can_wait();
 
     /// The identifiers of requests and responses.
     fn channel_ids(&mut self, number: usize) -> Option<(CanId, CanId)> {
@@ -108,14 +119,19 @@ impl<D: ObjectDictionary> Node<D> {
     pub(super) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
         let Some(channel) = self.channels.as_mut().get_mut(number) else { return };
         if frame.dlc() < 8 {
-            let lenient = parts::sdo_server(&mut self.dictionary, 0)
-                .is_some_and(|sdo| sdo.accepts_short_requests);
-            if !lenient || frame.dlc() < channel.server.bytes_needed::<D>(frame.word()) {
+            let settings = parts::sdo_server(&mut self.dictionary, 0);
+            let bytes_needed = settings.and_then(|settings| settings.bytes_needed);
+            if bytes_needed.is_none_or(|needed| {
+                frame.dlc() < needed(D::TABLE, channel.server.phase, frame.word())
+            }) {
                 return;
             }
         }
-        let result =
-            channel.server.handle(&mut self.dictionary, channel.buffer.as_mut(), frame.word());
+        let result = channel.server.handle(
+            &mut self.dictionary,
+            buffer(&mut self.buffers, number),
+            frame.word(),
+        );
         channel.retries = 0;
         self.conclude_sdo(number, result);
     }
@@ -135,7 +151,7 @@ impl<D: ObjectDictionary> Node<D> {
             return;
         };
         *heard_at = self.clock.now.as_micros() as u32;
-        server.pending = result == Err(AbortCode::PENDING);
+        server.pending = Self::CAN_WAIT && result == Err(AbortCode::PENDING);
         match result {
             Ok(()) if server.phase == Phase::Idle => {}
             // Half the time is left for the client to answer the acknowledgement of a broken sub-block.
@@ -143,23 +159,25 @@ impl<D: ObjectDictionary> Node<D> {
                 timer.start(&mut self.clock, timeout / 2)
             }
             Ok(()) => timer.start(&mut self.clock, timeout),
-            Err(AbortCode::PENDING) => timer.start(&mut self.clock, RETRY_MICROS),
+            Err(_) if server.pending => timer.start(&mut self.clock, RETRY_MICROS),
             Err(code) => server.abort(&mut self.dictionary, code),
         }
         if server.has_frames() {
             self.due |= due::SDO;
         }
-        if let Some(index) = server.written.take() {
-            self.object_written(index.get());
+        if let Some(entry) = server.written.take() {
+            self.entry_written(&entry);
         }
     }
 
     #[inline]
-    pub(super) fn object_written(&mut self, index: u16) {
-        if index < 0x2000 {
+    pub(super) fn entry_written(&mut self, entry: &Entry) {
+        if entry.index() < 0x2000 {
             self.configure();
         }
-        self.values_written();
+        if entry.has(flag::SET | flag::ON_WRITE | flag::STREAM) || self.pdos.watches_the_bus {
+            self.values_written();
+        }
     }
 
     pub(in crate::can) fn next_sdo(&mut self) -> Option<Frame> {
@@ -188,8 +206,9 @@ impl<D: ObjectDictionary> Node<D> {
     #[inline(never)]
     fn send_block_segment(&mut self, number: usize) {
         if let Some(channel) = self.channels.as_mut().get_mut(number) {
-            let result =
-                channel.server.next_block_segment(&mut self.dictionary, channel.buffer.as_mut());
+            let result = channel
+                .server
+                .next_block_segment(&mut self.dictionary, buffer(&mut self.buffers, number));
             self.conclude_sdo(number, result);
         }
     }
@@ -197,10 +216,14 @@ impl<D: ObjectDictionary> Node<D> {
     /// Repeats the accesses that are pending.
     pub(in crate::can) fn retry_sdo(&mut self) {
         for number in 0..Self::CHANNELS {
-            if let Some(channel) =
-                self.channels.as_mut().get_mut(number).filter(|channel| channel.server.pending)
+            if let Some(channel) = self
+                .channels
+                .as_mut()
+                .get_mut(number)
+                .filter(|channel| Self::CAN_WAIT && channel.server.pending)
             {
-                let result = channel.server.resume(&mut self.dictionary, channel.buffer.as_mut());
+                let result =
+                    channel.server.resume(&mut self.dictionary, buffer(&mut self.buffers, number));
                 if result != Err(AbortCode::PENDING) || !channel.timer.is_running() {
                     channel.retries = if result.is_ok() { 0 } else { channel.retries };
                     self.conclude_sdo(number, result);
@@ -220,13 +243,14 @@ impl<D: ObjectDictionary> Node<D> {
             let in_sub_block = has!(D, BlockTransfer) && server.is_in_sub_block();
             let patience = if in_sub_block { timeout / 2 } else { timeout };
             let silence = (self.clock.now.as_micros() as u32).wrapping_sub(channel.heard_at);
-            if server.pending && channel.retries < MOST_RETRIES {
+            if Self::CAN_WAIT && server.pending && channel.retries < MOST_RETRIES {
                 channel.retries += 1;
                 self.retry_sdo();
-            } else if !server.pending && silence < patience {
+            } else if crate::SHORT_CUTS && !server.pending && silence < patience {
                 channel.timer.start(&mut self.clock, patience - silence);
             } else if in_sub_block {
-                let result = server.end_sub_block(&mut self.dictionary, channel.buffer.as_mut());
+                let result =
+                    server.end_sub_block(&mut self.dictionary, buffer(&mut self.buffers, number));
                 self.conclude_sdo(number, result);
                 // The client has been silent for the first half of the time-out already.
                 if let (Ok(()), Some(channel)) = (result, self.channels.as_mut().get_mut(number)) {

@@ -1,9 +1,10 @@
 //! The blocks that set up SDO servers.
 
+use super::server::{Phase, Server};
 use crate::{
     AbortCode, Duration,
     can::cob_id,
-    od::{ObjectBlock, ObjectRecord},
+    od::{ObjectBlock, ObjectRecord, Table},
 };
 
 pub(super) const DEFAULT_TIMEOUT_MICROS: u32 = 1_000_000;
@@ -17,7 +18,7 @@ pub struct SdoServer {
     #[od(skip, default = DEFAULT_TIMEOUT_MICROS)]
     pub(super) timeout_micros: u32,
     #[od(skip)]
-    pub(super) accepts_short_requests: bool,
+    pub(super) bytes_needed: Option<fn(&'static Table, Phase, u64) -> usize>,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -37,7 +38,8 @@ impl SdoServer {
     /// Accepts a request of fewer than 8 bytes if it holds all that its command needs, as some PLCs
     /// send them. By default it is ignored.
     pub fn set_accept_short_requests(&mut self, accept: bool) {
-        self.accepts_short_requests = accept;
+        // As a pointer, the code is in the image only if this method is.
+        self.bytes_needed = accept.then_some(Server::bytes_needed);
     }
 }
 

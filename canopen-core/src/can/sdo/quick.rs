@@ -1,6 +1,7 @@
 //! Short cuts for the requests that make up nearly all SDO traffic on the default channel: numbers
 //! of up to four bytes, and segments in the middle of a transfer. All else takes the full server.
 
+use super::channels::buffer;
 use super::server::{
     DOWNLOAD, EXPEDITED, MULTIPLEXER, Phase, SIZE_GIVEN, Transfer, UPLOAD, expedited_answer,
 };
@@ -22,10 +23,10 @@ impl<D: ObjectDictionary> Node<D> {
             }
             channel.heard_at = self.clock.now.as_micros() as u32;
             if has!(D, BlockTransfer)
-                && server.take_middle_segment(channel.buffer.as_mut(), request)
+                && server.take_middle_segment(buffer(&mut self.buffers, 0), request)
             {
                 return;
-            } else if server.upload_middle_segment(channel.buffer.as_ref(), request) {
+            } else if server.upload_middle_segment(buffer(&mut self.buffers, 0), request) {
                 self.due |= due::QUICK_SDO;
                 return;
             }
@@ -58,7 +59,7 @@ impl<D: ObjectDictionary> Node<D> {
             if let Err(code) = entry.write_raw(&mut self.dictionary, value.into()) {
                 return self.refuse(request, entry, code);
             }
-            self.object_written(entry.index());
+            self.entry_written(&entry);
             0x60
         } else {
             return self.handle_sdo(0, frame);

@@ -3,12 +3,10 @@
 //! Requests and responses are the eight bytes of a frame as one little-endian word. Every step may
 //! end in [`AbortCode::PENDING`], and is written so that running it again carries on from there.
 
-use core::num::NonZeroU16;
-
 use super::block::Block;
 use crate::{
     AbortCode, ObjectDictionary, bytes,
-    od::{Bus, Download, Entry, Upload},
+    od::{Bus, Download, Entry, Table, Upload},
     parts::has,
 };
 
@@ -61,6 +59,7 @@ pub(super) enum Phase {
     BlockUploadEnd,
 }
 
+#[derive(Clone, Copy)]
 pub(super) enum Transfer {
     None,
     /// An access that is pending before any transfer has begun.
@@ -69,13 +68,14 @@ pub(super) enum Transfer {
     Up(Upload),
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Server {
     pub(super) phase: Phase,
     /// The last step has to be run again.
     pub(super) pending: bool,
     toggle: u8,
-    /// The index of an object that the last step wrote.
-    pub(super) written: Option<NonZeroU16>,
+    /// What the last step wrote.
+    pub(super) written: Option<Entry>,
     multiplexer: u32,
     /// Bytes of an upload that the client has confirmed.
     pub(super) offset: u32,
@@ -356,7 +356,7 @@ impl Server {
         self.phase = Phase::Committing;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         download.finish(od, buffer)?;
-        (self.written, self.transfer) = (NonZeroU16::new(download.entry().index()), Transfer::None);
+        (self.written, self.transfer) = (Some(download.entry()), Transfer::None);
         self.respond(0x60, 0, Phase::Idle);
         match self.request as u8 >> 5 {
             command::DOWNLOAD_SEGMENT => self.response = Some((0x20 | self.toggle).into()),
@@ -386,12 +386,12 @@ impl Server {
 
     /// How many bytes of a request carry meaning.
     #[cold]
-    pub(super) fn bytes_needed<D: ObjectDictionary>(&self, request: u64) -> usize {
+    pub(super) fn bytes_needed(table: &'static Table, phase: Phase, request: u64) -> usize {
         let flags = request as u8;
         match flags >> 5 {
-            _ if self.phase == Phase::BlockDownloadSegments => 8,
+            _ if phase == Phase::BlockDownloadSegments => 8,
             command::DOWNLOAD if flags & EXPEDITED != 0 => {
-                let entry = D::TABLE.entry((request >> 8) as u16, (request >> 24) as u8);
+                let entry = table.entry((request >> 8) as u16, (request >> 24) as u8);
                 4 + entry.map_or(0, |entry| Self::expedited_size(request, entry) as usize)
             }
             command::DOWNLOAD if flags & SIZE_GIVEN == 0 => 4,

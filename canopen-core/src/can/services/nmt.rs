@@ -113,7 +113,8 @@ impl<D: ObjectDictionary> Node<D> {
         let node_id = self.raw_node_id();
         self.dictionary.reset(area, node_id);
         self.prepare_sync();
-        self.prepare_pdos();
+        // Stored mappings are then checked by the rules of CAN.
+        self.restart_pdos();
         self.due = self.due & (due::SILENCE | due::LSS)
             | if self.node_id.is_some() { due::START } else { 0 };
         self.listen_anew();

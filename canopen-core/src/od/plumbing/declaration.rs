@@ -257,6 +257,15 @@ impl BlockDecl {
         self.total.parts[kind] > 0
     }
 
+    pub const fn pdo_set_bits(&self) -> usize {
+        match (self.total.parts[PartKind::Rpdo as usize], self.total.parts[PartKind::Tpdo as usize])
+        {
+            (..=8, ..=8) => 8,
+            (..=32, ..=32) => 32,
+            _ => 64,
+        }
+    }
+
     pub const fn sdo_channels(&self) -> usize {
         1 + self.total.parts[PartKind::SdoChannel as usize]
     }

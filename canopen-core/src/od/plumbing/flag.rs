@@ -1,23 +1,23 @@
 //! The bits that describe an entry.
 
-pub const READ: u32 = 1 << 0;
-pub const WRITE: u32 = 1 << 1;
-pub const CONST: u32 = 1 << 2;
-pub const RPDO: u32 = 1 << 3;
-pub const TPDO: u32 = 1 << 4;
-pub const NOT_ON_CAN: u32 = 1 << 5;
-pub const NOT_ON_ETHERCAT: u32 = 1 << 6;
+pub const GET: u32 = 1 << 0;
+pub const SET: u32 = 1 << 1;
+pub const VALIDATE: u32 = 1 << 2;
+pub const GUARD: u32 = 1 << 3;
+pub const ON_WRITE: u32 = 1 << 4;
+/// A struct around the field has a cross-field rule.
+pub const RULE: u32 = 1 << 5;
+pub const RANGE: u32 = 1 << 6;
 /// The field holds the value.
 pub const IN_RAM: u32 = 1 << 7;
 
-pub const RANGE: u32 = 1 << 8;
-pub const GET: u32 = 1 << 9;
-pub const SET: u32 = 1 << 10;
-pub const VALIDATE: u32 = 1 << 11;
-pub const GUARD: u32 = 1 << 12;
-pub const ON_WRITE: u32 = 1 << 13;
-/// A struct around the field has a cross-field rule.
-pub const RULE: u32 = 1 << 14;
+pub const READ: u32 = 1 << 8;
+pub const WRITE: u32 = 1 << 9;
+pub const CONST: u32 = 1 << 10;
+pub const RPDO: u32 = 1 << 11;
+pub const TPDO: u32 = 1 << 12;
+pub const NOT_ON_CAN: u32 = 1 << 13;
+pub const NOT_ON_ETHERCAT: u32 = 1 << 14;
 pub const STREAM: u32 = 1 << 15;
 
 pub const PERSIST: u32 = 1 << 16;

@@ -1,18 +1,21 @@
 //! Calls from the write path into the user's hooks.
 
+use super::flag;
 use crate::{
     AbortCode,
     od::{ObjectValue, Table},
 };
 
+/// Each kind has the number of the flag that says an entry has one.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Hook {
-    Get,
-    Guard,
-    Validate,
-    Set,
-    Rule,
-    OnWrite,
+    Get = flag::GET as u8,
+    Guard = flag::GUARD as u8,
+    Validate = flag::VALIDATE as u8,
+    Set = flag::SET as u8,
+    Rule = flag::RULE as u8,
+    OnWrite = flag::ON_WRITE as u8,
 }
 
 /// The arguments and the result of a hook.
@@ -23,6 +26,13 @@ pub struct Call<'a> {
     pub(crate) raw: u64,
     pub(crate) input: &'a [u8],
     pub(crate) output: &'a mut [u8],
+}
+
+impl<'a> Call<'a> {
+    #[inline]
+    pub(crate) fn new(table: &'static Table, raw: u64, input: &'a [u8]) -> Self {
+        Self { hook: Hook::Get, table, raw, input, output: &mut [] }
+    }
 }
 
 /// A type that hooks take and return.

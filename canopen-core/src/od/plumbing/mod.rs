@@ -2,6 +2,7 @@
 
 #![allow(missing_docs, missing_debug_implementations)]
 
+mod bits;
 mod cell;
 mod declaration;
 pub mod flag;
@@ -11,6 +12,7 @@ mod support;
 mod traits;
 
 pub use bitflags::Flags;
+pub use bits::{Bits, HasBits, Width};
 pub use cell::{Buffer, Cell, Contents};
 pub use declaration::{
     Attributes, BlockDecl, LeafDecl, MountDecl, ObjectDecl, Patch, Role, Shape, Storage, SubDecl,

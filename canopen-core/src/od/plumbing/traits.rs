@@ -227,11 +227,22 @@ pub trait ObjectBlock: Sized {
 /// An array whose length the derive works out.
 pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
     fn filled_with(element: impl FnMut(usize) -> T) -> Self;
+    fn repeat(element: T) -> Self
+    where
+        T: Copy;
 }
 
 impl<T, const N: usize> Array<T> for [T; N] {
     #[inline]
     fn filled_with(element: impl FnMut(usize) -> T) -> Self {
         core::array::from_fn(element)
+    }
+
+    #[inline(always)]
+    fn repeat(element: T) -> Self
+    where
+        T: Copy,
+    {
+        [element; N]
     }
 }

@@ -129,8 +129,7 @@ impl Entry {
     }
 
     /// The most bytes it can hold; `u32::MAX` if no limit is declared.
-    #[inline]
-    pub fn capacity(self) -> u32 {
+    pub fn capacity(&self) -> u32 {
         match self.data_type().size() {
             Some(size) => size as u32,
             None => self.table.word(self.spec.limits.into()) as u32,
@@ -159,7 +158,7 @@ impl Entry {
     }
 
     /// The raw default of a number.
-    pub fn default_raw(self, node_id: u8) -> u64 {
+    pub fn default_raw(&self, node_id: u8) -> u64 {
         let declared = match self.data_type().width() {
             0 => 0,
             1..=4 => self.spec.default.into(),
@@ -169,7 +168,7 @@ impl Entry {
     }
 
     /// The default of a string or domain.
-    pub fn default_bytes(self) -> &'static [u8] {
+    pub fn default_bytes(&self) -> &'static [u8] {
         let text = self.table.texts.get(self.spec.default as usize);
         text.filter(|_| self.data_type().size().is_none()).copied().unwrap_or_default()
     }
@@ -182,7 +181,7 @@ impl Entry {
     }
 
     #[inline]
-    pub(crate) fn limit_keys(self) -> (u64, u64) {
+    pub(crate) fn limit_keys(&self) -> (u64, u64) {
         let place = usize::from(self.spec.limits);
         (self.table.word(place), self.table.word(place + 1))
     }

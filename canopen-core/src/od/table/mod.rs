@@ -64,7 +64,7 @@ impl Table {
     }
 
     /// Looks an object up, in logarithmic time.
-    #[inline(always)]
+    #[cfg_attr(not(smallest), inline(always))]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
         let row = self.objects.binary_search_by_key(&index, |object| object.index);
         row.ok().and_then(|row| self.object_at(row)).ok_or(AbortCode::NO_OBJECT)
@@ -118,6 +118,28 @@ impl Table {
         if matches!(spec.data_type.width(), 1..=4) { Some(spec.default) } else { None }
     }
 
+    /// Whether an access can end in [`AbortCode::PENDING`]. The hooks of the error history and of
+    /// PDO mappings are known not to.
+    pub(crate) const fn can_wait(&self) -> bool {
+        let (mut row, mut slot) = (0, 0);
+        while slot < self.slots.len() {
+            if row + 1 < self.objects.len() && self.objects[row + 1].first_slot as usize == slot {
+                row += 1;
+            }
+            if self.slots[slot] != NO_SPEC && self.objects[row].index != 0x1003 {
+                let flags = self.specs[self.slots[slot] as usize].flags;
+                let is_command = flags & (flag::WRITE | flag::IN_RAM) == flag::WRITE;
+                if flags & flag::MAPPING == 0
+                    && (is_command || flags & (flag::GET | flag::SET | flag::STREAM) != 0)
+                {
+                    return true;
+                }
+            }
+            slot += 1;
+        }
+        false
+    }
+
     /// Whether any entry is streamed, for use in constants that remove the code for streams.
     pub const fn has_streams(&self) -> bool {
         let mut specs = self.specs;
@@ -130,7 +152,7 @@ impl Table {
         false
     }
 
-    #[inline]
+    #[cfg_attr(not(smallest), inline)]
     pub(crate) fn object_at(&'static self, row: usize) -> Option<Object> {
         let ObjectRow { index, id, first_slot } = *self.objects.get(row)?;
         let end = self.objects.get(row + 1).map_or(self.slots.len() as u16, |next| next.first_slot);

@@ -60,7 +60,7 @@ impl Object {
 
     /// One of its entries.
     #[inline]
-    pub fn entry(self, sub_index: u8) -> Result<Entry, AbortCode> {
+    pub fn entry(&self, sub_index: u8) -> Result<Entry, AbortCode> {
         let slot = usize::from(self.first_slot) + usize::from(sub_index);
         let spec = self.table.slots.get(slot).filter(|_| u16::from(sub_index) < self.slots);
         let spec = spec.and_then(|&spec| self.table.specs.get(usize::from(spec)));

@@ -1,0 +1,56 @@
+//! Sets of small numbers, in an integer that is just wide enough.
+
+pub trait Bits: Copy + Default {
+    fn set(&mut self, member: usize, present: bool);
+    fn is_empty(self) -> bool;
+    fn union(self, other: Self) -> Self;
+    /// Takes the lowest member out.
+    fn pop(&mut self) -> Option<usize>;
+
+    #[inline]
+    fn members(mut self) -> impl Iterator<Item = usize> {
+        core::iter::from_fn(move || self.pop())
+    }
+}
+
+pub struct Width<const BITS: usize>;
+
+pub trait HasBits {
+    type Bits: Bits;
+}
+
+macro_rules! widths {
+    ($($bits:literal: $ty:ty),*) => {$(
+        impl HasBits for Width<$bits> {
+            type Bits = $ty;
+        }
+
+        impl Bits for $ty {
+            #[cfg_attr(smallest, inline(never))]
+            #[cfg_attr(not(smallest), inline)]
+            fn set(&mut self, member: usize, present: bool) {
+                let bit = (1 as $ty).wrapping_shl(member as u32);
+                *self = if present { *self | bit } else { *self & !bit };
+            }
+
+            #[inline]
+            fn is_empty(self) -> bool {
+                self == 0
+            }
+
+            #[inline]
+            fn union(self, other: Self) -> Self {
+                self | other
+            }
+
+            #[inline]
+            fn pop(&mut self) -> Option<usize> {
+                let member = core::num::NonZero::new(*self)?.trailing_zeros();
+                *self &= *self - 1;
+                Some(member as usize)
+            }
+        }
+    )*};
+}
+
+widths!(8: u8, 32: u32, 64: u64);
