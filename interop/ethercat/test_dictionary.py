@@ -102,6 +102,7 @@ def test_a_file_is_written_by_foe(line, state, length):
 def test_saved_parameters_outlast_the_program(ends, tmp_path):
     options = ("--store", tmp_path / "valve.store")
     with connected(ends, *options) as line:
+        default = line.read(0x6320, 1, "h")
         line.write(0x6320, 1, "h", 12345)
         line.valve.sdo_write(0x1010, 1, b"save")
         line.write(0x6320, 1, "h", 1)
@@ -109,4 +110,4 @@ def test_saved_parameters_outlast_the_program(ends, tmp_path):
         assert line.read(0x6320, 1, "h") == 12345
         line.valve.sdo_write(0x1011, 1, b"load")
     with connected(ends, *options) as line:
-        assert line.read(0x6320, 1, "h") == 16384
+        assert line.read(0x6320, 1, "h") == default

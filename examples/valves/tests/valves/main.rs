@@ -4,6 +4,8 @@ mod control_modes;
 mod device_modes;
 mod dictionary;
 mod effects;
+mod ethercat;
+mod ethercat_valve;
 mod faults;
 mod interrupt;
 mod master;
