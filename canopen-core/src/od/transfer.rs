@@ -54,7 +54,8 @@ impl Download {
         buffer: &[u8],
         room: usize,
     ) -> Result<(), AbortCode> {
-        if !self.begun {
+        // A number meets its locks when it is written, so every kind of transfer refuses it alike.
+        if !self.begun && self.entry.data_type().size().is_none() {
             self.entry.check_unlocked(dictionary)?;
         }
         if let Some(stream) = self.entry.stream(dictionary) {

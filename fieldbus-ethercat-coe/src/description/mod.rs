@@ -70,7 +70,7 @@ impl Description<'_> {
         let name =
             name.map(|name| name.valid()).filter(|name| !name.is_empty()).unwrap_or("SubDevice");
         Self {
-            view: &View::of::<D>(),
+            view: View::of::<D>(),
             identity: [1, 2, 3, 4].map(|sub_index| dictionary.read(0x1018, sub_index).unwrap_or(0)),
             profile: dictionary.read(0x1000, 0).unwrap_or(0),
             name: name.try_into().unwrap_or_default(),

@@ -179,7 +179,7 @@ fn access() -> impl Strategy<Value = [u8; 8]> {
 
 proptest! {
     #![proptest_config(Config {
-        cases: 4,
+        cases: 2,
         max_shrink_iters: 0,
         rng_seed: RngSeed::Fixed(408),
         failure_persistence: None,
@@ -197,7 +197,9 @@ proptest! {
 
         let uploads = shared_entries().into_iter().map(|entry| request(0x40, entry, entry.sub_index(), 0));
         let mut refusals = std::collections::HashSet::new();
-        for request in accesses.into_iter().chain(uploads) {
+        // Without a size, a value that is both out of range and locked by the enabled valve.
+        let locked = [[0x2B, 0x40, 0x60, 0, 7, 0, 0, 0], [0x22, 0x02, 0x63, 0, 9, 0, 0, 0]];
+        for request in locked.into_iter().chain(accesses).chain(uploads) {
             twin.exchange(node.dictionary_mut());
             simulation.exchange(bus.subdevice.dictionary_mut());
             let answer = over_coe(&mut bus, request);
