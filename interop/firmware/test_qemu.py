@@ -12,7 +12,7 @@ import pytest
 from harness import ROOT, Master, aborts, dictionary, remap, wait_until
 
 RUN = ROOT / "examples/firmware/run"
-ACTIVE = 0x0F
+ACTIVE, FAULT_INIT = 0x0F, 0x00
 
 
 def free_port():
@@ -121,8 +121,8 @@ def test_damaged_flash_keeps_the_valve_off_until_acknowledged(tmp_path):
         wait_until(lambda: node.sdo[0x604E].raw == 0x6310)
         assert node.sdo[0x6320][1].raw == node.object_dictionary[0x6320][1].default
         node.sdo[0x6040].raw = 7
-        assert node.sdo[0x6041].raw & 0x0F == 0x01
-        for word in (0x03, 0x0B):
+        assert node.sdo[0x6041].raw & 0x0F == FAULT_INIT
+        for word in (0x00, 0x08):
             node.sdo[0x6040].raw = word
         move_spool(node, 3000)
 
