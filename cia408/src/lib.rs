@@ -14,7 +14,7 @@ pub use device::{
     State, StateMachine, StatusWord, locks, policy,
 };
 pub use handover::{
-    Controller, Cycle, Handover, Source,
+    Controller, Cycle, Handover, PlainLoop, Source,
     part::{Loop, Part},
 };
 pub use valve::{Loops, Valve};

@@ -49,6 +49,15 @@ pub struct Communication<const RPDOS: usize = 4, const TPDOS: usize = 4, const E
     sync: SyncConsumer,
 }
 
+impl<const RPDOS: usize, const TPDOS: usize, const ENTRIES: usize>
+    Communication<RPDOS, TPDOS, ENTRIES>
+{
+    /// The producer heartbeat time, 0x1017. While it is not 0, node guarding is off.
+    pub fn heartbeat_millis(&self) -> u16 {
+        self.heartbeat.period
+    }
+}
+
 /// Every service that [`Communication`] leaves out, for a device with flash to spare. A smaller
 /// one mounts just the blocks it needs.
 ///

@@ -21,7 +21,7 @@ pub enum Event {
     ListenedIdsChanged,
     /// A SYNC was received or sent.
     Sync,
-    /// LSS asks for this bit rate now. The node keeps silent before and after.
+    /// The master asks for this bit rate now. With LSS, the node keeps silent before and after.
     SwitchBitRate(BitRate),
     /// A TIME message came.
     Time(TimeOfDay),
@@ -65,9 +65,9 @@ impl<D: ObjectDictionary> Node<D> {
                 waiting::LISTENED_IDS => Some(Event::ListenedIdsChanged),
                 waiting::STATE => Some(Event::StateChanged(self.state)),
                 waiting::SYNC => Some(Event::Sync),
-                waiting::BIT_RATE => {
-                    parts::lss(&mut self.dictionary, 0).and_then(|lss| lss.event())
-                }
+                waiting::BIT_RATE => parts::node_settings(&mut self.dictionary, 0)
+                    .and_then(|settings| settings.due_bit_rate.take().map(Event::SwitchBitRate))
+                    .or_else(|| parts::lss(&mut self.dictionary, 0)?.event()),
                 waiting::TIME => parts::time(&mut self.dictionary, 0).map(|time| time.event()),
                 waiting::HEARTBEAT => self.next_heartbeat_event(),
                 waiting::GUARDING => Some(Event::GuardingLost),

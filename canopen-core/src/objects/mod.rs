@@ -8,12 +8,14 @@ mod errors;
 mod general;
 mod link;
 pub(crate) mod mapping;
+mod reporter;
 
 pub use emergency::{Emergency, ErrorRegister};
 pub use errors::ErrorState;
 pub use general::{General, Identity};
 pub use link::{Link, LinkLoss};
 pub use mapping::{Direction, MappedEntry, Mapping, PdoMappings};
+pub use reporter::ErrorReporter;
 
 use crate::{
     AbortCode, ObjectDictionary,

@@ -18,7 +18,7 @@ pub enum Group {
     All,
     /// Sub-index 2: 0x1000 to 0x1FFF.
     Communication,
-    /// Sub-index 3: 0x6000 to 0x9FFF.
+    /// Sub-index 3: 0x6000 to 0x9FFF. In a product that omits sub-index 4, from 0x2000 on.
     Application,
     /// Sub-index 4: 0x2000 to 0x5FFF.
     Manufacturer,

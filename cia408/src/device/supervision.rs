@@ -73,6 +73,11 @@ impl<V: Valve> Device<V> {
         self.supervision.told
     }
 
+    /// The error codes of [`faults`](Self::faults).
+    pub fn error_codes(&self) -> impl Iterator<Item = u16> + use<V> {
+        self.faults().iter().map(|fault| fault.rule_in(V::FAULTS).code)
+    }
+
     /// The faults whose causes were present at the last exchange, whatever their reactions.
     pub fn causes(&self) -> Faults {
         self.supervision.present

@@ -5,6 +5,7 @@ mod controller;
 mod cycle;
 mod exchange;
 pub(crate) mod part;
+mod plain;
 
 use core::{cell::Cell, fmt};
 
@@ -13,6 +14,7 @@ pub use controller::Controller;
 use critical_section::Mutex;
 pub(crate) use cycle::{Command, Findings};
 pub use cycle::{Cycle, Source};
+pub use plain::PlainLoop;
 
 use self::exchange::Reach;
 use crate::Valve;

@@ -14,7 +14,7 @@
 //! | [`SpeedControl`] | 0x6500 | mode 7 |
 //! | [`ForceControl`] | 0x6580 | mode 8 |
 //! | [`PositionControl`] | 0x6600 | mode 9 |
-//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`FaultReactions`], [`SupplyMonitor`], [`TemperatureMonitor`], [`OperatingTime`] | any manufacturer index | what the profile leaves to the manufacturer |
+//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`Sequence`], [`FaultReactions`], [`SupplyMonitor`], [`TemperatureMonitor`], [`OperatingTime`] | any manufacturer index | what the profile leaves to the manufacturer |
 //!
 //! A second logical device mounts them 0x800 higher. A product that wants only some of a
 //! [`ValveChannel`] mounts its pieces at the same base instead: [`ValveDemand`], [`ActualValue`],
@@ -35,6 +35,7 @@ mod manual;
 mod monitoring;
 mod program;
 mod reactions;
+mod sequence;
 mod units;
 mod valve;
 mod window;
@@ -63,6 +64,7 @@ pub use manual::{ManualLoop, ManualMotion};
 pub use monitoring::{DynamicMonitoring, MonitorLoop, Monitoring, Thresholds};
 pub use program::{Program, ProgramLoop};
 pub use reactions::FaultReactions;
+pub use sequence::{Sequence, SequenceState, SequenceStep, SequenceTable};
 pub use units::{FULL_SCALE, Width};
 pub use valve::{
     ChannelLoop, CompensationLoop, DemandLoop, PowerLimit, PowerLoop, PqControl, PqLoop,

@@ -14,6 +14,8 @@ pub(crate) const ALL: &[Device] = &[
     Device::of::<valves::FullValve>("all nine control modes and every CAN service"),
     Device::of::<valves::SpoolValve>("spool position control alone"),
     Device::on_ethercat::<valves::EtherCatValve>("a small valve for EtherCAT only"),
+    Device::on_can::<valves::Amplifier>("an amplifier and controller for two solenoids"),
+    Device::on_can::<valves::PqValve>("a p/Q and axis valve with a setpoint profile"),
     Device::on_can::<valves::AxisValve>(
         "a two-stage valve with an axis controller and a local bus",
     ),

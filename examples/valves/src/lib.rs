@@ -2,17 +2,22 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+mod amplifier;
 mod axis;
+mod dialect;
 mod ethercat_valve;
 mod full;
 mod monitor;
+mod pq_valve;
 mod product;
 mod simulation;
 mod spool;
 
+pub use amplifier::{Amplifier, AmplifierBench, AmplifierInputs};
 pub use axis::{AxisBench, AxisInputs, AxisOutputs, AxisValve};
 pub use ethercat_valve::EtherCatValve;
 pub use full::FullValve;
+pub use pq_valve::PqValve;
 pub use product::{Inputs, Outputs, Product, connector};
 pub use simulation::{Bench, Simulated, Simulation};
 pub use spool::SpoolValve;

@@ -21,6 +21,13 @@ pub(crate) mod tuning {
     pub(crate) const FEED_FORWARD: f32 = 0.8;
     pub(crate) const DEAD_ZONE: u16 = 8;
     pub(crate) const WINDOW: u16 = 300;
+
+    /// For a product that keeps these gains off the bus.
+    pub(crate) fn apply(gains: &mut super::Gains) {
+        (gains.proportional, gains.integral) = (PROPORTIONAL, INTEGRAL);
+        (gains.derivative, gains.derivative_lag) = (DERIVATIVE, DERIVATIVE_LAG);
+        (gains.feed_forward, gains.dead_zone, gains.window) = (FEED_FORWARD, DEAD_ZONE, WINDOW);
+    }
 }
 
 /// A spool beyond 125 % is a broken or shorted sensor.

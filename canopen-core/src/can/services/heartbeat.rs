@@ -12,7 +12,7 @@ use crate::{
 #[od(__part = Heartbeat(self))]
 pub struct HeartbeatProducer {
     #[od(index = 0x1017, rw, persist, unit = "ms", name = "Producer heartbeat time")]
-    period: u16,
+    pub(in crate::can) period: u16,
     #[od(written)]
     written: Written,
     #[od(skip)]

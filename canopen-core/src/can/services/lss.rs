@@ -36,7 +36,7 @@ pub struct Lss {
     #[od(skip)]
     store_timer: Timer,
     #[od(skip)]
-    pub(super) new_bit_rate: Option<BitRate>,
+    new_bit_rate: Option<BitRate>,
     /// The silence after the switch, while the one before it runs.
     #[od(skip)]
     second_silence_millis: Option<u16>,

@@ -11,8 +11,9 @@ use crate::{
 /// Lets a master without LSS set the node-ID (offset 0) and the bit rate in bit/s (offset 1).
 ///
 /// [`Node::poll_storage`] stores them at once, in the place of those of LSS. They take effect at
-/// the next reset, where a node with [`Lss`](super::lss::Lss) asks for a new bit rate with
-/// [`Event::SwitchBitRate`](crate::can::Event::SwitchBitRate).
+/// the next reset, where the node asks for a new bit rate with
+/// [`Event::SwitchBitRate`](crate::can::Event::SwitchBitRate). A product with other units omits the
+/// objects, and calls the methods from the hooks of its own.
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(__part = NodeSettings(self))]
 pub struct NodeSettings {
@@ -33,6 +34,9 @@ pub struct NodeSettings {
     is_saving: bool,
     #[od(skip)]
     awaited_bit_rate: Option<BitRate>,
+    /// The one that the next event asks for.
+    #[od(skip)]
+    pub(in crate::can) due_bit_rate: Option<BitRate>,
 }
 
 impl NodeSettings {
@@ -41,21 +45,26 @@ impl NodeSettings {
         self.usual_bit_rate = Some(bit_rate);
     }
 
-    fn node_id(&self) -> Result<u8, AbortCode> {
+    /// Reads offset 0.
+    pub fn node_id(&self) -> Result<u8, AbortCode> {
         Ok(self.next.node_id.map_or(u8::MAX, NodeId::get))
     }
 
-    fn set_node_id(&mut self, node_id: u8) -> Result<(), AbortCode> {
-        (self.next.node_id, self.is_unsaved) = (NodeId::new(node_id), true);
+    /// Writes offset 0.
+    pub fn set_node_id(&mut self, node_id: u8) -> Result<(), AbortCode> {
+        let node_id = NodeId::new(node_id).ok_or(AbortCode::INVALID_VALUE)?;
+        (self.next.node_id, self.is_unsaved) = (Some(node_id), true);
         Ok(())
     }
 
-    fn bit_rate(&self) -> Result<u32, AbortCode> {
+    /// Reads offset 1.
+    pub fn bit_rate(&self) -> Result<u32, AbortCode> {
         let bit_rate = self.next.bit_rate.or(self.usual_bit_rate);
         bit_rate.and_then(BitRate::bits_per_second).ok_or(AbortCode::NO_DATA)
     }
 
-    fn set_bit_rate(&mut self, bits_per_second: u32) -> Result<(), AbortCode> {
+    /// Writes offset 1.
+    pub fn set_bit_rate(&mut self, bits_per_second: u32) -> Result<(), AbortCode> {
         let bit_rate =
             BitRate::from_bits_per_second(bits_per_second).ok_or(AbortCode::INVALID_VALUE)?;
         (self.next.bit_rate, self.awaited_bit_rate) = (Some(bit_rate), Some(bit_rate));
@@ -87,13 +96,12 @@ impl<D: ObjectDictionary> Node<D> {
 
     pub(super) fn take_up_node_settings(&mut self) {
         let Some(settings) = parts::node_settings(&mut self.dictionary, 0) else { return };
-        let bit_rate = settings.awaited_bit_rate.take();
+        if let Some(bit_rate) = settings.awaited_bit_rate.take() {
+            settings.due_bit_rate = Some(bit_rate);
+            self.events |= waiting::BIT_RATE;
+        }
         if let Some(node_id) = settings.next.node_id.filter(|_| settings.is_unsaved) {
             self.set_pending_node_id(Some(node_id));
-        }
-        if let (Some(_), Some(lss)) = (bit_rate, parts::lss(&mut self.dictionary, 0)) {
-            lss.new_bit_rate = bit_rate;
-            self.events |= waiting::BIT_RATE;
         }
     }
 }

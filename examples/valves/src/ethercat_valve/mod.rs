@@ -114,11 +114,8 @@ impl EtherCatValve {
         // Both are supported, and nothing is driven yet.
         _ = self.device.set_device_mode(DeviceMode::BUS);
         _ = self.device.set_control_mode(ControlMode::SPOOL);
-        let (spool, pressure) = (&mut self.spool_gains, &mut self.pressure_gains);
-        (spool.proportional, spool.integral) = (tuning::PROPORTIONAL, tuning::INTEGRAL);
-        (spool.derivative, spool.derivative_lag) = (tuning::DERIVATIVE, tuning::DERIVATIVE_LAG);
-        (spool.feed_forward, spool.dead_zone, spool.window) =
-            (tuning::FEED_FORWARD, tuning::DEAD_ZONE, tuning::WINDOW);
+        tuning::apply(&mut self.spool_gains);
+        let pressure = &mut self.pressure_gains;
         (pressure.proportional, pressure.integral, pressure.window) = (12.0, 200.0, 32767);
     }
 
