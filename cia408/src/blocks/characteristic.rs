@@ -116,6 +116,7 @@ impl<S: Signal, T: AsRef<[S]>> UniformCharacteristic<S, T> {
 }
 
 impl<S: Signal, T: AsRef<[S]>> Curve<S> for UniformCharacteristic<S, T> {
+    #[inline]
     fn apply(&self, input: S) -> S {
         let along = u64::from(span(self.first, bound(input, self.first, self.last)));
         let (whole, fraction) = self.density;

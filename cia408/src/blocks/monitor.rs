@@ -72,6 +72,7 @@ impl<S: Signal> ControlMonitor<S> {
     }
 
     /// Whether there is a control error, judged by the band at the demanded `velocity`.
+    #[inline]
     pub fn step_moving(&self, state: &mut MonitorState, deviation: S, velocity: i32) -> bool {
         let above = deviation > self.band.upper();
         let (threshold, growth) = if above {
@@ -159,12 +160,14 @@ impl MonitorState {
 
     #[inline]
     pub(super) fn follow(&mut self, condition: bool, on_delay: u32, off_delay: u32) -> bool {
-        let delay = if condition { on_delay } else { off_delay };
-        if condition != self.reported && self.pending < delay {
-            self.pending += 1;
-        } else {
-            *self = Self { pending: 0, reported: condition };
+        if condition != self.reported {
+            if self.pending < if condition { on_delay } else { off_delay } {
+                self.pending += 1;
+                return self.reported;
+            }
+            self.reported = condition;
         }
-        self.reported
+        self.pending = 0;
+        condition
     }
 }

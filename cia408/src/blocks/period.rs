@@ -47,6 +47,7 @@ impl Period {
     }
 
     /// How many whole periods fit into `time`, saturated.
+    #[inline(never)]
     pub fn steps(self, time: Duration) -> u32 {
         u32::try_from(quotient(nanos(time), self.nanos.into(), 0)).unwrap_or(u32::MAX)
     }

@@ -219,6 +219,15 @@ struct Terms<F> {
 }
 
 impl<X, F: Real> PidState<X, F> {
+    /// Makes the controller behave as if it had not run. It is cheaper than a new state.
+    #[inline]
+    pub fn reset(&mut self) {
+        let Terms { integral, rounding, derivative, transfer, resume, fingerprint, .. } =
+            &mut self.terms;
+        (*integral, *rounding, *derivative, *transfer) = Default::default();
+        (*resume, *fingerprint) = (None, None);
+    }
+
     /// Makes the next step return `output`, within the limits, whatever its inputs are. The
     /// difference from the controller's own output then fades. Call it when this controller takes
     /// over from another, or when its inputs or bias change their meaning.

@@ -196,6 +196,12 @@ impl RampState {
         Self { position: Fixed::new(output.into()), ..Self::default() }
     }
 
+    /// Comes to rest at `output`. It is cheaper than a new state.
+    #[inline]
+    pub fn reset<S: Signal>(&mut self, output: S) {
+        (self.position, self.curve.left, self.running) = (Fixed::new(output.into()), 0, false);
+    }
+
     /// The latest output.
     pub fn output<S: Signal>(&self) -> S {
         S::saturate(self.position.round())

@@ -9,6 +9,8 @@
 /// | `input` | any `Copy + Default` value | a copy, renewed at every exchange |
 /// | `output` | any `Copy + Default` value | the original, copied back at every exchange |
 ///
+/// Fields in a closing `with` block are the step's own, and start at their `Default`.
+///
 /// ```
 /// use cia408::objects::{Gains, ValveChannel};
 ///
@@ -27,6 +29,10 @@
 ///         input preheat: i16,
 ///         output coil_temperature: i16,
 ///     }
+///     with {
+///         /// How long the coil has been heated.
+///         steps: u32,
+///     }
 /// }
 /// ```
 #[macro_export]
@@ -36,6 +42,7 @@ macro_rules! loops {
         $vis:vis struct $loops:ident for $dictionary:ty {
             $($(#[$field_meta:meta])* $direction:ident $field:ident: $type:ty),* $(,)?
         }
+        $(with { $($(#[$own_meta:meta])* $own:ident: $own_type:ty),* $(,)? })?
     ) => {
         $crate::loops! {
             @crossing $(#[$meta])* $vis struct $loops for $dictionary {
@@ -44,12 +51,14 @@ macro_rules! loops {
                         as $crate::__private::Crossing<$crate::__private::direction::$direction>
                 ),*
             }
+            $($($(#[$own_meta])* $own: $own_type),*)?
         }
     };
     (
         @crossing $(#[$meta:meta])* $vis:vis struct $loops:ident for $dictionary:ty {
             $($(#[$field_meta:meta])* $field:ident: $type:ty as $crossing:path),*
         }
+        $($(#[$own_meta:meta])* $own:ident: $own_type:ty),*
     ) => {
         $(#[$meta])*
         $vis struct $loops {
@@ -58,6 +67,7 @@ macro_rules! loops {
                 $(#[$field_meta])*
                 $vis $field: <$type as $crossing>::Loop,
             )*
+            $($(#[$own_meta])* $vis $own: $own_type,)*
         }
 
         const _: () = {
@@ -80,7 +90,10 @@ macro_rules! loops {
                 type Report = __Report;
 
                 fn new_loop() -> $loops {
-                    $loops { $($field: <$type as $crossing>::new_loop(),)* }
+                    $loops {
+                        $($field: <$type as $crossing>::new_loop(),)*
+                        $($own: ::core::default::Default::default(),)*
+                    }
                 }
 
                 #[inline]

@@ -45,16 +45,20 @@ pub(crate) struct Findings {
     /// In the latest step.
     pub(crate) faults: Faults,
     status: StatusWord,
-    window_missed: bool,
+    /// Whether a target window is in use, and whether one is missed.
+    windows: u8,
     pub(crate) enabled: bool,
     /// In any step whose findings the main loop has not answered yet.
     pub(crate) tripped: Faults,
     pub(crate) enable_dropped: bool,
 }
 
+const IN_USE: u8 = 1;
+const MISSED: u8 = 2;
+
 impl Findings {
     pub(crate) fn status(&self) -> StatusWord {
-        if self.window_missed { self.status - StatusWord::TARGET_REACHED } else { self.status }
+        if self.windows == IN_USE { self.status | StatusWord::TARGET_REACHED } else { self.status }
     }
 }
 
@@ -128,9 +132,8 @@ impl Cycle {
 
     #[inline]
     pub(super) fn begin(&mut self) {
-        let Findings { faults, status, window_missed, enabled, .. } = &mut self.findings;
-        (*faults, *status, *window_missed, *enabled) =
-            (Faults::NONE, StatusWord::empty(), false, true);
+        let Findings { faults, status, windows, enabled, .. } = &mut self.findings;
+        (*faults, *status, *windows, *enabled) = (Faults::NONE, StatusWord::empty(), 0, true);
         (self.flow, self.pressure) = (self.usual, self.usual);
     }
 
@@ -267,8 +270,7 @@ impl Cycle {
     /// Reports on one target window. The target is reached when that holds for all of them.
     #[inline]
     pub fn show_window(&mut self, reached: bool) {
-        self.show(StatusWord::TARGET_REACHED);
-        self.findings.window_missed |= !reached;
+        self.findings.windows |= if reached { IN_USE } else { IN_USE | MISSED };
     }
 
     /// The nearest signal to a controller's output. NaN and infinity raise [`Fault::NOT_FINITE`].

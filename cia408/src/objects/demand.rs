@@ -85,6 +85,7 @@ pub struct RampParameters<W: Width, const PROFILES: bool = false> {
 
 impl<W: Width, const PROFILES: bool> RampParameters<W, PROFILES> {
     /// The function block, whose times are those to cover `reference`. Types 5 and 6 give no ramp.
+    #[inline(never)]
     pub fn build(&self, reference: u32, period: Period) -> Result<Ramp, ParameterError> {
         let (acceleration, deceleration) =
             (duration(&self.acceleration), duration(&self.deceleration));

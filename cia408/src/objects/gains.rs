@@ -82,8 +82,9 @@ impl PidLoop {
     }
 
     /// Clears the controller's memory.
+    #[inline]
     pub fn reset(&mut self) {
-        self.state = PidState::default();
+        self.state.reset();
     }
 
     /// Clears the controller's memory, and makes its next output `output`. The difference from

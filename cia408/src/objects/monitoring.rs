@@ -28,6 +28,7 @@ pub struct Thresholds<W: Width> {
 }
 
 impl<W: Width> Thresholds<W> {
+    #[inline(never)]
     pub(super) fn build(&self, symmetric: bool) -> Result<Limit<W>, ParameterError> {
         if symmetric {
             Ok(Limit::symmetric(self.symmetric.value))

@@ -82,11 +82,13 @@ pub(super) fn counted<T: Copy + Into<i32>>(quantity: &ScaledQuantity<T>, prefix:
 }
 
 /// A quantity in seconds.
+#[inline(never)]
 pub(super) fn duration<T: Copy + Into<u32>>(time: &ScaledQuantity<T>) -> Duration {
     Duration::from_micros(shift(time.value.into(), time.prefix.saturating_add(6)))
 }
 
 /// An unsigned quantity in its plain unit.
+#[inline(never)]
 pub(super) fn real<T: Copy + Into<u32>>(quantity: &ScaledQuantity<T>) -> f32 {
     scaled(quantity.value.into() as f32, quantity.prefix)
 }

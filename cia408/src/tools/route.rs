@@ -71,6 +71,12 @@ impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
 pub struct RouteLoop(Option<(u32, i32)>);
 
 impl RouteLoop {
+    /// Whether it points anywhere but to its usual object.
+    #[inline]
+    pub fn is_redirected(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// The value of the source, or `None` while that is the usual one. See the
     /// [module](super#pointers) for `probe`.
     #[inline]

@@ -50,7 +50,8 @@ impl DrivePidLoop {
     ) -> f32 {
         let Tuning { pid, steps } = &self.tuning;
         if cycle.starts() {
-            (self.state, self.wait) = (PidState::default(), 0);
+            self.state.reset();
+            self.wait = 0;
             if cycle.takes_over() {
                 self.state.continue_from(stage.input_before(cycle));
             }

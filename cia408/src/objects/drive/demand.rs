@@ -88,7 +88,8 @@ impl DriveDemandLoop {
     #[inline(never)]
     pub fn step(&mut self, cycle: &mut Cycle, source: Source, origin: i32) -> i32 {
         if cycle.starts() {
-            (self.setpoint, self.ramp) = (self.path.hold, RampState::at(origin));
+            self.setpoint = self.path.hold;
+            self.ramp.reset(origin);
         }
         let target = self.select(cycle, source);
         self.demand = self.path.advance(&mut self.ramp, cycle, target);

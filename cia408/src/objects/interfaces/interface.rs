@@ -83,7 +83,7 @@ pub struct Interface<W: Width> {
 
 /// How an [`Interface`] scales its reading. Which parameters count depends on the type.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |sensor: &Self| verdict(sensor.build(USUAL_PERIOD)))]
+#[od(validate = |sensor: &Self| verdict(sensor.widened().build(USUAL_PERIOD)))]
 #[non_exhaustive]
 pub struct SensorParameters<W: Width> {
     /// Sensor type
@@ -162,7 +162,7 @@ pub struct SensorParameters<W: Width> {
 
 impl<W: Width> Interface<W> {
     pub(super) fn build(&self, period: Period) -> Result<Setup, ParameterError> {
-        self.sensor.build(period)
+        self.sensor.widened().build(period)
     }
 
     pub(super) fn show(&mut self, value: i32) {
@@ -176,6 +176,41 @@ impl<W: Width> Interface<W> {
 }
 
 impl<W: Width> SensorParameters<W> {
+    /// The same in 32 bits, so that both widths share the code that follows.
+    #[inline(never)]
+    fn widened(&self) -> SensorParameters<i32> {
+        let widen = |ScaledQuantity { value, unit, prefix }: ScaledQuantity<W>| ScaledQuantity {
+            value: value.into(),
+            unit,
+            prefix,
+        };
+        SensorParameters {
+            kind: self.kind,
+            sign: self.sign,
+            minimum_pressure: widen(self.minimum_pressure),
+            maximum_pressure: widen(self.maximum_pressure),
+            area: widen(self.area),
+            pressure_offset: widen(self.pressure_offset),
+            minimum_signal: widen(self.minimum_signal),
+            maximum_signal: widen(self.maximum_signal),
+            minimum_reference: widen(self.minimum_reference),
+            maximum_reference: widen(self.maximum_reference),
+            minimum_interface: widen(self.minimum_interface),
+            maximum_interface: widen(self.maximum_interface),
+            resolution: widen(self.resolution),
+            position_offset: widen(self.position_offset),
+            zero_shift: widen(self.zero_shift),
+            speed_of_sound: widen(self.speed_of_sound),
+            lag: self.lag,
+            bit_size: self.bit_size,
+            start_stop_type: self.start_stop_type,
+            cable_break_delay: self.cable_break_delay,
+        }
+    }
+}
+
+impl SensorParameters<i32> {
+    #[inline(never)]
     fn build(&self, period: Period) -> Result<Setup, ParameterError> {
         let position = |quantity| counted(quantity, MICROMETRE);
         let pressure = |quantity| counted(quantity, MILLIBAR);
@@ -215,7 +250,7 @@ impl<W: Width> SensorParameters<W> {
             }
             SensorType::StartStop => {
                 let ScaledQuantity { value, prefix, .. } = self.speed_of_sound;
-                let speed = shift(value.into().unsigned_abs(), prefix.saturating_sub(MICROMETRE));
+                let speed = shift(value.unsigned_abs(), prefix.saturating_sub(MICROMETRE));
                 let transducer = Transducer::start_stop(speed, 1_000_000_000)?;
                 (transducer, Limit::new(1, i32::MAX)?, position(&self.position_offset))
             }
@@ -228,7 +263,7 @@ impl<W: Width> SensorParameters<W> {
         if full_scale == 0 {
             return Err(ParameterError::Zero);
         }
-        let area = scaled(self.area.value.into() as f32, self.area.prefix);
+        let area = scaled(self.area.value as f32, self.area.prefix);
         Ok(Setup {
             transducer: transducer
                 .with_sign(Sign::try_from(self.sign)?)
@@ -236,7 +271,8 @@ impl<W: Width> SensorParameters<W> {
                 .with_cable_break(valid, self.cable_break_delay, period),
             kind: self.kind,
             to_share: f32::from(FULL_SCALE) / full_scale.unsigned_abs() as f32,
-            area: if self.kind == SensorType::Pressure { area } else { 0.0 },
+            is_chamber: self.kind == SensorType::Pressure && self.area.value > 0,
+            area,
         })
     }
 
@@ -244,14 +280,14 @@ impl<W: Width> SensorParameters<W> {
     fn resolution(&self) -> Result<Ratio, ParameterError> {
         let exponent = self.resolution.prefix.saturating_sub(MICROMETRE);
         let wide = |value| i64::try_from(value).map_err(|_| ParameterError::TooHigh);
-        let numerator = shift(self.resolution.value.into().unsigned_abs(), exponent.max(0));
+        let numerator = shift(self.resolution.value.unsigned_abs(), exponent.max(0));
         Ratio::new(wide(numerator)?, wide(shift(1, exponent.saturating_neg().max(0)))?)
     }
 }
 
 /// An analog sensor, and its sound readings: up to an eighth of the span beyond either end.
-fn analog<W: Width>(
-    signals: [&ScaledQuantity<W>; 2],
+fn analog(
+    signals: [&ScaledQuantity<i32>; 2],
     [low, high]: [i32; 2],
 ) -> Result<(Transducer, Limit<i32>), ParameterError> {
     if low == high {

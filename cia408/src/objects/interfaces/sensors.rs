@@ -3,7 +3,7 @@
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{Real, Transducer, TransducerState},
+    blocks::{Real, Signal, Transducer, TransducerState},
 };
 
 /// The coefficients of one interface.
@@ -11,8 +11,10 @@ use crate::{
 pub struct Setup {
     pub(super) transducer: Transducer,
     pub(super) kind: SensorType,
+    pub(super) is_chamber: bool,
     /// From the sensor's unit to internal resolution.
     pub(super) to_share: f32,
+
     pub(super) area: f32,
 }
 
@@ -111,21 +113,47 @@ impl<const N: usize> Sensors<N> {
         (waiting == 0).then_some(steps + 1)
     }
 
+    /// A cheaper [`step`](Self::step) for a step that needs only one interface. It conditions the
+    /// others too while one is broken.
+    #[inline]
+    pub fn step_one(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], interface: u8) {
+        let wanted = 1_u8.wrapping_shl(interface.wrapping_sub(1).into());
+        let due = if core::mem::take(&mut self.broken) { u8::MAX } else { wanted };
+        self.condition(cycle, readings, due & self.connected);
+    }
+
     #[inline(never)]
     fn condition(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], due: u8) {
-        let mut due = u32::from(due);
-        while let Some((sensor, reading)) = {
-            let place = due.trailing_zeros() as usize;
-            self.sensors.get_mut(place).zip(readings.get(place))
-        } {
-            let Sensor { setup, state, .. } = sensor;
-            let sound = reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok());
-            (sensor.continuous, sensor.sound) = (sensor.sound, sound);
-            if !sound {
-                (sensor.referenced, self.broken) = (false, true);
-                cycle.raise(Fault::sensor(due.trailing_zeros() as u8 + 1));
+        let (mut rest, mut all_sound) = (u32::from(due), true);
+        for (sensor, reading) in self.sensors.iter_mut().zip(readings) {
+            if rest & 1 != 0 {
+                let Sensor { setup, state, .. } = sensor;
+                sensor.continuous = sensor.sound;
+                sensor.sound = true;
+                if !reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok()) {
+                    (sensor.sound, all_sound) = (false, false);
+                }
             }
-            due &= due - 1;
+            rest >>= 1;
+            if rest == 0 {
+                break;
+            }
+        }
+        if !all_sound {
+            self.report_broken(cycle, due);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn report_broken(&mut self, cycle: &mut Cycle, mut due: u8) {
+        self.broken = true;
+        for (number, sensor) in (1..=8).zip(&mut self.sensors) {
+            if due & 1 != 0 && !sensor.sound {
+                sensor.referenced = false;
+                cycle.raise(Fault::sensor(number));
+            }
+            due >>= 1;
         }
     }
 
@@ -134,8 +162,11 @@ impl<const N: usize> Sensors<N> {
     #[inline]
     pub fn spool(&self, interface: u8) -> Option<i16> {
         let (sensor, value) = self.sound(interface)?;
-        let fits = matches!(sensor.setup.kind, SensorType::Spool | SensorType::Analog);
-        fits.then(|| (value as f32 * sensor.setup.to_share).to_signal())
+        match sensor.setup.kind {
+            SensorType::Spool => Some(i16::saturate(value)),
+            SensorType::Analog => Some((value as f32 * sensor.setup.to_share).to_signal()),
+            _ => None,
+        }
     }
 
     /// A pressure in millibar. If the next interface is the cylinder's other chamber, it is the
@@ -157,8 +188,9 @@ impl<const N: usize> Sensors<N> {
         if own.kind != SensorType::Pressure {
             return None;
         }
-        match self.sensors.get(usize::from(interface)).filter(|_| own.area > 0.0) {
-            Some(other) if other.setup.area > 0.0 => {
+
+        match self.sensors.get(usize::from(interface)) {
+            Some(other) if own.is_chamber && other.setup.is_chamber => {
                 let counter = other.state.value() as f32 * other.setup.area / own.area;
                 other.sound.then_some((own, value.saturating_sub(counter as i32)))
             }

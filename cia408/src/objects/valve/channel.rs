@@ -3,7 +3,7 @@
 use canopen_core::od::ObjectBlock;
 
 use crate::{
-    Cycle, Fault,
+    ControlMode, Cycle, Fault,
     blocks::Curve,
     objects::{
         ActualValue, Dithering, Monitoring, PidLoop, ValveCompensation, ValveDemand, Window,
@@ -62,19 +62,14 @@ impl ChannelLoop {
     /// The demand value of a spool, from [`Cycle::flow_source`]. Pass `&()` for no curve.
     #[inline]
     pub fn spool_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
-        let origin = if cycle.takes_over() { cycle.spool_demand } else { 0 };
-        let ramped = self.generator.step(cycle, cycle.flow_source(), origin);
-        self.finish(cycle, ramped, curve)
+        self.demand(cycle, false, curve)
     }
 
     /// The demand value of a pressure, from [`Cycle::pressure_source`]. Its ramp starts at the
     /// actual pressure. Pass `&()` for no curve.
     #[inline]
     pub fn pressure_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
-        let closed = cycle.control_mode() != crate::ControlMode::PRESSURE_OPEN_LOOP;
-        let origin = self.feedback.actual().filter(|_| closed).unwrap_or(0);
-        let ramped = self.generator.step(cycle, cycle.pressure_source(), origin);
-        self.finish(cycle, ramped, curve)
+        self.demand(cycle, true, curve)
     }
 
     /// Closes the spool's loop on `demand`, which may come from an outer loop, and monitors it.
@@ -112,8 +107,18 @@ impl ChannelLoop {
         pid.step(demand, actual)
     }
 
-    #[inline]
-    fn finish(&mut self, cycle: &mut Cycle, ramped: i16, curve: &impl Curve<i16>) -> i16 {
+    #[inline(never)]
+    fn demand(&mut self, cycle: &mut Cycle, is_pressure: bool, curve: &impl Curve<i16>) -> i16 {
+        let mut origin = 0;
+        if cycle.starts() {
+            if is_pressure && cycle.control_mode() != ControlMode::PRESSURE_OPEN_LOOP {
+                origin = self.feedback.actual().unwrap_or(0);
+            } else if cycle.takes_over() {
+                origin = cycle.spool_demand;
+            }
+        }
+        let source = if is_pressure { cycle.pressure_source() } else { cycle.flow_source() };
+        let ramped = self.generator.step(cycle, source, origin);
         if let Some(actual) = self.feedback.actual() {
             self.window.watch(cycle, self.generator.setpoint(), actual);
         }

@@ -111,11 +111,12 @@ pub struct DemandLoop {
 impl DemandLoop {
     /// The setpoint from `source` after limit, scaling and ramp. When the loop starts, the ramp
     /// starts at `origin`.
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, cycle: &mut Cycle, source: Source, origin: i16) -> i16 {
         let path = &self.coefficients.path;
         if cycle.starts() {
-            (self.present.setpoint, self.ramp) = (path.hold, RampState::at(origin));
+            self.present.setpoint = path.hold;
+            self.ramp.reset(origin);
         }
         self.present = match source {
             Source::Bus => self.bus,
@@ -134,7 +135,8 @@ impl DemandLoop {
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
     #[inline]
     pub fn setpoint(&self) -> i16 {
-        self.present.scaled
+        let Resolved { scaled, .. } = self.present;
+        scaled
     }
 
     /// Shows `demand` as the demand value, in place of the ramp's output.

@@ -98,7 +98,7 @@ impl Part for PowerLimit {
 pub struct PowerLoop {
     /// The highest product of spool position and pressure.
     limit: u32,
-    power: i16,
+    product: i32,
     pressure_in_command: bool,
 }
 
@@ -115,7 +115,7 @@ impl Loop for PowerLoop {
 
     #[inline]
     fn report(&self) -> i16 {
-        self.power
+        i16::saturate(self.product.abs() / i32::from(FULL_SCALE))
     }
 }
 
@@ -123,8 +123,7 @@ impl PqLoop {
     /// Works out the hydraulic power. Call it in every step, after the channels have measured.
     #[inline]
     pub fn measure(&mut self, spool: Option<i16>, pressure: Option<i16>) {
-        let product = i32::from(spool.unwrap_or(0)) * i32::from(pressure.unwrap_or(0));
-        self.power.power = i16::saturate(product.abs() / i32::from(FULL_SCALE));
+        self.power.product = i32::from(spool.unwrap_or(0)) * i32::from(pressure.unwrap_or(0));
     }
 
     /// The demand for the spool, from the demand values of the two channels.
@@ -167,8 +166,8 @@ impl PqLoop {
                 output = asked;
             } else {
                 // Out of command the integrator gives up what it asks in excess, down to nothing.
-                let held = sense as f32 * pid.state().integral() - excess as f32;
-                pid.preload(if held > 0.0 && !waits { sense as f32 * held } else { 0.0 });
+                let held = sense * pid.state().integral() as i32 - excess;
+                pid.preload((if waits { 0 } else { sense * held.max(0) }) as f32);
             }
         }
         if self.power.pressure_in_command {

@@ -44,6 +44,12 @@ cia408::loops! {
         part spool_route: Route<FullValve, 0x6300_0110>,
         part pressure_route: Route<FullValve, 0x6380_0110>,
     }
+    with {
+        /// In a valve mode, whether this step's share of the axis is to show force and position.
+        axis_is_due: bool,
+        /// In a drive mode, whether this step shows the valve's pressure.
+        pressure_is_due: bool,
+    }
 }
 
 impl Valve for FullValve {
@@ -89,7 +95,13 @@ impl Valve for FullValve {
         watch_board(cycle, inputs);
         (loops.supply_voltage, loops.temperature) = (inputs.supply_voltage, inputs.temperature);
         loops.choose_setpoints(cycle, inputs);
-        loops.measure(cycle, inputs);
+        if !cycle.is_driving() {
+            loops.measure_all(cycle, inputs);
+        } else if cycle.control_mode().is_drive() {
+            loops.measure_for_axis(cycle, inputs);
+        } else {
+            loops.measure_for_valve(cycle, inputs);
+        }
         let demand = if cycle.is_driving() { loops.control(cycle) } else { 0 };
         loops.coil_demand = if cycle.is_driving() { demand } else { 0 };
         loops.log();
@@ -100,6 +112,7 @@ impl Valve for FullValve {
 impl FullLoops {
     fn choose_setpoints(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
         self.route_setpoints(cycle);
+
         cycle.supply_local(inputs.local_setpoints);
         self.manual.install(cycle);
         let encoder = self.position.feedback.interface();
@@ -107,31 +120,72 @@ impl FullLoops {
         self.program.step(cycle);
     }
 
-    fn measure(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
-        let Self { valve_sensors: valve, drive_sensors: drive, .. } = self;
-        valve.step(cycle, &inputs.sensors);
+    #[inline(never)]
+    fn measure_all(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        self.measure_valve(cycle, inputs);
+        self.drive_sensors.step(cycle, &inputs.sensors);
+        self.measure_speed(1);
+        self.measure_force_and_position();
+    }
 
-        let spool = valve.spool(self.spool.feedback.interface());
+    /// A valve mode only displays the axis's values, and spreads that work over a few steps.
+    fn measure_for_valve(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        self.measure_valve(cycle, inputs);
+        if core::mem::take(&mut self.axis_is_due) {
+            self.measure_force_and_position();
+        } else if cycle.starts() {
+            // Starting the loops is work enough.
+        } else if let Some(steps) = self.drive_sensors.step_in_turn(cycle, &inputs.sensors) {
+            self.measure_speed(steps + 1);
+            self.axis_is_due = true;
+        }
+    }
+
+    /// A drive mode only displays the valve's pressure, and position control the speed too. They
+    /// take turns.
+    fn measure_for_axis(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        self.drive_sensors.step(cycle, &inputs.sensors);
+        self.measure_force_and_position();
+        self.pressure_is_due = !self.pressure_is_due && !cycle.starts();
+        if self.pressure_is_due {
+            self.measure_valve(cycle, inputs);
+        } else {
+            let interface = self.spool.feedback.interface();
+            self.valve_sensors.step_one(cycle, &inputs.sensors, interface);
+            self.spool.measure(self.valve_sensors.spool(interface));
+        }
+        // A reference run makes the position jump, which the speed must not miss.
+        let shares_turns = cycle.control_mode() == ControlMode::POSITION
+            && cycle.device_mode() != DeviceMode::REFERENCE;
+        if !(shares_turns && self.pressure_is_due) {
+            self.measure_speed(1 + u8::from(shares_turns));
+        }
+    }
+
+    #[inline(never)]
+    fn measure_valve(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
+        let sensors = &mut self.valve_sensors;
+        sensors.step(cycle, &inputs.sensors);
+        let spool = sensors.spool(self.spool.feedback.interface());
         let pressure =
-            self.pressure_filter.step(valve.valve_pressure(self.pressure.feedback.interface()));
+            self.pressure_filter.step(sensors.valve_pressure(self.pressure.feedback.interface()));
         self.spool.measure(spool);
         self.pressure.measure(pressure);
         self.pq.measure(spool, pressure);
+    }
 
-        // A valve mode only displays the axis's values, and can spread that work over a few steps.
-        let steps = if cycle.control_mode().is_drive() || !cycle.is_driving() {
-            drive.step(cycle, &inputs.sensors);
-            1
-        } else if let Some(steps) = drive.step_in_turn(cycle, &inputs.sensors) {
-            steps
-        } else {
-            return;
-        };
+    #[inline(never)]
+    fn measure_speed(&mut self, steps: u8) {
+        self.speed
+            .measure_after(steps, self.drive_sensors.position(self.speed.feedback.interface()));
+    }
+
+    #[inline(never)]
+    fn measure_force_and_position(&mut self) {
         self.output.rest();
         self.movement.rest();
-        self.speed.measure_after(steps, drive.position(self.speed.feedback.interface()));
-        self.force.measure(drive.pressure(self.force.feedback.interface()));
-        self.position.measure(drive.position(self.position.feedback.interface()));
+        self.force.measure(self.drive_sensors.pressure(self.force.feedback.interface()));
+        self.position.measure(self.drive_sensors.position(self.position.feedback.interface()));
     }
 
     /// The demand for the coils.

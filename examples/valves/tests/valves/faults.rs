@@ -57,7 +57,7 @@ fn a_dead_sensor_switches_off_without_the_main_loop_in_every_control_mode() {
             // A valve mode looks at the axis's three sensors in turn.
             let in_turn = setpoint.0 < 6 && code > 0x5232;
             assert!(!(in_turn && needed_in.contains(&setpoint.0)));
-            (0..if in_turn { 4 } else { 1 }).for_each(|_| stand.simulation.step());
+            (0..if in_turn { 5 } else { 1 }).for_each(|_| stand.simulation.step());
             assert!(stand.is_off(), "{code:#06X} {death:?} in mode {}", setpoint.0);
 
             [1, 9, RUN].into_iter().for_each(|word| {
@@ -134,7 +134,8 @@ fn one_low_step_of_the_enable_input_stops_every_control_mode_until_a_new_command
 
 #[test]
 fn troubles_of_the_board_are_faults() {
-    let troubles: [(u16, u8, fn(&mut Bench)); 4] = [
+    type Cause = fn(&mut Bench);
+    let troubles: [(u16, u8, Cause); 4] = [
         (0x3411, 0b0101, |bench| bench.rig.valve.supply_voltage = 36.0),
         (0x3412, 0b0101, |bench| bench.rig.valve.supply_voltage = 12.0),
         (0x4211, 0b1001, |bench| bench.rig.valve.solenoid_b.set_temperature(170.0)),

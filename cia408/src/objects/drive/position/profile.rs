@@ -4,10 +4,7 @@ use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 
 use crate::{
     Cycle, Loop, Part, Source, State,
-    blocks::{
-        Motion, MotionLimits, ParameterError, Period, RampState, Sample, Trajectory,
-        TrajectoryState,
-    },
+    blocks::{Motion, MotionLimits, ParameterError, Period, Sample, Trajectory, TrajectoryState},
     objects::{
         FULL_SCALE, RampType,
         drive::DriveDemandLoop,
@@ -107,7 +104,8 @@ impl ProfileLoop {
         actual: i32,
     ) -> Motion<i32> {
         if cycle.starts() || self.rebased {
-            (generator.setpoint, generator.ramp) = (actual, RampState::at(actual));
+            generator.setpoint = actual;
+            generator.ramp.reset(actual);
             (self.on_trajectory, self.own) = (false, Own::No);
         }
         let present =
@@ -125,12 +123,10 @@ impl ProfileLoop {
             RampType::SineSquaredProfile => &self.profiles.sine_squared,
             _ => {
                 if core::mem::take(&mut self.on_trajectory) {
-                    generator.ramp = RampState::at(present);
+                    generator.ramp.reset(present);
                 }
-                let mut motion = Motion::default();
-                motion.position = generator.path.advance(&mut generator.ramp, cycle, target);
-                generator.demand = motion.position;
-                return motion;
+                generator.demand = generator.path.advance(&mut generator.ramp, cycle, target);
+                return Motion { position: generator.demand, ..Motion::default() };
             }
         };
         if !core::mem::replace(&mut self.on_trajectory, true) {
