@@ -134,20 +134,21 @@ impl Demo {
         let (mut setpoints, mut positions) = (Vec::new(), Vec::new());
         let percent = |value: i16| f64::from(value) * 100.0 / FULL_SCALE;
         let started = Instant::now();
+        let time = || started.elapsed().as_secs_f64() * 1e3;
         for (setpoint, milliseconds) in STEPS {
+            setpoints.push((time(), percent(setpoint)));
             let mut end = None;
             let position = loop {
                 let asked = Instant::now();
                 let position = percent(self.cycle(7, setpoint)?.position);
-                let time = started.elapsed().as_secs_f64() * 1e3;
-                setpoints.push((time, percent(setpoint)));
-                positions.push((time, position));
+                positions.push((time(), position));
                 // From the first answer, because by then the valve has the setpoint.
                 if asked >= *end.get_or_insert(Instant::now() + Duration::from_millis(milliseconds))
                 {
                     break position;
                 }
             };
+            setpoints.push((time(), percent(setpoint)));
             if setpoint != 0 {
                 let wanted = percent(setpoint);
                 let text = format!("setpoint {wanted:+.1} %: the spool is at {position:+.1} %");
