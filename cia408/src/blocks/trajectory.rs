@@ -238,6 +238,13 @@ impl TrajectoryState {
         Self { velocity: bound(velocity, -2e9, 2e9), ..Self::at(position) }
     }
 
+    /// Comes to rest at `position`. It is cheaper than a new state.
+    #[inline]
+    pub fn reset<S: Signal>(&mut self, position: S) {
+        (self.position, self.target) = (Fixed::new(position.into()), position.into());
+        (self.velocity, self.stage, self.change.left) = (0.0, Stage::Unplanned, 0);
+    }
+
     /// The latest position.
     pub fn output<S: Signal>(&self) -> S {
         S::saturate(self.position.round())

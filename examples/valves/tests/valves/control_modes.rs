@@ -295,3 +295,17 @@ fn a_valve_mode_still_shows_the_axis() {
     assert_near(stand.get::<i32>(0x6601, 1), position * 1e3, 120);
     assert_near(stand.get::<i32>(0x6501, 1), speed * 60.0, 60);
 }
+
+#[test]
+fn a_profile_that_was_cut_short_starts_again_from_rest() {
+    let mut stand = active(9, &[(0x6630, 0, 6), (0x6600, 1, 300_000)]);
+    for word in [1, 7] {
+        stand.run(100);
+        stand.command(word);
+    }
+    let place = stand.get::<i32>(0x6601, 1);
+    stand.run(1);
+    assert_near(stand.get::<i32>(0x6610, 1), place, 2);
+    stand.run(1200);
+    assert_near(millimetres(stand.rig()), 300, 0.05);
+}

@@ -130,7 +130,7 @@ impl ProfileLoop {
             }
         };
         if !core::mem::replace(&mut self.on_trajectory, true) {
-            self.trajectory = TrajectoryState::at(present);
+            self.trajectory.reset(present);
         }
         let motion = if cycle.stops_ramps() {
             trajectory.stop(&mut self.trajectory, target)
