@@ -1,5 +1,6 @@
 //! The example valves on their simulated hydraulics.
 
+mod axis;
 mod control_modes;
 mod device_modes;
 mod dictionary;
