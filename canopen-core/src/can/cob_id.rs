@@ -21,7 +21,10 @@ pub(crate) fn valid_id(cob_id: u32) -> Option<CanId> {
 /// Refuses stray bits, and for an object in use the identifiers that CiA 301 reserves.
 pub(crate) fn check(cob_id: u32, in_use: bool) -> Result<(), AbortCode> {
     let id = CanId::from_cob_id(cob_id).cob_id();
-    let restricted = matches!(id, 0..=0x7F | 0x101..=0x180 | 0x581..=0x5FF | 0x601..=0x67F | 0x6E0..=0x6FF | 0x701..=0x7FF);
+    const RESTRICTED: [(u16, u16); 6] =
+        [(0, 0x7F), (0x101, 0x180), (0x581, 0x5FF), (0x601, 0x67F), (0x6E0, 0x6FF), (0x701, 0x7FF)];
+    let restricted =
+        RESTRICTED.iter().any(|&(first, last)| u32::from(first) <= id && id <= last.into());
     if id != cob_id & IDENTIFIER || in_use && restricted {
         Err(AbortCode::INVALID_VALUE)
     } else {

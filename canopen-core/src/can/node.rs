@@ -101,7 +101,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Like [`new`](Self::new) with a new dictionary, built where it stays, such as in a static
-    /// cell. Moving a node there would take several times its size in stack.
+    /// cell. That takes about its size in stack for a moment; moving it there, three times as much.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
         let node = place.write(Self::around(D::blank()));

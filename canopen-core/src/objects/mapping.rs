@@ -134,7 +134,18 @@ impl MappedEntry {
     /// Loads a field that needs no checks. No field has the number of any other entry.
     #[inline(always)]
     pub(crate) fn fetch<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<u64> {
-        dictionary.fetch(Address::new(self.id.wrapping_sub(1), self.sub_index))
+        #[inline(never)]
+        fn fetch<D: ObjectDictionary>(dictionary: &mut D, address: Address) -> Option<u64> {
+            dictionary.fetch(address)
+        }
+
+        let address = Address::new(self.id.wrapping_sub(1), self.sub_index);
+        // Inlined into a loop, the load of every mappable field would be hoisted in front of it.
+        if const { D::TABLE.count(flag::TPDO) <= 8 } {
+            dictionary.fetch(address)
+        } else {
+            fetch(dictionary, address)
+        }
     }
 
     /// Stores into a field that needs no checks.

@@ -2,7 +2,7 @@
 
 use super::{
     parameters::DEFAULT_TIMEOUT_MICROS,
-    server::{Phase, Server},
+    server::{Phase, Server, Transfer},
 };
 use crate::{
     AbortCode, ObjectDictionary,
@@ -165,8 +165,11 @@ impl<D: ObjectDictionary> Node<D> {
         if server.has_frames() {
             self.due |= due::SDO;
         }
-        if let Some(entry) = server.written.take() {
-            self.entry_written(&entry);
+        if core::mem::take(&mut server.written)
+            && let Transfer::Down(download) =
+                core::mem::replace(&mut server.transfer, Transfer::None)
+        {
+            self.entry_written(&download.entry());
         }
     }
 

@@ -74,8 +74,8 @@ pub(super) struct Server {
     /// The last step has to be run again.
     pub(super) pending: bool,
     toggle: u8,
-    /// What the last step wrote.
-    pub(super) written: Option<Entry>,
+    /// The last step wrote the entry that `transfer` still names.
+    pub(super) written: bool,
     multiplexer: u32,
     /// Bytes of an upload that the client has confirmed.
     pub(super) offset: u32,
@@ -91,7 +91,7 @@ impl Server {
             phase: Phase::Idle,
             pending: false,
             toggle: 0,
-            written: None,
+            written: false,
             multiplexer: 0,
             offset: 0,
             request: 0,
@@ -356,7 +356,7 @@ impl Server {
         self.phase = Phase::Committing;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         download.finish(od, buffer)?;
-        (self.written, self.transfer) = (Some(download.entry()), Transfer::None);
+        self.written = true;
         self.respond(0x60, 0, Phase::Idle);
         match self.request as u8 >> 5 {
             command::DOWNLOAD_SEGMENT => self.response = Some((0x20 | self.toggle).into()),

@@ -38,14 +38,21 @@ impl<const N: usize> HeartbeatConsumer<N> {
 pub struct Watch {
     millis: u16,
     node: u8,
-    /// The state last heard.
-    state: Option<NmtState>,
+    /// The state last heard, [`UNHEARD`] or [`LOST`]; with [`UNTOLD`] until its event is polled.
+    news: u8,
     timer: Timer,
-    lost: bool,
-    untold: bool,
 }
 
+/// Neither is the number of an NMT state.
+const UNHEARD: u8 = 1;
+const LOST: u8 = 2;
+const UNTOLD: u8 = 0x80;
+
 impl Watch {
+    fn state(&self) -> u8 {
+        self.news & !UNTOLD
+    }
+
     fn node(&self) -> Option<NodeId> {
         NodeId::new(self.node).filter(|_| self.millis != 0)
     }
@@ -53,8 +60,7 @@ impl Watch {
 
 impl ObjectValue for Watch {
     const DATA_TYPE: DataType = DataType::Unsigned32;
-    const BLANK: Self =
-        Self { millis: 0, node: 0, state: None, timer: Timer::OFF, lost: false, untold: false };
+    const BLANK: Self = Self { millis: 0, node: 0, news: UNHEARD, timer: Timer::OFF };
     type Converter = ();
     const CONVERTER: () = ();
 
@@ -91,13 +97,15 @@ impl<D: ObjectDictionary> Node<D> {
         let Some(state) = NmtState::from_byte(frame.word() as u8) else { return true };
         // A boot-up message is no heartbeat: a master that keeps rebooting is lost.
         let alive = state != NmtState::Initialising;
-        if watch.state != Some(state) || !alive || watch.lost {
-            (watch.state, watch.untold) = (Some(state), true);
+        let was_lost = watch.state() == LOST;
+        let is_news = if alive { watch.state() != state as u8 } else { !was_lost };
+        if is_news {
+            watch.news = state as u8 | UNTOLD;
             self.events |= waiting::HEARTBEAT;
         }
         if alive {
             watch.timer.start_millis(&mut self.clock, watch.millis);
-            if core::mem::take(&mut watch.lost) {
+            if was_lost {
                 self.review_watches();
             }
         }
@@ -108,7 +116,7 @@ impl<D: ObjectDictionary> Node<D> {
         let mut lost = None;
         for watch in parts::heartbeat_watches(&mut self.dictionary, 0).unwrap_or_default() {
             if watch.timer.expired(&mut self.clock) {
-                (watch.state, watch.lost, watch.untold) = (None, true, true);
+                watch.news = LOST | UNTOLD;
                 lost = Some(watch.node);
             }
         }
@@ -120,7 +128,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     fn review_watches(&mut self) {
-        if !self.watches().iter().any(|watch| watch.lost) {
+        if !self.watches().iter().any(|watch| watch.state() == LOST) {
             self.recover_link(LinkLoss::HEARTBEAT, code::ERROR_CONTROL);
         }
     }
@@ -135,11 +143,12 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(in crate::can) fn next_heartbeat_event(&mut self) -> Option<Event> {
-        let watch = self.watches().iter_mut().find(|watch| watch.untold)?;
-        watch.untold = false;
+        let watch = self.watches().iter_mut().find(|watch| watch.news & UNTOLD != 0)?;
+        watch.news &= !UNTOLD;
         let node = watch.node()?;
         Some(
-            watch.state.map_or(Event::HeartbeatLost(node), |state| Event::RemoteState(node, state)),
+            NmtState::from_byte(watch.news)
+                .map_or(Event::HeartbeatLost(node), |state| Event::RemoteState(node, state)),
         )
     }
 

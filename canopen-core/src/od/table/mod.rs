@@ -118,6 +118,16 @@ impl Table {
         if matches!(spec.data_type.width(), 1..=4) { Some(spec.default) } else { None }
     }
 
+    /// How many entries have any of `flags`.
+    pub(crate) const fn count(&self, flags: u32) -> usize {
+        let (mut count, mut slots) = (0, self.slots);
+        while let [slot, rest @ ..] = slots {
+            count += (*slot != NO_SPEC && self.specs[*slot as usize].flags & flags != 0) as usize;
+            slots = rest;
+        }
+        count
+    }
+
     /// Whether an access can end in [`AbortCode::PENDING`]. The hooks of the error history and of
     /// PDO mappings are known not to.
     pub(crate) const fn can_wait(&self) -> bool {
