@@ -1,7 +1,7 @@
 use canopen_core::{
     ObjectDictionary,
     can::{ControllerState, Event, NmtState, NodeId},
-    objects::{Emergency, ErrorState, LinkLoss},
+    objects::{Emergency, ErrorRegister, ErrorState, LinkLoss},
 };
 
 use super::{Bench, NOTHING};
@@ -117,4 +117,16 @@ fn the_consumer_reports_the_nodes_that_it_is_set_to() {
     let node = NodeId::new(3).unwrap();
     let expected = [Emergency::new(0x3412).with_data([1, 2, 3, 4, 5]), Emergency::new(0)];
     assert_eq!(bench.events(), expected.map(|emergency| Event::Emergency(node, emergency)));
+}
+
+#[test]
+fn a_product_that_sets_the_register_tells_only_its_own_errors() {
+    let mut bench = Bench::started();
+    errors(&mut bench).set_register(ErrorRegister::GENERIC);
+    errors(&mut bench).report_as(Emergency::new(0x5001), 0x0042);
+    assert_eq!(bench.drain(), ["081#0150010000000000"]);
+    assert_eq!(bench.send("201#07"), NOTHING, "a short RPDO");
+    assert_eq!(bench.od().read(0x1003, 1), Ok(0x0042_5001u32));
+    errors(&mut bench).set_register(ErrorRegister::empty());
+    assert_eq!(bench.drain(), ["081#0000000000000000"]);
 }

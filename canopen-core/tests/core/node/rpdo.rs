@@ -129,3 +129,19 @@ fn a_remote_frame_is_never_an_rpdo() {
         assert_eq!(values(&mut bench), (7, 8192));
     }
 }
+
+#[test]
+fn the_dictionary_knows_what_is_wrong_with_each_rpdo() {
+    let health = |bench: &mut Bench, number| {
+        let health = bench.od().communication.pdos.rpdo_health(number);
+        (health.is_late, health.has_bad_data)
+    };
+    let mut bench = Bench::started();
+    bench.write(0x1400, 5, 50u16);
+    bench.send("201#00");
+    assert_eq!(health(&mut bench, 1), (false, true));
+    bench.send("201#00000000");
+    bench.wait(60);
+    assert_eq!(health(&mut bench, 1), (true, false));
+    assert_eq!([0, 2, 5].map(|number| health(&mut bench, number)), [(false, false); 3]);
+}

@@ -1,7 +1,9 @@
 //! 0x1010, 0x1011, resets and LSS with a store.
 
 use canopen_core::{
-    can::{BitRate, Communication, FurtherServices, LssSettings, NodeId},
+    can::{
+        BitRate, Communication, FurtherServices, LssSettings, NodeId, NodeSettings, PowerOnDelay,
+    },
     storage::{FlashStore, RamFlash, Storage, StorageObjects},
 };
 
@@ -19,6 +21,10 @@ struct Device {
     gain: u16,
     #[od(index = 0x2001, ro, tpdo, default = 0x55)]
     level: u8,
+    #[od(flatten, base = 0x3002)]
+    settings: NodeSettings,
+    #[od(flatten, base = 0x3004)]
+    delay: PowerOnDelay,
 }
 
 const SAVE_ALL: &str = "601#2310100173617665";
@@ -169,5 +175,31 @@ fn a_damaged_store_is_told_after_the_boot_up() {
     assert_eq!(sent, ["701#00", "081#1063010000000000"]);
     assert!(stored.bench.od().communication.general.link.take_parameter_loss());
     stored.send(SAVE_ALL);
+    assert_eq!(stored.send("000#8101"), ["701#00"]);
+}
+
+#[test]
+fn node_settings_by_sdo_are_stored_at_once_and_wait_for_a_reset() {
+    let mut stored = Stored::new();
+    assert_eq!(stored.bench.try_write(0x3003, 0, 123_456u32), Err(0x0609_0030));
+    stored.bench.write(0x3002, 0, 9u8);
+    stored.bench.write(0x3003, 0, 250_000u32);
+    assert_eq!(stored.run(), NOTHING, "no LSS master waits for this store");
+    assert_eq!(stored.send("601#4002300000000000"), ["581#4F02300009000000"]);
+    assert_eq!(stored.send("000#8201"), ["709#00"]);
+
+    let (mut stored, sent) = stored.power_cycle();
+    assert_eq!(sent, ["709#00"]);
+    assert_eq!(stored.send("609#4003300000000000"), ["589#4303300090D00300"]);
+}
+
+#[test]
+fn the_power_on_delay_holds_back_the_first_boot_up_only() {
+    let mut stored = Stored::new();
+    stored.bench.write(0x3004, 0, 2u8);
+    stored.send(SAVE_ALL);
+    let (mut stored, sent) = stored.power_cycle();
+    assert_eq!(sent, NOTHING);
+    assert_eq!(stored.bench.wait(3000), ["2000 701#00"]);
     assert_eq!(stored.send("000#8101"), ["701#00"]);
 }
