@@ -243,7 +243,11 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
         }
         object.patched = patched;
         object.highest_sub_index = (declaration.shape.span - 1) as u8;
-        while object.highest_sub_index > 0 && self.is_omitted(&object, object.highest_sub_index) {
+        while object.highest_sub_index > 0
+            && (self.is_omitted(&object, object.highest_sub_index)
+                || super::resolve::member_at(declaration.shape.members, object.highest_sub_index)
+                    .is_none())
+        {
             object.highest_sub_index -= 1;
         }
         self.objects.push(object);

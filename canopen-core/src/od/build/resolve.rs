@@ -175,7 +175,10 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
     }
 }
 
-const fn member_at(mut members: &'static [SubDecl], sub_index: u8) -> Option<&'static SubDecl> {
+pub(super) const fn member_at(
+    mut members: &'static [SubDecl],
+    sub_index: u8,
+) -> Option<&'static SubDecl> {
     while let [member, rest @ ..] = members {
         if member.first <= sub_index && ((sub_index - member.first) as usize) < member.len {
             return Some(member);

@@ -137,3 +137,13 @@ fn a_write_is_noted_in_the_blocks_around_it_alone() {
         ([true, true, false, false], false)
     );
 }
+
+#[test]
+fn omitting_the_last_sub_index_also_drops_the_gap_before_it() {
+    #[derive(ObjectDictionary)]
+    struct Device {
+        #[od(flatten, omit(0x1400:5))]
+        communication: canopen_core::can::Communication<1, 0>,
+    }
+    assert_eq!(Device::new().read(0x1400, 0), Ok(2_u8));
+}
