@@ -287,7 +287,7 @@ impl Job {
                 match if plan.old_len == 0 { Ok(()) } else { store.verify() } {
                     // What has decayed is not copied under a fresh checksum.
                     Err(nb::Error::Other(_)) => {
-                        let replaced = plan.command.is_some_and(|command| command.covers(0));
+                        let replaced = plan.command.is_some_and(|command| command.covers::<D>(0));
                         (plan.old_len, plan.preamble.lost) = (0, !replaced);
                     }
                     other => other?,

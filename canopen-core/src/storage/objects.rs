@@ -1,7 +1,7 @@
 //! Objects 0x1010 and 0x1011, and what the dictionary has to tell the storage engine.
 
 use crate::{
-    AbortCode,
+    AbortCode, ObjectDictionary,
     od::{Area, Deferred, Entry, ObjectBlock, ObjectRecord},
 };
 
@@ -37,11 +37,13 @@ impl Command {
         self.0 < 4
     }
 
-    pub(super) const fn covers(self, index: u16) -> bool {
+    pub(super) const fn covers<D: ObjectDictionary>(self, index: u16) -> bool {
+        let has_fourth = const { D::TABLE.declared_default(0x1010, 4).is_some() };
         match self.0 % 4 {
             0 => true,
             1 => matches!(index, 0x1000..0x2000),
-            2 => matches!(index, 0x6000..0xA000),
+            2 if has_fourth => matches!(index, 0x6000..0xA000),
+            2 => matches!(index, 0x2000..0xA000),
             _ => matches!(index, 0x2000..0x6000),
         }
     }

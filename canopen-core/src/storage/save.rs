@@ -48,9 +48,9 @@ pub(super) struct Plan {
 
 impl Plan {
     /// Whether the new set gets the entry's present value.
-    fn takes(&self, entry: Entry) -> bool {
+    fn takes<D: ObjectDictionary>(&self, entry: Entry) -> bool {
         match self.command {
-            Some(command) if command.covers(entry.index()) => command.saves(),
+            Some(command) if command.covers::<D>(entry.index()) => command.saves(),
             _ => self.unsaved.contains(entry),
         }
     }
@@ -125,7 +125,7 @@ impl Pass {
         for entry in D::TABLE.objects().flat_map(|object| object.entries()) {
             if entry.is_persistent()
                 && let Some(size) = pin_size(entry, used)
-                && plan.takes(entry)
+                && plan.takes::<D>(entry)
             {
                 let word = read_number(entry.in_bank(0), dictionary)?.to_le_bytes();
                 bytes::copy(&word, pins.get_mut(used..).unwrap_or_default());
@@ -204,14 +204,14 @@ impl Pass {
         store: &mut impl Store,
         piece: &mut [u8; PIECE],
     ) -> Result<usize, StoreError> {
-        if let Some(entry) = self.entry.filter(|&entry| !plan.takes(entry)) {
+        if let Some(entry) = self.entry.filter(|&entry| !plan.takes::<D>(entry)) {
             self.pass_entry(entry);
             return Ok(0);
         }
         let key = self.entry.map_or(u32::MAX, format::key);
         if self.old < plan.old_len {
             let record = Record::read(store, self.old, plan.old_len)?;
-            let commanded = plan.command.is_some_and(|command| command.covers(record.index));
+            let commanded = plan.command.is_some_and(|command| command.covers::<D>(record.index));
             if record.key() <= key {
                 if record.key() == key || commanded {
                     self.old = record.values.end;
