@@ -1,6 +1,6 @@
 //! Watching the board itself.
 
-use cia408::{Cycle, Fault};
+use cia408::{Cycle, Device, Fault, Faults, Valve};
 
 use crate::Inputs;
 
@@ -22,5 +22,19 @@ pub(crate) fn watch_board(cycle: &mut Cycle, inputs: &Inputs) {
     }
     if inputs.coil_fault {
         cycle.raise(Fault::POWER_STAGE);
+    }
+}
+
+/// Under local control no master resets faults, so a falling enable pin does.
+#[derive(Debug, Default)]
+pub(crate) struct ResetPin {
+    was_high: bool,
+}
+
+impl ResetPin {
+    pub(crate) fn watch<V: Valve>(&mut self, device: &mut Device<V>, is_high: bool) {
+        if core::mem::replace(&mut self.was_high, is_high) && !is_high && device.is_local() {
+            device.acknowledge(Faults::ALL);
+        }
     }
 }

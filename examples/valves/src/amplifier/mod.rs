@@ -23,7 +23,10 @@ use self::{
     open_loop::{Movement, ValveMode},
     solenoids::Solenoids,
 };
-use crate::dialect::{self, one_of};
+use crate::{
+    dialect::{self, one_of},
+    monitor::ResetPin,
+};
 
 /// An amplifier with control modes 1, 3, 4, 6, 7 and 9, whose objects and PDOs follow the mode.
 #[derive(Debug, ObjectDictionary)]
@@ -104,7 +107,7 @@ pub struct Amplifier {
     #[od(skip)]
     is_fresh: bool,
     #[od(skip)]
-    is_enabled: bool,
+    reset_pin: ResetPin,
 }
 
 impl Amplifier {
@@ -117,6 +120,8 @@ impl Amplifier {
         self.reporter.update(&mut self.communication.general.errors, []);
         self.spool.forget_setpoints();
         self.pressure.forget_setpoints();
+        (self.controllers.flow.has_setpoint, self.controllers.position.has_setpoint) =
+            (false, false);
         (self.movement.has_setpoint, self.is_fresh) = (false, true);
     }
 

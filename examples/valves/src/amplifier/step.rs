@@ -2,7 +2,7 @@
 
 use canopen_core::od::Written;
 use cia408::{
-    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Faults, Part, PlainLoop,
+    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Part, PlainLoop,
     Reaction, State, StatusWord, Valve,
     blocks::{
         Dither, DitherState, ParameterError, Period, Ramp, RampState, Signal, Solenoid,
@@ -113,14 +113,15 @@ impl Part for Amplifier {
         match self.mode() {
             3 | 4 => self.pressure.setpoints(),
             6 => self.movement.setpoints(),
-            7 => [Some(self.controllers.flow.setpoint.value), None],
-            9 => [Some(self.controllers.position.setpoint.value), None],
+            7 => self.controllers.flow.setpoints(),
+            9 => self.controllers.position.setpoints(),
             _ => self.spool.setpoints(),
         }
     }
 
     fn show(&mut self, Report { actual, deviation, temperature, is_enabled }: Report) {
-        (self.temperature, self.is_enabled) = (temperature, is_enabled);
+        self.temperature = temperature;
+        self.reset_pin.watch(&mut self.device, is_enabled);
         // Only the present mode's objects can be read.
         let (flow, position) = (&mut self.controllers.flow, &mut self.controllers.position);
         (flow.actual.value, flow.deviation.value) = (actual, deviation);
@@ -174,9 +175,6 @@ impl Valve for Amplifier {
         _ = device.set_device_mode(if is_local { DeviceMode::LOCAL } else { DeviceMode::BUS });
         let release = ControlWord::from_bits_retain(RELEASE[0] | RELEASE[1]);
         device.set_local_control_word(ControlWord::ACTIVATE | release);
-        if is_local && !self.is_enabled {
-            device.acknowledge(Faults::ALL);
-        }
         device.set_fault(MASTER_LOST, !is_local && !general.link.losses().is_empty());
         let codes = device.error_codes().map(|code| match code {
             0x2300 | 0x3412 | 0x3422 | 0x5411 | 0x5412 | 0x5520 => code,
@@ -313,10 +311,13 @@ impl Tuning {
             };
         }
         let dither = self.dither.step(&mut memory.dither, 0_i16);
-        let [coil_a, coil_b] = memory.currents.map(|current| match current {
-            0 => 0,
-            _ => current.saturating_add_signed(dither).min(FULL_SCALE as u16),
-        });
+        // The solenoids push against each other, so the same dither in both would cancel.
+        let [a, b] = memory.currents;
+        let [coil_a, coil_b] =
+            [(a, dither), (b, dither.saturating_neg())].map(|(current, dither)| match current {
+                0 => 0,
+                _ => current.saturating_add_signed(dither).min(FULL_SCALE as u16),
+            });
         Outputs { powered: is_driving || memory.currents != [0; 2], coil_a, coil_b }
     }
 }

@@ -58,6 +58,7 @@ impl Commands {
         Ok(Demands {
             references: references
                 .map(|sides| Reference(sides.map(|it| it.max(LEAST_REFERENCE).into()))),
+            flow_stroke: f32::from(position.unsigned_abs()) / f32::from(FULL_SCALE),
             analog_inverted: mode != FLOW && position < 0,
             holds: [self.hold.value, self.pressure_hold.value],
             ramps: [self.ramp.build(WHOLE, period)?, self.pressure_ramp.build(WHOLE, period)?],
@@ -87,6 +88,8 @@ impl Reference {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Demands {
     pub(super) references: [Reference; 2],
+    /// The share of the stroke that the flow controller's full output stands for.
+    pub(super) flow_stroke: f32,
     analog_inverted: bool,
     holds: [i16; 2],
     ramps: [Ramp; 2],

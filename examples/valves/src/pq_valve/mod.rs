@@ -24,7 +24,7 @@ use self::{
     controllers::{OuterController, PressureController},
     sensors::Calibration,
 };
-use crate::{Product, dialect, spool::tuning};
+use crate::{Product, dialect, monitor::ResetPin, spool::tuning};
 
 /// p/Q control with the flow in a closed loop.
 const FLOW: ControlMode = ControlMode::new(-3);
@@ -122,6 +122,8 @@ pub struct PqValve {
     written: Written,
     #[od(skip)]
     reporter: ErrorReporter,
+    #[od(skip)]
+    reset_pin: ResetPin,
     /// The setpoints from the analog inputs or the profile.
     #[od(skip)]
     other_setpoints: [i16; 2],

@@ -2,7 +2,7 @@
 
 use canopen_core::{objects::LinkLoss, od::Written};
 use cia408::{
-    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Faults, Part, PlainLoop,
+    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Part, PlainLoop,
     Reaction, StatusWord, Valve,
     blocks::{DeadBand, LagState, MonitorState, ParameterError, Period, Pid, PidState, Real},
     objects::FULL_SCALE,
@@ -148,9 +148,7 @@ impl Valve for PqValve {
     fn update(&mut self) {
         let (device, general) = (&mut self.device, &mut self.communication.general);
         device.set_local_control_word(ControlWord::ACTIVATE);
-        if device.is_local() && self.internal_status & internal::ENABLED == 0 {
-            device.acknowledge(Faults::ALL);
-        }
+        self.reset_pin.watch(device, self.internal_status & internal::ENABLED != 0);
         let faults = device.error_codes().map(|code| match code {
             0x3411 | 0x4211 | 0x5410 => 0x1000,
             0x8100..=0x82FF => 0x8100,
@@ -219,11 +217,14 @@ impl Tuning {
         let (mode, counts) = (cycle.control_mode(), |share: f32| (share * FULL).to_signal::<i32>());
         let (mut opening, mut reached) = (first / FULL, false);
         if mode == FLOW || mode == AXIS {
-            let whole = if mode == FLOW { self.demands.references[0].toward(first) } else { FULL };
+            let (whole, stroke) = match mode {
+                FLOW => (self.demands.references[0].toward(first), self.demands.flow_stroke),
+                _ => (FULL, 1.0),
+            };
             let shares = [first / whole, actuals.first / whole];
             let [demand, actual] = shares.map(counts);
             reached = self.outer.monitor.step(&mut state.outer_monitor, demand, actual);
-            opening = self.outer.step(&mut state.outer, shares);
+            opening = stroke * self.outer.step(&mut state.outer, shares);
         }
         if controls_pressure(mode) {
             let sense = if first < 0.0 { -1.0 } else { 1.0 };

@@ -1,5 +1,6 @@
 //! The example valves on their simulated hydraulics.
 
+mod amplifier;
 mod axis;
 mod control_modes;
 mod device_modes;
@@ -10,6 +11,8 @@ mod ethercat_valve;
 mod faults;
 mod interrupt;
 mod master;
+mod plc;
+mod pq_valve;
 mod sensors;
 mod stand;
 mod tools;

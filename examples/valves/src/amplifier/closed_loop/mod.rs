@@ -109,7 +109,8 @@ impl Controllers {
 pub(super) struct Drive<const MODE: i8> {
     /// Setpoint
     #[od(index = if MODE == 7 { 0x6500 } else { 0x6600 }, rw, rpdo, range = 0.., guard = Self::check)]
-    pub(super) setpoint: Quantity<i32>,
+    #[od(on_write = |drive: &mut Self| drive.has_setpoint = true)]
+    setpoint: Quantity<i32>,
     /// Actual value
     #[od(index = if MODE == 7 { 0x6501 } else { 0x6601 }, ro, tpdo)]
     pub(super) actual: Quantity<i32>,
@@ -118,9 +119,16 @@ pub(super) struct Drive<const MODE: i8> {
     pub(super) deviation: Quantity<i32>,
     #[od(flatten, name = "")]
     parameters: Parameters<MODE>,
+    /// Until then the loop stays where it is.
+    #[od(skip)]
+    pub(super) has_setpoint: bool,
 }
 
 impl<const MODE: i8> Drive<MODE> {
+    pub(super) fn setpoints(&self) -> [Option<i32>; 2] {
+        [self.has_setpoint.then_some(self.setpoint.value), None]
+    }
+
     fn check(&self, setpoint: i32) -> Result<(), AbortCode> {
         let highest = self.parameters.low_value.value.max(self.parameters.high_value.value);
         if setpoint <= highest { Ok(()) } else { Err(AbortCode::VALUE_TOO_HIGH) }
