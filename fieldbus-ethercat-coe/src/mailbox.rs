@@ -108,7 +108,6 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     }
 
     /// Serves at most one request and posts at most one new message.
-    #[inline(never)]
     pub(crate) fn poll(&mut self, pdi: &mut dyn Pdi, arrived: bool, above: &mut impl Protocols) {
         self.follow_delivery(pdi);
         if self.link.outgoing == Outgoing::None {
@@ -192,7 +191,6 @@ impl<const SIZE: usize> Mailbox<SIZE> {
             above.volunteer(&mut message);
         }
         if message.len() > 0 {
-            message.rest().fill(0);
             self.link.sent_counter = self.link.sent_counter % 7 + 1;
             let [l0, l1] = (message.len() as u16).to_le_bytes();
             *header = [l0, l1, address[0], address[1], 0, self.link.sent_counter << 4 | protocol];

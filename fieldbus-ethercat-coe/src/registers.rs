@@ -35,7 +35,7 @@ pub(crate) mod event {
 
     /// The master has filled or emptied a buffer of this SyncManager.
     pub(crate) const fn sm(number: u16) -> u16 {
-        1 << (8 + number)
+        0x100 << (number % 8)
     }
 }
 

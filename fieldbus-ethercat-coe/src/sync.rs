@@ -48,7 +48,7 @@ pub(crate) struct SyncParameters {
     /// Cycle time
     #[od(sub = 2, rw, unit = "ns")]
     pub(crate) cycle: u32,
-    /// Synchronization types supported
+    /// Supported types
     #[od(sub = 4, const, default = 0b111)]
     supported: Virtual<u16>,
     /// Minimum cycle time
@@ -119,6 +119,7 @@ impl SyncParameters {
     }
 
     /// Whether these events begin a cycle of the SyncManager `number`, which is then measured.
+    #[inline(never)]
     pub(crate) fn begins_cycle(&mut self, now: Micros, events: u16, number: u16) -> bool {
         let trigger = match self.mode() {
             Ok(FREE_RUN) => 0,

@@ -80,6 +80,7 @@ pub(crate) fn get_bits(bytes: &[u8], offset: usize, count: usize) -> u64 {
     u64::from_le_bytes(value)
 }
 
+/// Bits beyond the 64th are cleared.
 pub(crate) fn set_bits(bytes: &mut [u8], offset: usize, count: usize, value: u64) {
     copy_bits(bytes, offset, &value.to_le_bytes(), 0, count);
 }

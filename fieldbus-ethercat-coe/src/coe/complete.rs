@@ -32,13 +32,13 @@ pub(super) fn upload<D: ObjectDictionary>(
 ) -> Result<u32, AbortCode> {
     let count = objects.read(object.entry(0)?)? as u8;
     let mut size = 0;
-    buffer.fill(0);
     for member in Members::new(object, first) {
         let entry = member.entry;
         if entry.sub_index() > count {
             break;
         }
-        size = member.end().div_ceil(8);
+        let start = core::mem::replace(&mut size, member.end().div_ceil(8));
+        wire::set_bits(buffer, 8 * start, 8 * (size.min(buffer.len()) - start), 0);
         let place = buffer.get_mut(member.offset / 8..size).filter(|_| !entry.is_streamed());
         let place = place.ok_or(AbortCode::NO_COMPLETE_ACCESS)?;
         if !entry.is_readable() {
@@ -101,6 +101,7 @@ impl Download {
     }
 
     /// After [`AbortCode::PENDING`] it carries on where it was. After other errors, undo it.
+    #[inline(never)]
     pub(super) fn commit<D: ObjectDictionary>(
         &mut self,
         objects: &mut Objects<D>,

@@ -56,7 +56,7 @@ impl Information {
         reply.u16(subject);
         let result = match (opcode, subject) {
             (LIST, LENGTHS) => {
-                (ALL..=SETTINGS).for_each(|list| reply.u16(count(view, list) as u16));
+                (ALL..SETTINGS + 1).for_each(|list| reply.u16(count(view, list) as u16));
                 Ok(())
             }
             (LIST, list @ ALL..=SETTINGS) => {
@@ -108,6 +108,7 @@ impl Information {
     }
 }
 
+#[inline(never)]
 fn header(message: &mut Writer, opcode: u8, fragments_left: u16) {
     message.u16(INFORMATION);
     message.u16(u16::from(opcode) | if fragments_left > 0 { MORE_FOLLOWS } else { 0 });

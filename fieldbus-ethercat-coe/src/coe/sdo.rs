@@ -317,10 +317,10 @@ impl<D: ObjectDictionary> Sdo<D> {
         Ok(())
     }
 
-    /// Puts the upload's next bytes into `room`, with zeros after them, and says how many.
+    /// Puts the upload's next bytes into `room`, padded to a short segment, and says how many.
     fn give(&mut self, objects: &mut Objects<D>, room: &mut [u8]) -> Result<usize, AbortCode> {
         let (buffer, mut length) = (self.buffer.as_mut(), 0);
-        room.fill(0);
+        wire::copy(room, &[0; SHORT_SEGMENT]);
         while let Some(rest @ [_, ..]) = room.get_mut(length..)
             && self.offset < self.size
         {

@@ -50,10 +50,10 @@ impl View {
     #[inline(never)]
     pub(crate) fn next_object(&self, cursor: &mut u32) -> Option<Object> {
         let from = u16::try_from(*cursor).ok()?;
-        let object = match (first_from(self.table, from), first_from(Own::TABLE, from)) {
-            (Some(device), Some(own)) if own.index() < device.index() => own,
-            (device, own) => device.or(own)?,
-        };
+        let next_in =
+            |table| first_from(table, from).map_or(u32::MAX, |object| object.index().into());
+        let index = next_in(self.table).min(next_in(Own::TABLE));
+        let object = self.object(index.try_into().ok()?).ok()?;
         *cursor = u32::from(object.index()) + 1;
         Some(object)
     }

@@ -26,6 +26,7 @@ impl Watch {
     }
 
     /// Whether the process data watchdog runs, and how often the PDI watchdog has expired.
+    #[inline(never)]
     fn read(pdi: &mut dyn Pdi) -> (bool, u8) {
         let [status, _, _, pdi_expiries] = pdi.register(reg::WATCHDOG_STATUS, 4).to_le_bytes();
         (status & 1 != 0, pdi_expiries)

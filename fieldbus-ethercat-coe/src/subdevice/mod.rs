@@ -60,13 +60,13 @@ pub struct SubDevice<D: ObjectDictionary, F = NoFoe, const MAILBOX: usize = 128>
 /// All that depends neither on FoE nor on the mailbox size.
 #[repr(C)]
 struct Core<D: ObjectDictionary> {
+    process_data: ProcessData,
     /// The controller's registers show this SubDevice's state.
     is_attached: bool,
+    watch: cycle::Watch,
     events: Events,
     error: Option<StatusCode>,
     device_id: Option<u16>,
-    watch: cycle::Watch,
-    process_data: ProcessData,
     coe: Coe<D>,
     objects: Objects<D>,
 }
@@ -77,10 +77,10 @@ impl<D: ObjectDictionary> SubDevice<D> {
     pub fn new(dictionary: D) -> Self {
         let core = Core {
             is_attached: false,
+            watch: cycle::Watch::default(),
             events: Events::default(),
             error: None,
             device_id: None,
-            watch: cycle::Watch::default(),
             process_data: ProcessData::EMPTY,
             coe: Coe::new(),
             objects: Objects::new(dictionary),
@@ -193,7 +193,6 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
             .or_else(|| take(&mut events.sync, Event::Sync))
     }
 
-    #[inline(never)]
     fn run(&mut self, now: Instant, pdi: &mut dyn Pdi) {
         if !core::mem::replace(&mut self.core.is_attached, true) {
             self.core.enter(pdi, State::Init);

@@ -126,7 +126,7 @@ impl<D: ObjectDictionary> Core<D> {
             self.coe.end_list();
             self.coe.cancel_transfer(&mut self.objects);
         }
-        for number in first_unused..=sm::INPUTS {
+        for number in first_unused..sm::INPUTS + 1 {
             pdi.write_u8(sm::register(number, sm::PDI_CONTROL), sm::DISABLE);
         }
     }

@@ -1,23 +1,28 @@
-//! `coe` without the SubDevice: start-up code, and the dictionary with its names, its defaults and
-//! the bus-neutral ways to read and write it.
+//! `coe` without the SubDevice: start-up code, the stub driver, and the dictionary with its names,
+//! its defaults and the bus-neutral ways to read and write it.
 
 #![no_std]
 #![no_main]
 
 use core::hint::black_box;
 
-use bench::{keep, values::CoeDevice};
+use bench::{keep, stubs, values::CoeDevice};
 use canopen_core::{
-    ObjectDictionary,
+    ObjectDictionary, WrappingClock,
     objects::{self, Direction, Emergency},
     od::WriteMode,
 };
+use fieldbus_ethercat_coe::Controller;
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
     let dictionary = keep!(CoeDevice = CoeDevice::new());
     black_box((CoeDevice::TABLE, CoeDevice::NAMES));
+    let (mut clock, mut bytes) = (WrappingClock::new(), [0; 4]);
     loop {
+        black_box(clock.now(stubs::input()));
+        let Ok(()) = stubs::Esc.read(black_box(0), black_box(&mut bytes[..]));
+        let Ok(()) = stubs::Esc.write(black_box(0), black_box(&bytes[..]));
         access(black_box(&mut *dictionary));
         dictionary.values.run();
     }
@@ -28,6 +33,8 @@ fn access(dictionary: &mut CoeDevice) {
     if let Ok(object) = CoeDevice::TABLE.object(black_box(0))
         && let Ok(entry) = object.entry(black_box(0))
     {
+        let name = CoeDevice::NAMES.entry(object, black_box(0));
+        name.for_each_piece(&mut |piece| _ = black_box(piece));
         black_box(entry.size(dictionary).ok());
         black_box(entry.read(dictionary, black_box(0), black_box(&mut buffer[..])).ok());
         black_box(
