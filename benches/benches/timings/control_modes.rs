@@ -49,7 +49,9 @@ fn step(controller: &mut Controller<FullValve>, bench: &mut Bench) -> Inputs {
 fn enabled(mode: u8, index: u16, setpoint: i32) -> (Controller<FullValve>, Bench) {
     let (mut valve, mut controller) = (FullValve::new(), Controller::new());
     let mut bench = Bench::new::<FullValve>(1);
-    for (index, sub_index, value) in [(0x6043, 0, mode.into()), (0x6040, 0, 7), (index, 1, setpoint)] {
+    for (index, sub_index, value) in
+        [(0x6043, 0, mode.into()), (0x6040, 0, 7), (index, 1, setpoint)]
+    {
         let entry = FullValve::TABLE.entry(index, sub_index).expect("an entry of the profile");
         entry.write_raw(&mut valve, value as u64).expect("a valid setting");
         for _ in 0..20 {

@@ -14,7 +14,9 @@ pub fn bench(criterion: &mut Criterion) {
     group.bench_function("process_cycle", |bencher| {
         bencher.iter(|| {
             let mut inputs = [0; 6];
-            bench.exchange(black_box(&[0x0F, 0, 0x34, 0x12, 0xFE, 0xFF]), &mut inputs).expect("a cycle");
+            bench
+                .exchange(black_box(&[0x0F, 0, 0x34, 0x12, 0xFE, 0xFF]), &mut inputs)
+                .expect("a cycle");
             assert_eq!(inputs, [0x0F, 0, 0x22, 0x11, 0xFD, 0xFF]);
         });
     });

@@ -59,7 +59,9 @@ impl<S: Signal> Limit<S> {
     /// Whether `input` passes unchanged.
     #[inline]
     pub fn contains(&self, input: S) -> bool {
-        self.lower <= input && input <= self.upper
+        // One comparison: below the lower limit the difference wraps beyond any width.
+        let [input, lower, upper]: [i32; 3] = [input.into(), self.lower.into(), self.upper.into()];
+        input.wrapping_sub(lower).cast_unsigned() <= upper.wrapping_sub(lower).cast_unsigned()
     }
 }
 

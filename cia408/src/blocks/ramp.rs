@@ -228,19 +228,17 @@ struct SineCurve {
 }
 
 impl SineCurve {
-    // Inlined, it would cost the linear ramps their registers.
-    #[inline(never)]
+    #[inline]
     fn advance(&mut self, position: Fixed, end: i32, rate: f32) -> Fixed {
         let goal = Fixed::new(end);
-        let distance = position.distance(goal);
-        if distance == 0 {
+        if position == goal {
             self.left = 0;
             return goal;
         }
         if self.left == 0 || end != self.end {
             let reverses = (goal < position) != (Fixed::new(self.end) < position);
             let mut short = self.short;
-            let distance = to_float(distance);
+            let distance = to_float(position.distance(goal));
             // Stretching the slow tail over a longer way would crawl, so carry on from the point
             // of equal slope in the first half.
             let restarts = self.left == 0 || reverses;

@@ -166,6 +166,7 @@ impl Transducer {
         self.condition(state, raw).map(S::saturate)
     }
 
+    #[inline(always)]
     fn condition(&self, state: &mut TransducerState, raw: i32) -> Result<i32, CableBreak> {
         let (distance, negative) = if self.reading == Reading::Signed && self.valid.contains(raw) {
             (raw.abs_diff(self.anchor.0), raw < self.anchor.0)

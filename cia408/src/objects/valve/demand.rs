@@ -103,6 +103,7 @@ pub struct DemandLoop {
     coefficients: Coefficients,
     /// Resolved as it arrives, which keeps that work out of the step.
     bus: Resolved,
+    hold: Resolved,
     present: Resolved,
     ramp: RampState,
     shown: i16,
@@ -120,6 +121,7 @@ impl DemandLoop {
         }
         self.present = match source {
             Source::Bus => self.bus,
+            Source::Hold | Source::Stay => self.hold,
             _ => self.coefficients.resolve(path.value(source, self.present.setpoint)),
         };
         if self.present.is_limited {
@@ -153,6 +155,7 @@ impl Loop for DemandLoop {
 
     fn configure(&mut self, coefficients: &Coefficients) {
         self.coefficients = *coefficients;
+        self.hold = coefficients.resolve(coefficients.path.hold);
     }
 
     #[inline]

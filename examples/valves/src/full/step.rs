@@ -113,8 +113,10 @@ impl FullLoops {
     fn choose_setpoints(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
         self.route_setpoints(cycle);
 
-        cycle.supply_local(inputs.local_setpoints);
-        self.manual.install(cycle);
+        if cycle.device_mode() != DeviceMode::BUS {
+            cycle.supply_local(inputs.local_setpoints);
+            self.manual.install(cycle);
+        }
         let encoder = self.position.feedback.interface();
         self.manual.reference(cycle, &mut self.drive_sensors, encoder, inputs.reference_mark);
         self.program.step(cycle);
