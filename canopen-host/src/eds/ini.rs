@@ -20,7 +20,7 @@ pub(super) enum Heading {
 impl Heading {
     fn parse(name: &str) -> Result<Self, &'static str> {
         let mut name = name.to_ascii_lowercase();
-        name.retain(|c| !c.is_whitespace());
+        name.retain(|c| !c.is_whitespace() && !c.is_control());
         let bare = name.strip_prefix("0x").unwrap_or(&name);
         let digits = bare.find(|c: char| !c.is_ascii_hexdigit()).unwrap_or(bare.len());
         // "De" are hexadecimal digits too.

@@ -44,6 +44,14 @@ fn text_cannot_add_lines_to_a_file() {
     assert_eq!(again.objects().len(), 1);
 }
 
+#[test]
+fn a_section_means_the_same_after_control_characters_have_left_its_name() {
+    for name in ["20\u{1}01", "2000su\u{7F}b1", "Optional\u{1B}Objects"] {
+        let eds = read(variable(5, &format!("[{name}]\nDataType=5\nAccessType=rw")));
+        assert_eq!(read(eds.to_string()).objects(), eds.objects(), "{name:?}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(306), cases: 2000, ..Default::default() })]
 
