@@ -177,7 +177,11 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
             let set = frame + Self::HEADER..frame + Self::HEADER + length;
             frame += Self::frame_len(length);
             // A frame with neither a seal nor the right checksum was cut short, and does not count.
-            if self.is_marked(frame - Self::MARK) || self.is_intact(&set) {
+            // Four erased bytes have an erased checksum, so a set must also have been begun.
+            if self.is_marked(frame - Self::MARK)
+                || self.chip.programmed_bits(set.start, length + CRC_LEN) > 0
+                    && self.is_intact(&set)
+            {
                 newest = Some((sequence, set));
             }
         }

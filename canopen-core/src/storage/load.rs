@@ -6,7 +6,10 @@ use super::{
 };
 use crate::{
     ObjectDictionary,
-    od::{Area, Entry, WriteMode, plumbing::Array},
+    od::{
+        Area, Entry, WriteMode,
+        plumbing::{Array, flag},
+    },
     parts,
 };
 
@@ -60,7 +63,8 @@ fn load_numbers<D: ObjectDictionary>(
             entry.in_bank(bank).write_as(dictionary, bytes, WriteMode::Restore).is_ok()
         });
     }
-    Ok(all_taken)
+    // Without a node-ID, as on EtherCAT, such a COB-ID is a reserved one, and is not used either.
+    Ok(all_taken || record.relative && node_id == 0)
 }
 
 #[inline(never)]
@@ -92,11 +96,15 @@ fn enforce_rules<D: ObjectDictionary>(
     let mut first = None;
     // A default can break a rule that held; the second round sees that. Defaults alone break none.
     for _ in 0..4 {
-        let mut all_hold = true;
+        let (mut all_hold, mut broken_mapping) = (true, None);
         let mut next = super::save::stored_entry(D::TABLE, 0);
         while let Some(entry) = next {
             for entry in (0..entry.banks()).map(|bank| entry.in_bank(bank)) {
-                if area.contains(entry.index()) && entry.check_rules(dictionary).is_err() {
+                // Only a mapping's count has the rule, but the default count needs the default entries.
+                if broken_mapping == Some(entry.index())
+                    || area.contains(entry.index()) && entry.check_rules(dictionary).is_err()
+                {
+                    broken_mapping = entry.has(flag::MAPPING).then_some(entry.index());
                     entry.reset(dictionary, node_id);
                     (first, all_hold) = (first.or(Some(entry)), false);
                 }

@@ -203,3 +203,16 @@ fn the_power_on_delay_holds_back_the_first_boot_up_only() {
     assert_eq!(stored.bench.wait(3000), ["2000 701#00"]);
     assert_eq!(stored.send("000#8101"), ["701#00"]);
 }
+
+#[test]
+fn a_node_without_an_id_loads_its_parameters_without_an_error() {
+    let mut stored = Stored::new();
+    stored.bench.od().gain = 7;
+    stored.send(SAVE_ALL);
+    for frame in ["7E5#0401000000000000", "7E5#11FF000000000000", "000#8101"] {
+        stored.send(frame);
+    }
+    assert_eq!(stored.bench.node.node_id(), None);
+    let device = stored.bench.od();
+    assert_eq!((device.gain, device.communication.general.errors.is_active(0x6310)), (7, false));
+}

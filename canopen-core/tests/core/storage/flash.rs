@@ -192,6 +192,39 @@ fn a_cut_at_any_byte_leaves_the_old_set_or_the_new() {
     cut_everywhere::<1, 64, 512>(2);
 }
 
+/// The set after a restore of all defaults has four bytes, and the CRC-32 of four erased bytes
+/// reads as erased.
+#[test]
+fn a_set_of_any_length_that_was_only_begun_does_not_count() {
+    for length in 1..40 {
+        let mut flash = Flash::<1, 4, 256>::blank(2);
+        save(&mut flash.power_up(), b"old").unwrap();
+        let mut store = flash.power_up();
+        store.open().unwrap();
+        nb::block!(store.begin(length)).unwrap();
+        assert_eq!(load(&mut flash.power_up()).unwrap(), b"old", "{length}");
+    }
+}
+
+#[test]
+fn the_newest_set_is_found_however_many_saves_lie_between_power_ups() {
+    for saves in 1..8 {
+        let mut flash = Flash::<1, 4, 256>::blank(2);
+        for round in 0..12 {
+            let mut store = flash.power_up();
+            store.open().unwrap();
+            // In every other round there is just one.
+            let sets: Vec<_> = (0..[saves, 1][round % 2]).map(|n| set(8 * round + n)).collect();
+            for set in &sets {
+                nb::block!(store.begin(set.len())).unwrap();
+                store.append(set).unwrap();
+                nb::block!(store.commit()).unwrap();
+            }
+            assert_eq!(load(&mut flash.power_up()).ok().as_ref(), sets.last());
+        }
+    }
+}
+
 #[test]
 fn repeated_cuts_never_lose_the_set() {
     let mut flash = Flash::<1, 4, 256>::blank(2);

@@ -127,6 +127,50 @@ fn a_reset_at_any_moment_of_a_save_never_stores_the_defaults() {
 }
 
 #[test]
+fn a_reset_waits_for_a_commit_that_is_under_way() {
+    /// Takes two calls to commit.
+    struct Slow<S> {
+        store: S,
+        is_committing: bool,
+    }
+
+    impl<S: Store> Store for Slow<S> {
+        fn open(&mut self) -> Result<usize, StoreError> {
+            self.store.open()
+        }
+
+        fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
+            self.store.read(offset, bytes)
+        }
+
+        fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
+            self.store.begin(length)
+        }
+
+        fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
+            self.store.append(bytes)
+        }
+
+        fn commit(&mut self) -> nb::Result<(), StoreError> {
+            self.is_committing ^= true;
+            if self.is_committing { Err(nb::Error::WouldBlock) } else { self.store.commit() }
+        }
+    }
+
+    let (mut flash, mut device) = (saved(1), Device::new());
+    let mut storage = Storage::new(Slow { store: flash.power_up(), is_committing: false });
+    storage.poll(&mut device);
+    device.fill(2);
+    storage.request_save(Group::All);
+    while !storage.store_mut().is_committing {
+        assert_eq!(storage.poll(&mut device), None);
+    }
+    device.reset(Area::All, 0);
+    let events = [(); 2].map(|()| finish(&mut storage, &mut device));
+    assert_eq!((events, device.groups()), ([StorageEvent::Saved, StorageEvent::Loaded], [2; 3]));
+}
+
+#[test]
 fn autosave_stores_its_entry_alone_whatever_follows_the_write() {
     for moment in 0..20 {
         for reset in [false, true] {

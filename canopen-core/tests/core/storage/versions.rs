@@ -1,5 +1,7 @@
 //! The stored fixture, read by the firmware that wrote it and by later ones.
 
+use canopen_core::objects::PdoMappings;
+
 use super::*;
 
 fn fixture() -> Flash {
@@ -114,4 +116,71 @@ fn values_that_break_a_rule_together_give_way_to_defaults() {
     let (device, _, event) = boot::<Device>(&mut flash);
     assert_eq!(event, StorageEvent::Refused { index: 0x6000, sub_index: 0 });
     assert_eq!((device.limits.upper, device.limits.lower, device.groups()), (100, 10, [1; 3]));
+}
+
+#[test]
+fn a_default_that_breaks_another_rule_is_followed_up() {
+    #[derive(ObjectBlock)]
+    #[od(validate = Self::check)]
+    struct Floored {
+        #[od(index = 0x2000, rw, persist)]
+        floor: i16,
+        #[od(flatten)]
+        limits: Limits,
+    }
+
+    impl Floored {
+        fn check(&self) -> Result<(), AbortCode> {
+            if self.floor <= self.limits.upper { Ok(()) } else { Err(AbortCode::MAX_BELOW_MIN) }
+        }
+    }
+
+    #[derive(ObjectDictionary)]
+    struct Later {
+        #[od(flatten)]
+        storage: StorageObjects,
+        #[od(flatten)]
+        values: Floored,
+    }
+
+    let mut flash = saved(1);
+    let (mut device, mut storage, _) = boot::<Device>(&mut flash);
+    (device.offset, device.limits.upper, device.limits.lower) = (150, 200, 300);
+    save(&mut storage, &mut device, Group::All);
+    let Floored { floor, limits } = boot::<Later>(&mut flash).0.values;
+    assert_eq!((floor, limits.upper, limits.lower), (0, 100, 10));
+}
+
+#[test]
+fn a_mapping_that_cannot_be_restored_is_the_default_mapping_as_a_whole() {
+    #[derive(ObjectDictionary)]
+    struct Earlier {
+        #[od(flatten)]
+        storage: StorageObjects,
+        #[od(flatten, with(0x1600, default = [0x2001_0008, 0x2002_0008]))]
+        mappings: PdoMappings<1, 0, 2>,
+        #[od(index = 0x2001, rw, rpdo)]
+        kept: u8,
+        #[od(index = 0x2002, rw, rpdo)]
+        removed: u8,
+    }
+
+    #[derive(ObjectDictionary)]
+    struct Later {
+        #[od(flatten)]
+        storage: StorageObjects,
+        #[od(flatten, with(0x1600, default = [0x2000_0008]))]
+        mappings: PdoMappings<1, 0, 2>,
+        #[od(index = 0x2000, rw, rpdo)]
+        added: u8,
+        #[od(index = 0x2001, rw, rpdo)]
+        kept: u8,
+    }
+
+    let mut flash = Flash::blank(2);
+    let (mut earlier, mut storage, _) = boot::<Earlier>(&mut flash);
+    save(&mut storage, &mut earlier, Group::All);
+    let (mut later, _, event) = boot::<Later>(&mut flash);
+    assert_eq!(event, StorageEvent::Refused { index: 0x1600, sub_index: 2 });
+    assert_eq!((later.read(0x1600, 0), later.read(0x1600, 1)), (Ok(1_u8), Ok(0x2000_0008_u32)));
 }
