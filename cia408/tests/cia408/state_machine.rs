@@ -152,6 +152,14 @@ fn the_enable_input_starts_a_waiting_device_but_not_an_interrupted_one() {
 }
 
 #[test]
+fn the_enable_input_does_not_restart_a_device_that_it_interrupted_in_hold() {
+    let mut machine = machine_in(Policy::SAFEST, Hold);
+    [false, true].into_iter().for_each(|level| machine.set_enable(level, false));
+    let states = [0b0011, 0b0001, 0b0011].map(|word| command(&mut machine, word));
+    assert_eq!(states, [Disabled, Disabled, Hold]);
+}
+
+#[test]
 fn enable_policies_choose_the_state_and_the_way_back() {
     for (enable_low, low) in
         [(EnableLow::Init, Init), (EnableLow::Disabled, Disabled), (EnableLow::Hold, Hold)]
@@ -285,6 +293,7 @@ fn nothing_leaves_not_ready() {
     let mut machine =
         machine_in(policy(|p| (p.reset, p.enable_resets_faults) = (Reset::AnyWord, true)), Active);
     machine.fault(Reaction::ShutDown);
+    machine.fault(Reaction::Hold);
     machine.acknowledge();
     for word in (0..16).flat_map(|word| [0, word]) {
         machine.set_enable(word == 0, false);

@@ -232,6 +232,25 @@ fn a_deferred_answer_waits_for_the_application_while_the_node_carries_on() {
 }
 
 #[test]
+fn a_segment_in_place_of_waiting_ends_a_deferred_write() {
+    let mut bench = Bench::new();
+    bench.send("601#2F04200005000000");
+    assert_eq!(bench.wait(10), NOTHING);
+    assert_eq!(bench.send("601#0000000000000000"), ["581#8004200001000405"]);
+    assert_eq!(bench.od().command.take_request(), None);
+}
+
+#[test]
+fn an_answer_that_has_not_left_does_not_outlast_a_stop() {
+    for request in ["601#4000100000000000", "601#4008100000000000"] {
+        let mut bench = Bench::new();
+        bench.deliver(request);
+        assert_eq!(bench.send("000#0201"), NOTHING);
+        assert_eq!(bench.send("000#8001"), NOTHING);
+    }
+}
+
+#[test]
 fn the_answer_to_an_abandoned_request_does_not_serve_the_next() {
     let mut bench = Bench::new();
     bench.send("601#2F04200005000000");

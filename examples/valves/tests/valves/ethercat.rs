@@ -6,11 +6,17 @@ use canopen_core::{
     od::{Bus, Entry, Object},
 };
 use fieldbus_ethercat_coe::{State, StatusCode, SubDevice, software::Bench};
+use hydraulics::SensorFault;
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
 };
 use valves::{FullValve, Outputs, Product, Simulation};
+
+use crate::{
+    faults::needed_sensors,
+    stand::{RUN, SETPOINTS, start},
+};
 
 const COE: u8 = 3;
 
@@ -109,6 +115,62 @@ fn every_way_out_of_op_is_safe_in_every_mode_until_acknowledged() {
                 assert_eq!(line.inputs[0] & 0x0F, status, "mode {mode}, way {number}");
             }
         }
+    }
+}
+
+/// In OP and driving, with SYNC0 every millisecond if `on_sync0`.
+fn running(setpoint: (i8, u16, i32), on_sync0: bool) -> Line<FullValve> {
+    let mut line = Line::<FullValve>::new();
+    if on_sync0 {
+        let start = (line.bus.now().as_micros() + 1000) * 1000;
+        line.bus.controller.master_write(0x0990, &start.to_le_bytes());
+        line.bus.controller.master_write(0x09A0, &1_000_000_u32.to_le_bytes());
+        line.bus.controller.master_write(0x0981, &[3]);
+    }
+    line.bus.go_to(State::Operational).unwrap();
+    start(line.bus.subdevice.dictionary_mut(), setpoint);
+    line.outputs = Some([RUN.cast_signed(), 4000, 4000]);
+    line.run(5);
+    assert!(!line.is_off());
+    line
+}
+
+/// Checks that only a reset and a new command bring the valve back.
+fn assert_waits_for_a_reset(line: &mut Line<FullValve>) {
+    for word in [7, 15, 1, 9] {
+        line.outputs = Some([word, 4000, 4000]);
+        line.stay_off(3);
+    }
+    line.outputs = Some([7, 4000, 4000]);
+    line.run(3);
+    assert!(!line.is_off());
+}
+
+#[test]
+fn the_loss_of_sync0_is_safe_in_every_mode_until_acknowledged() {
+    for setpoint in SETPOINTS {
+        let mut line = running(setpoint, true);
+        line.bus.controller.master_write(0x0981, &[0]);
+        line.run(5);
+        assert_eq!(line.bus.subdevice.error(), Some(StatusCode::new(0x2C)));
+        line.stay_off(3);
+        line.bus.go_to(State::PreOperational).unwrap();
+        line.bus.go_to(State::Operational).unwrap();
+        assert_waits_for_a_reset(&mut line);
+    }
+}
+
+#[test]
+fn a_dead_sensor_stops_every_control_mode_that_needs_it_until_acknowledged() {
+    for (setpoint, code, inject) in needed_sensors() {
+        let mut line = running(setpoint, false);
+        inject(&mut line.simulation.bench, Some(SensorFault::CableBreak));
+        line.simulation.step();
+        assert!(line.is_off());
+        line.stay_off(1);
+        assert_eq!(line.bus.read(0x604E, 0), Ok(code));
+        inject(&mut line.simulation.bench, None);
+        assert_waits_for_a_reset(&mut line);
     }
 }
 

@@ -18,6 +18,13 @@ const SENSORS: [(u16, &[i8], Injection); 4] = [
 const DEATHS: [SensorFault; 3] =
     [SensorFault::CableBreak, SensorFault::ShortCircuit, SensorFault::NotANumber];
 
+/// Each control mode with each sensor that it needs: setpoint, error code and how to break it.
+pub(crate) fn needed_sensors() -> impl Iterator<Item = ((i8, u16, i32), u16, Injection)> {
+    SENSORS.into_iter().flat_map(|(code, needed_in, inject)| {
+        needed_in.iter().map(move |&mode| (SETPOINTS[mode as usize - 1], code, inject))
+    })
+}
+
 fn running(setpoint: (i8, u16, i32)) -> Stand {
     let mut stand = Stand::new();
     start(&mut stand.valve, setpoint);

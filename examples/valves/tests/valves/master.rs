@@ -5,9 +5,13 @@ use canopen_core::{
     can::{ControllerState, Frame, Node, NodeId},
 };
 use cia408::State;
+use hydraulics::SensorFault;
 use valves::{FullValve, Simulation};
 
-use crate::stand::{SETPOINTS, start};
+use crate::{
+    faults::needed_sensors,
+    stand::{SETPOINTS, start},
+};
 
 const STEP: Duration = Duration::from_micros(100);
 /// RPDO 1 with the control words that are named.
@@ -168,7 +172,9 @@ fn every_loss_switches_every_control_mode_off_within_its_time_and_one_step() {
 fn a_loss_is_told_once_and_cannot_be_reset_while_it_lasts() {
     let mut network = running(SETPOINTS[1], &LOSSES[0]);
     network.steps(200);
-    network.send(&["601#2B40600001000000", "601#2B40600009000000", "601#2B40600007000000"]);
+    network.send(&["601#2B40600001000000", "601#2B40600009000000"]);
+    assert_eq!(network.state(), State::FaultDisabled);
+    network.send(&["601#2B40600007000000"]);
     network.steps(10);
     assert_eq!((network.state(), network.emergencies()), (State::FaultDisabled, vec!["3081"]));
 }
@@ -207,6 +213,30 @@ fn a_valve_under_local_control_with_local_setpoints_needs_no_master() {
     ]);
     network.steps(10);
     assert_eq!((network.state(), network.is_driving()), (State::Active, true));
+}
+
+#[test]
+fn a_valve_under_local_control_with_setpoints_from_the_bus_needs_its_master() {
+    let mut network = Network::new();
+    network.send(&["601#2F4F600001000000", "601#2B40200007000000", NMT_START]);
+    network.steps(10);
+    assert!(network.is_driving());
+    network.send(&["000#0201"]);
+    network.steps(1);
+    assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
+}
+
+#[test]
+fn a_dead_sensor_stops_every_control_mode_that_needs_it_and_is_an_emergency() {
+    for (setpoint, code, inject) in needed_sensors() {
+        let mut network = running(setpoint, &LOSSES[4]);
+        inject(&mut network.simulation.bench, Some(SensorFault::CableBreak));
+        network.steps(1);
+        let told = format!("{:04X}", code.swap_bytes());
+        assert!(!network.is_driving() && network.emergencies().contains(&&*told), "{told}");
+        inject(&mut network.simulation.bench, None);
+        assert_waits_for_a_reset(&mut network, &[]);
+    }
 }
 
 #[test]
