@@ -100,8 +100,10 @@ impl StorageObjects {
         }
     }
 
+    /// Whether an `autosave` entry is still on its way to the store. A reset leaves such an entry
+    /// alone, and so must an `on_reset` hook.
     #[inline]
-    pub(crate) fn is_unsaved(&self, entry: Entry) -> bool {
+    pub fn is_unsaved(&self, entry: Entry) -> bool {
         self.unsaved.contains(entry)
     }
 

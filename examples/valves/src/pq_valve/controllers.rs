@@ -226,8 +226,12 @@ pub(super) struct OuterController {
 }
 
 impl OuterController {
-    pub(super) fn tune_for_axis(&mut self) {
-        (self.p, self.i) = (61_440, 2620);
+    pub(super) fn tune_for_axis(&mut self, is_reset: impl Fn(u16) -> bool) {
+        for (index, gain, default) in [(0x4410, &mut self.p, 61_440), (0x4411, &mut self.i, 2620)] {
+            if is_reset(index) {
+                *gain = default;
+            }
+        }
     }
 
     pub(super) fn build(&self, is_axis: bool, period: Period) -> Result<OuterLoop, ParameterError> {

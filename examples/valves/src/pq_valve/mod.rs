@@ -136,7 +136,9 @@ impl PqValve {
         self.communication.general.errors.set_history_depth(4);
         self.reporter.update(&mut self.communication.general.errors, []);
         tuning::apply(&mut self.spool_gains);
-        self.outer_controllers[1].tune_for_axis();
+        let is_reset =
+            |index| Self::TABLE.entry(index, 0).is_ok_and(|it| !self.storage.is_unsaved(it));
+        self.outer_controllers[1].tune_for_axis(is_reset);
     }
 
     fn outer_number(&self) -> u8 {

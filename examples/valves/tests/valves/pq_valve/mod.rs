@@ -169,6 +169,14 @@ fn the_flow_and_the_axis_controller_keep_their_own_gains() {
     let mut plc = Plc::in_mode(-3);
     plc.set(&[(0x4410, 3), (0x6043, -9), (0x4410, 9), (0x6043, -3)]);
     assert_eq!(plc.get(0x4410), 3);
+
+    // One reset comes before the store has the gains, and one after.
+    plc.set(&[(0x6043, -9)]);
+    for wait in [0, 2000] {
+        plc.run(wait);
+        plc.send("000#8101");
+        assert_eq!([0x4410, 0x4411].map(|index| plc.get(index)), [9, 2620]);
+    }
 }
 
 #[test]
