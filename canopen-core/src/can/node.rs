@@ -106,6 +106,7 @@ impl<D: ObjectDictionary> Node<D> {
     pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
         let node = place.write(Self::around(D::blank()));
         D::TABLE.apply_defaults(&mut node.dictionary, Area::All, 0, true);
+        node.dictionary.finish_reset();
         node.power_up(node_id);
         node
     }
