@@ -46,7 +46,7 @@ def test_step_by_logger_with_files(ctl, left_as_found, tmp_path):
     assert result["via"] == "logger" and result["final_value"] == pytest.approx(-30, abs=1)
     assert 0.002 < result["rise_time"] < result["settling_time"] < 0.03
     header, *rows = csv.reader(table.read_text().splitlines())
-    assert header == ["time (s)", "setpoint (%)", "actual (%)"] and len(rows) == 512
+    assert header == ["time (s)", "setpoint (%)", "actual (%)"] and len(rows) == 320
     assert np.allclose(np.array(rows, float), result["samples"], atol=1e-4)
     assert "Rise time" in "".join(ElementTree.parse(svg).getroot().itertext())
     assert "spool position in %" in ctl("step")

@@ -46,12 +46,11 @@ const BOTH_SLOPES: u8 = 3;
 const SINE: i8 = 5;
 /// With a frequency prefix of -1.
 const COUNTS_PER_HERTZ: f64 = 10.0;
-/// The usual memory. The real one decides how long a capture is.
-const MEMORY_BYTES: usize = 2048;
 
 pub(super) struct Logger {
     /// Samples a second with a divider of 1.
     rate: f64,
+    memory_bytes: usize,
 }
 
 /// The entry that says where a loop takes its setpoint from.
@@ -97,7 +96,14 @@ impl Logger {
                 return Ok(None);
             }
         }
-        Ok(Some(Self { rate: rate.into() }))
+        let memory =
+            device.client.upload_with(device.node, MEMORY, 0, SdoMode::PreferBlock, |_| true);
+        Ok(optional(memory)?.map(|memory| Self { rate: rate.into(), memory_bytes: memory.len() }))
+    }
+
+    /// The samples of a capture. A memory that holds too few is refused when they are collected.
+    fn capacity(&self, signal: &Signal) -> usize {
+        (self.memory_bytes / (2 * signal.size())).max(1)
     }
 
     pub(super) fn highest_frequency(&self) -> f64 {
@@ -111,11 +117,11 @@ impl Logger {
         [from, to]: [f64; 2],
         duration: Duration,
     ) -> Result<Trace> {
-        let before = capacity(signal) / 10;
+        let before = self.capacity(signal) / 10;
         self.prepare(bench, signal, signal.pointer(signal.setpoint), (from + to) / 2.0, before)?;
         bench.enable(signal, from)?;
         let period =
-            self.arm(bench, duration.as_secs_f64() / (capacity(signal) - before) as f64)?;
+            self.arm(bench, duration.as_secs_f64() / (self.capacity(signal) - before) as f64)?;
         // Time to settle, and for the logger to take what comes before the step.
         interrupt::sleep(
             super::step::lead_time(duration)
@@ -163,7 +169,7 @@ impl Logger {
         bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
         let [settling, recording] = super::sweep::times(hertz);
         interrupt::sleep(settling)?;
-        let period = self.arm(bench, recording.as_secs_f64() / capacity(signal) as f64)?;
+        let period = self.arm(bench, recording.as_secs_f64() / self.capacity(signal) as f64)?;
         self.collect(bench, signal, period)
     }
 
@@ -201,7 +207,7 @@ impl Logger {
     }
 
     fn collect(&self, bench: &mut Bench, signal: &Signal, period: f64) -> Result<Trace> {
-        let expected = Duration::from_secs_f64(period * capacity(signal) as f64);
+        let expected = Duration::from_secs_f64(period * self.capacity(signal) as f64);
         let deadline = Instant::now() + 4 * expected + 2 * bench.device.client.timeout();
         loop {
             let overdue = Instant::now() > deadline;
@@ -247,8 +253,4 @@ impl Logger {
         }
         Ok(trace)
     }
-}
-
-fn capacity(signal: &Signal) -> usize {
-    MEMORY_BYTES / (2 * signal.size())
 }

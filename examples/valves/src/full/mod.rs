@@ -26,6 +26,8 @@ use crate::{Product, connector, spool::tuning};
 const POINTS: usize = 17;
 /// The most steps of a program.
 const STEPS: usize = 8;
+/// The logger's memory. It takes twice this, and the valve is to fit 16 KiB of RAM.
+const LOGGER_BYTES: usize = 1280;
 
 /// A servo-proportional valve with an axis controller: control modes 1 to 9, device modes 0 to 6.
 #[derive(Debug, ObjectDictionary)]
@@ -118,7 +120,7 @@ pub struct FullValve {
     pub generator: Generator,
     /// The data logger.
     #[od(flatten)]
-    pub logger: Logger<FullValve>,
+    pub logger: Logger<FullValve, LOGGER_BYTES>,
     /// Where the pressure's setpoint comes from.
     #[od(flatten, base = 0x3310, name = "Pressure setpoint")]
     pub pressure_route: Route<FullValve, 0x6380_0110>,

@@ -10,7 +10,7 @@ use cia408::{
     tools::{Generator, Logger, Route},
 };
 
-use super::{FullValve, POINTS, STEPS};
+use super::{FullValve, LOGGER_BYTES, POINTS, STEPS};
 use crate::{Inputs, Outputs, monitor::watch_board};
 
 cia408::loops! {
@@ -40,7 +40,7 @@ cia408::loops! {
         part manual: ManualMotion,
         part program: Program<STEPS>,
         part generator: Generator,
-        part logger: Logger<FullValve>,
+        part logger: Logger<FullValve, LOGGER_BYTES>,
         part spool_route: Route<FullValve, 0x6300_0110>,
         part pressure_route: Route<FullValve, 0x6380_0110>,
     }

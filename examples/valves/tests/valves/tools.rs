@@ -38,10 +38,10 @@ fn status(stand: &mut Stand) -> u8 {
 /// Waits for a recording of `N` 16-bit channels, and returns it oldest first.
 fn upload<const N: usize>(stand: &mut Stand) -> Vec<[i16; N]> {
     assert!((0..1000).any(|_| (stand.run(1), status(stand)).1 == 3), "never ready");
-    let mut memory = [0; 2048];
+    let mut memory = [0; 1280];
     let entry = FullValve::TABLE.entry(0x3186, 0).unwrap();
-    assert_eq!(entry.size(&mut stand.valve), Ok(2048));
-    assert_eq!(entry.read(&mut stand.valve, 0, &mut memory), Ok(2048));
+    assert_eq!(entry.size(&mut stand.valve), Ok(1280));
+    assert_eq!(entry.read(&mut stand.valve, 0, &mut memory), Ok(1280));
     let ring = &mut memory[..2 * N * stand.get::<i32>(0x3183, 0) as usize];
     ring.rotate_left(stand.get::<u32>(0x3187, 0) as usize);
     let values: Vec<_> = ring.as_chunks().0.iter().copied().map(i16::from_le_bytes).collect();
@@ -59,7 +59,7 @@ fn a_routed_sine_is_recorded_at_every_step_despite_a_slow_main_loop() {
     (0..400).for_each(|_| stand.simulation.step());
 
     let samples = upload::<3>(&mut stand);
-    assert_eq!((samples.len(), stand.get::<u8>(0x3180, 0)), (341, 0));
+    assert_eq!((samples.len(), stand.get::<u8>(0x3180, 0)), (213, 0));
     for ([generated, demand, _], step) in samples.iter().zip(0..) {
         assert_near(*generated, 1000.0 + 4000.0 * (TAU * f64::from(step) / 200.0).sin(), 0.51);
         assert_eq!(generated, demand);
@@ -84,7 +84,7 @@ fn a_step_is_recorded_with_what_came_before() {
     let samples = upload::<2>(&mut stand);
     assert_eq!(samples.iter().position(|sample| sample[0] == 8000), Some(100));
     assert_near(samples[99][1], 0, 200);
-    assert_near(samples[511][1], 8000, 200);
+    assert_near(samples[319][1], 8000, 200);
 }
 
 #[test]
@@ -97,7 +97,7 @@ fn free_and_normal_triggers_repeat_until_stopped() {
         stand.set(0x3105, 0, -77);
         assert!((0..250).all(|_| (stand.run(1), status(&mut stand)).1 != 3));
         stand.set(0x3180, 0, 0);
-        assert_eq!(upload::<4>(&mut stand), [[-77; 4]; 256]);
+        assert_eq!(upload::<4>(&mut stand), [[-77; 4]; 160]);
     }
 }
 
