@@ -26,3 +26,10 @@ pub(crate) const fn low_bits(bits: u32) -> u64 {
         None => u64::MAX,
     }
 }
+
+/// The first `len` bytes, or all if there are fewer.
+#[inline]
+pub(crate) fn head(bytes: &mut [u8], len: usize) -> &mut [u8] {
+    let len = if len < bytes.len() { len } else { bytes.len() };
+    bytes.get_mut(..len).unwrap_or_default()
+}

@@ -134,7 +134,7 @@ impl Frame {
     #[inline]
     pub fn new(id: CanId, data: &[u8]) -> Option<Self> {
         let mut padded = [0; 8];
-        padded.get_mut(..data.len())?.copy_from_slice(data);
+        crate::bytes::copy(data, padded.get_mut(..data.len())?);
         Some(Self { data: padded, key: id.0, len: data.len() as u8 })
     }
 

@@ -244,11 +244,11 @@ impl Entry {
         call: &mut Call<'_>,
         through_hook: bool,
     ) -> Result<u64, AbortCode> {
-        let cell = dictionary.cell(self.address, self.written());
+        let cell = self.cell(dictionary, self.written());
         if through_hook {
             return self.run(dictionary, Hook::Set, call).map(|()| 0);
         }
-        let cell = cell.ok_or(AbortCode::NO_DATA)?;
+        let cell = cell?;
         let before = cell.get();
         match cell.contents() {
             Contents::Scalar => cell.set(call.raw)?,
@@ -266,15 +266,17 @@ impl Entry {
         if !const { D::TABLE.has_streams() } || !self.is_streamed() {
             return None;
         }
-        match dictionary.cell(self.address, Written::NOTHING)?.contents() {
+        match self.cell(dictionary, Written::NOTHING).ok()?.contents() {
             Contents::Stream(stream) => Some(stream),
             _ => None,
         }
     }
 
     /// The field; there is none while a selector points beyond its banks.
-    #[inline]
-    fn cell<'a, D: ObjectDictionary>(
+    // Each place that it is inlined into gets its own copy of the whole dictionary's accessors.
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline)]
+    pub(super) fn cell<'a, D: ObjectDictionary>(
         &self,
         dictionary: &'a mut D,
         written: Written,

@@ -101,7 +101,7 @@ impl Download {
         self.make_room(dictionary, buffer, usize::MAX)?;
         self.entry.check_unlocked(dictionary)?;
         self.entry.stream(dictionary).ok_or(AbortCode::NO_DATA)?.commit()?;
-        dictionary.cell(self.entry.address, self.entry.written());
+        let _ = self.entry.cell(dictionary, self.entry.written());
         self.entry.run(dictionary, Hook::OnWrite, &mut Call::new(D::TABLE, 0, &[]))
     }
 }

@@ -3,6 +3,7 @@
 use embedded_storage::nor_flash::NorFlash;
 
 use super::StoreError;
+use crate::bytes;
 
 pub(super) const ERASED: u8 = 0xFF;
 
@@ -51,7 +52,7 @@ impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
             let start = address - skip;
             let wanted = (end - start).min(Self::PIECE);
             let mut page = Page([0; PAGE]);
-            let piece = &mut page.0[..Self::padded(wanted).min(PAGE)];
+            let piece = bytes::head(&mut page.0, Self::padded(wanted));
             self.0.read(start as u32, piece).map_err(|_| StoreError::Medium)?;
             visitor(piece.get(skip..wanted).unwrap_or_default());
             address = start + wanted;
@@ -87,7 +88,7 @@ impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
         page: &mut Page<PAGE>,
         length: usize,
     ) -> Result<(), StoreError> {
-        let piece = &mut page.0[..Self::padded(length).min(PAGE)];
+        let piece = bytes::head(&mut page.0, Self::padded(length));
         piece.iter_mut().skip(length).for_each(|byte| *byte = ERASED);
         if self.programmed_bits(address, piece.len()) != 0 {
             return Err(StoreError::Medium);
@@ -104,7 +105,7 @@ impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
     pub(super) fn program_short(&mut self, address: usize, bytes: &[u8]) -> Result<(), StoreError> {
         const { assert!(Self::PIECE >= 16, "a page must hold 16 bytes") };
         let mut page = Page([ERASED; PAGE]);
-        let length = crate::bytes::copy(bytes, &mut page.0);
+        let length = bytes::copy(bytes, &mut page.0);
         self.program(address, &mut page, length)
     }
 

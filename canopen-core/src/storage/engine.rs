@@ -203,8 +203,8 @@ impl<S: Store> Storage<S> {
             Err(error) => (StorageEvent::Lost(error), [0; 2], 0),
             Ok(_) if self.preamble.lost => (StorageEvent::Lost(StoreError::Damaged), [0; 2], 0),
             Ok(None) => return Some(StorageEvent::Loaded),
-            Ok(Some(entry)) => {
-                let (index, sub_index) = (entry.index(), entry.sub_index());
+            Ok(Some(key)) => {
+                let (index, sub_index) = ((key >> 8) as u16, key as u8);
                 (StorageEvent::Refused { index, sub_index }, index.to_le_bytes(), sub_index)
             }
         };

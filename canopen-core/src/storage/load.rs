@@ -5,7 +5,7 @@ use super::{
     format::{self, PREAMBLE_LEN, Record},
 };
 use crate::{
-    ObjectDictionary,
+    ObjectDictionary, bytes,
     od::{
         Area, Entry, WriteMode,
         plumbing::{Array, flag},
@@ -13,7 +13,7 @@ use crate::{
     parts,
 };
 
-/// Loads an area that is at its defaults. Returns the first entry that refused its stored value.
+/// Loads an area that is at its defaults. Returns the key of the first entry to refuse its value.
 #[inline(never)]
 pub(super) fn load<D: ObjectDictionary>(
     dictionary: &mut D,
@@ -21,7 +21,7 @@ pub(super) fn load<D: ObjectDictionary>(
     set_len: usize,
     area: Area,
     node_id: u8,
-) -> Result<Option<Entry>, StoreError> {
+) -> Result<Option<u32>, StoreError> {
     let (mut offset, mut last_key, mut refused) = (PREAMBLE_LEN, 0, None);
     while offset < set_len {
         let record = Record::read(store, offset, set_len)?;
@@ -38,7 +38,7 @@ pub(super) fn load<D: ObjectDictionary>(
                 Some(size) => load_numbers(dictionary, store, entry, &record, size, node_id)?,
                 None => load_string(dictionary, store, entry, &record)?,
             };
-            refused = refused.or((!taken).then_some(entry));
+            refused = refused.or((!taken).then_some(last_key));
         }
     }
     Ok(refused.or(enforce_rules(dictionary, area, node_id)))
@@ -55,11 +55,12 @@ fn load_numbers<D: ObjectDictionary>(
     let mut all_taken = true;
     for bank in 0..record.banks.min(entry.banks()) {
         let mut word = [0; 8];
-        store.read(record.values.start + size * usize::from(bank), &mut word[..size.min(8)])?;
+        store.read(record.values.start + size * usize::from(bank), bytes::head(&mut word, size))?;
         let raw =
             u64::from_le_bytes(word).wrapping_add(if record.relative { node_id.into() } else { 0 });
         all_taken &= format::convert(raw, record.data_type, entry.data_type()).is_some_and(|raw| {
-            let bytes = &raw.to_le_bytes()[..entry.data_type().width().min(8)];
+            word = raw.to_le_bytes();
+            let bytes = bytes::head(&mut word, entry.data_type().width());
             entry.in_bank(bank).write_as(dictionary, bytes, WriteMode::Restore).is_ok()
         });
     }
@@ -88,11 +89,7 @@ fn load_string<D: ObjectDictionary>(
 }
 
 /// Returns entries to their defaults, one by one, until the cross-field rules hold.
-fn enforce_rules<D: ObjectDictionary>(
-    dictionary: &mut D,
-    area: Area,
-    node_id: u8,
-) -> Option<Entry> {
+fn enforce_rules<D: ObjectDictionary>(dictionary: &mut D, area: Area, node_id: u8) -> Option<u32> {
     let mut first = None;
     // A default can break a rule that held; the second round sees that. Defaults alone break none.
     for _ in 0..4 {
@@ -106,7 +103,7 @@ fn enforce_rules<D: ObjectDictionary>(
                 {
                     broken_mapping = entry.has(flag::MAPPING).then_some(entry.index());
                     entry.reset(dictionary, node_id);
-                    (first, all_hold) = (first.or(Some(entry)), false);
+                    (first, all_hold) = (first.or(Some(format::key(entry))), false);
                 }
             }
             next = super::save::stored_entry(D::TABLE, format::key(entry) + 1);

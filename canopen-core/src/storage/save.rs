@@ -152,7 +152,7 @@ impl Pass {
             }
             (Part::Old { end }, _) => {
                 let length = (end - self.old).min(PIECE);
-                store.read(self.old, &mut piece[..length])?;
+                store.read(self.old, bytes::head(piece, length))?;
                 self.old += length;
                 self.part = if self.old < end { self.part } else { Part::Next };
                 length
@@ -174,11 +174,14 @@ impl Pass {
                     entry.in_bank(bank).size(dictionary).map_err(|_| StoreError::Unsteady)?;
                 self.part = Part::String { bank, done: 0, size };
                 let length = bytes::copy(&format::header(entry, false, bank), piece);
-                length + bytes::copy(&size.to_le_bytes(), &mut piece[length..])
+                length
+                    + bytes::copy(&size.to_le_bytes(), piece.get_mut(length..).unwrap_or_default())
             }
             (Part::String { bank, done, size }, Some(entry)) => {
                 let length = ((size - done) as usize).min(PIECE);
-                if entry.in_bank(bank).read(dictionary, done, &mut piece[..length]) != Ok(length) {
+                if entry.in_bank(bank).read(dictionary, done, bytes::head(piece, length))
+                    != Ok(length)
+                {
                     return Err(StoreError::Unsteady);
                 }
                 self.part = Part::String { bank, done: done + length as u32, size };
@@ -190,7 +193,7 @@ impl Pass {
             (_, None) if self.old >= plan.old_len => return Ok(None),
             _ => self.choose(plan, dictionary, store, piece)?,
         };
-        let bytes = &piece[..length.min(PIECE)];
+        let bytes = bytes::head(piece, length);
         self.length += bytes.len();
         self.crc = if pinned { self.crc } else { self.crc.update(bytes) };
         Ok(Some(bytes))
