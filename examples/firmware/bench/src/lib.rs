@@ -26,20 +26,29 @@ fn no_panic(_: &core::panic::PanicInfo) -> ! {
     a_panic_is_reachable()
 }
 
-/// Puts a value into a static, where it counts as RAM.
+/// A static place for a value, where it counts as RAM.
 #[macro_export]
-macro_rules! keep {
-    ($type:ty = $value:expr) => {{
+macro_rules! place {
+    ($type:ty) => {{
         static mut PLACE: core::mem::MaybeUninit<$type> = core::mem::MaybeUninit::uninit();
-        // A function of its own, so that copies made on the way do not stay in the caller's frame.
-        #[inline(never)]
-        fn fill<T>(place: &mut core::mem::MaybeUninit<T>, value: impl FnOnce() -> T) -> &mut T {
-            place.write(value())
-        }
         let place = &raw mut PLACE;
         // SAFETY: each use is run once, at the start of `main`.
-        fill(unsafe { &mut *place }, || $value)
+        unsafe { &mut *place }
     }};
+}
+
+/// Puts a value into a static place.
+#[macro_export]
+macro_rules! keep {
+    ($type:ty = $value:expr) => {
+        $crate::fill($crate::place!($type), || $value)
+    };
+}
+
+/// A function of its own, so that copies made on the way do not stay in the caller's frame.
+#[inline(never)]
+pub fn fill<T>(place: &mut core::mem::MaybeUninit<T>, value: impl FnOnce() -> T) -> &mut T {
+    place.write(value())
 }
 
 /// A product, and what it does beyond the bus, the storage and the exchange.
@@ -100,7 +109,7 @@ pub fn tend_controller<P: Served>(node: &mut Node<P>, now: canopen_core::Instant
 macro_rules! can_image {
     ($product:ty, $each_pass:expr) => {
         use canopen_core::{
-            ObjectDictionary, WrappingClock,
+            WrappingClock,
             can::{Adapter, Node},
             storage::{FlashStore, Storage},
         };
@@ -111,7 +120,7 @@ macro_rules! can_image {
 
         #[cortex_m_rt::entry]
         fn main() -> ! {
-            let node = keep!(Node<$product> = Node::new(<$product>::new(), $crate::node_id()));
+            let node = Node::new_in($crate::place!(Node<$product>), $crate::node_id());
             let storage = keep!(Storage<FlashStore<stubs::Flash>> = $crate::storage(stubs::Flash));
             let can = keep!(Adapter<stubs::CanController> = Adapter::new(stubs::CanController));
             let clock = keep!(WrappingClock = WrappingClock::new());

@@ -51,6 +51,11 @@ fn status<E>(error: E) -> nb::Result<(), E> {
 pub struct CanController;
 
 impl CanController {
+    /// Whether its transmit mailbox is free.
+    pub fn has_room(&self) -> bool {
+        input() == 0
+    }
+
     /// Its error state.
     pub fn state() -> ControllerState {
         use ControllerState::*;

@@ -3,6 +3,7 @@
 
 #![no_std]
 
+mod memory;
 mod uart;
 
 use core::{

@@ -5,19 +5,30 @@
 
 use bench::{keep, stubs, values::CanDevice};
 use canopen_core::{
-    ObjectDictionary, WrappingClock,
-    can::{Adapter, Event, Node},
+    WrappingClock,
+    can::{Event, Node},
 };
+use embedded_can::nb::Can;
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    let node = keep!(Node<CanDevice> = Node::new(CanDevice::new(), bench::node_id()));
-    let can = keep!(Adapter<stubs::CanController> = Adapter::new(stubs::CanController));
+    let node = Node::new_in(bench::place!(Node<CanDevice>), bench::node_id());
+    let mut can = stubs::CanController;
     let clock = keep!(WrappingClock = WrappingClock::new());
     loop {
         let now = clock.now(stubs::input());
         node.handle_controller_state(now, stubs::CanController::state());
-        let _ = can.poll(node, now);
+        match can.receive() {
+            Ok(frame) => _ = node.handle_frame(now, &frame),
+            Err(nb::Error::Other(_)) => node.handle_overrun(now),
+            Err(nb::Error::WouldBlock) => {}
+        }
+        node.handle_timeout(now);
+        if can.has_room()
+            && let Some(frame) = node.poll_transmit(now)
+        {
+            let _ = can.transmit(&frame);
+        }
         if let Some(Event::SwitchBitRate(bit_rate)) = node.poll_event() {
             stubs::output(bit_rate.index().into());
         }

@@ -178,7 +178,7 @@ fn main() -> ! {
     let main_stack = cortex_m::register::msp::read() as *mut u32;
     paint(main_stack);
     let mut master = Master {
-        node: keep!(Node<FullValve> = Node::new(FullValve::new(), NodeId::new(1))),
+        node: Node::new_in(bench::place!(Node<FullValve>), NodeId::new(1)),
         storage: keep!(Storage<FlashStore<Flash>> = bench::storage(RamFlash::new(memory))),
         can: Adapter::new(Wire::default()),
         now: Instant::ZERO,

@@ -3,24 +3,24 @@
 #![no_std]
 #![no_main]
 
-use canopen_core::{
-    ObjectDictionary,
-    can::{Adapter, Node, NodeId},
-};
+use core::mem::MaybeUninit;
+
+use canopen_core::can::{Adapter, Node, NodeId};
 use cortex_m_rt::{entry, exception};
 use mps2::{HANDOVER, SlcanUart};
 use valves::{Bench, FullValve};
 
 #[entry]
 fn main() -> ! {
-    let mut node = Node::new(FullValve::new(), NodeId::new(1));
+    let place = cortex_m::singleton!(: MaybeUninit<Node<FullValve>> = MaybeUninit::uninit());
+    let node = Node::new_in(place.unwrap(), NodeId::new(1));
     let mut storage = mps2::take_storage().unwrap();
     let mut can = Adapter::new(SlcanUart::open());
     mps2::start_control(cortex_m::Peripherals::take().unwrap().SYST);
     loop {
         node.poll_storage(&mut storage);
         HANDOVER.exchange(node.dictionary_mut());
-        let Ok(()) = can.poll(&mut node, mps2::now());
+        let Ok(()) = can.poll(node, mps2::now());
         if !storage.is_busy() {
             cortex_m::asm::wfi();
         }
