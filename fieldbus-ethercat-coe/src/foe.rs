@@ -1,7 +1,7 @@
 //! File access over EtherCAT: firmware updates.
 
 use canopen_core::{
-    Duration, Instant,
+    Duration, Instant, ObjectDictionary,
     program::{ProgramError, ProgramSink},
 };
 
@@ -32,6 +32,9 @@ const BOOT_ONLY: Code = 0x8008;
 ///
 /// The sink's `start` is called when the SubDevice is next in INIT. Give it to
 /// [`SubDevice::with_foe`](crate::SubDevice::with_foe).
+///
+/// If the dictionary has the program data entry of CANopen, 0x1F50:01, its lock also holds here:
+/// while it is closed a file is refused, and a finished one waits to be started.
 #[derive(Clone, Debug)]
 pub struct Foe<P> {
     pub(crate) sink: P,
@@ -151,6 +154,11 @@ impl<P: ProgramSink> Foe<P> {
     }
 }
 
+/// Whether the device's state forbids a program download.
+pub(crate) fn is_locked<D: ObjectDictionary>(dictionary: &D) -> bool {
+    D::TABLE.entry(0x1F50, 1).is_ok_and(|entry| entry.check_unlocked(dictionary).is_err())
+}
+
 fn to_code(error: nb::Error<ProgramError>) -> nb::Error<Code> {
     error.map(|error| match error {
         ProgramError::Address => FULL,
@@ -175,12 +183,19 @@ impl<P: ProgramSink> FileAccess for Foe<P> {}
 pub(crate) trait Server {
     const SUPPORTED: bool = false;
 
-    fn serve(&mut self, _: Instant, _: State, _: &[u8], _: &mut Writer) -> Result<(), Refusal> {
+    fn serve(
+        &mut self,
+        _: Instant,
+        _: State,
+        _: bool,
+        _: &[u8],
+        _: &mut Writer,
+    ) -> Result<(), Refusal> {
         Err(Refusal::UnsupportedProtocol)
     }
 
     /// In INIT: drops an unfinished file, or starts a finished one.
-    fn conclude(&mut self) -> nb::Result<(), ProgramError> {
+    fn conclude(&mut self, _is_locked: bool) -> nb::Result<(), ProgramError> {
         Ok(())
     }
 }
@@ -194,6 +209,7 @@ impl<P: ProgramSink> Server for Foe<P> {
         &mut self,
         now: Instant,
         state: State,
+        is_locked: bool,
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), Refusal> {
@@ -201,6 +217,7 @@ impl<P: ProgramSink> Server for Foe<P> {
             request.split_first_chunk::<HEADER>().ok_or(Refusal::TooShort)?;
         let number = u32::from_le_bytes(number);
         let result = match opcode.into() {
+            WRITE | DATA if is_locked => Err(DENIED.into()),
             WRITE => self.open(state, number, data),
             // Both mailboxes have one size, and a packet that does not fill it ends the file.
             DATA => self.take(number, data, request.len() < reply.rest().len()),
@@ -230,8 +247,12 @@ impl<P: ProgramSink> Server for Foe<P> {
         Ok(())
     }
 
-    fn conclude(&mut self) -> nb::Result<(), ProgramError> {
-        let result = if self.phase == Phase::Start { self.sink.start() } else { Ok(()) };
+    fn conclude(&mut self, is_locked: bool) -> nb::Result<(), ProgramError> {
+        let result = match self.phase {
+            Phase::Start if is_locked => Err(nb::Error::WouldBlock),
+            Phase::Start => self.sink.start(),
+            _ => Ok(()),
+        };
         if result != Err(nb::Error::WouldBlock) {
             self.phase = Phase::Idle;
         }

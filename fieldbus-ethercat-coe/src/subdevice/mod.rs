@@ -11,7 +11,7 @@ use crate::{
     Controller, Description, FileAccess, Foe, NoFoe, State, StatusCode, SyncMode,
     coe::Coe,
     controller::{Latching, Pdi},
-    foe::Server,
+    foe::{self, Server},
     mailbox::{Mailbox, Protocols, Refusal, protocol},
     objects::{Objects, Side},
     process_data::ProcessData,
@@ -210,7 +210,9 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
         if self.state() != State::Init {
             let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };
             self.mailbox.poll(pdi, events & event::sm(sm::REQUESTS) != 0, &mut services);
-        } else if let Err(nb::Error::Other(_)) = self.foe.conclude() {
+        } else if let Err(nb::Error::Other(_)) =
+            self.foe.conclude(F::SUPPORTED && foe::is_locked(self.dictionary()))
+        {
             self.core.fail(pdi, State::Init, StatusCode::NO_FIRMWARE);
         }
     }
@@ -242,7 +244,10 @@ impl<D: ObjectDictionary, F: Server> Protocols for Services<'_, D, F> {
             protocol::COE if objects.state != State::Bootstrap => {
                 coe.serve(objects, request, reply)
             }
-            protocol::FOE => self.foe.serve(self.now, objects.state, request, reply),
+            protocol::FOE => {
+                let is_locked = F::SUPPORTED && foe::is_locked(&objects.device);
+                self.foe.serve(self.now, objects.state, is_locked, request, reply)
+            }
             _ => Err(Refusal::UnsupportedProtocol),
         }
     }

@@ -1,7 +1,8 @@
 use canopen_core::{
     ObjectDictionary,
-    objects::Emergency,
-    program::{ProgramError, ProgramSink},
+    objects::{Emergency, General},
+    od::Locks,
+    program::{ProgramDownload, ProgramError, ProgramSink},
 };
 use fieldbus_ethercat_coe::{Foe, State, SubDevice, software::Bench};
 
@@ -72,7 +73,12 @@ pub(crate) fn bench(foe: Foe<Slot>, state: State) -> Updatable {
     bench
 }
 
-fn ask(bench: &mut Updatable, opcode: u8, number: u32, data: &[u8]) -> (u8, u32) {
+fn ask<D: ObjectDictionary>(
+    bench: &mut Bench<D, Foe<Slot>>,
+    opcode: u8,
+    number: u32,
+    data: &[u8],
+) -> (u8, u32) {
     bench.post(FOE, &[&[opcode, 0][..], &number.to_le_bytes(), data].concat());
     for _ in 0..=20 {
         if let Some(reply) = bench.receive() {
@@ -189,4 +195,50 @@ fn boot_connects_only_to_init_and_has_no_coe() {
     bench.request(0x01);
     bench.set(0x0802, &[64]);
     assert_eq!(bench.request(0x03), (0x11, 0x15));
+}
+
+const DRIVING: Locks = Locks::bit(3);
+
+#[derive(ObjectDictionary)]
+#[od(locks = Self::closed)]
+struct Valve {
+    #[od(flatten)]
+    general: General,
+    #[od(flatten, with(0x1F50..=0x1F51, lock = DRIVING))]
+    download: ProgramDownload,
+    #[od(skip)]
+    is_driving: bool,
+}
+
+impl Valve {
+    fn closed(&self) -> Locks {
+        if self.is_driving { DRIVING } else { Locks::NONE }
+    }
+}
+
+#[test]
+fn no_file_is_taken_or_started_while_program_data_is_locked() {
+    let subdevice = SubDevice::new(Valve::new()).with_foe(Foe::new(Slot::default()));
+    let mut bench = Bench::new(subdevice).unwrap();
+    bench.go_to(State::PreOperational).unwrap();
+    for (is_driving, opcode, packet, answer) in [
+        (true, WRITE, 0, (ERROR, 0x8002)),
+        (false, WRITE, 0, (ACKNOWLEDGE, 0)),
+        (true, DATA, 1, (ERROR, 0x8002)),
+        (false, DATA, 1, (ERROR, 0x8004)),
+        (false, WRITE, 0, (ACKNOWLEDGE, 0)),
+        (false, DATA, 1, (ACKNOWLEDGE, 1)),
+    ] {
+        bench.subdevice.dictionary_mut().is_driving = is_driving;
+        assert_eq!(ask(&mut bench, opcode, packet, b"x"), answer);
+    }
+
+    // As under local control, which goes on in INIT.
+    bench.subdevice.dictionary_mut().is_driving = true;
+    bench.go_to(State::Init).unwrap();
+    bench.wait(5);
+    assert_eq!(bench.subdevice.program_sink().calls, ["clear", "clear", "write", "finish"]);
+    bench.subdevice.dictionary_mut().is_driving = false;
+    bench.poll();
+    assert_eq!(bench.subdevice.program_sink().calls[4..], ["start"]);
 }
