@@ -46,6 +46,8 @@ pub(super) struct Supervision {
     pub(super) warnings: Faults,
     /// Whether a cause that stops the device is present.
     pub(super) blocks_reset: bool,
+    /// Until a step has seen the enable input low, a high one is no edge and resets nothing.
+    enable_was_low: bool,
 }
 
 /// What has happened since the last exchange.
@@ -127,7 +129,8 @@ impl<V: Valve> Device<V> {
         supervision.latched |= seen & reactions.stopping;
         supervision.warnings = (seen & reactions.reported) - reactions.stopping;
 
-        let blocks_reset = !(seen & reactions.stopping).is_empty();
+        supervision.enable_was_low |= news.findings.enable_dropped;
+        let blocks_reset = !(seen & reactions.stopping).is_empty() || !supervision.enable_was_low;
         self.machine.fault(reactions.strongest(seen));
         if news.findings.enable_dropped {
             self.machine.set_enable(false, blocks_reset);

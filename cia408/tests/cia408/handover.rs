@@ -323,3 +323,52 @@ fn no_step_on_another_thread_sees_half_a_pdo_or_half_a_parameter_change() {
         assert_eq!([spool, pressure], [2 * plain; 2]);
     }
 }
+
+/// A device whose enable input also resets faults.
+#[derive(ObjectDictionary)]
+struct Switched {
+    #[od(flatten)]
+    device: Device<Switched>,
+    #[od(index = 0x2000, rw)]
+    plain: i16,
+}
+
+cia408::loops! {
+    struct SwitchedLoops for Switched {
+        input plain: i16,
+    }
+}
+
+impl Valve for Switched {
+    type Inputs = bool;
+    type Outputs = ();
+    const CONTROL_MODES: &[ControlMode] = &[OWN_MODE];
+    const POLICY: Policy = {
+        let mut policy = Policy::SAFEST;
+        policy.enable_resets_faults = true;
+        policy
+    };
+
+    fn device(&mut self) -> &mut Device<Self> {
+        &mut self.device
+    }
+
+    fn step(_: &mut SwitchedLoops, cycle: &mut Cycle, enable: &bool) {
+        cycle.set_enable(*enable);
+    }
+}
+
+#[test]
+fn an_enable_input_that_is_high_from_power_up_acknowledges_nothing() {
+    let (mut valve, mut controller) = (Switched::new(), Controller::new());
+    valve.device.set_fault(Fault::PARAMETERS_LOST, true);
+    valve.device.set_fault(Fault::PARAMETERS_LOST, false);
+    controller.exchange(&mut valve);
+    for (enable, state) in
+        [(true, State::FaultInit), (false, State::FaultInit), (true, State::Init)]
+    {
+        controller.step(&enable);
+        controller.exchange(&mut valve);
+        assert_eq!(valve.device.state(), state);
+    }
+}
