@@ -137,15 +137,20 @@ impl<D: ObjectDictionary> Node<D> {
         if frame.dlc() < rpdo.len.into() {
             return self.set_rpdo_troubles(number.into(), TOO_SHORT, TOO_SHORT);
         }
-        if rpdo.event_timer != 0 {
+        let is_multiplexed = has!(D, MpdoScanner) && rpdo.content == Content::Multiplexed;
+        // A frame that is discarded must not hide that the old values are going stale.
+        let is_in_time = is_multiplexed
+            || rpdo.transmission_type > LAST_SYNCHRONOUS
+            || self.clock.now <= self.pdos.window_closes;
+        if is_in_time && rpdo.event_timer != 0 {
             rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
         }
-        if has!(D, MpdoScanner) && rpdo.content == Content::Multiplexed {
+        if is_multiplexed {
             self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
             self.receive_mpdo(number.into(), frame.word());
         } else if rpdo.transmission_type > LAST_SYNCHRONOUS {
             self.apply_rpdo(number.into(), frame.word());
-        } else if self.clock.now <= self.pdos.window_closes {
+        } else if is_in_time {
             rpdo.held = frame.word().to_le_bytes();
             self.pdos.held.set(number.into(), true);
             self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);

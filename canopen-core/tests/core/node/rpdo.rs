@@ -145,3 +145,20 @@ fn the_dictionary_knows_what_is_wrong_with_each_rpdo() {
     assert_eq!(health(&mut bench, 1), (true, false));
     assert_eq!([0, 2, 5].map(|number| health(&mut bench, number)), [(false, false); 3]);
 }
+
+#[test]
+fn frames_that_the_window_discards_do_not_meet_the_deadline() {
+    let mut bench = Bench::started();
+    bench.write(0x1400, 2, 1u8);
+    bench.write(0x1400, 5, 50u16);
+    bench.write(0x1007, 0, 2000u32);
+    for frame in ["080#", "201#07000020", "080#"] {
+        bench.send(frame);
+    }
+    for _ in 0..6 {
+        bench.wait(10);
+        bench.send("201#00000000");
+        bench.send("080#");
+    }
+    assert_eq!((values(&mut bench), bench.losses()), ((7, 8192), LinkLoss::RPDO_DEADLINE));
+}
