@@ -147,3 +147,21 @@ fn omitting_the_last_sub_index_also_drops_the_gap_before_it() {
     }
     assert_eq!(Device::new().read(0x1400, 0), Ok(2_u8));
 }
+
+#[test]
+fn an_outer_default_for_an_object_beats_an_inner_one_for_its_value() {
+    #[derive(ObjectBlock)]
+    struct Inner {
+        #[od(flatten, base = 0x10, with(0x11:1, default = 5))]
+        ramp: Ramp<u16>,
+    }
+    #[derive(ObjectDictionary)]
+    struct Device {
+        #[od(flatten, base = 0x2000)]
+        untouched: Inner,
+        #[od(flatten, base = 0x2100, with(0x2111, default = 9))]
+        patched: Inner,
+    }
+    let od = Device::new();
+    assert_eq!((od.untouched.ramp.time.value, od.patched.ramp.time.value), (5, 9));
+}

@@ -1,6 +1,12 @@
 //! The hooks of a whole dictionary.
 
-use canopen_core::{AbortCode, ObjectDictionary, can::Communication, objects};
+use std::mem::MaybeUninit;
+
+use canopen_core::{
+    AbortCode, ObjectDictionary,
+    can::{Communication, Node},
+    objects,
+};
 
 use super::Bench;
 
@@ -64,4 +70,30 @@ fn a_refused_entry_leaves_the_mapping_empty() {
     let mut device = Modal::new();
     assert_eq!(objects::remap(&mut device, 0x1A00, &[0x1000_0020]), Err(AbortCode::NOT_MAPPABLE));
     assert_eq!(device.read(0x1A00, 0), Ok(0_u8));
+}
+
+#[derive(ObjectDictionary)]
+#[od(on_reset = Self::double)]
+struct Doubled {
+    #[od(index = 0x2000, rw, default = 3)]
+    value: u8,
+}
+
+impl Doubled {
+    fn double(&mut self) {
+        self.value *= 2;
+    }
+}
+
+#[test]
+fn on_reset_follows_the_defaults_once_whenever_all_objects_get_them() {
+    assert_eq!(Doubled::new().value, 6);
+    assert_eq!(Node::<Doubled>::new_in(&mut MaybeUninit::uninit(), None).dictionary().value, 6);
+
+    let mut bench = Bench::<Doubled>::booted();
+    bench.od().value = 10;
+    assert_eq!(bench.send("000#8201"), ["701#00"]);
+    assert_eq!(bench.od().value, 10);
+    assert_eq!(bench.send("000#8101"), ["701#00"]);
+    assert_eq!(bench.od().value, 6);
 }
