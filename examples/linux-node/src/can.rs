@@ -40,6 +40,9 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
         next_time_stamp: Instant::ZERO,
         log: setup.log,
     };
+    if let Some(sdo) = server.node.sdo_server_mut() {
+        sdo.set_accept_short_requests(setup.accept_short_sdo);
+    }
     server.poll_storage();
     if let Some(rate) = server.parameters.storage.lss_settings().and_then(|lss| lss.bit_rate) {
         server.switch_bit_rate(rate);

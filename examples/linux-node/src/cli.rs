@@ -60,6 +60,9 @@ pub(crate) struct Serve {
     /// Add noise to the sensors. Event-driven TPDOs then need an inhibit time
     #[arg(long)]
     pub(crate) noise: bool,
+    /// On CAN, answer SDO requests of fewer than 8 bytes, as some PLCs send them
+    #[arg(long)]
+    pub(crate) accept_short_sdo: bool,
 }
 
 #[derive(Debug, Args)]

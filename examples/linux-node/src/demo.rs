@@ -53,6 +53,7 @@ pub(crate) fn run() -> Result {
                 node_id: Some(NODE),
                 store: None,
                 noise: false,
+                accept_short_sdo: false,
                 log: Log::silent(),
             };
             (devices::DEFAULT.serve_can)(&mut bus, setup, &stop)

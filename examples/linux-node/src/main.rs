@@ -41,6 +41,7 @@ struct Setup {
     node_id: Option<NodeId>,
     store: Option<PathBuf>,
     noise: bool,
+    accept_short_sdo: bool,
     log: Log,
 }
 
@@ -87,6 +88,9 @@ fn serve(options: cli::Serve) -> Result {
     if options.local_bus.is_some() && !device.has_local_bus {
         return Err(format!("{} has no local bus: leave --local-bus out", device.name).into());
     }
+    if options.accept_short_sdo && matches!(options.bus, BusSpec::EtherCat(_)) {
+        return Err("only CAN has short SDO requests: leave --accept-short-sdo out".into());
+    }
     let (_flush, log) = Log::to_stdout();
     let mut setup = Setup {
         bus: options.bus.to_string(),
@@ -94,6 +98,7 @@ fn serve(options: cli::Serve) -> Result {
         node_id: options.node_id.0,
         store: options.store,
         noise: options.noise,
+        accept_short_sdo: options.accept_short_sdo,
         log,
     };
     if let BusSpec::EtherCat(interface) = &options.bus {

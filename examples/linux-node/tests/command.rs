@@ -8,7 +8,10 @@ use std::{
 };
 
 use canopen_core::can::{NmtCommand, NodeId};
-use canopen_host::{bus::BusSpec, client::Client};
+use canopen_host::{
+    bus::{Bus, BusEvent, BusSpec},
+    client::Client,
+};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -166,4 +169,25 @@ fn the_sensors_are_quiet_unless_noise_is_asked_for() {
         let moves = (0..200).any(|_| client.read::<i16>(node(1), 0x6301, 1).unwrap() != 0);
         assert_eq!(moves, noisy);
     }
+}
+
+#[test]
+fn short_sdo_requests_are_answered_only_with_the_option() {
+    for (option, first_answer) in
+        [("", "581#4F01100000000000"), ("--accept-short-sdo", "581#4300100098010000")]
+    {
+        let served = Served::new(&format!("serve --bus listen:127.0.0.1:0 {option}"));
+        let mut bus = served.bus.open().unwrap();
+        // The option outlasts a reset. The whole request after the short one is always answered.
+        for frame in ["000#8101", "601#40001000", "601#4001100000000000"] {
+            bus.send(&frame.parse().unwrap()).unwrap();
+        }
+        let answer = std::iter::from_fn(|| bus.receive(PATIENCE).unwrap()).find_map(|event| {
+            let BusEvent::Frame(frame) = event else { return None };
+            Some(frame.to_string()).filter(|frame| frame.starts_with("581#"))
+        });
+        assert_eq!(answer.as_deref(), Some(first_answer));
+    }
+    let mut command = valve_node("serve --bus ethercat:absent0 --accept-short-sdo");
+    assert_refused(&mut command, 1, ["only CAN", "leave --accept-short-sdo out"]);
 }

@@ -2,9 +2,10 @@
 
 use super::server::{Phase, Server};
 use crate::{
-    AbortCode, Duration,
-    can::cob_id,
+    AbortCode, Duration, ObjectDictionary,
+    can::{Node, cob_id},
     od::{ObjectBlock, ObjectRecord, Table},
+    parts,
 };
 
 pub(super) const DEFAULT_TIMEOUT_MICROS: u32 = 1_000_000;
@@ -40,6 +41,13 @@ impl SdoServer {
     pub fn set_accept_short_requests(&mut self, accept: bool) {
         // As a pointer, the code is in the image only if this method is.
         self.bytes_needed = accept.then_some(Server::bytes_needed);
+    }
+}
+
+impl<D: ObjectDictionary> Node<D> {
+    /// The settings of the SDO server, wherever the dictionary has mounted them.
+    pub fn sdo_server_mut(&mut self) -> Option<&mut SdoServer> {
+        parts::sdo_server(&mut self.dictionary, 0)
     }
 }
 
