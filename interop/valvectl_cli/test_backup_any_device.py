@@ -135,6 +135,18 @@ def test_a_value_that_another_write_changed_is_written_again(backup, spare):
     assert 0x1010 not in spare.node.data_store
 
 
+def test_a_device_without_a_store_command_is_not_said_to_be_unsaved(devices, eds, tmp_path):
+    drive, reduced, backup = Drive(devices, eds, 9), tmp_path / "drive.eds", tmp_path / "drive.dcf"
+    del drive.node.object_dictionary[0x1010]
+    canopen.export_od(drive.node.object_dictionary, str(reduced))
+    drive.ctl("--eds", reduced, "backup", backup)
+    drive[0x6081, 0] = 1
+    report = drive.ctl("restore", backup)
+    assert "stores them by itself" in report and "saved" not in report
+    assert drive[0x6081, 0] == 500
+    assert drive.ctl.json("restore", backup)["saved"] is None
+
+
 def is_untouched(drive):
     """Whether all that was written is back at its default."""
     places = {(index, sub) for index, sub, _ in drive.writes}

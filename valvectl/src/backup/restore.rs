@@ -53,6 +53,8 @@ impl Restore {
             None => {}
         }
 
+        let has_store_command = file.entry(0x1010, 1).is_some()
+            || target.device.read_optional::<u32>(0x1010, 1)?.is_some();
         let is_driving = drives_outputs(&mut target.device, &file)?;
         if is_driving {
             session.confirm(format_args!("Node {node} is enabled, and will be disabled."))?;
@@ -70,16 +72,27 @@ impl Restore {
             disable(&mut target.device)?;
         }
 
-        let (changed, failures) = target.selecting(|target| self.write(target, &wanted))?;
-        let is_saved = !self.no_save && save(&mut target.device, &file)?;
-        let kept = if is_saved { "and saved" } else { "but not saved" };
+        let (changed, failures) =
+            target.selecting(|target| self.write(target, &wanted, has_store_command))?;
+        // Without the command, nothing tells whether the device stores each value as it is written.
+        let is_saved = has_store_command.then_some(!self.no_save);
+        let kept = match is_saved {
+            Some(true) => {
+                target.device.save().context("the values are written and verified")?;
+                " and saved"
+            }
+            Some(false) => " but not saved",
+            None => {
+                "; it has no store command (0x1010), so they outlast a reset only if it stores them by itself"
+            }
+        };
         let good = wanted.keys().filter(|place| !failures.contains_key(place)).count();
         let refused: Vec<_> = (failures.iter())
             .map(|(place, cause)| json!({"entry": place.to_string(), "cause": cause.to_string()}))
             .collect();
         session.print(
             format_args!(
-                "node {node}: {changed} of {} parameters changed, {good} verified {kept}",
+                "node {node}: {changed} of {} parameters changed, {good} verified{kept}",
                 wanted.len()
             ),
             json!({
@@ -91,7 +104,12 @@ impl Restore {
     }
 
     /// Writes all the values or none. Returns how many have changed, and what `--keep-going` left.
-    fn write(&self, target: &mut Target<'_>, wanted: &Values) -> Result<(usize, Failures)> {
+    fn write(
+        &self,
+        target: &mut Target<'_>,
+        wanted: &Values,
+        has_store_command: bool,
+    ) -> Result<(usize, Failures)> {
         let gates =
             Gate::around(wanted.keys().copied(), target.file).into_iter().map(|gate| gate.place);
         let mut places: Vec<Place> = wanted.keys().copied().chain(gates).collect();
@@ -119,9 +137,11 @@ impl Restore {
         };
         let left = Writer::new(target, Patience::ToTheEnd).apply(&before, None);
         left.iter().for_each(|failures| list(target.file, failures));
-        Err(cause).context(match left {
-            Ok(failures) if failures.is_empty() => "the old values are back, and nothing was saved",
-            _ => "some values are new and none was saved, so reset the node before it is used",
+        Err(cause).context(match (left.is_ok_and(|failures| failures.is_empty()), has_store_command) {
+            (true, true) => "the old values are back, and nothing was saved",
+            (true, false) => "the old values are back",
+            (false, true) => "some values are new and none was saved, so reset the node before it is used",
+            (false, false) => "some values are new and may outlast a reset, so restore the node before it is used",
         })
     }
 }
@@ -151,14 +171,4 @@ fn disable(device: &mut Device) -> Result<()> {
         device.write(CONTROL_WORD, 0, 0_u16)?;
     }
     Ok(())
-}
-
-/// Returns whether the device has stored its parameters.
-fn save(device: &mut Device, file: &Eds) -> Result<bool> {
-    if file.entry(0x1010, 1).is_none() && device.read_optional::<u32>(0x1010, 1)?.is_none() {
-        output::warn("the device has no store command (0x1010)");
-        return Ok(false);
-    }
-    device.save().context("the values are written and verified")?;
-    Ok(true)
 }
