@@ -47,6 +47,9 @@ impl<D: ObjectDictionary> Node<D> {
             );
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             (tpdo.content, tpdo.len) = carried;
+            if self.state == NmtState::Initialising {
+                tpdo.inhibit = Timer::OFF;
+            }
             let active = self.state == NmtState::Operational && tpdo.content == Content::Mapped;
             let event_driven = active && tpdo.transmission_type >= EVENT_DRIVEN;
             let on_change = tpdo.trigger == TpdoTrigger::Change;

@@ -35,6 +35,12 @@ impl EmcyProducer {
 }
 
 impl<D: ObjectDictionary> Node<D> {
+    pub(super) fn prepare_emcy(&mut self) {
+        if let Some(emcy) = parts::emcy(&mut self.dictionary, 0) {
+            emcy.inhibit = Timer::OFF;
+        }
+    }
+
     /// Messages wait while the node is stopped or the inhibit time runs.
     pub(in crate::can) fn review_errors(&mut self) {
         let waiting =

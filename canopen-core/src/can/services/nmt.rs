@@ -113,6 +113,7 @@ impl<D: ObjectDictionary> Node<D> {
         let node_id = self.raw_node_id();
         self.dictionary.reset(area, node_id);
         self.prepare_sync();
+        self.prepare_emcy();
         // Stored mappings are then checked by the rules of CAN.
         self.restart_pdos();
         self.due = self.due & (due::SILENCE | due::LSS)

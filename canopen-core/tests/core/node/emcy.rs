@@ -62,6 +62,23 @@ fn messages_wait_for_the_inhibit_time_and_for_the_end_of_stopped() {
 }
 
 #[test]
+fn a_reset_ends_the_inhibit_times_of_emergencies_and_tpdos() {
+    for reset in ["000#8101", "000#8201"] {
+        let mut bench = Bench::new();
+        bench.write(0x1015, 0, u16::MAX);
+        bench.write(0x1800, 1, 0x8000_0181u32);
+        bench.write(0x1800, 3, u16::MAX);
+        bench.write(0x1800, 1, 0x181u32);
+        for _ in 0..2 {
+            assert_eq!(bench.send("000#0101"), ["181#00000000"]);
+            errors(&mut bench).report(Emergency::new(0x5000));
+            assert!(bench.drain()[0].starts_with("081#0050"));
+            bench.send(reset);
+        }
+    }
+}
+
+#[test]
 fn the_cob_id_can_be_switched_off_and_changed() {
     let mut bench = Bench::new();
     assert_eq!(bench.try_write(0x1014, 0, 0x90u32), Err(0x0609_0030));
