@@ -1,0 +1,22 @@
+//! The SLCAN decoder on any bytes.
+
+use canopen_core::can::slcan::{self, Decoder, Line};
+
+use crate::support::input::frame;
+
+pub fn run(data: &[u8]) {
+    let mut decoder = Decoder::new();
+    for text in data.split_inclusive(|byte| b"\r\n\x07".contains(byte)) {
+        let lines: Vec<_> = text.iter().filter_map(|&byte| decoder.push(byte)).collect();
+        assert!(lines.len() <= 1);
+        if let [Line::Frame(frame)] = lines[..] {
+            // But for case and a time stamp, a frame has one spelling.
+            let encoded = slcan::encode(&frame);
+            let (_, encoded) = encoded.as_bytes().split_last().unwrap();
+            assert!(text[0] == encoded[0] && text[..encoded.len()].eq_ignore_ascii_case(encoded));
+            assert!(matches!(text.len() - encoded.len(), 1 | 5));
+        }
+    }
+    let last = b"\rt70117F\r".iter().filter_map(|&byte| decoder.push(byte)).last();
+    assert_eq!(last, Some(Line::Frame(frame("701#7F"))));
+}
