@@ -54,6 +54,15 @@ fn text_pair(f: &mut Formatter<'_>, key: impl Display, text: &str) -> Result {
     }
 }
 
+/// A blank name would be read as one that is missing.
+fn name(f: &mut Formatter<'_>, name: &str) -> Result {
+    if name.is_empty() {
+        pair(f, "ParameterName", "\"\"")
+    } else {
+        text_pair(f, "ParameterName", name)
+    }
+}
+
 fn section(f: &mut Formatter<'_>, name: &str, keys: &Keys) -> Result {
     line(f, format_args!("[{name}]"))?;
     let is = |known: &str| name.eq_ignore_ascii_case(known);
@@ -97,7 +106,7 @@ fn object(f: &mut Formatter<'_>, object: &Object) -> Result {
     if let (false, [only]) = (object.object_type.has_subs(), &object.entries[..]) {
         return entry(f, only, object.object_type);
     }
-    text_pair(f, "ParameterName", &object.name)?;
+    name(f, &object.name)?;
     pair(f, "ObjectType", format_args!("{:#X}", object.object_type as u8))?;
     pair(f, "SubNumber", object.entries.len())?;
     object.keys.iter().try_for_each(|(key, text)| text_pair(f, key, text))?;
@@ -110,7 +119,7 @@ fn object(f: &mut Formatter<'_>, object: &Object) -> Result {
 }
 
 fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType) -> Result {
-    text_pair(f, "ParameterName", &entry.name)?;
+    name(f, &entry.name)?;
     let settings = [
         ("ParameterValue", &entry.value),
         ("DefaultValue", &entry.default),

@@ -52,6 +52,15 @@ fn a_section_means_the_same_after_control_characters_have_left_its_name() {
     }
 }
 
+#[test]
+fn empty_names_stay_empty() {
+    let eds = read(
+        "[2000]\nParameterName=\"\"\nObjectType=9\n[2000sub0]\nParameterName=\u{1}\nAccessType=ro",
+    );
+    assert_eq!((eds.objects()[0].name(), eds.entry(0x2000, 0).unwrap().name()), ("", ""));
+    assert_eq!(read(eds.to_string()).objects(), eds.objects());
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(306), cases: 2000, ..Default::default() })]
 
