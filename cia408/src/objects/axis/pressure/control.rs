@@ -14,6 +14,9 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tuning {
     pub(super) set: Set,
+    pub(super) set_number: u8,
+    /// The share of `transfer` that goes in each step.
+    pub(super) fade: f32,
     pub(super) filter: LowPass,
     pub(super) area_ratio: f32,
     pub(super) preload_gain: f32,
@@ -47,6 +50,10 @@ pub struct PressureLoop {
     proportional: LagState<f32>,
     derivatives: [LagState<f32>; 2],
     integral: f32,
+    /// What is added to the output to hide a change of set, and fades.
+    transfer: f32,
+    /// The set and the output of the last step.
+    last: (u8, f32),
     preloads: u8,
     in_command: bool,
     /// The competing demand of the step before.
@@ -163,13 +170,13 @@ impl PressureLoop {
 
     /// The controller's output, while `rival` competes with it for the spool.
     fn step(&mut self, cycle: &mut Cycle, demand: i16, rival: i16) -> i16 {
-        let Tuning { set, area_ratio, .. } = &self.tuning;
+        let Tuning { set, set_number, fade, area_ratio, .. } = &self.tuning;
         let (actual, [spool, feed_forward, _]) = (cycle.require(self.actual), self.inputs);
         let damped = set.derivatives.map(|term| f32::from(actual) + term.spool_gain * spool);
         if cycle.starts() {
             (self.ramp, self.proportional) = (RampState::at(actual), LagState::default());
             (self.derivatives, self.integral) = (damped.map(LagState::at), 0.0);
-            self.in_command = false;
+            (self.in_command, self.transfer, self.last.0) = (false, 0.0, *set_number);
         }
 
         let before: i16 = self.ramp.output();
@@ -189,7 +196,14 @@ impl PressureLoop {
         let weight = if ramped > 0 { *area_ratio } else { 1.0 };
         let added = set.feed_forward * feed_forward + set.feed_forward_offset + feedback_derivative;
         let sum = weight * (proportional + self.integral + derivative);
-        let output = bounded(bounded(sum, set.pid_limits) + added, set.output_limits);
+        let own = bounded(bounded(sum, set.pid_limits) + added, set.output_limits);
+        self.transfer = if self.last.0 == *set_number {
+            self.transfer * (1.0 - fade)
+        } else {
+            self.last.1 - own
+        };
+        let output = bounded(own + self.transfer, set.output_limits);
+        self.last = (*set_number, output);
         // Limits would hide infinity.
         cycle.signal::<i32>(sum + added);
 
@@ -205,7 +219,7 @@ impl PressureLoop {
             ..self.signals
         };
         (self.signals.deviation.value, self.rival) = (deviation, rival);
-        self.integrate(deviation.into(), is_reduced, sum + added - output);
+        self.integrate(deviation.into(), is_reduced, sum + added - own);
         self.signals.output
     }
 

@@ -23,6 +23,9 @@ use crate::{
     tools::Tap,
 };
 
+/// The time constant with which the output of one parameter set gives way to that of the next.
+const TRANSFER_SECONDS: f32 = 0.02;
+
 /// A pressure controller with 16 parameter sets, one of which is active. With an interface for
 /// each chamber of a cylinder it controls force.
 ///
@@ -184,6 +187,8 @@ impl<D: ObjectDictionary> Part for PressureController<D> {
         }
         Ok(Tuning {
             set: self.sets.build(self.active_set, period)?,
+            set_number: self.active_set,
+            fade: (period.as_seconds::<f32>() / TRANSFER_SECONDS).min(1.0),
             filter: self.filter(period)?,
             area_ratio: self.area_ratio(),
             preload_gain: self.preload_gain,

@@ -103,7 +103,7 @@ fn a_set_with_a_hydraulic_capacity_tunes_itself() {
 }
 
 #[test]
-fn each_of_the_16_sets_is_used_when_it_is_active() {
+fn each_of_the_16_sets_takes_over_without_a_bump() {
     let mut axis = Axis::commissioned(4);
     (1..=16).for_each(|set| {
         axis.set_all(&[
@@ -113,9 +113,14 @@ fn each_of_the_16_sets_is_used_when_it_is_active() {
         ])
     });
     axis.start();
+    axis.run(1);
     for set in 1..=16 {
+        let before = axis.get(0x2418, 0);
         axis.set(0x2350, 0, set);
         axis.run(1);
+        // 100 counts, less the 5 % that a lag of 20 ms lets through in 1 ms.
+        assert_near(axis.get(0x2418, 0), before, 6.0);
+        axis.run(120);
         assert_eq!(axis.get(0x2418, 0), -100.0 * f64::from(set));
     }
 }
