@@ -4,5 +4,7 @@ mod client;
 mod dictionary;
 mod node;
 mod rare_types;
+#[cfg(feature = "serde")]
+mod serde;
 mod slcan;
 mod storage;

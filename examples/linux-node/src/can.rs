@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use canopen_core::{
     Duration, Instant,
-    can::{BitRate, ControllerState, Event, Frame, NmtState, Node},
+    can::{BitRate, ControllerState, Event, Frame, LedPattern, Leds, NmtState, Node},
 };
 use canopen_host::bus::{Bus, BusCondition, BusEvent};
 use valves::Simulated;
@@ -37,6 +37,7 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
         bus,
         local: LocalPort::open(setup.local_bus.as_ref(), &setup.log)?,
         unsent: None,
+        leds: None,
         next_time_stamp: Instant::ZERO,
         log: setup.log,
     };
@@ -67,6 +68,8 @@ struct Server<'a, P: Simulated> {
     local: Option<LocalPort<P>>,
     /// The frame that the bus had no room for.
     unsent: Option<Frame>,
+    /// What the indicators were last said to show.
+    leds: Option<Leds>,
     next_time_stamp: Instant,
     log: Log,
 }
@@ -165,6 +168,14 @@ impl<P: Simulated> Server<'_, P> {
         while let Some(event) = self.node.poll_event() {
             self.handle_event(event);
         }
+        let leds = self.node.leds();
+        if self.leds.replace(leds) != Some(leds) {
+            self.log.line(format_args!(
+                "LEDs: green {}, red {}",
+                in_words(leds.run),
+                in_words(leds.error)
+            ));
+        }
         Ok(())
     }
 
@@ -192,5 +203,13 @@ impl<P: Simulated> Server<'_, P> {
             Ok(()) => self.log.line(format_args!("the bit rate is {rate}")),
             Err(error) => self.log.line(format_args!("the bit rate is unchanged: {error}")),
         }
+    }
+}
+
+fn in_words(pattern: LedPattern) -> String {
+    match pattern {
+        LedPattern::Flashes(1) => "1 flash".into(),
+        LedPattern::Flashes(count) => format!("{count} flashes"),
+        steady => format!("{steady:?}").to_lowercase(),
     }
 }

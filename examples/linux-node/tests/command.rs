@@ -191,3 +191,14 @@ fn short_sdo_requests_are_answered_only_with_the_option() {
     let mut command = valve_node("serve --bus ethercat:absent0 --accept-short-sdo");
     assert_refused(&mut command, 1, ["only CAN", "leave --accept-short-sdo out"]);
 }
+
+#[test]
+fn the_log_shows_the_leds() {
+    let mut served = Served::new("serve --bus listen:127.0.0.1:0");
+    let mut master = served.bus.open().unwrap();
+    master.send(&NmtCommand::Stop.to_node(node(1))).unwrap();
+    let (lines, log) = std::sync::mpsc::channel();
+    let stdout = BufReader::new(served.process.stdout.take().unwrap());
+    std::thread::spawn(move || stdout.lines().try_for_each(|line| lines.send(line.unwrap())));
+    while !log.recv_timeout(PATIENCE).unwrap().ends_with("LEDs: green 1 flash, red off") {}
+}

@@ -1,0 +1,23 @@
+//! The `serde` feature.
+
+use canopen_core::{
+    can::{Frame, NodeId},
+    od::{I24, Quantity},
+};
+use serde_json::{from_str, json, to_value};
+
+#[test]
+fn values_have_their_natural_form() {
+    let frame: Frame = "701#05".parse().unwrap();
+    let values = (frame, NodeId::new(5).unwrap(), Quantity { value: I24::MIN });
+    let expected = json!(["701#05", 5, { "value": -8_388_608 }]);
+    assert_eq!(to_value(values).unwrap(), expected);
+    assert_eq!(from_str(&expected.to_string()).ok(), Some(values));
+}
+
+#[test]
+fn what_a_type_cannot_hold_is_refused() {
+    assert!(from_str::<NodeId>("128").is_err());
+    assert!(from_str::<I24>("8388608").is_err());
+    assert!(from_str::<Frame>(r#""701#010203040506070809""#).is_err());
+}
