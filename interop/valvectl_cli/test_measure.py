@@ -85,7 +85,9 @@ def test_nothing_is_written_before_the_answer_or_for_impossible_requests(bench):
     assert "±10 % around 0 % at 5 to 400 Hz" in ctl("sweep", code=2)
     assert "too large" in ctl("sweep", "-y", "--amplitude", "150%", "--offset", "80%", code=2)
     assert "at most 100.0 Hz" in ctl("sweep", "-y", "--via", "pdo", "--to", "200", code=2)
-    assert {frame[4:6] for frame in catch_up(bench) if frame.startswith("601#")} == {"40"}
+    upload, block_upload = 2, 5
+    requests = [frame for frame in catch_up(bench) if frame.startswith("601#")]
+    assert {int(frame[4:6], 16) >> 5 for frame in requests} == {upload, block_upload}
 
 
 def start_long_sweep(bench, ctl, via, **how):
