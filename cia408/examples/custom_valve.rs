@@ -1,8 +1,10 @@
-//! A spool valve with one parameter and one control mode of its own.
+//! A spool valve with one parameter and one control mode of its own, on CAN and on EtherCAT.
 
-use canopen_core::{AbortCode, ObjectDictionary, can::Communication};
+use canopen_core::can::{Communication, Node, NodeId};
+use canopen_core::{Instant, ObjectDictionary};
 use cia408::objects::{Gains, ValveChannel};
 use cia408::{ControlMode, Controller, Cycle, Device, Valve};
+use fieldbus_ethercat_coe::{State, SubDevice, software::Bench};
 
 /// Like spool position control, but the valve never opens further than its creep limit.
 const CREEP: ControlMode = ControlMode::new(-1);
@@ -10,6 +12,8 @@ const CREEP: ControlMode = ControlMode::new(-1);
 #[derive(ObjectDictionary)]
 struct MyValve {
     #[od(flatten, with(0x1000, default = 408))]
+    #[od(with(0x1600, default = [0x6040_0010, 0x6300_0110]))]
+    #[od(with(0x1A00, default = [0x6041_0010, 0x6301_0110]))]
     communication: Communication,
     #[od(flatten)]
     device: Device<MyValve>,
@@ -55,19 +59,36 @@ impl Valve for MyValve {
     }
 }
 
-fn main() -> Result<(), AbortCode> {
-    let (mut valve, mut controller) = (MyValve::new(), Controller::<MyValve>::new());
-    valve.write(0x6043, 0, CREEP.number())?;
-    valve.write(0x6300, 1, 8192_i16)?;
-    valve.write(0x6040, 0, 7_u16)?;
-
-    let mut position = 0.0;
+/// A tenth of a second at 10 kHz, with a spool that follows the coil current.
+fn settle(valve: &mut MyValve) {
+    let (mut controller, mut position) = (Controller::<MyValve>::new(), 0.0);
     for _ in 0..1000 {
-        controller.exchange(&mut valve);
+        controller.exchange(valve);
         let current = controller.step(&Some(position as i16));
         position += 0.02 * (f32::from(current) - position);
     }
-    assert_eq!(valve.read(0x6301, 1), Ok(2000_i16));
-    println!("The spool stands at its creep limit of {}.", valve.creep_limit);
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let (mut node, now) = (Node::new(MyValve::new(), NodeId::new(1)), Instant::ZERO);
+    // Control mode -1; start; control word 7 and a setpoint of 8192.
+    for frame in ["601#2F436000FF000000", "000#0101", "201#07000020"] {
+        while node.poll_transmit(now).is_some() {}
+        node.handle_frame(now, &frame.parse()?);
+    }
+    settle(node.dictionary_mut());
+    let tpdo = node.poll_transmit(now).ok_or("no TPDO")?;
+    assert_eq!(tpdo.data()[2..], 2000_i16.to_le_bytes());
+    println!("CAN: {tpdo}");
+
+    let (mut bench, mut inputs) = (Bench::new(SubDevice::new(MyValve::new()))?, [0; 4]);
+    bench.go_to(State::Operational)?;
+    bench.write(0x6043, 0, CREEP.number())?;
+    bench.exchange(&[7, 0, 0, 0x20], &mut inputs)?;
+    settle(bench.subdevice.dictionary_mut());
+    bench.poll();
+    bench.exchange(&[7, 0, 0, 0x20], &mut inputs)?;
+    assert_eq!(inputs, tpdo.data());
+    println!("EtherCAT: {inputs:02X?}");
     Ok(())
 }
