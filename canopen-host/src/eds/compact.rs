@@ -51,6 +51,10 @@ pub(super) fn apply_lists(object: &mut Object, ini: &Ini<'_>, findings: &mut Fin
     each_line(object, ini.get(&Heading::Names(index)), findings, |entry, pair, _| {
         entry.name = read_entry::printable(pair.text());
     });
+    // An object without sub-indices and its entry have one name.
+    if let (false, [only]) = (object.object_type.has_subs(), &object.entries[..]) {
+        object.name.clone_from(&only.name);
+    }
     each_line(object, ini.get(&Heading::Denotations(index)), findings, |entry, pair, _| {
         if entry.key("Denotation").is_none() {
             entry.keys.retain(|(key, _)| !key.eq_ignore_ascii_case("Denotation"));

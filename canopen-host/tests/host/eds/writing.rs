@@ -53,6 +53,13 @@ fn a_section_means_the_same_after_control_characters_have_left_its_name() {
 }
 
 #[test]
+fn a_list_of_names_renames_a_variable_with_its_entry() {
+    let eds = read("[2000]\nParameterName=Old\nDataType=6\nAccessType=ro\n[2000Name]\n0=New");
+    assert_eq!((eds.objects()[0].name(), eds.entry(0x2000, 0).unwrap().name()), ("New", "New"));
+    assert_eq!(read(eds.to_string()).objects(), eds.objects());
+}
+
+#[test]
 fn empty_names_stay_empty() {
     let eds = read(
         "[2000]\nParameterName=\"\"\nObjectType=9\n[2000sub0]\nParameterName=\u{1}\nAccessType=ro",
