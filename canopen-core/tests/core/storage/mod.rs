@@ -120,6 +120,17 @@ fn a_blank_store_gives_defaults_and_is_left_alone() {
     assert_eq!((loaded(&mut flash).limits.upper, flash.bytes_written), (100, 0));
 }
 
+/// Four erased bytes have an erased checksum, so the store takes them for a set once damage looks
+/// like their seal.
+#[test]
+fn a_sealed_set_of_erased_bytes_is_damage() {
+    let mut flash = saved(1);
+    flash::save(&mut flash.power_up(), &[0xFF; 4]).unwrap();
+    let (device, _, event) = boot::<Device>(&mut flash);
+    assert_eq!((event, device.groups()), (StorageEvent::Lost(StoreError::Damaged), [0; 3]));
+    assert!(device.errors.is_active(0x6310));
+}
+
 #[test]
 fn a_reset_loads_its_area_and_no_more() {
     let mut flash = saved(1);
