@@ -4,7 +4,7 @@ use canopen_core::can::{Communication, Node, NodeId};
 use canopen_core::{Instant, ObjectDictionary};
 use cia408::objects::{Gains, ValveChannel};
 use cia408::{ControlMode, Controller, Cycle, Device, Valve};
-use fieldbus_ethercat_coe::{State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, SubDevice, software::Bench};
 
 /// Like spool position control, but the valve never opens further than its creep limit.
 const CREEP: ControlMode = ControlMode::new(-1);
@@ -82,7 +82,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("CAN: {tpdo}");
 
     let (mut bench, mut inputs) = (Bench::new(SubDevice::new(MyValve::new()))?, [0; 4]);
-    bench.go_to(State::Operational)?;
+    bench.go_to(AlState::Operational)?;
     bench.write(0x6043, 0, CREEP.number())?;
     bench.exchange(&[7, 0, 0, 0x20], &mut inputs)?;
     settle(bench.subdevice.dictionary_mut());

@@ -5,7 +5,7 @@ use canopen_core::{
     program::{ProgramError, ProgramSink},
 };
 
-use crate::{State, mailbox::Refusal, wire::Writer};
+use crate::{AlState, MailboxProtocols, mailbox::Refusal, protocols::FoeServer, wire::Writer};
 
 const READ: u16 = 1;
 const WRITE: u16 = 2;
@@ -75,14 +75,14 @@ impl<P: ProgramSink> Foe<P> {
 
     /// Accepts only the file of this name.
     #[must_use]
-    pub const fn file_name(mut self, name: &'static str) -> Self {
+    pub const fn with_file_name(mut self, name: &'static str) -> Self {
         self.file_name = Some(name);
         self
     }
 
     /// Accepts only this password. It travels in the clear, so it guards against mistakes only.
     #[must_use]
-    pub const fn password(mut self, password: u32) -> Self {
+    pub const fn with_password(mut self, password: u32) -> Self {
         self.password = Some(password);
         self
     }
@@ -94,8 +94,8 @@ impl<P: ProgramSink> Foe<P> {
         self
     }
 
-    fn open(&mut self, state: State, password: u32, name: &[u8]) -> nb::Result<u32, Code> {
-        if self.bootstrap_only && state != State::Bootstrap {
+    fn open(&mut self, state: AlState, password: u32, name: &[u8]) -> nb::Result<u32, Code> {
+        if self.bootstrap_only && state != AlState::Bootstrap {
             return Err(BOOT_ONLY.into());
         }
         let name = name.strip_suffix(&[0]).unwrap_or(name);
@@ -168,47 +168,15 @@ fn to_code(error: nb::Error<ProgramError>) -> nb::Error<Code> {
     })
 }
 
-/// Stands for the lack of FoE, and with it of the BOOT state.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct NoFoe;
+impl<P: ProgramSink> MailboxProtocols for Foe<P> {}
 
-/// [`Foe`] or [`NoFoe`].
-#[expect(private_bounds, reason = "the supertrait seals it")]
-pub trait FileAccess: Server {}
-
-impl FileAccess for NoFoe {}
-impl<P: ProgramSink> FileAccess for Foe<P> {}
-
-pub(crate) trait Server {
-    const SUPPORTED: bool = false;
-
-    fn serve(
-        &mut self,
-        _: Instant,
-        _: State,
-        _: bool,
-        _: &[u8],
-        _: &mut Writer,
-    ) -> Result<(), Refusal> {
-        Err(Refusal::UnsupportedProtocol)
-    }
-
-    /// In INIT: drops an unfinished file, or starts a finished one.
-    fn conclude(&mut self, _is_locked: bool) -> nb::Result<(), ProgramError> {
-        Ok(())
-    }
-}
-
-impl Server for NoFoe {}
-
-impl<P: ProgramSink> Server for Foe<P> {
+impl<P: ProgramSink> FoeServer for Foe<P> {
     const SUPPORTED: bool = true;
 
     fn serve(
         &mut self,
         now: Instant,
-        state: State,
+        state: AlState,
         is_locked: bool,
         request: &[u8],
         reply: &mut Writer,

@@ -6,7 +6,7 @@ use core::fmt;
 
 use embedded_hal::spi::{Operation, SpiDevice};
 
-use crate::{Controller, registers::RAM, wire};
+use crate::{Esc, registers::RAM, wire};
 
 const WRITE: u8 = 0x02;
 const FAST_READ: u8 = 0x0B;
@@ -196,7 +196,7 @@ fn register_size(address: u16, length: usize) -> usize {
     }
 }
 
-impl<S: SpiDevice> Controller for Lan9252<S> {
+impl<S: SpiDevice> Esc for Lan9252<S> {
     type Error = Error<S::Error>;
 
     fn read(&mut self, mut address: u16, mut bytes: &mut [u8]) -> Result<(), Self::Error> {

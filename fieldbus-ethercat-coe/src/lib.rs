@@ -3,14 +3,15 @@
 #![forbid(unsafe_code)]
 
 mod coe;
-mod controller;
 mod description;
+mod esc;
 mod foe;
 pub mod lan9252;
 mod layout;
 mod mailbox;
 mod objects;
 mod process_data;
+mod protocols;
 mod registers;
 pub mod software;
 mod state;
@@ -18,9 +19,10 @@ mod subdevice;
 mod sync;
 mod wire;
 
-pub use controller::Controller;
 pub use description::{Description, SiiError};
-pub use foe::{FileAccess, Foe, NoFoe};
-pub use state::{State, StatusCode};
+pub use esc::Esc;
+pub use foe::Foe;
+pub use protocols::{CoeOnly, MailboxProtocols};
+pub use state::{AlState, StatusCode};
 pub use subdevice::{Event, SubDevice};
 pub use sync::SyncMode;

@@ -1,7 +1,7 @@
 //! The mailbox link layer: counters, repeats and error replies.
 
 use crate::{
-    controller::Pdi,
+    esc::Pdi,
     registers::{RAM, sm},
     wire::{self, Writer},
 };
@@ -29,7 +29,7 @@ pub(crate) enum Refusal {
 }
 
 /// The protocols above the link layer. Each leaves its reply in the writer, or nothing.
-pub(crate) trait Protocols {
+pub(crate) trait Dispatch {
     fn serve(&mut self, protocol: u8, request: &[u8], reply: &mut Writer) -> Result<(), Refusal>;
 
     /// The request that was pending will not be served again.
@@ -108,7 +108,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     }
 
     /// Serves at most one request and posts at most one new message.
-    pub(crate) fn poll(&mut self, pdi: &mut dyn Pdi, arrived: bool, above: &mut impl Protocols) {
+    pub(crate) fn poll(&mut self, pdi: &mut dyn Pdi, arrived: bool, above: &mut impl Dispatch) {
         self.follow_delivery(pdi);
         if self.link.outgoing == Outgoing::None {
             if arrived {
@@ -150,7 +150,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     }
 
     /// A new request replaces one that is still pending: the master has given up on that.
-    fn receive(&mut self, pdi: &mut dyn Pdi, above: &mut impl Protocols) {
+    fn receive(&mut self, pdi: &mut dyn Pdi, above: &mut impl Dispatch) {
         if !pdi.read(RAM, &mut self.request) {
             self.link.has_request = false;
             return;
@@ -164,7 +164,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
         self.link.received_counter = counter;
     }
 
-    fn compose(&mut self, above: &mut impl Protocols) {
+    fn compose(&mut self, above: &mut impl Dispatch) {
         let Some((header, body)) = self.outgoing.split_first_chunk_mut::<HEADER>() else { return };
         let mut message = Writer::new(body);
         let (mut protocol, mut address) = (protocol::COE, [0; 2]);

@@ -8,7 +8,7 @@ use heapless::Vec;
 
 use crate::{
     StatusCode,
-    controller::Pdi,
+    esc::Pdi,
     objects::{Objects, Side},
     registers::{self as reg, sm, sm::Settings},
     wire,

@@ -6,7 +6,8 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub enum State {
+#[repr(u8)]
+pub enum AlState {
     /// INIT: only the controller's registers answer.
     Init = 1,
     /// PREOP: the mailbox works.
@@ -19,7 +20,7 @@ pub enum State {
     Operational = 8,
 }
 
-impl State {
+impl AlState {
     pub(crate) const fn from_bits(bits: u8) -> Option<Self> {
         match bits {
             1 => Some(Self::Init),
@@ -36,7 +37,7 @@ impl State {
     }
 }
 
-impl fmt::Display for State {
+impl fmt::Display for AlState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Init => "INIT",

@@ -7,7 +7,7 @@ use canopen_core::{
 
 use crate::{
     StatusCode,
-    controller::Pdi,
+    esc::Pdi,
     registers::{self as reg, event, sm},
 };
 

@@ -5,11 +5,11 @@ use std::hint::black_box;
 use benches::ours::Usual;
 use canopen_core::ObjectDictionary;
 use criterion::Criterion;
-use fieldbus_ethercat_coe::{State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, SubDevice, software::Bench};
 
 pub fn bench(criterion: &mut Criterion) {
     let mut bench = Bench::new(SubDevice::new(Usual::new())).expect("an SII image");
-    bench.go_to(State::Operational).expect("the way to OP");
+    bench.go_to(AlState::Operational).expect("the way to OP");
     let mut group = criterion.benchmark_group("ethercat");
     group.bench_function("process_cycle", |bencher| {
         bencher.iter(|| {

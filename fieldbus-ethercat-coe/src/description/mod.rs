@@ -32,7 +32,7 @@ use crate::{
 ///     closed: bool,
 /// }
 ///
-/// let description = SubDevice::new(Switch::new()).describe().vendor_name("Nuts & Bolts");
+/// let description = SubDevice::new(Switch::new()).describe().with_vendor_name("Nuts & Bolts");
 /// assert!(description.esi().to_string().contains("<Name>Nuts &amp; Bolts</Name>"));
 ///
 /// let mut eeprom = [0; 2048];
@@ -49,7 +49,7 @@ pub struct Description<'a> {
     name: String<64>,
     vendor_name: &'a str,
     group: &'a str,
-    controller_words: [u16; 4],
+    esc_words: [u16; 4],
     eeprom_size: u32,
     mailbox_size: u16,
     has_foe: bool,
@@ -76,7 +76,7 @@ impl Description<'_> {
             name: name.try_into().unwrap_or_default(),
             vendor_name: "Unnamed vendor",
             group: "Devices",
-            controller_words: [0x0E80, 0x0E00, 0, 0],
+            esc_words: [0x0E80, 0x0E00, 0, 0],
             eeprom_size: 2048,
             mailbox_size,
             has_foe,
@@ -88,14 +88,14 @@ impl Description<'_> {
 impl<'a> Description<'a> {
     /// Names the vendor in the ESI.
     #[must_use]
-    pub const fn vendor_name(mut self, name: &'a str) -> Self {
+    pub const fn with_vendor_name(mut self, name: &'a str) -> Self {
         self.vendor_name = name;
         self
     }
 
     /// Names the group under which a configuration tool lists the device.
     #[must_use]
-    pub const fn group(mut self, name: &'a str) -> Self {
+    pub const fn with_group(mut self, name: &'a str) -> Self {
         self.group = name;
         self
     }
@@ -105,14 +105,14 @@ impl<'a> Description<'a> {
     /// For DC mode, SYNC0 must raise an AL event (bit 11 of the second word) and wait to be
     /// acknowledged (the third word is 0).
     #[must_use]
-    pub const fn controller_words(mut self, words: [u16; 4]) -> Self {
-        self.controller_words = words;
+    pub const fn with_esc_words(mut self, words: [u16; 4]) -> Self {
+        self.esc_words = words;
         self
     }
 
     /// Sets the EEPROM's size in kilobits, in place of 16.
     #[must_use]
-    pub const fn eeprom_kilobits(mut self, kilobits: u16) -> Self {
+    pub const fn with_eeprom_kilobits(mut self, kilobits: u16) -> Self {
         self.eeprom_size = kilobits as u32 * 128;
         self
     }
@@ -166,7 +166,7 @@ impl<'a> Description<'a> {
 
     /// The first seven words of the SII. The alias is 0.
     fn configuration(&self) -> [u8; 14] {
-        crate::wire::array(self.controller_words.map(u16::to_le_bytes).as_flattened(), 0)
+        crate::wire::array(self.esc_words.map(u16::to_le_bytes).as_flattened(), 0)
     }
 
     /// The start and length of both mailboxes.

@@ -13,7 +13,7 @@ use canopen_core::{
 
 use self::assignment::Assignment;
 pub(crate) use self::view::{View, entry, is_backup, is_configuration, is_setting};
-use crate::{State, StatusCode, registers::sm, sync::SyncParameters, wire};
+use crate::{AlState, StatusCode, registers::sm, sync::SyncParameters, wire};
 
 // The error codes of the emergencies that the SubDevice itself raises.
 const PROCESS_DATA_LATE: u16 = 0x8250;
@@ -76,7 +76,7 @@ pub(crate) struct Own {
 /// `repr(C)` keeps the large field last here and elsewhere: short offsets make short instructions.
 #[repr(C)]
 pub(crate) struct Objects<D> {
-    pub(crate) state: State,
+    pub(crate) state: AlState,
     pub(crate) own: Own,
     pub(crate) device: D,
 }
@@ -92,7 +92,7 @@ impl<D: ObjectDictionary> Objects<D> {
             output_timing: SyncParameters::new(),
             input_timing: SyncParameters::new(),
         };
-        Self { state: State::Init, own, device }
+        Self { state: AlState::Init, own, device }
     }
 
     pub(crate) fn view(&self) -> &'static View {
@@ -185,7 +185,7 @@ impl<D: ObjectDictionary> Objects<D> {
         sub_index: u8,
         word: u32,
     ) -> Result<(), AbortCode> {
-        if self.state != State::PreOperational {
+        if self.state != AlState::PreOperational {
             return Err(AbortCode::DEVICE_STATE);
         }
         let value = word as u16;
@@ -222,15 +222,16 @@ impl<D: ObjectDictionary> Objects<D> {
     }
 
     /// Tells the dictionary's link and error state about a new state or error.
-    pub(crate) fn enter(&mut self, state: State, error: Option<StatusCode>) {
-        let is_reset = core::mem::replace(&mut self.state, state) != state && state == State::Init;
+    pub(crate) fn enter(&mut self, state: AlState, error: Option<StatusCode>) {
+        let is_reset =
+            core::mem::replace(&mut self.state, state) != state && state == AlState::Init;
         let loss = match error {
             Some(StatusCode::WATCHDOG) => LinkLoss::WATCHDOG,
             Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC) => LinkLoss::SYNC,
             _ => LinkLoss::empty(),
         };
         if let Some(link) = objects::link(&mut self.device) {
-            link.set_exchanging(state == State::Operational);
+            link.set_exchanging(state == AlState::Operational);
             // A device that was started by SDO must not run on without a mailbox.
             link.lose(if is_reset { LinkLoss::RESET } else { LinkLoss::empty() });
             link.recover(LinkLoss::RESET | LinkLoss::WATCHDOG | LinkLoss::SYNC);

@@ -4,9 +4,9 @@ use core::fmt;
 
 use canopen_core::{AbortCode, Duration, Instant, ObjectDictionary, od::ObjectValue};
 
-use super::SoftwareController;
+use super::SoftwareEsc;
 use crate::{
-    FileAccess, NoFoe, SiiError, State, StatusCode, SubDevice,
+    AlState, CoeOnly, MailboxProtocols, SiiError, StatusCode, SubDevice,
     mailbox::{self, protocol},
     objects::Side,
     registers::{self as reg, al, sm, sm::Settings},
@@ -16,15 +16,15 @@ use crate::{
 /// Tests a device without a network: a master that sets it up, exchanges process data and reads
 /// and writes numbers, on a clock that moves only when told to.
 ///
-/// For all else, use the [`controller`](Self::controller)'s frames and registers. The crate's front
+/// For all else, use the [`esc`](Self::esc)'s frames and registers. The crate's front
 /// page has an example.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Bench<D: ObjectDictionary, F: FileAccess = NoFoe, const MAILBOX: usize = 128> {
+pub struct Bench<D: ObjectDictionary, F: MailboxProtocols = CoeOnly, const MAILBOX: usize = 128> {
     /// The device under test.
     pub subdevice: SubDevice<D, F, MAILBOX>,
     /// Its controller.
-    pub controller: SoftwareController,
+    pub esc: SoftwareEsc,
     now: Instant,
     sync_managers: [Settings; 4],
     counter: u8,
@@ -55,16 +55,13 @@ impl fmt::Display for BenchError {
 
 impl core::error::Error for BenchError {}
 
-impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILBOX> {
+impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> Bench<D, F, MAILBOX> {
     /// Powers the device up in INIT, with its own SII image in the EEPROM.
     pub fn new(mut subdevice: SubDevice<D, F, MAILBOX>) -> Result<Self, SiiError> {
-        let description = subdevice.describe().eeprom_kilobits(32);
-        let controller = SoftwareController::new(
-            description.write_sii(&mut [0; SoftwareController::EEPROM_SIZE])?,
-        );
+        let description = subdevice.describe().with_eeprom_kilobits(32);
+        let esc = SoftwareEsc::new(description.write_sii(&mut [0; SoftwareEsc::EEPROM_SIZE])?);
         let sync_managers = description.sync_managers();
-        let mut bench =
-            Self { subdevice, controller, now: Instant::ZERO, sync_managers, counter: 0 };
+        let mut bench = Self { subdevice, esc, now: Instant::ZERO, sync_managers, counter: 0 };
         bench.poll();
         Ok(bench)
     }
@@ -76,21 +73,21 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
 
     /// Polls the SubDevice once.
     pub fn poll(&mut self) {
-        let Ok(()) = self.subdevice.poll(self.now, &mut self.controller);
+        let Ok(()) = self.subdevice.poll(self.now, &mut self.esc);
     }
 
     /// Lets time pass, and then polls once. A long step is a firmware that stalls, as the PDI
     /// watchdog sees it.
     pub fn advance(&mut self, span: Duration) {
         self.now += span;
-        self.controller.advance(self.now);
+        self.esc.advance_to(self.now);
         self.poll();
     }
 
     /// Acknowledges any error and takes the device to a state, through those between, setting the
     /// SyncManagers up on the way as a master does.
-    pub fn go_to(&mut self, target: State) -> Result<(), BenchError> {
-        use State::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
+    pub fn go_to(&mut self, target: AlState) -> Result<(), BenchError> {
+        use AlState::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
 
         loop {
             let next = match (self.subdevice.state(), target) {
@@ -111,7 +108,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
                 }
                 _ => {}
             }
-            self.controller.master_write(reg::AL_CONTROL, &[next as u8 | al::ERROR, 0]);
+            self.esc.master_write(reg::AL_CONTROL, &[next as u8 | al::ERROR, 0]);
             self.poll();
             match self.subdevice.error() {
                 Some(code) => return Err(BenchError::Status(code)),
@@ -126,8 +123,8 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
         let [.., to_device, from_device] = self.sync_managers;
         let went_through = (outputs.len(), inputs.len())
             == (to_device.length.into(), from_device.length.into())
-            && (outputs.is_empty() || self.controller.master_write(to_device.start, outputs))
-            && (inputs.is_empty() || self.controller.master_read(from_device.start, inputs));
+            && (outputs.is_empty() || self.esc.master_write(to_device.start, outputs))
+            && (inputs.is_empty() || self.esc.master_read(from_device.start, inputs));
         self.poll();
         if went_through { Ok(()) } else { Err(BenchError::NoAnswer) }
     }
@@ -165,7 +162,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
         writer.u32(payload.len() as u16 as u32);
         writer.bytes(&[0, self.counter << 4 | protocol & 0x0F]);
         writer.bytes(payload);
-        let was_taken = self.controller.master_write(self.sync_managers[0].start, &message);
+        let was_taken = self.esc.master_write(self.sync_managers[0].start, &message);
         self.poll();
         if was_taken { Ok(()) } else { Err(BenchError::NoAnswer) }
     }
@@ -174,7 +171,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
     pub fn receive(&mut self) -> Option<[u8; MAILBOX]> {
         self.poll();
         let mut message = [0; MAILBOX];
-        self.controller.master_read(self.sync_managers[1].start, &mut message).then_some(message)
+        self.esc.master_read(self.sync_managers[1].start, &mut message).then_some(message)
     }
 
     /// The answer from its command on.
@@ -223,7 +220,7 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> Bench<D, F, MAILB
             (0..).zip(self.sync_managers).filter(|(number, _)| numbers.contains(number))
         {
             let settings = Settings { activate: u8::from(settings.length > 0), ..settings };
-            self.controller.master_write(sm::register(number, 0), &settings.to_bytes());
+            self.esc.master_write(sm::register(number, 0), &settings.to_bytes());
         }
     }
 }

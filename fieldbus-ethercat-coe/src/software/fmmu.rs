@@ -1,6 +1,6 @@
 //! FMMUs: bit ranges of the logical address space, mapped to the controller's memory.
 
-use super::{FMMU_COUNT, Side, SoftwareController};
+use super::{FMMU_COUNT, Side, SoftwareEsc};
 use crate::{registers::FMMUS, wire};
 
 const READS: u8 = 1;
@@ -14,7 +14,7 @@ struct Piece {
     count: usize,
 }
 
-impl SoftwareController {
+impl SoftwareEsc {
     pub(super) fn logical_read(&mut self, address: u32, data: &mut [u8]) -> bool {
         let mut accepted = false;
         for piece in self.pieces(READS, address, data.len()) {

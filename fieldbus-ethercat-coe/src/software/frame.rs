@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::{DL_CONTROL, ERROR_COUNTERS, SoftwareController};
+use super::{DL_CONTROL, ERROR_COUNTERS, SoftwareEsc};
 use crate::{
     registers::{STATION_ADDRESS, STATION_ALIAS},
     wire,
@@ -37,7 +37,7 @@ impl fmt::Display for FrameError {
 
 impl core::error::Error for FrameError {}
 
-impl SoftwareController {
+impl SoftwareEsc {
     /// Runs the datagrams of an Ethernet frame (without its checksum), and turns it into the frame
     /// to send back. After an error the frame has had no effect, and is not to be sent.
     pub fn handle_frame(&mut self, frame: &mut [u8]) -> Result<(), FrameError> {

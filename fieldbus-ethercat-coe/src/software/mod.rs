@@ -1,6 +1,6 @@
 //! An EtherCAT SubDevice controller in software, and a test bench around it.
 //!
-//! [`SoftwareController`] does what the chip does: it answers Ethernet frames and keeps the
+//! [`SoftwareEsc`] does what the chip does: it answers Ethernet frames and keeps the
 //! registers, SyncManagers, FMMUs, EEPROM, watchdogs and distributed clock. Put it on a raw socket
 //! to meet a real master. [`Bench`] adds a small master and a fake clock, for unit tests.
 
@@ -28,7 +28,7 @@ use self::{
     watchdog::Watchdogs,
 };
 use crate::{
-    Controller,
+    Esc,
     registers::{self as reg, event, sm},
     wire,
 };
@@ -53,21 +53,21 @@ enum Side {
 /// the end of its line.
 ///
 /// ```
-/// use fieldbus_ethercat_coe::software::SoftwareController;
+/// use fieldbus_ethercat_coe::software::SoftwareEsc;
 ///
-/// let mut controller = SoftwareController::new(&[]);
+/// let mut esc = SoftwareEsc::new(&[]);
 /// let mut frame = [
 ///     &[0xFF; 6][..], &[0x10; 6], &[0x88, 0xA4],  // Ethernet
 ///     &[13, 0x10],                                // 13 bytes of datagrams
 ///     &[7, 0, 0, 0, 0x30, 0x01, 1, 0, 0, 0],      // broadcast read of the AL status
 ///     &[0], &[0, 0],                              // data, working counter
 /// ].concat();
-/// controller.handle_frame(&mut frame)?;
+/// esc.handle_frame(&mut frame)?;
 /// assert_eq!(frame[26..], [1, 1, 0]); // INIT, from one device
 /// # Ok::<(), fieldbus_ethercat_coe::software::FrameError>(())
 /// ```
 #[derive(Clone)]
-pub struct SoftwareController {
+pub struct SoftwareEsc {
     memory: Memory,
     eeprom: [u8; Self::EEPROM_SIZE],
     buffers: [Buffers; SM_COUNT as usize],
@@ -76,23 +76,23 @@ pub struct SoftwareController {
     nanos: u64,
 }
 
-impl fmt::Debug for SoftwareController {
+impl fmt::Debug for SoftwareEsc {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SoftwareController")
+        f.debug_struct("SoftwareEsc")
             .field("station_address", &self.memory.u16(reg::STATION_ADDRESS))
             .field("al_status", &self.memory.u16(reg::AL_STATUS))
             .finish_non_exhaustive()
     }
 }
 
-impl SoftwareController {
+impl SoftwareEsc {
     /// The bytes in the EEPROM.
     pub const EEPROM_SIZE: usize = 4096;
 
     /// A controller just after power-up, whose EEPROM begins with this SII image. As on a chip, a
     /// blank or corrupt image shows as a checksum error, and the master can write a better one.
     pub fn new(sii: &[u8]) -> Self {
-        let mut controller = Self {
+        let mut esc = Self {
             memory: Memory::new(),
             eeprom: [0xFF; Self::EEPROM_SIZE],
             buffers: Default::default(),
@@ -100,7 +100,7 @@ impl SoftwareController {
             clock: Clock::default(),
             nanos: 0,
         };
-        let memory = &mut controller.memory;
+        let memory = &mut esc.memory;
         // Two MII ports, and a distributed clock of 64 bits. The type is no real chip's.
         memory.set(0, &[0xFE, 1, 0, 0, FMMU_COUNT as u8, SM_COUNT as u8, 4, 0x0F, 0x0C, 0]);
         // A link on port 0; the other ports are closed.
@@ -108,9 +108,9 @@ impl SoftwareController {
         memory.set(reg::AL_CONTROL, &[1]);
         memory.set(reg::AL_STATUS, &[1]);
         Watchdogs::power_up(memory);
-        wire::copy(&mut controller.eeprom, sii);
-        eeprom::power_up(memory, &controller.eeprom);
-        controller
+        wire::copy(&mut esc.eeprom, sii);
+        eeprom::power_up(memory, &esc.eeprom);
+        esc
     }
 
     /// The EEPROM, with whatever the master has written to it.
@@ -119,7 +119,7 @@ impl SoftwareController {
     }
 
     /// Lets time pass: watchdogs expire and SYNC0 pulses. Time does not go back.
-    pub fn advance(&mut self, now: Instant) {
+    pub fn advance_to(&mut self, now: Instant) {
         self.nanos = self.nanos.max(now.as_micros().saturating_mul(1000));
         self.watchdogs.update(&mut self.memory, self.nanos);
         self.clock.update(&mut self.memory, self.nanos);
@@ -150,7 +150,7 @@ impl SoftwareController {
         {
             self.clock.steer(&mut self.memory, self.nanos, u32::from_le_bytes(*time));
         }
-        self.advance(Instant::ZERO);
+        self.advance_to(Instant::ZERO);
         accepted
     }
 
@@ -236,7 +236,7 @@ fn is_writable(side: Side, address: u16) -> bool {
     address >= 0x0F80 || if side == Side::Master { by_master } else { by_pdi }
 }
 
-impl Controller for SoftwareController {
+impl Esc for SoftwareEsc {
     type Error = Infallible;
 
     fn read(&mut self, address: u16, bytes: &mut [u8]) -> Result<(), Infallible> {

@@ -1,6 +1,6 @@
 //! SyncManagers: mailboxes and triple buffers in the process RAM.
 
-use super::{SM_COUNT, Side, SoftwareController, memory};
+use super::{SM_COUNT, Side, SoftwareEsc, memory};
 use crate::registers::{
     SYNC_MANAGERS, event,
     sm::{self, Settings},
@@ -54,7 +54,7 @@ impl Buffers {
     }
 }
 
-impl SoftwareController {
+impl SoftwareEsc {
     fn settings(&self, number: u16) -> Settings {
         Settings::from_bytes(self.memory.get(sm::register(number, 0)))
     }

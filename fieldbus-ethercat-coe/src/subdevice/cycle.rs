@@ -4,8 +4,8 @@ use canopen_core::ObjectDictionary;
 
 use super::Core;
 use crate::{
-    State, StatusCode, SyncMode,
-    controller::Pdi,
+    AlState, StatusCode, SyncMode,
+    esc::Pdi,
     objects::Side,
     registers::{self as reg, event, sm},
     sync::Micros,
@@ -61,7 +61,7 @@ impl<D: ObjectDictionary> Core<D> {
         }
         let outputs_due = self.is_due(Side::Outputs, now, events)?;
         let inputs_due = self.is_due(Side::Inputs, now, events)?;
-        let trusts_outputs = self.objects.state == State::Operational
+        let trusts_outputs = self.objects.state == AlState::Operational
             && self.watch.check(pdi, events, self.process_data.feeds_watchdog())?;
         if outputs_due && events & event::sm(sm::OUTPUTS) != 0 {
             self.events.outputs |=
@@ -78,7 +78,7 @@ impl<D: ObjectDictionary> Core<D> {
         if !self.process_data.sides[side as usize].is_used() {
             return Ok(false);
         }
-        let is_operational = self.objects.state == State::Operational;
+        let is_operational = self.objects.state == AlState::Operational;
         let timing = self.objects.timing(side);
         let is_due = timing.begins_cycle(now, events, side.sync_manager());
         self.events.sync |= is_due && timing.sync_mode() != SyncMode::FreeRun;

@@ -8,13 +8,14 @@ use core::fmt;
 use canopen_core::{Duration, Instant, ObjectDictionary, program::ProgramSink};
 
 use crate::{
-    Controller, Description, FileAccess, Foe, NoFoe, State, StatusCode, SyncMode,
+    AlState, CoeOnly, Description, Esc, Foe, MailboxProtocols, StatusCode, SyncMode,
     coe::Coe,
-    controller::{Latching, Pdi},
-    foe::{self, Server},
-    mailbox::{Mailbox, Protocols, Refusal, protocol},
+    esc::{Latching, Pdi},
+    foe,
+    mailbox::{Dispatch, Mailbox, Refusal, protocol},
     objects::{Objects, Side},
     process_data::ProcessData,
+    protocols::FoeServer,
     registers::{self as reg, event, sm},
     sync::Micros,
     wire::Writer,
@@ -22,12 +23,13 @@ use crate::{
 
 /// Something that the application may want to know. The dictionary's own blocks need none of it:
 /// they learn of a lost master through their [`Link`](canopen_core::objects::Link).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Event {
     /// The state machine is now in this state.
-    StateChanged(State),
+    StateChanged(AlState),
     /// A change of state was refused, or an error forced one.
     Error(StatusCode),
     /// New outputs are in the dictionary.
@@ -48,10 +50,10 @@ struct Events {
 /// An EtherCAT SubDevice that serves the dictionary `D`.
 ///
 /// It owns no driver and no clock. Call [`poll`](Self::poll) in the main loop, at least once per
-/// bus cycle. `F` says whether it has FoE. `MAILBOX` is the size of each mailbox: an even number
-/// of bytes from 32 to 1024, of which the SubDevice holds three times as many.
+/// bus cycle. `F` names its [`MailboxProtocols`]. `MAILBOX` is the size of each mailbox: an even
+/// number of bytes from 32 to 1024, of which the SubDevice holds three times as many.
 #[repr(C)]
-pub struct SubDevice<D: ObjectDictionary, F = NoFoe, const MAILBOX: usize = 128> {
+pub struct SubDevice<D: ObjectDictionary, F = CoeOnly, const MAILBOX: usize = 128> {
     mailbox: Mailbox<MAILBOX>,
     core: Core<D>,
     foe: F,
@@ -85,7 +87,15 @@ impl<D: ObjectDictionary> SubDevice<D> {
             coe: Coe::new(),
             objects: Objects::new(dictionary),
         };
-        Self { mailbox: Mailbox::new(), core, foe: NoFoe }
+        Self { mailbox: Mailbox::new(), core, foe: CoeOnly }
+    }
+}
+
+impl<D: ObjectDictionary, const MAILBOX: usize> SubDevice<D, CoeOnly, MAILBOX> {
+    /// Adds FoE and the BOOT state.
+    #[must_use]
+    pub fn with_foe<P: ProgramSink>(self, foe: Foe<P>) -> SubDevice<D, Foe<P>, MAILBOX> {
+        SubDevice { core: self.core, mailbox: self.mailbox, foe }
     }
 }
 
@@ -101,13 +111,9 @@ impl<D: ObjectDictionary, P: ProgramSink, const MAILBOX: usize> SubDevice<D, Foe
     }
 }
 
-impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
-    /// Adds FoE and the BOOT state.
-    pub fn with_foe<P: ProgramSink>(self, foe: Foe<P>) -> SubDevice<D, Foe<P>, MAILBOX> {
-        SubDevice { core: self.core, mailbox: self.mailbox, foe }
-    }
-
+impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Changes the size of the mailboxes. Larger ones make FoE and long uploads faster.
+    #[must_use]
     pub fn with_mailbox<const SIZE: usize>(self) -> SubDevice<D, F, SIZE> {
         const { assert!(32 <= SIZE && SIZE <= 1024 && SIZE.is_multiple_of(2), "not a mailbox size") };
         SubDevice { core: self.core, mailbox: Mailbox::new(), foe: self.foe }
@@ -142,8 +148,13 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
         &mut self.core.objects.device
     }
 
+    /// Ends the SubDevice and gives the dictionary back.
+    pub fn into_dictionary(self) -> D {
+        self.core.objects.device
+    }
+
     /// The state.
-    pub const fn state(&self) -> State {
+    pub const fn state(&self) -> AlState {
         self.core.objects.state
     }
 
@@ -169,15 +180,11 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
     ///
     /// If the controller fails, the SubDevice falls to INIT, which the dictionary sees as a lost
     /// master. Keep polling: it tells the master as soon as the controller works again.
-    pub fn poll<C: Controller>(
-        &mut self,
-        now: Instant,
-        controller: &mut C,
-    ) -> Result<(), C::Error> {
-        let mut pdi = Latching { controller, result: Ok(()) };
+    pub fn poll<E: Esc>(&mut self, now: Instant, esc: &mut E) -> Result<(), E::Error> {
+        let mut pdi = Latching { esc, result: Ok(()) };
         self.run(now, &mut pdi);
         if pdi.result.is_err() {
-            self.core.fail(&mut pdi, State::Init, StatusCode::UNSPECIFIED);
+            self.core.fail(&mut pdi, AlState::Init, StatusCode::UNSPECIFIED);
             self.core.is_attached = false;
         }
         pdi.result
@@ -195,30 +202,30 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
 
     fn run(&mut self, now: Instant, pdi: &mut dyn Pdi) {
         if !core::mem::replace(&mut self.core.is_attached, true) {
-            self.core.enter(pdi, State::Init);
+            self.core.enter(pdi, AlState::Init);
             self.core.report(pdi, false);
         }
         let events = pdi.register(reg::AL_EVENT, 2) as u16;
         if self.state().has_process_data()
             && let Err(code) = self.core.exchange(now.as_micros() as Micros, pdi, events)
         {
-            self.core.fail(pdi, State::SafeOperational, code);
+            self.core.fail(pdi, AlState::SafeOperational, code);
         }
         if events & (event::AL_CONTROL | event::SM_CHANGED) != 0 {
             self.follow_master(now.as_micros() as Micros, pdi, events);
         }
-        if self.state() != State::Init {
+        if self.state() != AlState::Init {
             let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };
             self.mailbox.poll(pdi, events & event::sm(sm::REQUESTS) != 0, &mut services);
         } else if let Err(nb::Error::Other(_)) =
             self.foe.conclude(F::SUPPORTED && foe::is_locked(self.dictionary()))
         {
-            self.core.fail(pdi, State::Init, StatusCode::NO_FIRMWARE);
+            self.core.fail(pdi, AlState::Init, StatusCode::NO_FIRMWARE);
         }
     }
 }
 
-impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> fmt::Debug
+impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> fmt::Debug
     for SubDevice<D, F, MAILBOX>
 {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -236,12 +243,12 @@ struct Services<'a, D: ObjectDictionary, F> {
     now: Instant,
 }
 
-impl<D: ObjectDictionary, F: Server> Protocols for Services<'_, D, F> {
+impl<D: ObjectDictionary, F: FoeServer> Dispatch for Services<'_, D, F> {
     fn serve(&mut self, protocol: u8, request: &[u8], reply: &mut Writer) -> Result<(), Refusal> {
         let Core { objects, coe, .. } = self.core;
         coe.end_list();
         match protocol {
-            protocol::COE if objects.state != State::Bootstrap => {
+            protocol::COE if objects.state != AlState::Bootstrap => {
                 coe.serve(objects, request, reply)
             }
             protocol::FOE => {
@@ -257,7 +264,7 @@ impl<D: ObjectDictionary, F: Server> Protocols for Services<'_, D, F> {
     }
 
     fn volunteer(&mut self, message: &mut Writer) {
-        if self.core.objects.state != State::Bootstrap {
+        if self.core.objects.state != AlState::Bootstrap {
             self.core.coe.volunteer(&mut self.core.objects, message);
         }
     }

@@ -4,15 +4,15 @@ use canopen_core::ObjectDictionary;
 
 use super::{Core, SubDevice};
 use crate::{
-    FileAccess, State, StatusCode,
-    controller::Pdi,
+    AlState, MailboxProtocols, StatusCode,
+    esc::Pdi,
     objects::Side,
     process_data,
     registers::{self as reg, al, event, sm, sm::Settings},
     sync::Micros,
 };
 
-impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
+impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Acts on a request for a state, and on changed SyncManagers.
     #[inline(never)]
     pub(super) fn follow_master(&mut self, now: Micros, pdi: &mut dyn Pdi, events: u16) {
@@ -30,26 +30,28 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
         };
 
         if let Some(control) = control {
-            let target = State::from_bits(control & al::STATE);
-            if self.core.error.is_none() || control & al::ERROR != 0 || target == Some(State::Init)
+            let target = AlState::from_bits(control & al::STATE);
+            if self.core.error.is_none()
+                || control & al::ERROR != 0
+                || target == Some(AlState::Init)
             {
                 self.core.error = None;
                 match self.prepare(now, pdi, target, has_mailbox, &setup) {
                     Ok(target) => self.core.enter(pdi, target),
-                    Err(code) if self.state() == State::Operational => {
-                        self.core.fail(pdi, State::SafeOperational, code);
+                    Err(code) if self.state() == AlState::Operational => {
+                        self.core.fail(pdi, AlState::SafeOperational, code);
                     }
                     Err(code) => self.core.fail(pdi, self.state(), code),
                 }
                 self.core.report(pdi, control & al::DEVICE_ID != 0);
             }
         }
-        if self.state() != State::Init && !has_mailbox {
-            self.core.fail(pdi, State::Init, mailbox_error(self.state()));
+        if self.state() != AlState::Init && !has_mailbox {
+            self.core.fail(pdi, AlState::Init, mailbox_error(self.state()));
         } else if self.state().has_process_data()
             && let Err(code) = self.core.process_data.accept(pdi, &setup)
         {
-            self.core.fail(pdi, State::PreOperational, code);
+            self.core.fail(pdi, AlState::PreOperational, code);
         }
     }
 
@@ -58,11 +60,11 @@ impl<D: ObjectDictionary, F: FileAccess, const MAILBOX: usize> SubDevice<D, F, M
         &mut self,
         now: Micros,
         pdi: &mut dyn Pdi,
-        target: Option<State>,
+        target: Option<AlState>,
         has_mailbox: bool,
         setup: &process_data::Setup,
-    ) -> Result<State, StatusCode> {
-        use State::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
+    ) -> Result<AlState, StatusCode> {
+        use AlState::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
 
         let (target, core) = (target.ok_or(StatusCode::UNKNOWN_STATE)?, &mut self.core);
         match (core.objects.state, target) {
@@ -101,8 +103,8 @@ fn settings(pdi: &mut dyn Pdi, number: u16) -> Settings {
     Settings::from_bytes(bytes)
 }
 
-fn mailbox_error(state: State) -> StatusCode {
-    if state == State::Bootstrap { StatusCode::BOOTSTRAP_MAILBOX } else { StatusCode::MAILBOX }
+fn mailbox_error(state: AlState) -> StatusCode {
+    if state == AlState::Bootstrap { StatusCode::BOOTSTRAP_MAILBOX } else { StatusCode::MAILBOX }
 }
 
 impl<D: ObjectDictionary> Core<D> {
@@ -112,7 +114,7 @@ impl<D: ObjectDictionary> Core<D> {
     }
 
     /// Stops all that the state lacks.
-    pub(super) fn enter(&mut self, pdi: &mut dyn Pdi, state: State) {
+    pub(super) fn enter(&mut self, pdi: &mut dyn Pdi, state: AlState) {
         self.events.state_changed |= state != self.objects.state;
         self.objects.enter(state, self.error);
         if state.has_process_data() {
@@ -121,7 +123,7 @@ impl<D: ObjectDictionary> Core<D> {
         self.objects.timing(Side::Outputs).stop();
         self.objects.timing(Side::Inputs).stop();
         let mut first_unused = sm::OUTPUTS;
-        if state == State::Init {
+        if state == AlState::Init {
             first_unused = sm::REQUESTS;
             self.coe.end_list();
             self.coe.cancel_transfer(&mut self.objects);
@@ -132,7 +134,7 @@ impl<D: ObjectDictionary> Core<D> {
     }
 
     /// Falls to, or stays in, a state with an error.
-    pub(super) fn fail(&mut self, pdi: &mut dyn Pdi, state: State, code: StatusCode) {
+    pub(super) fn fail(&mut self, pdi: &mut dyn Pdi, state: AlState, code: StatusCode) {
         if self.error.replace(code) != Some(code) {
             self.events.error = Some(code);
         }

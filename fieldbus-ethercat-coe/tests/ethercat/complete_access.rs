@@ -1,11 +1,11 @@
 use canopen_core::AbortCode;
-use fieldbus_ethercat_coe::State;
+use fieldbus_ethercat_coe::AlState;
 
 use crate::support::{COE, Master, Mixed, bench, hex, pattern};
 
 #[test]
 fn sub_index_0_takes_two_bytes_and_only_0_and_1_may_begin() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     bench.expect("0020 50 001C 00 00000000", "0030 51 001C 00 06000000 0400 01020304");
     bench.expect("0020 50 001C 01 00000000", "0030 53 001C 01 01020304");
     assert_eq!(bench.upload(0x1C00, 2, true), Err(0x0601_0000));
@@ -22,7 +22,7 @@ fn sub_index_0_takes_two_bytes_and_only_0_and_1_may_begin() {
 
 #[test]
 fn bits_are_packed_both_ways_and_access_rights_hold() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.download(0x2003, 0, true, &hex("FF00 02 63 AAAA CDAB 01")), Ok(()));
     let expected = Mixed {
         first: false,
@@ -44,7 +44,7 @@ fn bits_are_packed_both_ways_and_access_rights_hold() {
 
 #[test]
 fn the_size_is_checked_before_any_data_is_taken() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.sdo(&hex("31 0420 01 19010000 01020304")), Err(0x0607_0012));
     assert_eq!(bench.download(0x2004, 1, true, &[1; 6]), Err(0x0607_0013));
     assert_eq!(bench.subdevice.dictionary().curve, [0; 70]);
@@ -52,7 +52,7 @@ fn the_size_is_checked_before_any_data_is_taken() {
 
 #[test]
 fn a_segmented_download_takes_effect_with_its_last_segment() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     let data = pattern(280);
     bench.sdo(&[&hex("31 0420 01 18010000"), &data[..112]].concat()).unwrap();
     bench.sdo(&[&[0x00], &data[112..231]].concat()).unwrap();
@@ -64,7 +64,7 @@ fn a_segmented_download_takes_effect_with_its_last_segment() {
 
 #[test]
 fn one_bad_value_undoes_all() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.download(0x2003, 1, true, &[0x03, 101]), Err(0x0609_0031));
     assert_eq!(bench.upload(0x2003, 1, true), Ok(hex("00 00 3412 0000 00")));
 
@@ -84,7 +84,7 @@ fn one_bad_value_undoes_all() {
 
 #[test]
 fn a_rule_between_entries_sees_all_new_values_at_once() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.download(0x200A, 1, false, &[5, 0]), Err(0x0609_0036));
     assert_eq!(bench.download(0x200A, 1, true, &[5, 0, 9, 0]), Ok(()));
     assert_eq!(bench.download(0x200A, 1, true, &[8, 0, 7, 0]), Err(0x0609_0036));
@@ -93,7 +93,7 @@ fn a_rule_between_entries_sees_all_new_values_at_once() {
 
 #[test]
 fn a_deferred_entry_holds_the_answer_and_its_failure_undoes_the_rest() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     for (argument, result, command) in [(7, Ok(()), 0x70), (8, Err(AbortCode::HARDWARE), 0x80)] {
         bench.post(COE, &[hex("0020 31 0B20 01 02000000"), vec![argument, 9]].concat());
         assert_eq!(bench.message(), None);

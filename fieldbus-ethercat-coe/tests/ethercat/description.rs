@@ -42,7 +42,7 @@ fn flat(esi: impl ToString) -> String {
 fn the_sii_has_what_a_master_needs_and_the_esi_agrees() {
     let mut subdevice =
         SubDevice::new(Device::new()).with_foe(Foe::new(Slot::default())).with_mailbox::<256>();
-    let description = subdevice.describe().controller_words([0x0280, 0, 0, 0]);
+    let description = subdevice.describe().with_esc_words([0x0280, 0, 0, 0]);
     let (mut eeprom, esi) = ([0; 2048], flat(description.esi()));
     let image = description.write_sii(&mut eeprom).unwrap();
 
@@ -95,7 +95,7 @@ fn the_sii_has_what_a_master_needs_and_the_esi_agrees() {
 
 #[test]
 fn a_fixed_sensor_offers_no_choices() {
-    let description = SubDevice::new(Sensor::new()).describe().vendor_name("A & B\u{1}");
+    let description = SubDevice::new(Sensor::new()).describe().with_vendor_name("A & B\u{1}");
     let (mut eeprom, esi) = ([0; 2048], flat(description.esi()));
     let image = description.write_sii(&mut eeprom).unwrap();
     assert_eq!(image[0x28..0x3A], hex("0000 0000 0000 0000  0010 8000 8010 8000  0400"));
@@ -122,5 +122,5 @@ fn in_a_small_eeprom_the_names_go_first() {
         .collect();
     outcomes.dedup();
     assert_eq!(outcomes, [None, Some(6), Some(15)]);
-    assert!(description.eeprom_kilobits(2).write_sii(&mut [0; 2048]).is_err());
+    assert!(description.with_eeprom_kilobits(2).write_sii(&mut [0; 2048]).is_err());
 }

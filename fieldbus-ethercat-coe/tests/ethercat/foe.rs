@@ -4,7 +4,7 @@ use canopen_core::{
     od::Locks,
     program::{ProgramDownload, ProgramError, ProgramSink},
 };
-use fieldbus_ethercat_coe::{Foe, State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, Foe, SubDevice, software::Bench};
 
 use crate::support::{COE, Device, FOE, Master, hex, pattern};
 
@@ -67,7 +67,7 @@ impl ProgramSink for Slot {
 
 pub(crate) type Updatable = Bench<Device, Foe<Slot>>;
 
-pub(crate) fn bench(foe: Foe<Slot>, state: State) -> Updatable {
+pub(crate) fn bench(foe: Foe<Slot>, state: AlState) -> Updatable {
     let mut bench = Bench::new(SubDevice::new(Device::new()).with_foe(foe)).unwrap();
     bench.go_to(state).unwrap();
     bench
@@ -111,10 +111,10 @@ pub(crate) fn write_file(bench: &mut Updatable, file: &[u8]) -> Result<u32, u32>
 #[test]
 fn a_file_of_any_length_reaches_the_sink_and_starts_in_init() {
     for length in [1, 115, 116, 117, 232, 1000] {
-        let mut bench = bench(Foe::new(Slot::default()), State::Bootstrap);
+        let mut bench = bench(Foe::new(Slot::default()), AlState::Bootstrap);
         assert_eq!(write_file(&mut bench, &pattern(length)), Ok(0));
         assert_eq!(bench.subdevice.program_sink().calls, ["clear", "write", "finish"]);
-        bench.go_to(State::Init).unwrap();
+        bench.go_to(AlState::Init).unwrap();
         bench.poll();
         let slot = bench.subdevice.program_sink();
         assert_eq!((&slot.bytes, &slot.calls[3..]), (&pattern(length), &["start"][..]));
@@ -124,9 +124,9 @@ fn a_file_of_any_length_reaches_the_sink_and_starts_in_init() {
 #[test]
 fn a_slow_sink_makes_the_answer_wait_and_a_very_slow_one_says_busy() {
     for (delay, is_busy) in [(3, false), (100, true)] {
-        let mut bench = bench(Foe::new(Slot { delay, ..Slot::default() }), State::PreOperational);
+        let mut bench = bench(Foe::new(Slot { delay, ..Slot::default() }), AlState::PreOperational);
         assert_eq!(write_file(&mut bench, &pattern(300)).map(|busy| busy > 0), Ok(is_busy));
-        bench.go_to(State::Init).unwrap();
+        bench.go_to(AlState::Init).unwrap();
         bench.wait(delay);
         let slot = bench.subdevice.program_sink();
         assert_eq!(
@@ -140,12 +140,12 @@ fn a_slow_sink_makes_the_answer_wait_and_a_very_slow_one_says_busy() {
 fn name_password_and_state_can_be_required() {
     let foe = || Foe::new(Slot::default());
     for (foe, outcome) in [
-        (foe().file_name("app.bin").password(7), Ok(0)),
-        (foe().file_name("app"), Err(0x8001)),
-        (foe().password(8), Err(0x8002)),
+        (foe().with_file_name("app.bin").with_password(7), Ok(0)),
+        (foe().with_file_name("app"), Err(0x8001)),
+        (foe().with_password(8), Err(0x8002)),
         (foe().bootstrap_only(), Err(0x8008)),
     ] {
-        let mut bench = bench(foe, State::PreOperational);
+        let mut bench = bench(foe, AlState::PreOperational);
         assert_eq!(write_file(&mut bench, &[1]), outcome);
         assert_eq!(bench.subdevice.program_sink().calls.is_empty(), outcome.is_err());
     }
@@ -165,12 +165,12 @@ fn a_failed_or_unfinished_file_never_starts() {
         },
     ];
     for failure in failures {
-        let mut bench = bench(Foe::new(Slot::default()), State::Bootstrap);
+        let mut bench = bench(Foe::new(Slot::default()), AlState::Bootstrap);
         ask(&mut bench, WRITE, 0, b"x");
         ask(&mut bench, DATA, 1, &pattern(PACKET));
         failure(&mut bench);
         assert_eq!(ask(&mut bench, DATA, 2, &[1]), (ERROR, 0x8004));
-        bench.go_to(State::Init).unwrap();
+        bench.go_to(AlState::Init).unwrap();
         assert_eq!(bench.subdevice.program_sink().calls.last(), Some(&"write"));
     }
 }
@@ -178,14 +178,14 @@ fn a_failed_or_unfinished_file_never_starts() {
 #[test]
 fn a_program_that_cannot_start_is_reported() {
     let slot = Slot { fails_in: Some(("start", ProgramError::NoProgram)), ..Slot::default() };
-    let mut bench = bench(Foe::new(slot), State::Bootstrap);
+    let mut bench = bench(Foe::new(slot), AlState::Bootstrap);
     write_file(&mut bench, &[1]).unwrap();
     assert_eq!(bench.request(0x01), (0x11, 0x14));
 }
 
 #[test]
 fn boot_connects_only_to_init_and_has_no_coe() {
-    let mut bench = bench(Foe::new(Slot::default()), State::Bootstrap);
+    let mut bench = bench(Foe::new(Slot::default()), AlState::Bootstrap);
     bench.subdevice.dictionary_mut().general.errors.raise(Emergency::new(0x1000));
     bench.post(COE, &hex("0020 40 0010 00 00000000"));
     assert_eq!((bench.message(), bench.message()), (Some((0, vec![1, 0, 2, 0])), None));
@@ -220,7 +220,7 @@ impl Valve {
 fn no_file_is_taken_or_started_while_program_data_is_locked() {
     let subdevice = SubDevice::new(Valve::new()).with_foe(Foe::new(Slot::default()));
     let mut bench = Bench::new(subdevice).unwrap();
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
     for (is_driving, opcode, packet, answer) in [
         (true, WRITE, 0, (ERROR, 0x8002)),
         (false, WRITE, 0, (ACKNOWLEDGE, 0)),
@@ -235,7 +235,7 @@ fn no_file_is_taken_or_started_while_program_data_is_locked() {
 
     // As under local control, which goes on in INIT.
     bench.subdevice.dictionary_mut().is_driving = true;
-    bench.go_to(State::Init).unwrap();
+    bench.go_to(AlState::Init).unwrap();
     bench.wait(5);
     assert_eq!(bench.subdevice.program_sink().calls, ["clear", "clear", "write", "finish"]);
     bench.subdevice.dictionary_mut().is_driving = false;

@@ -2,8 +2,8 @@
 
 use canopen_core::Instant;
 use fieldbus_ethercat_coe::{
-    Controller,
-    software::{FrameError, SoftwareController},
+    Esc,
+    software::{FrameError, SoftwareEsc},
 };
 use proptest::{collection::vec, prelude::*};
 
@@ -38,13 +38,13 @@ fn at(device: u16, register: u16) -> u32 {
     u32::from(register) << 16 | u32::from(device)
 }
 
-struct Chip(SoftwareController);
+struct Chip(SoftwareEsc);
 
 impl Chip {
     /// The EEPROM selects SPI, maps SYNC0 to an event and holds the alias 0x0707.
     fn new() -> Self {
         let sii = [0x80, 0x02, 0, 0x0E, 0, 0, 0, 0, 7, 7, 0, 0, 0, 0, CHECKSUM, 0, 1, 2, 3, 4];
-        Self(SoftwareController::new(&sii))
+        Self(SoftwareEsc::new(&sii))
     }
 
     /// The returned device address, data and working counter.
@@ -234,7 +234,7 @@ fn watchdogs_expire_after_divider_times_time() {
     chip.write(0x1100, &[1]);
     chip.pdi_read(0x1100, 1);
     let mut look = |micros| {
-        chip.0.advance(Instant::from_micros(micros));
+        chip.0.advance_to(Instant::from_micros(micros));
         (chip.read(0x0440, 4).unwrap(), chip.read(0x0110, 1).unwrap()[0] & 2)
     };
     assert_eq!(look(499), (vec![1, 0, 0, 0], 2));
@@ -248,7 +248,7 @@ fn watchdogs_expire_after_divider_times_time() {
 #[test]
 fn the_clock_latches_follows_the_reference_and_pulses() {
     let mut chip = Chip::new();
-    chip.0.advance(Instant::from_micros(5));
+    chip.0.advance_to(Instant::from_micros(5));
     chip.write(0x0900, &[0; 4]);
     assert_eq!(chip.read(0x0918, 8), Some(5000_u64.to_le_bytes().to_vec()));
     chip.write(0x0920, &1_000_000_u64.to_le_bytes());
@@ -262,7 +262,7 @@ fn the_clock_latches_follows_the_reference_and_pulses() {
     chip.write(0x0981, &[3]);
     let pulses: Vec<_> = (6..700)
         .filter(|&micros| {
-            chip.0.advance(Instant::from_micros(micros));
+            chip.0.advance_to(Instant::from_micros(micros));
             chip.pdi_read(0x0220, 1)[0] & 4 != 0 && chip.pdi_read(0x098E, 1) == [1]
         })
         .collect();

@@ -1,5 +1,5 @@
 use canopen_core::ObjectDictionary;
-use fieldbus_ethercat_coe::{State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, SubDevice, software::Bench};
 
 use crate::support::{COE, Device, Master, bench, hex};
 
@@ -13,7 +13,7 @@ fn with_name(fields: &str, name: &str) -> Vec<u8> {
 
 #[test]
 fn each_list_holds_its_objects() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     let mut list = |kind: u8| words(&bench.coe(&[0, 0x80, 1, 0, 0, 0, kind, 0]))[1..].to_vec();
     assert_eq!(list(0), [2, 0, 0, 27, 3, 3, 5, 9]);
     assert_eq!(list(2), [2, 0, 2, 0x2000, 0x2001, 0x2003]);
@@ -26,7 +26,7 @@ fn each_list_holds_its_objects() {
 #[test]
 fn later_fragments_come_unasked_until_another_request_does() {
     let mut bench = Bench::new(SubDevice::new(Device::new()).with_mailbox::<32>()).unwrap();
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
     bench.post(COE, &hex("0080 01 00 0000 0100"));
     let fragments: Vec<_> =
         std::iter::from_fn(|| bench.message()).map(|(_, bytes)| words(&bytes)).collect();
@@ -51,7 +51,7 @@ fn later_fragments_come_unasked_until_another_request_does() {
 
 #[test]
 fn objects_and_entries_are_described() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     let mut ask = |request| bench.coe(&hex(request))[2..].to_vec();
     assert_eq!(ask("0080 03 00 0000 0120"), with_name("04 00 0000 0120 0300 00 07", "Setpoint"));
     assert_eq!(ask("0080 03 00 0000 0420"), with_name("04 00 0000 0420 0700 46 08", "Curve"));

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use embedded_hal::spi::{ErrorKind, ErrorType, Operation, SpiDevice};
 use fieldbus_ethercat_coe::{
-    Controller,
+    Esc,
     lan9252::{Error, Lan9252},
-    software::SoftwareController,
+    software::SoftwareEsc,
 };
 use proptest::{collection::vec, prelude::*};
 
@@ -53,7 +53,7 @@ impl Fifo {
 
 /// Work happens only while the driver polls a status, `pace` words at a time and not at first.
 pub(crate) struct Model<'a> {
-    core: &'a mut SoftwareController,
+    core: &'a mut SoftwareEsc,
     pace: usize,
     id: u32,
     starting_nanos: u32,
@@ -69,7 +69,7 @@ pub(crate) struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub(crate) fn new(core: &'a mut SoftwareController, pace: usize) -> Self {
+    pub(crate) fn new(core: &'a mut SoftwareEsc, pace: usize) -> Self {
         Self {
             core,
             pace,
@@ -210,7 +210,7 @@ impl SpiDevice for Model<'_> {
 
 #[test]
 fn start_up_waits_for_the_chip_and_checks_it() {
-    let mut core = SoftwareController::new(&[]);
+    let mut core = SoftwareEsc::new(&[]);
     let mut chip = Lan9252::new(Model { starting_nanos: 50_000_000, ..Model::new(&mut core, 1) });
     assert_eq!(chip.reset(), Ok(()));
     let model = chip.release();
@@ -222,7 +222,7 @@ fn start_up_waits_for_the_chip_and_checks_it() {
 
 #[test]
 fn a_dead_chip_is_an_error_and_not_a_hang() {
-    let mut core = SoftwareController::new(&[]);
+    let mut core = SoftwareEsc::new(&[]);
     for level in [0x00, 0xFF] {
         let mut chip = Lan9252::new(Model { stuck_at: Some(level), ..Model::new(&mut core, 1) });
         assert_eq!(chip.reset(), Err(Error::Timeout));
@@ -244,7 +244,7 @@ proptest! {
         data in vec(any::<u8>(), 0..100),
         pace in 1..20_usize,
     ) {
-        let mut core = SoftwareController::new(&[]);
+        let mut core = SoftwareEsc::new(&[]);
         core.master_write(address - 1, &[0x55; 102]);
         let mut chip = Lan9252::new(Model::new(&mut core, pace));
         chip.write(address, &data).unwrap();

@@ -1,5 +1,5 @@
 use canopen_core::objects::Emergency;
-use fieldbus_ethercat_coe::{State, software::Bench};
+use fieldbus_ethercat_coe::{AlState, software::Bench};
 
 use crate::support::{COE, Device, Master, bench, hex};
 
@@ -20,7 +20,7 @@ fn ask_for_repeat(bench: &mut Bench<Device>) {
 
 #[test]
 fn replies_count_from_1_to_7_and_return_the_address() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     for counter in [1, 2, 3, 4, 5, 6, 7, 1] {
         put(&mut bench, "0A00 3412 00 03", UPLOAD);
         assert_eq!(bench.receive().unwrap()[..6], [10, 0, 0x34, 0x12, 0, counter << 4 | 3]);
@@ -29,7 +29,7 @@ fn replies_count_from_1_to_7_and_return_the_address() {
 
 #[test]
 fn only_a_repeated_counter_marks_a_duplicate() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     for (counter, is_answered) in
         [(3, true), (3, false), (6, true), (0, true), (0, true), (6, true)]
     {
@@ -40,7 +40,7 @@ fn only_a_repeated_counter_marks_a_duplicate() {
 
 #[test]
 fn a_repeat_posts_the_last_message_again_before_a_newer_one() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     ask_for_repeat(&mut bench);
     assert_eq!(bench.receive(), None, "nothing has been sent yet");
 
@@ -62,7 +62,7 @@ fn a_repeat_posts_the_last_message_again_before_a_newer_one() {
 
 #[test]
 fn a_request_waits_while_the_reply_mailbox_is_full() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     bench.post(COE, &hex(UPLOAD));
     bench.post(COE, &hex("0020 40 0120 00 00000000"));
     assert!(bench.send(COE, &hex(UPLOAD)).is_err());
@@ -72,7 +72,7 @@ fn a_request_waits_while_the_reply_mailbox_is_full() {
 
 #[test]
 fn faulty_messages_get_their_error_reply() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     for (header, payload, detail) in [
         ("0A00 0000 00 02", UPLOAD, 2),
         ("0600 0000 00 04", "0200 00000000", 2),
@@ -92,7 +92,7 @@ fn faulty_messages_get_their_error_reply() {
 
 #[test]
 fn init_resets_all_mailbox_state() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     ask_for_repeat(&mut bench);
     put(&mut bench, "0A00 0000 00 23", "0020 50 0420 00 00000000");
     bench.receive().unwrap();

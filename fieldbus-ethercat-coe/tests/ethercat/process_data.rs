@@ -4,7 +4,7 @@ use canopen_core::{
     od::Virtual,
 };
 use fieldbus_ethercat_coe::{
-    Event, State, StatusCode, SubDevice, SyncMode,
+    AlState, Event, StatusCode, SubDevice, SyncMode,
     software::{Bench, BenchError},
 };
 
@@ -34,32 +34,32 @@ fn start_sync0(bench: &mut Bench<Device>, start: u64, micros: u32) {
 
 #[test]
 fn by_default_a_pdo_is_assigned_unless_later_ones_repeat_it() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.upload(0x1C12, 0, true), Ok(hex("0100 0116")));
     assert_eq!(bench.upload(0x1C13, 0, true), Ok(hex("0200 001A 011A")));
 }
 
 #[test]
 fn inputs_flow_from_safeop_and_outputs_only_in_op() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     bench.subdevice.dictionary_mut().position = 5;
-    bench.go_to(State::SafeOperational).unwrap();
+    bench.go_to(AlState::SafeOperational).unwrap();
     assert_eq!((cycle(&mut bench, 1), command(&bench)), (5, 0));
-    bench.go_to(State::Operational).unwrap();
+    bench.go_to(AlState::Operational).unwrap();
     bench.poll();
     assert_eq!(command(&bench), 0, "outputs from before OP stay unused");
     cycle(&mut bench, 2);
-    assert_eq!(events(&mut bench), [Event::StateChanged(State::Operational), Event::Outputs]);
-    bench.go_to(State::SafeOperational).unwrap();
+    assert_eq!(events(&mut bench), [Event::StateChanged(AlState::Operational), Event::Outputs]);
+    bench.go_to(AlState::SafeOperational).unwrap();
     cycle(&mut bench, 3);
     assert_eq!(command(&bench), 2);
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
     assert_eq!(bench.exchange(&[0; 4], &mut [0; 5]), Err(BenchError::NoAnswer));
 }
 
 #[test]
 fn bits_and_padding_are_packed_across_pdos() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     for (index, data) in [
         (0x1600, "0300 01020320 02000000 08030320"),
         (0x1601, "0300 10000120 64000000 01010320"),
@@ -69,7 +69,7 @@ fn bits_and_padding_are_packed_across_pdos() {
     ] {
         bench.download(index, 0, true, &hex(data)).unwrap();
     }
-    bench.go_to(State::Operational).unwrap();
+    bench.go_to(AlState::Operational).unwrap();
     let outputs = 1 | 0b11 << 1 | 99 << 3 | u128::from(-300_i16 as u16) << 11 | 1 << 127;
     let mut inputs = [0; 2];
     for _ in 0..2 {
@@ -81,7 +81,7 @@ fn bits_and_padding_are_packed_across_pdos() {
 
 #[test]
 fn mapping_and_assignment_change_in_preop_while_they_count_0() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     assert_eq!(bench.download(0x1C12, 1, false, &hex("0016")), Err(0x0601_0003));
     assert_eq!(bench.download(0x1601, 1, false, &hex("10000120")), Err(0x0601_0003));
     assert_eq!(bench.download(0x1C12, 0, false, &[0]), Ok(()));
@@ -90,7 +90,7 @@ fn mapping_and_assignment_change_in_preop_while_they_count_0() {
     assert_eq!(bench.download(0x1C12, 0, false, &[2]), Err(0x0609_0030));
     assert_eq!(bench.download(0x1C12, 0, false, &[9]), Err(0x0609_0031));
     assert_eq!(bench.download(0x1C12, 0, false, &[1]), Ok(()));
-    bench.go_to(State::SafeOperational).unwrap();
+    bench.go_to(AlState::SafeOperational).unwrap();
     assert_eq!(bench.exchange(&[0; 2], &mut [0; 5]), Ok(()));
     for index in [0x1600, 0x1A01, 0x1C12, 0x1C13] {
         assert_eq!(bench.download(index, 0, false, &[0]), Err(0x0800_0022));
@@ -100,18 +100,21 @@ fn mapping_and_assignment_change_in_preop_while_they_count_0() {
 
 #[test]
 fn more_than_256_bytes_are_refused() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     let padding = [hex("0800"), hex("FF000000").repeat(8)].concat();
     bench.download(0x1A00, 0, true, &padding).unwrap();
-    assert_eq!(bench.go_to(State::SafeOperational), Ok(()), "255 bytes and 1");
-    bench.go_to(State::PreOperational).unwrap();
+    assert_eq!(bench.go_to(AlState::SafeOperational), Ok(()), "255 bytes and 1");
+    bench.go_to(AlState::PreOperational).unwrap();
     bench.download(0x1A01, 0, true, &padding).unwrap();
-    assert_eq!(bench.go_to(State::SafeOperational), Err(BenchError::Status(StatusCode::new(0x24))));
+    assert_eq!(
+        bench.go_to(AlState::SafeOperational),
+        Err(BenchError::Status(StatusCode::new(0x24)))
+    );
 }
 
 #[test]
 fn an_invalid_output_keeps_the_old_value_and_is_reported_once() {
-    let mut bench = bench(State::Operational);
+    let mut bench = bench(AlState::Operational);
     for outputs in ["0100 0500", "0200 FF7F", "0300 FF7F"] {
         bench.exchange(&hex(outputs), &mut [0; 5]).unwrap();
     }
@@ -137,12 +140,12 @@ pub(crate) struct Sensor {
 #[test]
 fn a_sensor_with_a_fixed_mapping_still_serves_both_assignments() {
     let mut bench = Bench::new(SubDevice::new(Sensor::new())).unwrap();
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
     assert_eq!(bench.upload(0x1C12, 0, false), Ok(vec![0]));
     assert_eq!(bench.upload(0x1C13, 0, true), Ok(hex("0100 001A")));
     assert_eq!(bench.download(0x1C13, 0, false, &[0]), Err(0x0601_0002));
     assert_eq!(bench.download(0x1A00, 0, true, &[0, 0]), Err(0x0601_0002));
-    bench.go_to(State::Operational).unwrap();
+    bench.go_to(AlState::Operational).unwrap();
     bench.wait(300);
     let mut inputs = [0];
     bench.exchange(&[], &mut inputs).unwrap();
@@ -151,7 +154,7 @@ fn a_sensor_with_a_fixed_mapping_still_serves_both_assignments() {
 
 #[test]
 fn the_watchdog_ends_op_on_time_and_holds_until_acknowledged() {
-    let mut bench = bench(State::Operational);
+    let mut bench = bench(AlState::Operational);
     bench.wait(300);
     assert_eq!(bench.status(), (8, 0), "it starts with the first outputs");
     cycle(&mut bench, 1);
@@ -173,10 +176,10 @@ fn the_watchdog_ends_op_on_time_and_holds_until_acknowledged() {
 #[test]
 fn an_expiry_between_two_polls_is_not_missed() {
     for other_watchdog in [0x0410, 0x0420] {
-        let mut bench = bench(State::Operational);
+        let mut bench = bench(AlState::Operational);
         bench.set(other_watchdog, &[0, 0]);
         cycle(&mut bench, 1);
-        bench.controller.advance(bench.now() + Duration::from_millis(100));
+        bench.esc.advance_to(bench.now() + Duration::from_millis(100));
         cycle(&mut bench, 2);
         assert_eq!((command(&bench), bench.status()), (1, (0x14, 0x1B)));
     }
@@ -185,7 +188,7 @@ fn an_expiry_between_two_polls_is_not_missed() {
 #[test]
 fn the_master_can_switch_the_watchdog_off() {
     for (register, value) in [(0x0420, &[0, 0][..]), (0x0814, &[0x24])] {
-        let mut bench = bench(State::SafeOperational);
+        let mut bench = bench(AlState::SafeOperational);
         bench.set(register, value);
         bench.request(0x08);
         cycle(&mut bench, 1);
@@ -197,11 +200,11 @@ fn the_master_can_switch_the_watchdog_off() {
 #[test]
 fn in_sm_mode_the_masters_frame_sets_the_pace() {
     for input_mode in [0x01_u16, 0x22] {
-        let mut bench = bench(State::PreOperational);
+        let mut bench = bench(AlState::PreOperational);
         assert_eq!(bench.download(0x1C32, 1, false, &[0x22, 0]), Err(0x0609_0030));
         bench.write(0x1C32, 1, 1_u16).unwrap();
         bench.write(0x1C33, 1, input_mode).unwrap();
-        bench.go_to(State::Operational).unwrap();
+        bench.go_to(AlState::Operational).unwrap();
         assert_eq!(bench.subdevice.sync_mode(), SyncMode::SyncManager);
         cycle(&mut bench, 1);
         events(&mut bench);
@@ -218,9 +221,9 @@ fn in_sm_mode_the_masters_frame_sets_the_pace() {
 
 #[test]
 fn in_dc_mode_data_moves_at_sync0() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     start_sync0(&mut bench, 2000, 2000);
-    bench.go_to(State::Operational).unwrap();
+    bench.go_to(AlState::Operational).unwrap();
     assert_eq!((bench.subdevice.sync_mode(), bench.read(0x1C33, 1)), (SyncMode::Sync0, Ok(2_u16)));
     assert_eq!(bench.read(0x1C32, 10), Ok(2_000_000_u32));
     bench.subdevice.dictionary_mut().position = 5;
@@ -240,27 +243,33 @@ fn in_dc_mode_data_moves_at_sync0() {
 
 #[test]
 fn wrong_clock_settings_are_refused() {
-    let mut bench = bench(State::PreOperational);
+    let mut bench = bench(AlState::PreOperational);
     bench.write(0x1C32, 1, 2_u16).unwrap();
-    assert_eq!(bench.go_to(State::SafeOperational), Err(BenchError::Status(StatusCode::new(0x30))));
+    assert_eq!(
+        bench.go_to(AlState::SafeOperational),
+        Err(BenchError::Status(StatusCode::new(0x30)))
+    );
     start_sync0(&mut bench, 0, 249);
-    assert_eq!(bench.go_to(State::SafeOperational), Err(BenchError::Status(StatusCode::new(0x36))));
+    assert_eq!(
+        bench.go_to(AlState::SafeOperational),
+        Err(BenchError::Status(StatusCode::new(0x36)))
+    );
     start_sync0(&mut bench, 0, 250);
-    assert_eq!(bench.go_to(State::SafeOperational), Ok(()));
+    assert_eq!(bench.go_to(AlState::SafeOperational), Ok(()));
 }
 
 #[test]
 fn op_ends_without_sync0_although_frames_keep_coming() {
     for (start, stops, millis, code) in [(0, true, 5, 0x2C), (u32::MAX.into(), false, 2005, 0x2D)] {
-        let mut bench = bench(State::SafeOperational);
+        let mut bench = bench(AlState::SafeOperational);
         start_sync0(&mut bench, start, 1000);
-        bench.go_to(State::Operational).unwrap();
+        bench.go_to(AlState::Operational).unwrap();
         if stops {
             bench.wait(1);
             bench.set(0x0981, &[0]);
         }
         for _ in 0..millis {
-            assert_eq!(bench.subdevice.state(), State::Operational);
+            assert_eq!(bench.subdevice.state(), AlState::Operational);
             cycle(&mut bench, 1);
             bench.wait(1);
         }

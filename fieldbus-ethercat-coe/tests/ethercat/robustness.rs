@@ -1,7 +1,7 @@
 //! Nothing that a master sends makes the stack panic or wedges it.
 
 use canopen_core::Duration;
-use fieldbus_ethercat_coe::{Foe, State};
+use fieldbus_ethercat_coe::{AlState, Foe};
 use proptest::{collection::vec, prelude::*, sample::select};
 
 use crate::{
@@ -15,7 +15,7 @@ enum Action {
     Message(u8, Vec<u8>),
     Datagram(u8, u32, Vec<u8>),
     Fetch,
-    GoTo(State),
+    GoTo(AlState),
     Wait(u32),
 }
 
@@ -65,7 +65,8 @@ fn action() -> impl Strategy<Value = Action> {
         0x0800..0x0840_u32,
     ];
     let data = || prop_oneof![vec(byte(), 0..17), vec(any::<u8>(), 128..=128)];
-    let states = vec![State::Init, State::PreOperational, State::Bootstrap, State::Operational];
+    let states =
+        vec![AlState::Init, AlState::PreOperational, AlState::Bootstrap, AlState::Operational];
     prop_oneof![
         6 => message().prop_map(|(protocol, payload)| Action::Message(protocol, payload)),
         3 => (7..10_u8, register, data()).prop_map(|(command, register, data)| Action::Datagram(command, register << 16, data)),
@@ -82,7 +83,7 @@ fn commission(bench: &mut Updatable) {
         bench.set(register, &vec![0; length]);
     }
     bench.request(0x11);
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
     for (index, data) in [(0x1C12, &[1, 0, 0, 0x16][..]), (0x1C13, &[0, 0])] {
         bench.download(index, 0, true, data).unwrap();
     }
@@ -91,7 +92,7 @@ fn commission(bench: &mut Updatable) {
     bench.download(0x2005, 0, false, &pattern(300)).unwrap();
     assert_eq!(bench.upload(0x2005, 0, false), Ok(pattern(300)));
     assert_eq!(foe::write_file(bench, &pattern(200)), Ok(0));
-    bench.go_to(State::Operational).unwrap();
+    bench.go_to(AlState::Operational).unwrap();
     bench.exchange(&[42, 0], &mut []).unwrap();
     assert_eq!(bench.subdevice.dictionary().command, 42);
 }
@@ -101,12 +102,12 @@ proptest! {
 
     #[test]
     fn after_any_traffic_the_device_can_be_commissioned(actions in vec(action(), 0..40)) {
-        let mut bench = foe::bench(Foe::new(Slot::default()), State::Operational);
+        let mut bench = foe::bench(Foe::new(Slot::default()), AlState::Operational);
         for action in actions {
             match action {
                 Action::Message(protocol, payload) => _ = bench.send(protocol, &payload),
                 Action::Datagram(command, address, data) => {
-                    bench.controller.handle_frame(&mut frame(&[(command, address, &data)])).unwrap();
+                    bench.esc.handle_frame(&mut frame(&[(command, address, &data)])).unwrap();
                     bench.poll();
                 }
                 Action::Fetch => _ = bench.receive(),
@@ -116,14 +117,14 @@ proptest! {
             let device = bench.subdevice.dictionary();
             prop_assert!(device.setpoint.abs() <= 1000 && device.mixed.percent <= 100);
             prop_assert!(device.window.lower <= device.window.upper && device.mixed.fixed == 0x1234);
-            prop_assert_eq!(device.general.link.is_exchanging(), bench.subdevice.state() == State::Operational);
+            prop_assert_eq!(device.general.link.is_exchanging(), bench.subdevice.state() == AlState::Operational);
         }
         commission(&mut bench);
     }
 
     #[test]
     fn a_request_gets_one_reply_unless_it_is_an_abort_or_deferred(requests in vec(message(), 0..30)) {
-        let mut bench = foe::bench(Foe::new(Slot::default()), State::PreOperational);
+        let mut bench = foe::bench(Foe::new(Slot::default()), AlState::PreOperational);
         for (protocol, payload) in requests {
             bench.post(protocol, &payload);
             let may_be_silent = payload.len() <= 122 && match (protocol, &payload[..]) {

@@ -1,6 +1,6 @@
 use canopen_core::{Instant, ObjectDictionary, objects::LinkLoss};
 use fieldbus_ethercat_coe::{
-    Event, State, StatusCode, SubDevice, lan9252::Lan9252, software::Bench,
+    AlState, Event, StatusCode, SubDevice, lan9252::Lan9252, software::Bench,
 };
 
 use crate::{
@@ -10,7 +10,7 @@ use crate::{
 
 #[test]
 fn every_request_from_every_state() {
-    use State::{Init, Operational, PreOperational, SafeOperational};
+    use AlState::{Init, Operational, PreOperational, SafeOperational};
 
     // The answers to INIT, PREOP, BOOT, SAFEOP, OP and the undefined state 5.
     let table = [
@@ -31,7 +31,7 @@ fn every_request_from_every_state() {
 
 #[test]
 fn an_error_blocks_all_but_init_until_it_is_acknowledged() {
-    let mut bench = bench(State::SafeOperational);
+    let mut bench = bench(AlState::SafeOperational);
     while bench.subdevice.poll_event().is_some() {}
     assert_eq!(bench.request(0x03), (0x14, 0x11));
     assert_eq!(bench.request(0x08), (0x14, 0x11));
@@ -39,7 +39,7 @@ fn an_error_blocks_all_but_init_until_it_is_acknowledged() {
     let events: Vec<_> = std::iter::from_fn(|| bench.subdevice.poll_event()).collect();
     assert_eq!(
         events,
-        [Event::StateChanged(State::Operational), Event::Error(StatusCode::new(0x11))]
+        [Event::StateChanged(AlState::Operational), Event::Error(StatusCode::new(0x11))]
     );
     assert_eq!(bench.request(0x00), (0x14, 0x12));
     assert_eq!(bench.request(0x01), (0x01, 0));
@@ -66,7 +66,7 @@ fn each_wrong_sync_manager_setting_is_refused_and_also_ends_a_running_state() {
         (0x081E, "00", 0x1E, 2),
     ];
     for (register, value, code, state) in faults {
-        let mut bench = bench(State::Operational);
+        let mut bench = bench(AlState::Operational);
         bench.set(register, &hex(value));
         assert_eq!(bench.status(), (0x10 | state, code), "0x{register:04X}");
         let losses = bench.subdevice.dictionary_mut().general.link.take_new_losses();
@@ -78,7 +78,7 @@ fn each_wrong_sync_manager_setting_is_refused_and_also_ends_a_running_state() {
 
 #[test]
 fn the_master_may_move_the_process_data() {
-    let mut bench = bench(State::SafeOperational);
+    let mut bench = bench(AlState::SafeOperational);
     bench.request(0x02);
     bench.set(0x0818, &hex("0C11"));
     bench.subdevice.dictionary_mut().position = 77;
@@ -95,16 +95,16 @@ fn the_device_id_is_shown_on_request() {
 
 /// Polls through the LAN9252 driver and the model of its SPI.
 fn poll_over_spi(bench: &mut Bench<Device>, damage: impl FnOnce(&mut Model)) -> bool {
-    let mut model = Model::new(&mut bench.controller, 3);
+    let mut model = Model::new(&mut bench.esc, 3);
     damage(&mut model);
     bench.subdevice.poll(Instant::ZERO, &mut Lan9252::new(model)).is_ok()
 }
 
 #[test]
 fn the_whole_stack_runs_over_spi() {
-    let mut bench = bench(State::Operational);
+    let mut bench = bench(AlState::Operational);
     let step = |bench: &mut Bench<Device>, register, bytes: &[u8]| {
-        assert!(bench.controller.master_write(register, bytes) && poll_over_spi(bench, |_| ()));
+        assert!(bench.esc.master_write(register, bytes) && poll_over_spi(bench, |_| ()));
     };
     for state in [1, 2, 4, 8] {
         step(&mut bench, 0x0120, &[state, 0]);
@@ -129,7 +129,7 @@ fn a_controller_that_dies_in_op_counts_as_a_lost_master() {
         |model| model.stuck_at = Some(0),
     ];
     for (number, damage) in damages.into_iter().enumerate() {
-        let mut bench = bench(State::Operational);
+        let mut bench = bench(AlState::Operational);
         bench.exchange(&[7, 0, 9, 0], &mut [0; 5]).unwrap();
         poll_over_spi(&mut bench, damage);
         let device = bench.subdevice.dictionary_mut();
@@ -141,6 +141,6 @@ fn a_controller_that_dies_in_op_counts_as_a_lost_master() {
 
         assert!(poll_over_spi(&mut bench, |_| ()));
         assert_eq!(bench.status(), (0x11, 0x01), "the master is told");
-        assert_eq!(bench.go_to(State::Operational), Ok(()));
+        assert_eq!(bench.go_to(AlState::Operational), Ok(()));
     }
 }

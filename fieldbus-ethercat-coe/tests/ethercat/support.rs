@@ -5,7 +5,7 @@ use canopen_core::{
     objects::{General, PdoMappings},
     od::{Deferred, Domain, Locks, ObjectRecord, Stream, Streamed},
 };
-use fieldbus_ethercat_coe::{FileAccess, State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, MailboxProtocols, SubDevice, software::Bench};
 use proptest::test_runner::{Config, RngSeed};
 
 pub(crate) const COE: u8 = 3;
@@ -151,7 +151,7 @@ impl Stream for Tape {
     }
 }
 
-pub(crate) fn bench(state: State) -> Bench<Device> {
+pub(crate) fn bench(state: AlState) -> Bench<Device> {
     let mut bench = Bench::new(SubDevice::new(Device::new())).unwrap();
     bench.go_to(state).unwrap();
     bench
@@ -253,7 +253,7 @@ pub(crate) trait Master {
     }
 }
 
-impl<D: ObjectDictionary, F: FileAccess, const M: usize> Master for Bench<D, F, M> {
+impl<D: ObjectDictionary, F: MailboxProtocols, const M: usize> Master for Bench<D, F, M> {
     const MAILBOX: usize = M;
 
     fn message(&mut self) -> Option<(u8, Vec<u8>)> {
@@ -268,12 +268,12 @@ impl<D: ObjectDictionary, F: FileAccess, const M: usize> Master for Bench<D, F, 
 
     fn register<const N: usize>(&mut self, address: u16) -> [u8; N] {
         let mut bytes = [0; N];
-        assert!(self.controller.master_read(address, &mut bytes));
+        assert!(self.esc.master_read(address, &mut bytes));
         bytes
     }
 
     fn set(&mut self, address: u16, bytes: &[u8]) {
-        assert!(self.controller.master_write(address, bytes));
+        assert!(self.esc.master_write(address, bytes));
         self.poll();
     }
 

@@ -10,7 +10,7 @@ use canopen_core::{
     },
     od::Bus,
 };
-use fieldbus_ethercat_coe::{State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, SubDevice, software::Bench};
 use valves::FullValve;
 
 use crate::support::{
@@ -40,7 +40,7 @@ pub fn run(data: &[u8]) {
     let mut bench = Bench::new(SubDevice::new(FullValve::new())).unwrap();
     let mut boards = [Board::new(), Board::new()];
     while node.poll_transmit(Instant::ZERO).is_some() {}
-    bench.go_to(State::PreOperational).unwrap();
+    bench.go_to(AlState::PreOperational).unwrap();
 
     while input.has_more() {
         boards[0].cycle(node.dictionary_mut());

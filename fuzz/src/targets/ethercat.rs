@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use canopen_core::{Duration, ObjectDictionary, od::Bus, storage::Storage};
-use fieldbus_ethercat_coe::{Foe, State, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, Foe, SubDevice, software::Bench};
 use valves::FullValve;
 
 use crate::support::{
@@ -46,7 +46,7 @@ pub fn run(data: &[u8]) {
         was_operational: false,
     };
     firmware.main_loop();
-    firmware.bench.go_to(State::PreOperational).unwrap();
+    firmware.bench.go_to(AlState::PreOperational).unwrap();
     while input.has_more() {
         firmware.act(input);
         firmware.main_loop();
@@ -89,7 +89,7 @@ impl Firmware {
             }
             13 => _ = self.ask(input.below(16), input.bytes(122)),
             14..17 => {
-                use State::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
+                use AlState::{Bootstrap, Init, Operational, PreOperational, SafeOperational};
                 let state = input.pick(&[
                     Operational,
                     Operational,
@@ -178,7 +178,7 @@ impl Firmware {
                 let mut frame =
                     [&ETHERNET_HEADER[..input.pick(&[14, 14, 12, 0])], input.bytes(200)].concat();
                 let sent = frame.clone();
-                let is_dropped = self.bench.controller.handle_frame(&mut frame).is_err();
+                let is_dropped = self.bench.esc.handle_frame(&mut frame).is_err();
                 assert!(!is_dropped || frame == sent);
             }
         }
@@ -186,7 +186,7 @@ impl Firmware {
 
     fn main_loop(&mut self) {
         self.bench.poll();
-        let is_operational = self.bench.subdevice.state() == State::Operational;
+        let is_operational = self.bench.subdevice.state() == AlState::Operational;
         let valve = self.bench.subdevice.dictionary_mut();
         self.storage.poll(valve);
         while self.storage.is_busy() {
@@ -205,7 +205,7 @@ impl Firmware {
         let words = [0x1000 | (length + 12), command.into(), address[0], address[1], length, 0];
         let header = words.map(u16::to_le_bytes);
         let mut frame = [&ETHERNET_HEADER, header.as_flattened(), data, &[0; 2]].concat();
-        assert_eq!(self.bench.controller.handle_frame(&mut frame), Ok(()));
+        assert_eq!(self.bench.esc.handle_frame(&mut frame), Ok(()));
         self.bench.poll();
     }
 
@@ -286,8 +286,8 @@ impl Firmware {
             self.write_register(register, &vec![0; length]);
         }
         self.write_register(0x0120, &[0x11, 0]);
-        assert_eq!(self.bench.subdevice.state(), State::Init);
-        self.bench.go_to(State::PreOperational).unwrap();
+        assert_eq!(self.bench.subdevice.state(), AlState::Init);
+        self.bench.go_to(AlState::PreOperational).unwrap();
         self.is_meddled_with = false;
         let settings: [(_, _, &[u8]); 6] = [
             (0x1600, 0, &[1, 0, 0x10, 0x01, 0x00, 0x63]),
@@ -301,7 +301,7 @@ impl Firmware {
             let flags = if sub == 0 { COMPLETE_ACCESS } else { 0 };
             assert_eq!(self.download(flags, (index, sub), data), Some(Ok(())), "{index:04X}");
         }
-        self.bench.go_to(State::Operational).unwrap();
+        self.bench.go_to(AlState::Operational).unwrap();
         let mut inputs = [0; 2];
         for _ in 0..2 {
             self.bench.advance(Duration::from_millis(1));

@@ -188,7 +188,7 @@ impl SpiDevice for Spi {
 /// An EtherCAT controller on a parallel bus.
 pub struct Esc;
 
-impl fieldbus_ethercat_coe::Controller for Esc {
+impl fieldbus_ethercat_coe::Esc for Esc {
     type Error = Infallible;
 
     fn read(&mut self, address: u16, bytes: &mut [u8]) -> Result<(), Infallible> {

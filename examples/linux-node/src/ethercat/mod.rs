@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use canopen_core::{Duration, Instant};
 use fieldbus_ethercat_coe::{
-    Description, Event, Foe, State, SubDevice, SyncMode, software::SoftwareController,
+    AlState, Description, Event, Foe, SubDevice, SyncMode, software::SoftwareEsc,
 };
 use valves::Product;
 
@@ -35,18 +35,21 @@ fn subdevice<P: Product>(product: P, log: Log) -> Valve<P> {
 }
 
 pub(crate) fn describe<P: Product>() -> Description<'static> {
-    subdevice(P::new(), Log::silent()).describe().vendor_name("Example").group("Hydraulic valves")
+    subdevice(P::new(), Log::silent())
+        .describe()
+        .with_vendor_name("Example")
+        .with_group("Hydraulic valves")
 }
 
 pub(crate) fn sii(description: &Description) -> Result<Vec<u8>> {
-    Ok(description.write_sii(&mut [0; SoftwareController::EEPROM_SIZE])?.to_vec())
+    Ok(description.write_sii(&mut [0; SoftwareEsc::EEPROM_SIZE])?.to_vec())
 }
 
 pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool) -> Result {
     let socket = RawSocket::open(interface)?;
     let mut server = Server {
         valve: subdevice(P::new(), setup.log.clone()),
-        controller: SoftwareController::new(&sii(&describe::<P>())?),
+        esc: SoftwareEsc::new(&sii(&describe::<P>())?),
         real_time: RealTime::new(setup.noise),
         parameters: Parameters::new(setup.store.as_deref(), setup.log.clone())?,
         woke_at: Instant::ZERO,
@@ -58,11 +61,12 @@ pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool
     server.log.line(format_args!("{} is a SubDevice on {}", P::NAME, setup.bus));
     let mut buffer = [0; 2100];
     while !stop.load(Ordering::Relaxed) {
-        let is_busy = matches!(server.valve.state(), State::SafeOperational | State::Operational);
+        let is_busy =
+            matches!(server.valve.state(), AlState::SafeOperational | AlState::Operational);
         match socket.receive(&mut buffer, if is_busy { BUSY_TICK } else { IDLE_TICK })? {
             Some(frame) => {
                 server.keep_time(MAX_GAP_BEFORE_FRAME);
-                if server.controller.handle_frame(frame).is_ok() {
+                if server.esc.handle_frame(frame).is_ok() {
                     socket.send(frame);
                 }
             }
@@ -76,7 +80,7 @@ pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool
 
 struct Server<P: Product> {
     valve: Valve<P>,
-    controller: SoftwareController,
+    esc: SoftwareEsc,
     real_time: RealTime<P>,
     parameters: Parameters,
     woke_at: Instant,
@@ -93,7 +97,7 @@ impl<P: Product> Server<P> {
         let step = if self.valve.sync_mode() == SyncMode::Sync0 { DC_STEP } else { STEP };
         loop {
             self.bus_time = due.min(self.bus_time + step);
-            self.controller.advance(self.bus_time);
+            self.esc.advance_to(self.bus_time);
             if self.bus_time == due {
                 return;
             }
@@ -122,6 +126,6 @@ impl<P: Product> Server<P> {
     }
 
     fn poll(&mut self) {
-        let Ok(()) = self.valve.poll(self.bus_time, &mut self.controller);
+        let Ok(()) = self.valve.poll(self.bus_time, &mut self.esc);
     }
 }

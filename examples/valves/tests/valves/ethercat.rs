@@ -5,7 +5,7 @@ use canopen_core::{
     can::{CanId, Frame, Node, NodeId},
     od::{Bus, Entry, Object},
 };
-use fieldbus_ethercat_coe::{State, StatusCode, SubDevice, software::Bench};
+use fieldbus_ethercat_coe::{AlState, StatusCode, SubDevice, software::Bench};
 use hydraulics::SensorFault;
 use proptest::{
     prelude::*,
@@ -34,7 +34,7 @@ impl<P: Product> Line<P> {
     pub(crate) fn new() -> Self {
         let bus = Bench::new(SubDevice::new(P::new())).unwrap();
         let mut line = Self { bus, simulation: Simulation::new(3), outputs: None, inputs: [0; 3] };
-        line.bus.go_to(State::PreOperational).unwrap();
+        line.bus.go_to(AlState::PreOperational).unwrap();
         line.run(1);
         line
     }
@@ -72,21 +72,21 @@ impl<P: Product> Line<P> {
 #[test]
 fn every_way_out_of_op_is_safe_in_every_mode_until_acknowledged() {
     let ways: [fn(&mut Line<FullValve>); 5] = [
-        |line| line.bus.go_to(State::SafeOperational).unwrap(),
-        |line| line.bus.go_to(State::PreOperational).unwrap(),
-        |line| line.bus.go_to(State::Init).unwrap(),
+        |line| line.bus.go_to(AlState::SafeOperational).unwrap(),
+        |line| line.bus.go_to(AlState::PreOperational).unwrap(),
+        |line| line.bus.go_to(AlState::Init).unwrap(),
         // The last outputs came a cycle ago, and the watchdog is set to 10 ms.
         |line| {
             let outputs = line.outputs.take();
             line.run(8);
-            assert_eq!(line.bus.subdevice.state(), State::Operational);
+            assert_eq!(line.bus.subdevice.state(), AlState::Operational);
             line.run(1);
             assert_eq!(line.bus.subdevice.error(), Some(StatusCode::WATCHDOG));
             line.outputs = outputs;
         },
         // The firmware stalls until the PDI watchdog expires.
         |line| {
-            line.bus.controller.master_write(0x0420, &[0, 0]);
+            line.bus.esc.master_write(0x0420, &[0, 0]);
             line.bus.advance(Duration::from_millis(100));
         },
     ];
@@ -98,8 +98,8 @@ fn every_way_out_of_op_is_safe_in_every_mode_until_acknowledged() {
     for mode in 1..=9_i8 {
         for (number, leave) in ways.iter().enumerate() {
             line.bus.write(0x6043, 0, mode).unwrap();
-            line.bus.controller.master_write(0x0420, &100_u16.to_le_bytes());
-            line.bus.go_to(State::Operational).unwrap();
+            line.bus.esc.master_write(0x0420, &100_u16.to_le_bytes());
+            line.bus.go_to(AlState::Operational).unwrap();
             send(&mut line, 7);
             line.run(10);
             let driven = line.simulation.bench.outputs;
@@ -107,7 +107,7 @@ fn every_way_out_of_op_is_safe_in_every_mode_until_acknowledged() {
 
             leave(&mut line);
             line.stay_off(3);
-            line.bus.go_to(State::Operational).unwrap();
+            line.bus.go_to(AlState::Operational).unwrap();
             // Neither the old word nor a reset on top of it starts anything.
             for (word, status) in [(7, 0b0001), (15, 0b0001), (1, 0b0001), (9, 0b1001)] {
                 send(&mut line, word);
@@ -123,11 +123,11 @@ fn running(setpoint: (i8, u16, i32), on_sync0: bool) -> Line<FullValve> {
     let mut line = Line::<FullValve>::new();
     if on_sync0 {
         let start = (line.bus.now().as_micros() + 1000) * 1000;
-        line.bus.controller.master_write(0x0990, &start.to_le_bytes());
-        line.bus.controller.master_write(0x09A0, &1_000_000_u32.to_le_bytes());
-        line.bus.controller.master_write(0x0981, &[3]);
+        line.bus.esc.master_write(0x0990, &start.to_le_bytes());
+        line.bus.esc.master_write(0x09A0, &1_000_000_u32.to_le_bytes());
+        line.bus.esc.master_write(0x0981, &[3]);
     }
-    line.bus.go_to(State::Operational).unwrap();
+    line.bus.go_to(AlState::Operational).unwrap();
     start(line.bus.subdevice.dictionary_mut(), setpoint);
     line.outputs = Some([RUN.cast_signed(), 4000, 4000]);
     line.run(5);
@@ -150,12 +150,12 @@ fn assert_waits_for_a_reset(line: &mut Line<FullValve>) {
 fn the_loss_of_sync0_is_safe_in_every_mode_until_acknowledged() {
     for setpoint in SETPOINTS {
         let mut line = running(setpoint, true);
-        line.bus.controller.master_write(0x0981, &[0]);
+        line.bus.esc.master_write(0x0981, &[0]);
         line.run(5);
         assert_eq!(line.bus.subdevice.error(), Some(StatusCode::new(0x2C)));
         line.stay_off(3);
-        line.bus.go_to(State::PreOperational).unwrap();
-        line.bus.go_to(State::Operational).unwrap();
+        line.bus.go_to(AlState::PreOperational).unwrap();
+        line.bus.go_to(AlState::Operational).unwrap();
         assert_waits_for_a_reset(&mut line);
     }
 }
@@ -180,7 +180,7 @@ fn a_valve_started_by_sdo_stops_in_init() {
     line.bus.write(0x6040, 0, 7_u16).unwrap();
     line.run(2);
     assert!(!line.is_off());
-    line.bus.go_to(State::Init).unwrap();
+    line.bus.go_to(AlState::Init).unwrap();
     line.stay_off(2);
 }
 

@@ -1,7 +1,7 @@
 //! What the small EtherCAT valve does about faults in its hydraulics and on its board.
 
 use canopen_core::AbortCode;
-use fieldbus_ethercat_coe::{State, software::BenchError};
+use fieldbus_ethercat_coe::{AlState, software::BenchError};
 use hydraulics::{BAR, CoilFault, SensorFault};
 use valves::{Bench, EtherCatValve};
 
@@ -17,7 +17,7 @@ type Valve = Line<EtherCatValve>;
 fn running() -> Valve {
     let mut valve = Valve::new();
     valve.bus.write(0x2805, 0, 5_i16).unwrap();
-    valve.bus.go_to(State::Operational).unwrap();
+    valve.bus.go_to(AlState::Operational).unwrap();
     assert_eq!(command(&mut valve, 7), ACTIVE);
     valve
 }
@@ -121,13 +121,13 @@ fn a_dip_is_counted_and_trips_only_when_it_outlasts_the_delay() {
 
 #[test]
 fn an_automatic_acknowledgement_does_not_restart_without_the_master() {
-    for state in [State::SafeOperational, State::Init] {
+    for state in [AlState::SafeOperational, AlState::Init] {
         let mut valve = running();
         valve.bus.write(0x2001, 0, 0x7F_i16).unwrap();
         valve.bus.go_to(state).unwrap();
         valve.stay_off(20);
         valve.outputs = None;
-        valve.bus.go_to(State::Operational).unwrap();
+        valve.bus.go_to(AlState::Operational).unwrap();
         valve.stay_off(20);
         assert_eq!(valve.bus.read(0x1003, 1), Ok(0x10_u32));
         assert_eq!(command(&mut valve, 7), ACTIVE);

@@ -12,7 +12,7 @@ use canopen_core::{
     objects::{self, Direction, Emergency},
     od::WriteMode,
 };
-use fieldbus_ethercat_coe::Controller;
+use fieldbus_ethercat_coe::Esc;
 
 #[cortex_m_rt::entry]
 fn main() -> ! {

@@ -6,7 +6,7 @@
 
 use cortex_m_rt::entry;
 use embedded_hal_bus::spi::ExclusiveDevice;
-use fieldbus_ethercat_coe::{SubDevice, lan9252::Lan9252};
+use fieldbus_ethercat_coe::{Event, SubDevice, lan9252::Lan9252};
 use stm32f4xx_hal::{
     gpio::{PinState, Speed},
     hal::spi::MODE_0,
@@ -51,7 +51,10 @@ fn main() -> ! {
         // After an SPI error the SubDevice is in INIT, which the valve sees as a lost master.
         let reached = subdevice.poll(now, &mut lan9252).is_ok();
         while let Some(event) = subdevice.poll_event() {
-            defmt::info!("{}", event);
+            // The others come in every bus cycle, and a log line holds the control step off.
+            if matches!(event, Event::StateChanged(_) | Event::Error(_)) {
+                defmt::info!("{}", event);
+            }
         }
         red.set_state((!reached || subdevice.error().is_some()).into());
     }

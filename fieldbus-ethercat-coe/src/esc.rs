@@ -7,8 +7,8 @@
 /// the last byte of a buffer hands it to the master.
 ///
 /// [`Lan9252`](crate::lan9252::Lan9252) and
-/// [`SoftwareController`](crate::software::SoftwareController) implement it.
-pub trait Controller {
+/// [`SoftwareEsc`](crate::software::SoftwareEsc) implement it.
+pub trait Esc {
     /// Why the chip could not be reached.
     type Error;
 
@@ -41,15 +41,15 @@ impl dyn Pdi + '_ {
 }
 
 /// The [`Pdi`] over a user's controller.
-pub(crate) struct Latching<'a, C: Controller> {
-    pub(crate) controller: &'a mut C,
-    pub(crate) result: Result<(), C::Error>,
+pub(crate) struct Latching<'a, E: Esc> {
+    pub(crate) esc: &'a mut E,
+    pub(crate) result: Result<(), E::Error>,
 }
 
-impl<C: Controller> Pdi for Latching<'_, C> {
+impl<E: Esc> Pdi for Latching<'_, E> {
     fn read(&mut self, address: u16, bytes: &mut [u8]) -> bool {
         if self.result.is_ok() {
-            self.result = self.controller.read(address, bytes);
+            self.result = self.esc.read(address, bytes);
         }
         if self.result.is_err() {
             bytes.fill(0);
@@ -59,7 +59,7 @@ impl<C: Controller> Pdi for Latching<'_, C> {
 
     fn write(&mut self, address: u16, bytes: &[u8]) {
         if self.result.is_ok() {
-            self.result = self.controller.write(address, bytes);
+            self.result = self.esc.write(address, bytes);
         }
     }
 }
