@@ -27,6 +27,7 @@ const ERROR_FLAG: u32 = 0x2000_0000;
 
 /// One line of a log. It prints as that line, without the line end.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Record {
     /// When it happened, usually since 1970.
     pub time: Duration,
@@ -34,6 +35,13 @@ pub struct Record {
     pub interface: String,
     /// The frame, or the gravest condition that an error frame reports.
     pub event: BusEvent,
+}
+
+impl Record {
+    /// A line that tells of `event`.
+    pub fn new(time: Duration, interface: impl Into<String>, event: BusEvent) -> Self {
+        Self { time, interface: interface.into(), event }
+    }
 }
 
 impl fmt::Display for Record {
@@ -51,11 +59,18 @@ impl fmt::Display for Record {
 }
 
 /// A line of a log cannot be read.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {cause}")]
 pub struct LogError {
     line: u64,
     cause: String,
+}
+
+impl LogError {
+    /// The line, counted from 1.
+    pub fn line(&self) -> u64 {
+        self.line
+    }
 }
 
 /// Reads the records of a log one by one, in constant memory.
@@ -125,7 +140,7 @@ fn parse(line: &str) -> Result<Option<Record>, String> {
     else {
         return Err("expected `(SECONDS) INTERFACE FRAME`, as `candump -l` writes it".into());
     };
-    Ok(parse_event(frame)?.map(|event| Record { time, interface: interface.into(), event }))
+    Ok(parse_event(frame)?.map(|event| Record::new(time, interface, event)))
 }
 
 fn parse_time(word: &str) -> Option<Duration> {

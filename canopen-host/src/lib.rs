@@ -6,7 +6,9 @@ pub mod candump;
 pub mod client;
 pub mod eds;
 mod file_store;
-
-pub use file_store::FileStore;
+// Shared by `valvectl` and `valve-node`, which ask for this exact version. It is not stable API.
+#[doc(hidden)]
 pub mod plot;
 pub mod sim;
+
+pub use file_store::FileStore;

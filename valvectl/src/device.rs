@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use canopen_core::ObjectValue;
 use canopen_core::can::{NmtState, NodeId, lss::LssAddress};
-use canopen_host::client::{Client, ClientError, Number};
+use canopen_host::client::{Client, ClientError};
 
 pub(crate) const FLUID_POWER_PROFILE: u16 = 408;
 /// The least time-out for a request that makes a device write to its flash, or restart.
@@ -21,11 +22,11 @@ impl Device {
         Self { client, node, profile: None }
     }
 
-    pub(crate) fn read<T: Number>(&mut self, index: u16, sub: u8) -> Result<T, ClientError> {
+    pub(crate) fn read<T: ObjectValue>(&mut self, index: u16, sub: u8) -> Result<T, ClientError> {
         self.client.read(self.node, index, sub)
     }
 
-    pub(crate) fn write<T: Number>(
+    pub(crate) fn write<T: ObjectValue>(
         &mut self,
         index: u16,
         sub: u8,
@@ -35,7 +36,7 @@ impl Device {
     }
 
     /// Reads an entry that the device need not have.
-    pub(crate) fn read_optional<T: Number>(
+    pub(crate) fn read_optional<T: ObjectValue>(
         &mut self,
         index: u16,
         sub: u8,
@@ -64,7 +65,7 @@ impl Device {
     pub(crate) fn save(&mut self) -> Result<()> {
         let (node, timeout) = (self.node, self.slow_timeout());
         let save = |client: &mut Client| client.download(node, 0x1010, 1, b"save");
-        self.client.with_timeout(timeout, save).context("the parameters were not saved")
+        self.client.using_timeout(timeout, save).context("the parameters were not saved")
     }
 
     /// The NMT state, by heartbeat or guarding. `None` if the device does neither, or if a guarding

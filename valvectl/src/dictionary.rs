@@ -70,7 +70,7 @@ pub(crate) struct Address {
 
 impl Address {
     pub(crate) fn of(entry: &Entry) -> Self {
-        Self { index: entry.index(), sub: entry.sub() }
+        Self { index: entry.index(), sub: entry.sub_index() }
     }
 
     /// The entry and its length in bits that a PDO mapping names.
@@ -95,7 +95,7 @@ pub(crate) struct Dictionary {
 impl Dictionary {
     pub(crate) fn from_eds(eds: Eds) -> Self {
         let device_type =
-            eds.entry(0x1000, 0).and_then(|entry| entry.default()?.fixed()?.as_integer());
+            eds.entry(0x1000, 0).and_then(|entry| entry.default_value()?.fixed()?.as_integer());
         let is_valve = device_type.is_some_and(|number| number as u16 == FLUID_POWER_PROFILE);
         Self { eds, is_valve, is_complete: true }
     }
@@ -153,7 +153,7 @@ impl Dictionary {
         let Some(object) = self.eds.object(address.index) else { return false };
         let is =
             |sub, data_type| object.entry(sub).is_some_and(|entry| entry.data_type() == data_type);
-        let last = object.entries().last().map_or(0, Entry::sub);
+        let last = object.entries().last().map_or(0, Entry::sub_index);
         let whole = last == 3 && is(2, DataType::Unsigned8) && is(3, DataType::Integer8);
         let value_alone = last == 1 && address.index >= 0x6000;
         self.is_valve && address.sub == 1 && (whole || value_alone)

@@ -24,7 +24,7 @@ impl Mappings {
     pub(crate) fn from_eds(eds: &Eds, node: NodeId) -> Self {
         let mut mappings = Self::default();
         for entry in eds.entries() {
-            if let Some(setting) = entry.value().or(entry.default()) {
+            if let Some(setting) = entry.value().or(entry.default_value()) {
                 mappings.note(Address::of(entry), setting.resolve(node).as_bytes());
             }
         }

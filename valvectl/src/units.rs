@@ -78,7 +78,7 @@ impl Scale {
             let entry = dictionary
                 .entry(Address { sub, ..address })
                 .filter(|_| dictionary.is_quantity(address));
-            entry.and_then(|entry| entry.default()?.fixed()?.as_integer()).unwrap_or(0)
+            entry.and_then(|entry| entry.default_value()?.fixed()?.as_integer()).unwrap_or(0)
         };
         Self::new(dictionary, address, default(2) as u8, default(3) as i8)
     }

@@ -1,7 +1,7 @@
 use std::fmt;
 
 /// What a CAN controller, an adapter or a queue reports about the bus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum BusCondition {
     /// The controller is back in its normal state.

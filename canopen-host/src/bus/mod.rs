@@ -31,7 +31,8 @@ pub use self::{
 const SEND_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// What a bus delivers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum BusEvent {
     /// A frame from another member of the bus.
     Frame(Frame),

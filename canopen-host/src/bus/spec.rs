@@ -20,6 +20,7 @@ pub enum BusSpec {
     /// `socketcan:can0`: a Linux CAN interface.
     SocketCan(String),
     /// `slcan:/dev/ttyACM0`, or `slcan:/dev/ttyUSB0@921600` for other than 115200 baud.
+    #[non_exhaustive]
     SlcanSerial {
         /// The serial port.
         device: PathBuf,

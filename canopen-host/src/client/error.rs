@@ -29,7 +29,7 @@ pub enum ClientError {
         trouble: Option<BusCondition>,
     },
     /// A transfer was aborted.
-    #[error("0x{index:04X}:{sub:02X} of node {node}: {error}")]
+    #[error("0x{index:04X}:{sub_index:02X} of node {node}: {error}")]
     #[non_exhaustive]
     Sdo {
         /// The node.
@@ -37,7 +37,7 @@ pub enum ClientError {
         /// The entry's index.
         index: u16,
         /// The entry's sub-index.
-        sub: u8,
+        sub_index: u8,
         /// Who aborted, and why.
         error: SdoError,
     },

@@ -29,10 +29,7 @@ use std::{
 
 use canopen_core::can::{Frame, client::Exchange};
 
-pub use self::{
-    error::ClientError,
-    sdo::{MAX_UPLOAD, Number, Progress},
-};
+pub use self::{error::ClientError, sdo::Progress};
 use crate::bus::{Bus, BusCondition, BusError, BusEvent};
 
 /// Events that are kept for [`Client::receive`] while the client waits for something else.
@@ -73,7 +70,7 @@ impl Client {
     }
 
     /// Runs `calls` with another time-out, as for a request that makes a device write to flash.
-    pub fn with_timeout<T>(&mut self, timeout: Duration, calls: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn using_timeout<T>(&mut self, timeout: Duration, calls: impl FnOnce(&mut Self) -> T) -> T {
         let usual = std::mem::replace(&mut self.timeout, timeout);
         let result = calls(self);
         self.timeout = usual;

@@ -41,7 +41,11 @@ pub(super) fn sub_objects(
     if matches!(index, 0x1600..=0x17FF | 0x1A00..=0x1BFF) {
         first.access = template.access;
     }
-    let numbered = |sub| Entry { sub, name: format!("{}{sub}", template.name), ..template.clone() };
+    let numbered = |sub_index| Entry {
+        sub_index,
+        name: format!("{}{sub_index}", template.name),
+        ..template.clone()
+    };
     [first].into_iter().chain((1..=count).map(numbered)).collect()
 }
 
@@ -52,7 +56,7 @@ pub(super) fn apply_lists(object: &mut Object, ini: &Ini<'_>, findings: &mut Fin
         entry.name = read_entry::printable(pair.text());
     });
     // An object without sub-indices and its entry have one name.
-    if let (false, [only]) = (object.object_type.has_subs(), &object.entries[..]) {
+    if let (false, [only]) = (object.object_type.has_sub_indices(), &object.entries[..]) {
         object.name.clone_from(&only.name);
     }
     each_line(object, ini.get(&Heading::Denotations(index)), findings, |entry, pair, _| {
@@ -65,10 +69,11 @@ pub(super) fn apply_lists(object: &mut Object, ini: &Ini<'_>, findings: &mut Fin
     let mut listed = HashSet::new();
     each_line(object, ini.get(&Heading::Values(index)), findings, |entry, pair, findings| {
         let value = read_entry::setting(pair, entry.data_type, Role::Configuration, findings);
-        let is_own =
-            !listed.insert(entry.sub) || ini.get(&Heading::Sub(index, entry.sub)).is_some();
+        let is_own = !listed.insert(entry.sub_index)
+            || ini.get(&Heading::Sub(index, entry.sub_index)).is_some();
         if is_own && entry.value.is_some() && entry.value != value {
-            findings.error(pair.line, format_args!("sub-index {} has another value", entry.sub));
+            findings
+                .error(pair.line, format_args!("sub-index {} has another value", entry.sub_index));
         }
         entry.value = value;
     });
@@ -84,8 +89,8 @@ fn each_line(
         if pair.key.eq_ignore_ascii_case("NrOfEntries") || pair.is_blank() {
             continue;
         }
-        let sub = pair.key.parse().ok().or(Integer::exact(pair.key));
-        match sub.and_then(|sub| object.position(sub)) {
+        let sub_index = pair.key.parse().ok().or(Integer::exact(pair.key));
+        match sub_index.and_then(|sub_index| object.position(sub_index)) {
             Some(at) => apply(&mut object.entries[at], pair, findings),
             None => findings.warn(
                 pair.line,
@@ -140,14 +145,17 @@ fn communication(index: u16, pdo: &str, subs: u8, cob_id: Option<Setting>) -> Ob
         Entry::new(index, 5, "Event timer", DataType::Unsigned16),
         Entry::new(index, 6, "SYNC start value", DataType::Unsigned8),
     ];
-    let mut entries: Vec<_> = all.into_iter().filter(|e| subs >> (e.sub - 1) & 1 == 1).collect();
-    entries.insert(0, count_entry(index, entries.last().map_or(0, Entry::sub)));
+    let mut entries: Vec<_> =
+        all.into_iter().filter(|e| subs >> (e.sub_index - 1) & 1 == 1).collect();
+    entries.insert(0, count_entry(index, entries.last().map_or(0, Entry::sub_index)));
     record(index, format!("{pdo} communication parameter"), entries)
 }
 
 fn mapping(index: u16, pdo: &str) -> Object {
     let count = Entry::new(index, 0, "Number of mapped objects", DataType::Unsigned8);
-    let slot = |sub| Entry::new(index, sub, &format!("Mapped object {sub}"), DataType::Unsigned32);
+    let slot = |sub_index| {
+        Entry::new(index, sub_index, &format!("Mapped object {sub_index}"), DataType::Unsigned32)
+    };
     let entries = [count].into_iter().chain((1..=64).map(slot)).collect();
     record(index, format!("{pdo} mapping parameter"), entries)
 }

@@ -41,7 +41,7 @@ impl fmt::Display for Finding {
 /// Why a file cannot be used.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-pub enum Error {
+pub enum EdsError {
     /// It could not be read.
     #[error(transparent)]
     Io(#[from] io::Error),
@@ -53,7 +53,7 @@ pub enum Error {
     Invalid(Vec<Finding>),
 }
 
-impl Error {
+impl EdsError {
     pub(super) fn about_file(message: String) -> Self {
         Self::Invalid(vec![Finding { line: 1, is_error: true, message }])
     }
@@ -98,10 +98,10 @@ impl Findings {
     }
 
     /// The warnings, if there is no error.
-    pub(super) fn finish(mut self) -> Result<Vec<Finding>, Error> {
+    pub(super) fn finish(mut self) -> Result<Vec<Finding>, EdsError> {
         self.list.sort_by_key(|finding| finding.line);
         self.list.dedup();
-        if self.errors == 0 { Ok(self.list) } else { Err(Error::Invalid(self.list)) }
+        if self.errors == 0 { Ok(self.list) } else { Err(EdsError::Invalid(self.list)) }
     }
 }
 

@@ -35,8 +35,11 @@ impl Heading {
             (true, "value") => Self::Values(index()?),
             (true, "denotation") => Self::Denotations(index()?),
             (true, _) if rest.starts_with("sub") && !rest.starts_with("subext") => {
-                let sub = u8::from_str_radix(rest[3..].trim_start_matches("0x"), 16);
-                Self::Sub(index()?, sub.map_err(|_| "the sub-index is not 0 to FF in hexadecimal")?)
+                let sub_index = u8::from_str_radix(rest[3..].trim_start_matches("0x"), 16);
+                Self::Sub(
+                    index()?,
+                    sub_index.map_err(|_| "the sub-index is not 0 to FF in hexadecimal")?,
+                )
             }
             // CiA 306 spells it with one m.
             _ if name == "devicecommissioning" => Self::Other("devicecomissioning".into()),

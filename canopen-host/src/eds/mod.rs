@@ -1,7 +1,7 @@
 //! Electronic data sheets (EDS) and device configuration files (DCF) of CiA 306.
 //!
 //! [`Eds`] reads both as vendors and Windows save them, and prints as a file again. A harmless
-//! slip becomes one of its [`warnings`](Eds::warnings); what is ambiguous is an [`Error`]. Both
+//! slip becomes one of its [`warnings`](Eds::warnings); what is ambiguous is an [`EdsError`]. Both
 //! name the line. [`Value`] takes a value of any data type between text and the bytes of an SDO.
 //!
 //! ```
@@ -15,7 +15,7 @@
 //!      DefaultValue=1200 ; mA",
 //! )?;
 //! let entry = eds.find("maximum_current")[0];
-//! assert_eq!((entry.index(), entry.sub()), (0x2010, 0));
+//! assert_eq!((entry.index(), entry.sub_index()), (0x2010, 0));
 //!
 //! let value = Value::parse(entry.data_type(), "1500")?;
 //! assert_eq!(value.as_bytes(), [0xDC, 0x05]);
@@ -44,7 +44,7 @@ use canopen_core::can::NodeId;
 
 #[doc(no_inline)]
 pub use canopen_core::od::DataType;
-pub use finding::{Error, Finding};
+pub use finding::{EdsError, Finding};
 pub use object::{AccessType, Entry, Object, ObjectType, Setting};
 pub use value::{Value, ValueError};
 
@@ -72,14 +72,14 @@ impl Eds {
     pub const MAX_ENTRIES: usize = 200_000;
 
     /// Reads a file.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, EdsError> {
         let mut bytes = Vec::new();
         File::open(path)?.take(Self::MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
         Self::parse(bytes)
     }
 
     /// Reads the contents of a file, in UTF-8, UTF-16 or Windows-1252.
-    pub fn parse(bytes: impl AsRef<[u8]>) -> Result<Self, Error> {
+    pub fn parse(bytes: impl AsRef<[u8]>) -> Result<Self, EdsError> {
         read::parse(bytes.as_ref())
     }
 
@@ -113,20 +113,20 @@ impl Eds {
     }
 
     /// The entry at this index and sub-index.
-    pub fn entry(&self, index: u16, sub: u8) -> Option<&Entry> {
-        self.object(index)?.entry(sub)
+    pub fn entry(&self, index: u16, sub_index: u8) -> Option<&Entry> {
+        self.object(index)?.entry(sub_index)
     }
 
     /// The entry at this index and sub-index, to set its value.
-    pub fn entry_mut(&mut self, index: u16, sub: u8) -> Option<&mut Entry> {
+    pub fn entry_mut(&mut self, index: u16, sub_index: u8) -> Option<&mut Entry> {
         let at = self.position(index)?;
         let object = &mut self.objects[at];
-        object.position(sub).map(|at| &mut object.entries[at])
+        object.position(sub_index).map(|at| &mut object.entries[at])
     }
 
     /// `Object` for a single value, and `Object.Entry` for part of an array or record.
     pub fn full_name(&self, entry: &Entry) -> String {
-        match self.object(entry.index).filter(|object| object.object_type.has_subs()) {
+        match self.object(entry.index).filter(|object| object.object_type.has_sub_indices()) {
             Some(object) => format!("{}.{}", object.name, entry.name),
             None => entry.name.clone(),
         }

@@ -30,7 +30,7 @@ impl ObjectType {
         [Self::Domain, Self::DefType, Self::DefStruct, Self::Var, Self::Array, Self::Record];
 
     /// Whether the object is made of sub-indices, rather than being one value.
-    pub fn has_subs(self) -> bool {
+    pub fn has_sub_indices(self) -> bool {
         matches!(self, Self::DefStruct | Self::Array | Self::Record)
     }
 }
@@ -190,12 +190,12 @@ impl Object {
     }
 
     /// The entry at this sub-index.
-    pub fn entry(&self, sub: u8) -> Option<&Entry> {
-        Some(&self.entries[self.position(sub)?])
+    pub fn entry(&self, sub_index: u8) -> Option<&Entry> {
+        Some(&self.entries[self.position(sub_index)?])
     }
 
-    pub(super) fn position(&self, sub: u8) -> Option<usize> {
-        self.entries.binary_search_by_key(&sub, Entry::sub).ok()
+    pub(super) fn position(&self, sub_index: u8) -> Option<usize> {
+        self.entries.binary_search_by_key(&sub_index, Entry::sub_index).ok()
     }
 }
 
@@ -203,7 +203,7 @@ impl Object {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
     pub(super) index: u16,
-    pub(super) sub: u8,
+    pub(super) sub_index: u8,
     pub(super) name: String,
     pub(super) data_type: DataType,
     pub(super) access: AccessType,
@@ -218,10 +218,10 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub(super) fn new(index: u16, sub: u8, name: &str, data_type: DataType) -> Self {
+    pub(super) fn new(index: u16, sub_index: u8, name: &str, data_type: DataType) -> Self {
         Self {
             index,
-            sub,
+            sub_index,
             name: name.into(),
             data_type,
             access: AccessType::ReadWrite,
@@ -242,8 +242,8 @@ impl Entry {
     }
 
     /// The sub-index.
-    pub fn sub(&self) -> u8 {
-        self.sub
+    pub fn sub_index(&self) -> u8 {
+        self.sub_index
     }
 
     /// `ParameterName`. [`Eds::full_name`](super::Eds::full_name) adds the object's.
@@ -277,7 +277,7 @@ impl Entry {
     }
 
     /// `DefaultValue`.
-    pub fn default(&self) -> Option<&Setting> {
+    pub fn default_value(&self) -> Option<&Setting> {
         self.default.as_ref()
     }
 

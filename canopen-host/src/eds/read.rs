@@ -9,11 +9,11 @@ use super::ini::{Heading, Ini, Section};
 use super::number::Integer;
 use super::read_entry::{self, Inherited};
 use super::write::OBJECT_LISTS;
-use super::{Eds, Entry, Error, Object, ObjectType, compact, encoding};
+use super::{Eds, EdsError, Entry, Object, ObjectType, compact, encoding};
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Eds, Error> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Eds, EdsError> {
     if bytes.len() > Eds::MAX_BYTES {
-        return Err(Error::TooLarge);
+        return Err(EdsError::TooLarge);
     }
     let mut findings = Findings::default();
     let text = encoding::decode(bytes, &mut findings);
@@ -23,7 +23,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Eds, Error> {
         let hint =
             if text.trim_start_matches('\u{FEFF}').starts_with('<') { " but XML" } else { "" };
         let message = format!("there is no object such as [1000]: this is no EDS or DCF{hint}");
-        return Err(Error::about_file(message));
+        return Err(EdsError::about_file(message));
     }
 
     let mut objects = objects(&ini, &mut findings);
@@ -53,7 +53,9 @@ fn objects(ini: &Ini<'_>, findings: &mut Findings) -> BTreeMap<u16, Object> {
     for section in &ini.sections {
         match section.heading {
             Heading::Object(index) => _ = subs.entry(index).or_default(),
-            Heading::Sub(index, sub) => _ = subs.entry(index).or_default().insert(sub, section),
+            Heading::Sub(index, sub_index) => {
+                _ = subs.entry(index).or_default().insert(sub_index, section)
+            }
             _ => {}
         }
     }
@@ -90,8 +92,8 @@ fn sub_entries(
     parent: &Inherited,
     findings: &mut Findings,
 ) -> impl Iterator<Item = Entry> {
-    subs.iter().filter_map(move |(&sub, section)| {
-        read_entry::entry((index, sub), section, Some(parent), findings)
+    subs.iter().filter_map(move |(&sub_index, section)| {
+        read_entry::entry((index, sub_index), section, Some(parent), findings)
     })
 }
 
@@ -113,7 +115,7 @@ fn object(
         known
     });
     let object_type = match declared {
-        Some(declared) if declared.has_subs() || !has_subs => declared,
+        Some(declared) if declared.has_sub_indices() || !has_subs => declared,
         None if !has_subs => ObjectType::Var,
         _ => {
             let message =
@@ -125,7 +127,7 @@ fn object(
 
     let name = read_entry::name(section, findings);
     let mut object = Object { index, name, object_type, entries: Vec::new(), keys: Vec::new() };
-    if !object_type.has_subs() {
+    if !object_type.has_sub_indices() {
         object.entries.extend(read_entry::entry((index, 0), section, None, findings));
         return object;
     }
@@ -133,9 +135,11 @@ fn object(
     let mut entries = BTreeMap::new();
     if compact > 0 {
         let implied = compact::sub_objects(index, compact, section, findings);
-        entries.extend(implied.into_iter().map(|entry| (entry.sub, entry)));
+        entries.extend(implied.into_iter().map(|entry| (entry.sub_index, entry)));
     }
-    entries.extend(sub_entries(index, subs, &inherited, findings).map(|entry| (entry.sub, entry)));
+    entries.extend(
+        sub_entries(index, subs, &inherited, findings).map(|entry| (entry.sub_index, entry)),
+    );
     object.entries = entries.into_values().collect();
 
     if !has_subs {
@@ -214,12 +218,13 @@ fn check_completeness(
 }
 
 fn node_id(ini: &Ini<'_>, findings: &mut Findings) -> Option<NodeId> {
-    ini.named(super::COMMISSIONING)?.agreed("NodeID", findings, |pair, findings| {
+    let node_id = ini.named(super::COMMISSIONING)?.agreed("NodeID", findings, |pair, findings| {
         let number: u8 = read_entry::number(pair, findings)?;
         // 0 and 255 are what tools write for a node that has no ID yet.
         if (128..255).contains(&number) {
             findings.error(pair.line, format_args!("NodeID {number} is not 1 to 127"));
         }
-        NodeId::new(number)
-    })
+        Some(NodeId::new(number))
+    });
+    node_id.flatten()
 }

@@ -43,13 +43,13 @@ pub(super) enum Role {
 
 /// Reads an entry from its section. The sub-indices of an array may leave keys to `parent`.
 pub(super) fn entry(
-    (index, sub): (u16, u8),
+    (index, sub_index): (u16, u8),
     section: &Section<'_>,
     parent: Option<&Inherited>,
     findings: &mut Findings,
 ) -> Option<Entry> {
     let own = Inherited::read(section, findings);
-    let is_count = parent.is_some() && sub == 0;
+    let is_count = parent.is_some() && sub_index == 0;
     let inherited = parent.filter(|_| !is_count);
     let mut require = |key, found: bool| {
         if !found && section.all(key).next().is_none() {
@@ -64,7 +64,7 @@ pub(super) fn entry(
     require("AccessType", access.is_some());
     let data_type = data_type?;
 
-    let mut entry = Entry::new(index, sub, &name(section, findings), data_type);
+    let mut entry = Entry::new(index, sub_index, &name(section, findings), data_type);
     entry.access = access?;
     entry.is_mappable = section.agreed("PDOMapping", findings, flag).unwrap_or(false);
     entry.flags = own.flags | parent.map_or(0, |parent| parent.flags);
@@ -123,9 +123,13 @@ pub(super) fn is_interpreted(key: &str) -> bool {
 
 pub(super) fn other_keys(section: &Section<'_>, skip: fn(&str) -> bool) -> Keys {
     let mut seen = HashSet::new();
+    let with_values = section.pairs.iter().filter(|pair| !pair.is_blank());
+    let given: HashSet<_> = with_values.map(|pair| pair.key.to_ascii_lowercase()).collect();
     let is_key = |key: &str| key.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c));
     (section.pairs.iter())
         .filter(|pair| !pair.key.is_empty() && is_key(pair.key) && !skip(pair.key))
+        // As in `Section::all`, a blank line does not hide one with a value.
+        .filter(|pair| !pair.is_blank() || !given.contains(&pair.key.to_ascii_lowercase()))
         .filter(|pair| seen.insert(pair.key.to_ascii_lowercase()))
         .map(|pair| (pair.key.into(), printable(pair.text())))
         .collect()

@@ -103,7 +103,7 @@ fn section(f: &mut Formatter<'_>, name: &str, keys: &Keys) -> Result {
 fn object(f: &mut Formatter<'_>, object: &Object) -> Result {
     let index = object.index;
     line(f, format_args!("[{index:04X}]"))?;
-    if let (false, [only]) = (object.object_type.has_subs(), &object.entries[..]) {
+    if let (false, [only]) = (object.object_type.has_sub_indices(), &object.entries[..]) {
         return entry(f, only, object.object_type);
     }
     name(f, &object.name)?;
@@ -112,7 +112,7 @@ fn object(f: &mut Formatter<'_>, object: &Object) -> Result {
     object.keys.iter().try_for_each(|(key, text)| text_pair(f, key, text))?;
     line(f, "")?;
     for each in &object.entries {
-        line(f, format_args!("[{index:04X}sub{:X}]", each.sub))?;
+        line(f, format_args!("[{index:04X}sub{:X}]", each.sub_index))?;
         entry(f, each, ObjectType::Var)?;
     }
     Ok(())

@@ -75,6 +75,14 @@ impl<S> Clone for StationId<S> {
 
 impl<S> Copy for StationId<S> {}
 
+impl<S> PartialEq for StationId<S> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<S> Eq for StationId<S> {}
+
 impl<S> fmt::Debug for StationId<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "StationId({})", self.0)

@@ -73,7 +73,7 @@ impl Probe {
     }
 
     /// Removes and returns the frames received so far.
-    pub fn take(&mut self) -> Vec<(Instant, Frame)> {
+    pub fn take_received(&mut self) -> Vec<(Instant, Frame)> {
         std::mem::take(&mut self.received)
     }
 }

@@ -93,6 +93,7 @@ impl<P: Simulated> Server<'_, P> {
             let ours = match event {
                 BusEvent::Frame(frame) => self.node.handle_frame(now, &frame),
                 BusEvent::Condition(condition) => self.handle_condition(now, condition),
+                _ => false,
             };
             if ours {
                 self.respond(now)?;

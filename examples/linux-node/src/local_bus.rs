@@ -57,6 +57,7 @@ impl<D: ObjectDictionary> LocalPort<D> {
                 Some(BusEvent::Condition(condition)) => {
                     self.log.line(format_args!("local bus: {condition}"))
                 }
+                Some(_) => {}
                 None => break,
             }
             self.transmit(now, dictionary)?;

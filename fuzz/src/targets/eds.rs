@@ -10,7 +10,8 @@ pub fn run(data: &[u8]) {
     };
     assert!(eds.warnings().is_sorted_by_key(|warning| warning.line()));
     for entry in eds.entries() {
-        let settings = [entry.default(), entry.low_limit(), entry.high_limit(), entry.value()];
+        let settings =
+            [entry.default_value(), entry.low_limit(), entry.high_limit(), entry.value()];
         for setting in settings.into_iter().flatten() {
             let value = setting.resolve(NodeId::new(127).unwrap());
             assert_eq!(value.data_type(), entry.data_type());

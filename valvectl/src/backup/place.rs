@@ -50,7 +50,7 @@ pub(super) type Values = BTreeMap<Place, Value>;
 /// What the file has for a number: its value, or else its default.
 pub(super) fn stated(file: &Eds, Address { index, sub }: Address) -> Option<i128> {
     let entry = file.entry(index, sub)?;
-    entry.value().or(entry.default())?.fixed()?.as_integer()
+    entry.value().or(entry.default_value())?.fixed()?.as_integer()
 }
 
 pub(super) fn profile(file: &Eds) -> Option<u16> {
@@ -98,7 +98,7 @@ fn is_read_write(entry: &Entry) -> bool {
 pub(super) fn is_recorded(entry: &Entry) -> bool {
     let is_log = entry.data_type() == DataType::Domain && !entry.access().is_writable();
     let is_service = matches!(entry.index(), ..0x1000 | 0x1021..=0x1026 | 0x1F50)
-        || (entry.index() == 0x1003 && entry.sub() > 0);
+        || (entry.index() == 0x1003 && entry.sub_index() > 0);
     entry.access().is_readable() && !entry.refuses_scan() && !is_log && !is_service
 }
 
@@ -110,10 +110,10 @@ fn is_command(profile: Option<u16>, entry: &Entry) -> bool {
         (Some(FLUID_POWER), index) => {
             let is_setpoint = matches!(index, 0x6300..=0x6780) && index % 0x80 == 0
                 || matches!(index, 0x6308 | 0x6388 | 0x6708);
-            is_setpoint && entry.sub() <= 1
+            is_setpoint && entry.sub_index() <= 1
         }
         (Some(DRIVES), 0x6042 | 0x6071 | 0x607A | 0x60B0..=0x60B2 | 0x60C1 | 0x60FF) => true,
-        (Some(DRIVES), 0x60FE) => entry.sub() == 1,
+        (Some(DRIVES), 0x60FE) => entry.sub_index() == 1,
         (Some(INPUT_OUTPUT), 0x6200 | 0x6220..=0x6227 | 0x6300 | 0x6320 | 0x6410..=0x6414) => true,
         (Some(ENCODERS), 0x6003 | 0x6009 | 0x6010) => true,
         _ => false,
@@ -152,7 +152,7 @@ pub(super) fn configuration(file: &Eds, source: Source, node_id: NodeId) -> Resu
             continue;
         }
         let place = Place::from(Address::of(entry));
-        let setting = if source == Source::Values { entry.value() } else { entry.default() };
+        let setting = if source == Source::Values { entry.value() } else { entry.default_value() };
         match selector(file, entry).filter(|_| entry.bank_values().next().is_some()) {
             Some(selector) => {
                 let shown = stated(file, selector);
@@ -198,19 +198,19 @@ pub(super) fn sets_local_control(file: &Eds) -> bool {
 fn is_unused_slot(file: &Eds, entry: &Entry) -> bool {
     let count = file.entry(entry.index(), 0).and_then(|count| count.value()?.fixed()?.as_integer());
     matches!(entry.index(), 0x1600..=0x17FF | 0x1A00..=0x1BFF)
-        && count.is_some_and(|count| i128::from(entry.sub()) > count)
+        && count.is_some_and(|count| i128::from(entry.sub_index()) > count)
 }
 
 /// The entries that a master writes through the RPDOs of this file.
 fn driven_by_rpdos(file: &Eds, node_id: NodeId) -> BTreeSet<Address> {
     let is_valid = |mapping: u16| {
-        let cob_id = file.entry(mapping - 0x200, 1).and_then(|e| e.value().or(e.default()));
+        let cob_id = file.entry(mapping - 0x200, 1).and_then(|e| e.value().or(e.default_value()));
         cob_id.and_then(|id| id.resolve(node_id).as_integer()).is_some_and(|id| id & INVALID == 0)
     };
     let is_used = |slot: &&Entry| {
         (0x1600..=0x17FF).contains(&slot.index())
             && (1..=stated(file, Address { index: slot.index(), sub: 0 }).unwrap_or(0))
-                .contains(&slot.sub().into())
+                .contains(&slot.sub_index().into())
             && is_valid(slot.index())
     };
     let mapped = file.entries().filter(is_used).filter_map(|slot| stated(file, Address::of(slot)));
@@ -219,7 +219,7 @@ fn driven_by_rpdos(file: &Eds, node_id: NodeId) -> BTreeSet<Address> {
 
 /// A COB-ID that followed the ID of the file's node follows that of the node it is moved to.
 fn on_node(file: &Eds, entry: &Entry, setting: &Setting, node_id: NodeId) -> Value {
-    let predefined = match (entry.index(), entry.sub()) {
+    let predefined = match (entry.index(), entry.sub_index()) {
         (0x1014, 0) => Some(0x80),
         (index @ 0x1400..=0x1403, 1) => Some(0x200 + 0x100 * i128::from(index - 0x1400)),
         (index @ 0x1800..=0x1803, 1) => Some(0x180 + 0x100 * i128::from(index - 0x1800)),
@@ -227,7 +227,7 @@ fn on_node(file: &Eds, entry: &Entry, setting: &Setting, node_id: NodeId) -> Val
     };
     let moved = || {
         const CAN_ID: i128 = 0x3FFF_FFFF;
-        let base = entry.default().and_then(Setting::offset).or(predefined)?;
+        let base = entry.default_value().and_then(Setting::offset).or(predefined)?;
         let (number, old) = (setting.fixed()?.as_integer()?, i128::from(file.node_id()?.get()));
         let moved =
             Value::from_integer(entry.data_type(), number - old + i128::from(node_id.get()));

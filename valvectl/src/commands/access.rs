@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, Result, ensure};
 use canopen_core::{AbortCode, can::client::SdoMode};
 use canopen_host::{
-    client::{MAX_UPLOAD, Progress},
+    client::{Client, Progress},
     eds::{DataType, Entry, Value},
 };
 use indicatif::ProgressBar;
@@ -195,7 +195,7 @@ impl Write {
         } else {
             device.client.timeout()
         };
-        let result = device.client.with_timeout(timeout, |client| {
+        let result = device.client.using_timeout(timeout, |client| {
             client.download_with(
                 node,
                 index,
@@ -291,13 +291,13 @@ pub(crate) fn guess_type(bytes: &[u8]) -> DataType {
 pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     fs::File::open(path)
-        .and_then(|file| file.take(MAX_UPLOAD as u64 + 1).read_to_end(&mut bytes))
+        .and_then(|file| file.take(Client::MAX_UPLOAD as u64 + 1).read_to_end(&mut bytes))
         .with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(
-        bytes.len() <= MAX_UPLOAD,
+        bytes.len() <= Client::MAX_UPLOAD,
         "{} is larger than {} MiB",
         path.display(),
-        MAX_UPLOAD >> 20
+        Client::MAX_UPLOAD >> 20
     );
     Ok(bytes)
 }

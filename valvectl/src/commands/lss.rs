@@ -170,7 +170,7 @@ impl Storing {
             return Ok(false);
         }
         let timeout = device.slow_timeout();
-        match device.client.with_timeout(timeout, |client| client.lss(|lss| lss.store())) {
+        match device.client.using_timeout(timeout, |client| client.lss(|lss| lss.store())) {
             Err(ClientError::Lss(LssError::Refused { code: 1, .. })) => {
                 output::warn(
                     "the device cannot store the setting, and will lose it with its power",

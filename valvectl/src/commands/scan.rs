@@ -26,7 +26,7 @@ pub(crate) fn run(session: &Session) -> Result<()> {
     let nodes = client.scan()?;
     let patience = client.timeout() / 4;
     let unconfigured =
-        client.with_timeout(patience, |client| client.lss(|lss| lss.identify_unconfigured()))?;
+        client.using_timeout(patience, |client| client.lss(|lss| lss.identify_unconfigured()))?;
     if nodes.is_empty() && !unconfigured {
         return Err(Exit::NoAnswer
             .because("no node answered: check power, bit rate, wiring and termination"));

@@ -5,7 +5,7 @@ mod to_rust;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use canopen_host::eds::{Eds, Entry, Error, Setting};
+use canopen_host::eds::{Eds, EdsError, Entry, Setting};
 use serde_json::json;
 
 use crate::exit::{self, Exit};
@@ -48,7 +48,7 @@ fn check(session: &Session, path: &Path) -> Result<()> {
             let warnings = eds.warnings().to_vec();
             (Some(eds), warnings)
         }
-        Err(Error::Invalid(findings)) => (None, findings),
+        Err(EdsError::Invalid(findings)) => (None, findings),
         Err(error) => return Err(error).context(path.display().to_string()),
     };
     let lines: String = findings.iter().map(|finding| format!("{finding}\n")).collect();
@@ -81,11 +81,11 @@ fn entry_json(eds: &Eds, entry: &Entry) -> serde_json::Value {
     let text = |setting: Option<&Setting>| setting.map(Setting::to_string);
     let object = eds.object(entry.index());
     json!({
-        "index": entry.index(), "sub": entry.sub(), "name": entry.name(),
+        "index": entry.index(), "sub": entry.sub_index(), "name": entry.name(),
         "object": object.map(|object| object.name()),
         "object_type": object.map(|object| object.object_type() as u8),
         "data_type": entry.data_type().code(), "access": entry.access().to_string(),
-        "mappable": entry.is_mappable(), "unit": entry.unit(), "default": text(entry.default()),
+        "mappable": entry.is_mappable(), "unit": entry.unit(), "default": text(entry.default_value()),
         "low_limit": text(entry.low_limit()), "high_limit": text(entry.high_limit()),
         "value": text(entry.value()),
     })

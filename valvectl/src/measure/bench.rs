@@ -1,9 +1,10 @@
 //! A valve under test, which is left disabled and as it was found however the test ends.
 
 use anyhow::{Context, Result};
+use canopen_core::ObjectValue;
 use canopen_core::can::NmtCommand;
 use canopen_host::{
-    client::{ClientError, Number},
+    client::ClientError,
     eds::{DataType, Value},
 };
 
@@ -110,7 +111,7 @@ impl Bench {
     }
 
     /// Writes an entry until the test ends.
-    pub(super) fn set<T: Number>(
+    pub(super) fn set<T: ObjectValue>(
         &mut self,
         index: u16,
         sub: u8,

@@ -91,7 +91,7 @@ impl Monitor {
             let Some(event) = client.receive(interrupt::LATENCY)? else { continue };
             let time = started.elapsed();
             if let Some(log) = &mut log {
-                let record = Record { time: epoch + time, interface: "can0".into(), event };
+                let record = Record::new(epoch + time, "can0", event);
                 writeln!(log, "{record}").context("cannot write the log")?;
             }
             show(session, &mut decoder, time, event)?;
@@ -142,6 +142,7 @@ fn show(session: &Session, decoder: &mut Decoder, time: Duration, event: BusEven
     let (frame, meaning) = match event {
         BusEvent::Frame(frame) => (Some(frame.to_string()), decoder.decode(&frame)),
         BusEvent::Condition(condition) => (None, decoder::Meaning::new("BUS", None, condition)),
+        _ => return Ok(()),
     };
     let seconds = time.as_secs_f64();
     let decoder::Meaning { service, node, text, values } = meaning;

@@ -7,7 +7,7 @@ mod value;
 mod writing;
 
 use canopen_core::can::NodeId;
-use canopen_host::eds::{Eds, Error, Setting};
+use canopen_host::eds::{Eds, EdsError, Setting};
 
 const NODE: NodeId = NodeId::new(5).unwrap();
 
@@ -37,7 +37,7 @@ fn assert_warns(eds: &Eds, line: usize, words: &str) {
 
 #[track_caller]
 fn assert_refused(text: impl AsRef<[u8]>, line: usize, words: &str) {
-    let Err(error @ Error::Invalid(_)) = Eds::parse(text) else { panic!("the file was read") };
+    let Err(error @ EdsError::Invalid(_)) = Eds::parse(text) else { panic!("the file was read") };
     let message = error.to_string();
     assert!(message.starts_with(&format!("line {line}: ")) && message.contains(words), "{message}");
 }

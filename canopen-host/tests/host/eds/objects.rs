@@ -14,9 +14,9 @@ fn compact_sub_objects_are_expanded() {
     let entry = |sub| eds.entry(0x2100, sub).unwrap();
     assert_eq!(eds.entries().count(), 13);
     assert_eq!(entry(0).data_type(), DataType::Unsigned8);
-    assert_eq!(shown(entry(0).default()).unwrap(), "12");
+    assert_eq!(shown(entry(0).default_value()).unwrap(), "12");
     assert_eq!([entry(1).name(), entry(2).name()], ["Gain1", "Second"]);
-    assert_eq!(shown(entry(12).default()).unwrap(), "7");
+    assert_eq!(shown(entry(12).default_value()).unwrap(), "7");
     assert_eq!([shown(entry(11).value()), shown(entry(12).value())], [None, Some("-1".into())]);
     assert_eq!(entry(1).key("denotation"), Some("Left"));
     assert_warns(&read(format!("{COMPACT}13=x")), 16, "no sub-index `13`");
@@ -29,9 +29,9 @@ fn compact_pdos_fill_what_the_file_leaves_out() {
         "[DeviceInfo]\nNrOfRXPDO=2\nNrOfTXPDO=5\nCompactPDO=0x13\n\
          [1400]\nObjectType=9\n[1400sub1]\nDataType=7\nAccessType=ro\nDefaultValue=1",
     );
-    let cob_id = |index| shown(eds.entry(index, 1).unwrap().default()).unwrap();
+    let cob_id = |index| shown(eds.entry(index, 1).unwrap().default_value()).unwrap();
     assert_eq!([0x1400, 0x1401, 0x1803, 0x1804].map(cob_id), ["1", "773", "1157", "2147483648"]);
-    let subs: Vec<_> = eds.object(0x1800).unwrap().entries().iter().map(Entry::sub).collect();
+    let subs: Vec<_> = eds.object(0x1800).unwrap().entries().iter().map(Entry::sub_index).collect();
     assert_eq!(subs, [0, 1, 2, 5]);
     assert!(eds.entry(0x1A04, 64).is_some() && eds.object(0x1402).is_none());
     assert_eq!(read(eds.to_string()).objects(), eds.objects());
@@ -64,12 +64,21 @@ fn an_entry_whose_meaning_is_open_is_an_error() {
     assert_refused(variable(5, "ObjectType=3"), 5, "ObjectType");
     assert_refused(variable(5, "[2000sub100]"), 5, "sub-index");
     assert_refused(variable(5, "[DeviceCommissioning]\nNodeID=200"), 6, "1 to 127");
+    assert_refused(variable(5, "[DeviceComissioning]\nNodeID=0\nNodeID=5"), 7, "differs");
+}
+
+#[test]
+fn an_empty_node_id_does_not_hide_the_one_after_it() {
+    let eds = read(variable(5, "[DeviceComissioning]\nNodeID=\nNodeID=5"));
+    let node_ids = [&eds, &read(eds.to_string())].map(|eds| eds.node_id().map(u8::from));
+    assert_eq!(node_ids, [Some(5); 2]);
 }
 
 #[test]
 fn entries_are_found_by_name() {
     let eds = read(format!("{COMPACT}{}", variable(5, "").replace("Gain", "Max. current")));
-    let found = |name| eds.find(name).iter().map(|e| (e.index(), e.sub())).collect::<Vec<_>>();
+    let found =
+        |name| eds.find(name).iter().map(|e| (e.index(), e.sub_index())).collect::<Vec<_>>();
     assert_eq!(found("max_current"), [(0x2000, 0)]);
     assert_eq!(found("gain.second"), [(0x2100, 2)]);
     assert_eq!(found("Second"), [(0x2100, 2)]);

@@ -1,6 +1,6 @@
 //! Files as vendors and Windows save them.
 
-use canopen_host::eds::{Eds, Error};
+use canopen_host::eds::{Eds, EdsError};
 use proptest::prelude::*;
 
 use super::*;
@@ -9,7 +9,7 @@ const PLAIN: &str =
     "[2000]\nParameterName=Öl in °C\nDataType=0x0003\nAccessType=rw\nDefaultValue=-5\n";
 
 fn default_of(data_type: u16, text: &str) -> Option<String> {
-    shown(read(variable(data_type, text)).entry(0x2000, 0).unwrap().default())
+    shown(read(variable(data_type, text)).entry(0x2000, 0).unwrap().default_value())
 }
 
 #[test]
@@ -98,7 +98,7 @@ fn duplicates_are_warnings_unless_they_disagree() {
     assert_warns(&eds, 5, "already set in line 3");
     assert_warns(&eds, 7, "joined with that of line 1");
     let entry = eds.entry(0x2000, 0).unwrap();
-    assert_eq!((entry.name(), shown(entry.default()).unwrap().as_str()), ("Gain", "3"));
+    assert_eq!((entry.name(), shown(entry.default_value()).unwrap().as_str()), ("Gain", "3"));
     assert_refused(variable(6, "[2000]\nDataType=7"), 6, "DataType of line 3");
     assert_refused(variable(6, "DefaultValue=1\ndefaultvalue=2"), 6, "line 5");
 }
@@ -119,7 +119,7 @@ fn other_kinds_of_file_are_refused() {
 
 #[test]
 fn the_limits_hold() {
-    assert!(matches!(Eds::parse(vec![b'\n'; Eds::MAX_BYTES + 1]), Err(Error::TooLarge)));
+    assert!(matches!(Eds::parse(vec![b'\n'; Eds::MAX_BYTES + 1]), Err(EdsError::TooLarge)));
     let array = |index| format!("[{index:X}]\nCompactSubObj=254\nDataType=5\nAccessType=ro\n");
     assert_refused((0x2000..0x3000).map(array).collect::<String>(), 3137, "200000 entries");
     assert_eq!(read(variable(5, &"?\n".repeat(5000))).warnings().len(), 1000);

@@ -88,7 +88,7 @@ fn a_stall_delays_frames_and_bus_off_loses_the_queued_ones() {
     frames.iter().for_each(|&frame| network[sender].send(frame));
     assert!(!network.run_until(millis(9), |network| network.statistics().frames > 0));
     network.run_for(millis(2));
-    assert_eq!(network[listener].take().len(), 5);
+    assert_eq!(network[listener].take_received().len(), 5);
 
     frames.iter().for_each(|&frame| network[sender].send(frame));
     network.run_for(Duration::from_micros(10));

@@ -151,14 +151,15 @@ fn a_full_transmit_queue_loses_no_answer_and_piles_up_no_heartbeats() {
     network.set_queue_capacity(device, 1);
     network.run_for(millis(10));
     network.stall(device, millis(10_500));
-    network[probe].take();
+    network[probe].take_received();
     network.run_for(millis(10_000));
     network[probe].send(frame("000#0101"));
     network[probe].send(frame("080#"));
     let mut write = SdoClient::new(node_id(1)).download(0x2000, 0, [7, 0, 0, 0], SdoMode::Normal);
     assert_eq!(network.exchange(probe, &mut write), Ok(()));
     network.run_for(millis(100));
-    let heard: Vec<_> = network[probe].take().iter().map(|(_, frame)| frame.to_string()).collect();
+    let heard: Vec<_> =
+        network[probe].take_received().iter().map(|(_, frame)| frame.to_string()).collect();
     assert_eq!(heard, ["701#7F", "181#00000000", "701#05"]);
 }
 

@@ -47,7 +47,7 @@ impl Declaration {
                 .inspect(|s| note(format!("the {key} {s} is left out")));
             setting.filter(|setting| is_usable(setting)).cloned()
         };
-        let mut default = usable("default", entry.default(), true);
+        let mut default = usable("default", entry.default_value(), true);
         let mut limits = [("low limit", entry.low_limit()), ("high limit", entry.high_limit())]
             .map(|(key, limit)| usable(key, limit, false).and_then(|limit| limit.fixed().cloned()));
         reconcile(entry, &mut default, &mut limits, note);
@@ -62,9 +62,10 @@ impl Declaration {
             }
         }
         attributes.extend(entry.unit().map(|unit| format!("unit = {unit:?}")));
-        let is_single = eds.object(entry.index()).is_some_and(|o| !o.object_type().has_subs());
+        let is_single =
+            eds.object(entry.index()).is_some_and(|o| !o.object_type().has_sub_indices());
         Self {
-            sub: entry.sub(),
+            sub: entry.sub_index(),
             name: entry.name().into(),
             rust_type: rust_type(entry, default.as_ref(), is_single),
             attributes,

@@ -120,7 +120,7 @@ impl Generator<'_> {
     fn object(&mut self, object: &Object, scope: &mut Scope) -> String {
         let (index, known_notes) = (object.index(), self.notes.len());
         let entries: Vec<_> = (object.entries().iter())
-            .filter(|entry| !(entry.sub() == 0 && has_plain_count(object)))
+            .filter(|entry| !(entry.sub_index() == 0 && has_plain_count(object)))
             .map(|entry| Declaration::new(self.eds, entry, &mut self.notes))
             .collect();
         self.used_types.extend(entries.iter().map(|entry| entry.rust_type.clone()));
@@ -135,7 +135,7 @@ impl Generator<'_> {
         let mut attributes = vec![format!("index = {index:#06X}")];
         let mut patches = Vec::new();
         let is_array = object.object_type() == ObjectType::Array;
-        let rust_type = if !object.object_type().has_subs() {
+        let rust_type = if !object.object_type().has_sub_indices() {
             attributes
                 .extend(first.attributes.iter().cloned().chain(default(first.default.as_ref())));
             first.rust_type.clone()
@@ -219,13 +219,13 @@ impl Generator<'_> {
 fn has_plain_count(object: &Object) -> bool {
     let [count, .., last] = object.entries() else { return false };
     let is_highest = |default: &Setting| {
-        default.fixed().and_then(|value| value.as_integer()) == Some(last.sub().into())
+        default.fixed().and_then(|value| value.as_integer()) == Some(last.sub_index().into())
     };
-    count.sub() == 0
+    count.sub_index() == 0
         && count.data_type() == DataType::Unsigned8
         && !count.access().is_writable()
         && !count.is_mappable()
-        && count.default().is_none_or(is_highest)
+        && count.default_value().is_none_or(is_highest)
 }
 
 fn runs(entries: &[Declaration], shortest: usize) -> Vec<Member<'_>> {

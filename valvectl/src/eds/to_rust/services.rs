@@ -20,7 +20,8 @@ const SERVED: [u16; 14] = [
 pub(super) fn mount(eds: &Eds, notes: &mut Vec<String>) -> (String, Vec<String>) {
     let patch = |index: u16, sub: Option<u8>, data_type| {
         let entry = eds.entry(index, sub.unwrap_or(0)).filter(|e| e.data_type() == data_type)?;
-        let default = entry.default().filter(|default| default.offset().is_none_or(|n| n >= 0))?;
+        let default =
+            entry.default_value().filter(|default| default.offset().is_none_or(|n| n >= 0))?;
         let sub = sub.map_or(String::new(), |sub| format!(":{sub}"));
         let default = expression(default, data_type == DataType::Unsigned32);
         Some(format!("with({index:#06X}{sub}, default = {default})"))
@@ -75,7 +76,7 @@ pub(super) fn mount(eds: &Eds, notes: &mut Vec<String>) -> (String, Vec<String>)
 
 /// The slots in use, unless the derive would refuse them.
 fn default_mapping(eds: &Eds, mapping: &Object) -> Option<Vec<u32>> {
-    let default = |sub| mapping.entry(sub)?.default().and_then(Setting::fixed)?.as_integer();
+    let default = |sub| mapping.entry(sub)?.default_value().and_then(Setting::fixed)?.as_integer();
     let count = u8::try_from(default(0).unwrap_or(0)).ok()?;
     let slots: Vec<u32> =
         (1..=count).map(|sub| default(sub)?.try_into().ok()).collect::<Option<_>>()?;
