@@ -64,9 +64,10 @@ def test_it_serves_through_a_serial_adapter():
             received += os.read(adapter, 1)
 
     command = [program("valve-node"), "serve", "--bus", f"slcan:{os.ttyname(port)}"]
+    command += ["--bit-rate", "250k"]
     with subprocess.Popen(command) as process:
         try:
-            await_line(b"O\r")
+            await_line(b"C\rS5\rO\r")
             os.write(adapter, b"\r")
             await_line(b"t701100\r")
             os.write(adapter, b"t60184000100000000000\r")

@@ -1,4 +1,4 @@
-use std::fmt;
+use std::{fmt, mem};
 
 /// What a CAN controller, an adapter or a queue reports about the bus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,7 +18,7 @@ pub enum BusCondition {
     NoAcknowledge,
     /// A damaged frame or a fault of the transceiver.
     ProtocolError,
-    /// An SLCAN adapter refused a command or a frame.
+    /// An SLCAN adapter refused a command or a frame, or a driver gave up on sending one.
     Refused,
 }
 
@@ -37,15 +37,22 @@ const ERROR_FRAMES: [(BusCondition, u32, u8); 9] = [
 ];
 
 impl BusCondition {
-    /// The conditions that a SocketCAN error frame reports. Lost arbitration is none.
+    /// The conditions that a SocketCAN error frame reports. Lost arbitration is none. Of several
+    /// controller states, as of a transmit and a receive counter, only the gravest holds.
     pub(crate) fn from_error_frame(class: u32, data: &[u8]) -> impl Iterator<Item = Self> + use<> {
         let controller = data.get(1).copied().unwrap_or(0);
+        let mut has_state = false;
         ERROR_FRAMES
             .into_iter()
             .filter(move |&(_, bits, flags)| {
                 class & bits != 0 && (flags == 0 || controller & flags != 0)
             })
             .map(|(condition, ..)| condition)
+            .filter(move |condition| !condition.is_state() || !mem::replace(&mut has_state, true))
+    }
+
+    fn is_state(self) -> bool {
+        matches!(self, Self::ErrorActive | Self::ErrorWarning | Self::ErrorPassive | Self::BusOff)
     }
 
     /// The class bits and controller flags of an error frame that reports this condition.
@@ -67,5 +74,20 @@ impl fmt::Display for BusCondition {
             Self::ProtocolError => "a frame was damaged on the bus",
             Self::Refused => "the adapter refused a command or a frame",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::BusCondition::{self, BusOff, ErrorPassive, NoAcknowledge};
+
+    #[test]
+    fn an_error_frame_leaves_the_controller_in_its_gravest_state() {
+        let conditions =
+            |class, flags| BusCondition::from_error_frame(class, &[0, flags]).collect::<Vec<_>>();
+        // CAN_ERR_CRTL and CAN_ERR_ACK, with TX_PASSIVE and RX_WARNING.
+        assert_eq!(conditions(0x024, 0x24), [ErrorPassive, NoAcknowledge]);
+        // CAN_ERR_BUSOFF and CAN_ERR_CRTL, with TX_PASSIVE.
+        assert_eq!(conditions(0x044, 0x20), [BusOff]);
     }
 }

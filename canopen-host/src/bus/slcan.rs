@@ -1,5 +1,6 @@
 use std::{
     io::{self, ErrorKind, Read, Write},
+    mem,
     net::{Shutdown, TcpStream, ToSocketAddrs},
     path::Path,
     thread,
@@ -14,6 +15,8 @@ use serial2::SerialPort;
 
 use super::{Bus, BusCondition, BusError, BusEvent, SEND_TIMEOUT, inbox::Receiver};
 
+const OPEN: &[u8] = b"O\r";
+const CLOSE: &[u8] = b"C\r";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Time for an adapter to send what it has queued, or to answer a command.
 const SETTLING_TIME: Duration = Duration::from_millis(50);
@@ -25,6 +28,8 @@ const SETTLING_TIME: Duration = Duration::from_millis(50);
 pub struct SlcanBus {
     name: String,
     port: Port,
+    /// Whether the adapter has been told to join the CAN bus.
+    has_joined: bool,
     receiver: Receiver,
 }
 
@@ -35,13 +40,22 @@ enum Port {
 }
 
 impl SlcanBus {
-    /// Opens a serial port. The adapter keeps its CAN bit rate until [`Bus::set_bit_rate`].
+    /// Opens a serial port.
+    ///
+    /// The adapter joins the CAN bus at the first send, receive or [`Bus::set_bit_rate`]. Set the
+    /// bit rate first: an adapter at another rate destroys the frames of others, and one that has
+    /// had none since power-up may refuse to join.
     pub fn open(device: impl AsRef<Path>, baud: u32) -> Result<Self, BusError> {
         let name = device.as_ref().display().to_string();
         let open = || {
             let mut port = SerialPort::open(device, baud)?;
             port.set_read_timeout(Receiver::PATIENCE)?;
             port.set_write_timeout(SEND_TIMEOUT)?;
+            // An earlier program may have left the adapter on the bus. An empty line must not come
+            // first: a CANable takes that for its last command, and sends that frame again.
+            port.write_all(CLOSE)?;
+            // An adapter that was closed already answers with a refusal.
+            thread::sleep(SETTLING_TIME);
             port.discard_input_buffer()?;
             Ok((port.try_clone()?, port))
         };
@@ -73,7 +87,11 @@ impl SlcanBus {
             let cure = "check the address, and start the program that has the listen: bus first";
             BusError::io(format_args!("cannot connect to {address}"), &error, cure)
         })?;
-        Self::start(address.into(), Port::Tcp(stream), reader)
+        let mut bus = Self::start(address.into(), Port::Tcp(stream), reader)?;
+        // This also ends a line that an earlier client of an emulated UART left half sent.
+        bus.write(CLOSE)?;
+        bus.join()?;
+        Ok(bus)
     }
 
     fn start(
@@ -102,10 +120,7 @@ impl SlcanBus {
             }
             Ok(())
         })?;
-        let mut bus = Self { name, port, receiver };
-        // The empty line ends whatever an earlier program left half sent.
-        bus.write(b"\rO\r")?;
-        Ok(bus)
+        Ok(Self { name, port, has_joined: false, receiver })
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<(), BusError> {
@@ -116,9 +131,16 @@ impl SlcanBus {
         .map_err(|error| lost(&self.name, &error))
     }
 
-    fn close_channel(&mut self) -> Result<(), BusError> {
+    fn join(&mut self) -> Result<(), BusError> {
+        if mem::replace(&mut self.has_joined, true) { Ok(()) } else { self.write(OPEN) }
+    }
+
+    fn leave(&mut self) -> Result<(), BusError> {
+        if !mem::take(&mut self.has_joined) {
+            return Ok(());
+        }
         thread::sleep(SETTLING_TIME);
-        self.write(b"C\r")
+        self.write(CLOSE)
     }
 }
 
@@ -129,10 +151,12 @@ fn lost(name: &str, error: &io::Error) -> BusError {
 
 impl Bus for SlcanBus {
     fn try_send(&mut self, frame: &Frame) -> Result<bool, BusError> {
+        self.join()?;
         self.write(slcan::encode(frame).as_bytes()).map(|()| true)
     }
 
     fn receive(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
+        self.join()?;
         self.receiver.inbox.pop(timeout)
     }
 
@@ -143,16 +167,16 @@ impl Bus for SlcanBus {
                 "name one, such as 500k",
             )
         })?;
-        self.close_channel()?;
+        self.leave()?;
         self.write(&line)?;
-        self.write(b"O\r")
+        self.join()
     }
 }
 
 impl Drop for SlcanBus {
     fn drop(&mut self) {
         match &self.port {
-            Port::Serial(_) => drop(self.close_channel()),
+            Port::Serial(_) => drop(self.leave()),
             Port::Tcp(stream) => {
                 // Closing at once could reset the connection, and lose the last frames.
                 let _ = stream.shutdown(Shutdown::Write);

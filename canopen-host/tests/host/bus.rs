@@ -156,19 +156,26 @@ fn a_member_that_falls_behind_is_told_and_keeps_the_newest_frames() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn a_serial_adapter_is_opened_set_and_closed() {
+fn a_serial_adapter_joins_the_bus_only_at_the_rate_that_it_is_given() {
     use canopen_core::can::BitRate;
 
     let terminal = nix::pty::openpty(None, None).unwrap();
-    let mut bus = SlcanBus::open(nix::unistd::ttyname(&terminal.slave).unwrap(), 115_200).unwrap();
+    let open = || SlcanBus::open(nix::unistd::ttyname(&terminal.slave).unwrap(), 115_200).unwrap();
     let mut adapter = std::fs::File::from(terminal.master);
+    let mut bus = open();
     bus.set_bit_rate(BitRate::Kbit250).unwrap();
     bus.send(&frame("000#0100")).unwrap();
-    expect(&mut adapter, "\rO\rC\rS5\rO\rt00020100\r");
+    // As slcand does it. A CANable would repeat its last frame on an empty line.
+    expect(&mut adapter, "C\rS5\rO\rt00020100\r");
 
     adapter.write_all(b"\rz\rt70117F1A2B\r\x07").unwrap();
     assert_eq!(next(&mut bus), frame("701#7F"));
     assert_eq!(bus.receive(PATIENCE), Ok(Some(BusEvent::Condition(BusCondition::Refused))));
+    bus.set_bit_rate(BitRate::Kbit1000).unwrap();
     drop(bus);
-    expect(&mut adapter, "C\r");
+    expect(&mut adapter, "C\rS8\rO\rC\r");
+
+    // Without a bit rate it keeps its own.
+    assert_eq!(open().receive(Duration::ZERO), Ok(None));
+    expect(&mut adapter, "C\rO\rC\r");
 }

@@ -47,6 +47,8 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
     server.poll_storage();
     if let Some(rate) = server.parameters.storage.lss_settings().and_then(|lss| lss.bit_rate) {
         server.switch_bit_rate(rate);
+    } else if let Some(rate) = setup.bit_rate {
+        server.bus.set_bit_rate(rate)?;
     }
     let role = server.node.node_id().map_or("waits for LSS".into(), |id| format!("is node {id}"));
     server.log.line(format_args!("{} {role} on {}", P::NAME, setup.bus));

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, process, str::FromStr};
 
-use canopen_core::can::NodeId;
+use canopen_core::can::{BitRate, NodeId};
 use canopen_host::bus::BusSpec;
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValue};
 
@@ -54,6 +54,9 @@ pub(crate) struct Serve {
     /// 1 to 127, or 255 to wait for LSS. A node-ID stored through LSS wins
     #[arg(long, value_name = "N", default_value = "1", allow_negative_numbers = true)]
     pub(crate) node_id: InitialNodeId,
+    /// The CAN bit rate to give an SLCAN adapter, such as 500k. One stored through LSS wins
+    #[arg(long, value_name = "RATE")]
+    pub(crate) bit_rate: Option<BitRate>,
     /// Keep saved parameters in this file. Without it they last until the program ends
     #[arg(long, value_name = "FILE")]
     pub(crate) store: Option<PathBuf>,

@@ -51,6 +51,7 @@ pub(crate) fn run() -> Result {
                 local_bus: None,
                 bus: String::new(),
                 node_id: Some(NODE),
+                bit_rate: None,
                 store: None,
                 noise: false,
                 accept_short_sdo: false,

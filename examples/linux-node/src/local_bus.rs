@@ -49,7 +49,8 @@ impl<D: ObjectDictionary> LocalPort<D> {
 
     pub(crate) fn serve(&mut self, now: Instant, dictionary: &mut D) -> Result {
         for _ in 0..BURST {
-            let Some(bus) = &mut self.bus else { break };
+            // Receiving puts an adapter on the bus, so it needs its bit rate first.
+            let (Some(bus), Some(_)) = (&mut self.bus, self.settings) else { break };
             match bus.receive(Duration::ZERO)? {
                 Some(BusEvent::Frame(frame)) => {
                     _ = self.engine.handle_frame(now, dictionary, &frame)

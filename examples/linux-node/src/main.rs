@@ -21,7 +21,7 @@ use std::{
     sync::atomic::{AtomicBool, Ordering},
 };
 
-use canopen_core::can::NodeId;
+use canopen_core::can::{BitRate, NodeId};
 use canopen_host::bus::BusSpec;
 
 use crate::{
@@ -39,6 +39,7 @@ struct Setup {
     local_bus: Option<BusSpec>,
     /// `None` to wait for LSS.
     node_id: Option<NodeId>,
+    bit_rate: Option<BitRate>,
     store: Option<PathBuf>,
     noise: bool,
     accept_short_sdo: bool,
@@ -91,11 +92,15 @@ fn serve(options: cli::Serve) -> Result {
     if options.accept_short_sdo && matches!(options.bus, BusSpec::EtherCat(_)) {
         return Err("only CAN has short SDO requests: leave --accept-short-sdo out".into());
     }
+    if options.bit_rate.is_some() && matches!(options.bus, BusSpec::EtherCat(_)) {
+        return Err("only CAN has a bit rate to choose: leave --bit-rate out".into());
+    }
     let (_flush, log) = Log::to_stdout();
     let mut setup = Setup {
         bus: options.bus.to_string(),
         local_bus: options.local_bus,
         node_id: options.node_id.0,
+        bit_rate: options.bit_rate,
         store: options.store,
         noise: options.noise,
         accept_short_sdo: options.accept_short_sdo,
