@@ -196,7 +196,7 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
         if entry.is_writable() && !entry.is_persistent() {
             writeln!(f, "ObjFlags=0x1")?;
         }
-        let unit = D::UNITS.get(usize::from(object.first_slot) + usize::from(entry.sub_index()));
+        let unit = D::UNITS.get(entry.slot());
         if let Some(unit) = unit.filter(|unit| !unit.is_empty()) {
             writeln!(f, "Unit={}", Line(unit))?;
         }

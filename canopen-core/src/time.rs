@@ -117,7 +117,8 @@ impl WrappingClock {
     /// The time for this reading of the counter. Call it at least once per wrap.
     pub fn now(&mut self, counter_micros: u32) -> Instant {
         let elapsed = counter_micros.wrapping_sub(self.0.0 as u32);
-        self.0 += Duration(elapsed.into());
+        // Half a million years do not pass.
+        self.0.0 = self.0.0.wrapping_add(elapsed.into());
         self.0
     }
 }

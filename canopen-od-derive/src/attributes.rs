@@ -81,12 +81,14 @@ pub(crate) struct StructAttributes {
     pub(crate) array: Option<Span>,
     /// What the engines of canopen-core find in this block: `Kind(expression)`.
     pub(crate) parts: Vec<ExprCall>,
+    /// Its blank is a constant of zeros.
+    pub(crate) is_zeroed: bool,
 }
 
 impl StructAttributes {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
         let (mut core_crate, mut validate, mut locks, mut array) = (None, None, None, None);
-        let (mut root, mut parts) = (RootHooks::default(), Vec::new());
+        let (mut root, mut parts, mut is_zeroed) = (RootHooks::default(), Vec::new(), false);
         parse_od(attributes, &mut |key, input| match key.to_string().as_str() {
             "crate" => assign(&mut core_crate, key, input),
             "validate" => assign(&mut validate, key, input),
@@ -97,6 +99,10 @@ impl StructAttributes {
             "abort_code" => assign(&mut root.abort_code, key, input),
             "array" => {
                 array = Some(key.span());
+                Ok(())
+            }
+            "__zeroed" => {
+                is_zeroed = true;
                 Ok(())
             }
             "__part" => {
@@ -112,7 +118,7 @@ impl StructAttributes {
             )),
         })?;
         let core_crate = core_crate.unwrap_or_else(|| parse_quote!(::canopen_core));
-        Ok(Self { core_crate, validate, locks, root, array, parts })
+        Ok(Self { core_crate, validate, locks, root, array, parts, is_zeroed })
     }
 }
 

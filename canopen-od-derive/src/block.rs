@@ -68,7 +68,10 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
         quote!(for block in #copies { locks = locks.union(<#block as __od::ObjectBlock>::closed_locks(block)); })
     });
 
+    let zeroed = input.zeroed();
+
     quote! {
+        #zeroed
         impl #parameters #ident #arguments #bounds { #(#helpers)* }
 
         #[automatically_derived]

@@ -22,9 +22,16 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         quote_spanned!(field.ident.span()=> #number => __od::report(&__DRAFT.problem),)
     });
     let exact = |list: Tokens| quote!(const { &__DRAFT.#list.exact::<{ __DRAFT.#list.len }>() });
-    let table =
-        [quote!(objects), quote!(rows), quote!(slots), quote!(specs), quote!(words), quote!(texts)]
-            .map(exact);
+    let table = [
+        quote!(objects),
+        quote!(rows),
+        quote!(slots),
+        quote!(high_slots),
+        quote!(specs),
+        quote!(words),
+        quote!(texts),
+    ]
+    .map(exact);
     let names = [quote!(object_names), quote!(mount_names)].map(exact);
     let units = exact(quote!(units));
 

@@ -88,6 +88,9 @@ impl<'a> Struct<'a> {
 
     /// `Self { … }` before any default of an entry is applied.
     pub(crate) fn blank(&self) -> Tokens {
+        if self.attributes.is_zeroed {
+            return quote!(<Self as __od::Zeroed>::ZERO);
+        }
         let fields = self.fields.iter().map(|field| {
             let (ident, ty) = (field.ident, field.ty);
             let value = match (field.role, &field.attributes.entry.default, field.element()) {
@@ -102,6 +105,19 @@ impl<'a> Struct<'a> {
             quote!(#ident: #value)
         });
         quote!(Self { #(#fields),* })
+    }
+
+    /// The constant that [`blank`](Self::blank) is, if it is one.
+    pub(crate) fn zeroed(&self) -> Option<Tokens> {
+        let (ident, fields) = (self.ident, self.fields.iter().map(|field| field.ident));
+        let (parameters, arguments, bounds) = self.generics.split_for_impl();
+        self.attributes.is_zeroed.then(|| {
+            quote! {
+                impl #parameters __od::Zeroed for #ident #arguments #bounds {
+                    const ZERO: Self = Self { #(#fields: __od::Zeroed::ZERO),* };
+                }
+            }
+        })
     }
 }
 

@@ -60,8 +60,10 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
     let ident = input.ident;
     let (parameters, arguments, bounds) = input.generics.split_for_impl();
     let (blank, rule) = (input.blank(), hooks::rule(&input));
-    let has_rule = rule.is_some();
+    let (has_rule, zeroed) = (rule.is_some(), input.zeroed());
     Ok(quote! {
+        #zeroed
+
         #[automatically_derived]
         #[allow(unused_variables, unreachable_patterns)]
         impl #parameters __od::ObjectField for #ident #arguments #bounds {

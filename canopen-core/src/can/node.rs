@@ -3,8 +3,8 @@
 use core::{fmt, mem::MaybeUninit};
 
 use super::{
-    CanId, Frame, NmtCommand, NmtState, NodeId, cob_id, event::waiting, lss, pdo::Schedule,
-    sdo::Channel, services::bus_errors::Controller, timer::Clock,
+    CanId, Frame, NmtCommand, NmtState, NodeId, event::waiting, lss, pdo::Schedule, sdo::Channel,
+    services::bus_errors::Controller, timer::Clock,
 };
 use crate::{
     Instant, ObjectDictionary,
@@ -113,6 +113,8 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn power_up(&mut self, node_id: Option<NodeId>) {
         self.set_pending_node_id(node_id);
+        self.open_sdo_channels();
+        self.follow_state_with_sync();
         self.initialise(Area::Communication);
     }
 
@@ -124,14 +126,14 @@ impl<D: ObjectDictionary> Node<D> {
             state: NmtState::Initialising,
             node_id: None,
             pending_node_id: None,
-            sync_id: cob_id::NONE,
+            sync_id: 0,
             controller: Controller::default(),
             filter: 0,
             clock: Clock { now: Instant::ZERO, next: Instant::NEVER },
             pdos: Schedule::default(),
-            channels: Array::repeat(Channel::new()),
+            channels: Array::zeroed(),
             dictionary,
-            buffers: Array::repeat(Array::repeat(0)),
+            buffers: Array::repeat(Array::zeroed()),
         }
     }
 
@@ -345,12 +347,12 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn listen_anew(&mut self) {
-        let mut filter = 0;
         if crate::SHORT_CUTS {
+            let mut filter = 0;
             self.for_each_listened_id(|id| filter |= filter_bit(id.cob_id()));
+            // Any frame may be the one that finds the node ready to boot.
+            self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
         }
-        // Any frame may be the one that finds the node ready to boot.
-        self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
         self.events |= waiting::LISTENED_IDS;
     }
 

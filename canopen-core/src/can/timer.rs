@@ -2,7 +2,7 @@
 
 use core::num::NonZeroU32;
 
-use crate::{Duration, Instant};
+use crate::{Duration, Instant, od::plumbing::Zeroed};
 
 /// The time of the current call, and the earliest at which any timer may expire.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +40,10 @@ impl Clock {
 /// past, so neither their wrapping nor a late call hides an expiry for long.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Timer(Option<NonZeroU32>);
+
+impl Zeroed for Timer {
+    const ZERO: Self = Self::OFF;
+}
 
 impl Timer {
     pub(crate) const OFF: Self = Self(None);

@@ -1,6 +1,6 @@
 //! The description of an error.
 
-use crate::od::ObjectValue;
+use crate::od::{ObjectValue, plumbing::Zeroed};
 
 bitflags::bitflags! {
     /// Object 0x1001: the kinds of error that are active.
@@ -27,10 +27,15 @@ bitflags::bitflags! {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[repr(C, align(4))]
 pub struct Emergency {
     code: u16,
     register: u8,
     data: [u8; 5],
+}
+
+impl Zeroed for Emergency {
+    const ZERO: Self = Self::new(0);
 }
 
 impl Emergency {

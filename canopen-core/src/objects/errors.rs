@@ -34,7 +34,7 @@ const QUEUE: usize = 8;
 /// assert_eq!(device.read(0x1003, 1), Ok(0x3412u32));
 /// ```
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = Errors(self))]
+#[od(__part = Errors(self), __zeroed)]
 pub struct ErrorState {
     #[od(index = 0x1001, ro, tpdo, name = "Error register")]
     register: ErrorRegister,
@@ -45,7 +45,7 @@ pub struct ErrorState {
     active_codes: [u16; ACTIVE],
     #[od(skip)]
     active_kinds: [u8; ACTIVE],
-    #[od(skip, default = [Emergency::new(0); QUEUE])]
+    #[od(skip)]
     queue: [Emergency; QUEUE],
     #[od(skip)]
     queue_start: u8,
@@ -59,7 +59,7 @@ pub struct ErrorState {
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
-#[od(array)]
+#[od(array, __zeroed)]
 struct History {
     #[od(sub = 0, get = Self::len, set = Self::delete)]
     number_of_errors: Virtual<u8>,
@@ -69,8 +69,9 @@ struct History {
     newest_first: [u32; HISTORY],
     #[od(skip)]
     len: u8,
-    #[od(skip, default = HISTORY as u8)]
-    depth: u8,
+    /// How many of the places the product does without.
+    #[od(skip)]
+    omitted: u8,
 }
 
 impl History {
@@ -95,7 +96,7 @@ impl History {
         for place in &mut self.newest_first {
             field = core::mem::replace(place, field);
         }
-        self.len = self.len.saturating_add(1).min(self.depth);
+        self.len = self.len.wrapping_add(1).min((HISTORY as u8).wrapping_sub(self.omitted));
     }
 }
 
@@ -150,7 +151,7 @@ impl ErrorState {
 
     /// Keeps fewer than 16 errors, in a product that omits the higher sub-indices of 0x1003.
     pub fn set_history_depth(&mut self, depth: u8) {
-        self.history.depth = depth.min(HISTORY as u8);
+        self.history.omitted = (HISTORY as u8).saturating_sub(depth);
         self.history.len = self.history.len.min(depth);
     }
 

@@ -5,7 +5,8 @@ use crate::{
     od::{
         DataType, Entry, ObjectBlock, ObjectCode, ObjectDictionary, ObjectField, Table,
         plumbing::{
-            Address, Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, flag,
+            Address, Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, Zeroed,
+            flag,
         },
     },
 };
@@ -64,6 +65,7 @@ pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MappedEntry {
     /// The object's accessor number plus one, with [`CHECKED`] unless the field can simply be copied.
+    /// Without short cuts, its row plus one.
     id: u16,
     /// For a gap, its index.
     sub_index: u8,
@@ -90,6 +92,9 @@ impl MappedEntry {
         if !entry.has(direction.flag()) || !fits(entry.data_type(), entry.capacity(), bits) {
             return Err(AbortCode::NOT_MAPPABLE);
         }
+        if !crate::SHORT_CUTS {
+            return Ok(Self { id: entry.row + 1, sub_index, bits });
+        }
         let checks = match direction {
             Direction::Receive => flag::WRITE_CHECKS | flag::PERSIST,
             Direction::Transmit => flag::GET,
@@ -107,13 +112,21 @@ impl MappedEntry {
 
     /// The entry that is mapped, or `None` for padding.
     pub fn entry(self, table: &'static Table) -> Option<Entry> {
-        table.object_with_id((self.id & !CHECKED).wrapping_sub(1))?.entry(self.sub_index).ok()
+        table.entry_at(self.row(table), self.sub_index.into(), false)
+    }
+
+    fn row(self, table: &Table) -> usize {
+        if crate::SHORT_CUTS {
+            table.row_of((self.id & !CHECKED).wrapping_sub(1))
+        } else {
+            usize::from(self.id).wrapping_sub(1)
+        }
     }
 
     /// Index, sub-index and length, as the mapping object shows them.
     pub fn value(self, table: &'static Table) -> u32 {
-        let place = match table.object_with_id((self.id & !CHECKED).wrapping_sub(1)) {
-            Some(object) => u32::from(object.index()) << 16 | u32::from(self.sub_index) << 8,
+        let place = match table.index_at(self.row(table)) {
+            Some(index) => u32::from(index) << 16 | u32::from(self.sub_index) << 8,
             None => u32::from(self.sub_index) << 16,
         };
         place | u32::from(self.bits)
@@ -122,7 +135,8 @@ impl MappedEntry {
     /// The bits for a TPDO; zero for padding or a value that cannot be had.
     #[inline(always)]
     pub fn read<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
-        self.fetch(dictionary).unwrap_or_else(|| self.read_checked(dictionary))
+        let fetched = if crate::SHORT_CUTS { self.fetch(dictionary) } else { None };
+        fetched.unwrap_or_else(|| self.read_checked(dictionary))
     }
 
     /// Whether a write from the bus can change what it reads without any hook running.
@@ -161,7 +175,7 @@ impl MappedEntry {
     #[inline(never)]
     pub(crate) fn read_checked<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
         let mut word = [0; 8];
-        match self.entry(D::TABLE).map(|entry| entry.read(dictionary, 0, &mut word)) {
+        match self.entry(D::TABLE).map(|entry| entry.read_bytes(dictionary, 0, &mut word)) {
             Some(Ok(_)) => u64::from_le_bytes(word) & bytes::low_bits(self.bits.into()),
             _ => 0,
         }
@@ -177,7 +191,8 @@ impl MappedEntry {
         dictionary: &mut D,
         word: u64,
     ) -> Result<(), AbortCode> {
-        self.put(dictionary, word).unwrap_or_else(|| self.write_checked(dictionary, word))
+        let put = if crate::SHORT_CUTS { self.put(dictionary, word) } else { None };
+        put.unwrap_or_else(|| self.write_checked(dictionary, word))
     }
 
     #[inline(never)]
@@ -241,7 +256,7 @@ impl Mapping {
 
     /// The length of the PDO in bits.
     pub fn bits(&self) -> u32 {
-        total_bits(self.entries())
+        self.entries().iter().map(|entry| u32::from(entry.bits)).sum()
     }
 
     /// What a multiplexed PDO in destination address mode sends.
@@ -258,7 +273,7 @@ impl Mapping {
         let entries = self.slots.get(..count.into()).ok_or(AbortCode::PDO_TOO_LONG)?;
         if entries.iter().any(|entry| entry.bits == 0) {
             Err(AbortCode::NO_OBJECT)
-        } else if self.can.apply && total_bits(entries) > 64 {
+        } else if self.can.apply && self.bits() > 64 {
             Err(AbortCode::PDO_TOO_LONG)
         } else {
             Ok(())
@@ -293,15 +308,19 @@ impl Mapping {
     }
 }
 
-fn total_bits(entries: &[MappedEntry]) -> u32 {
-    entries.iter().map(|entry| u32::from(entry.bits)).sum()
-}
-
 /// A mapping as a field, with its direction in its type.
 #[derive(Clone, Debug)]
 pub(crate) struct MappingField<const TRANSMIT: bool, const N: usize>(
     pub(crate) Mapping<[MappedEntry; N]>,
 );
+
+impl<const TRANSMIT: bool, const N: usize> Zeroed for MappingField<TRANSMIT, N> {
+    const ZERO: Self = Self(Mapping {
+        count: 0,
+        can: CanRules { apply: false, in_use: false, multiplexed_allowed: false },
+        slots: [MappedEntry::EMPTY; N],
+    });
+}
 
 impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT, N> {
     const SHAPE: Shape = Shape::new(
@@ -326,7 +345,7 @@ impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT
     type Value<'a> = u32;
 
     fn blank() -> Self {
-        Self(Mapping { count: 0, can: CanRules::default(), slots: [MappedEntry::EMPTY; N] })
+        Self::ZERO
     }
 
     #[inline]
@@ -342,14 +361,14 @@ impl<const TRANSMIT: bool, const N: usize> ObjectField for MappingField<TRANSMIT
 }
 
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = RxMapping(&mut self.mapping.0))]
+#[od(__part = RxMapping(&mut self.mapping.0), __zeroed)]
 struct RxMapping<const N: usize> {
     #[od(index = 0x1600, rw, persist, name = "mapping parameter")]
     mapping: MappingField<false, N>,
 }
 
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = TxMapping(&mut self.mapping.0))]
+#[od(__part = TxMapping(&mut self.mapping.0), __zeroed)]
 struct TxMapping<const N: usize> {
     #[od(index = 0x1A00, rw, persist, name = "mapping parameter")]
     mapping: MappingField<true, N>,
@@ -372,6 +391,7 @@ struct TxMapping<const N: usize> {
 /// assert_eq!(Sensor::new().read(0x1A00, 0), Ok(1u8));
 /// ```
 #[derive(Clone, Debug, ObjectBlock)]
+#[od(__zeroed)]
 pub struct PdoMappings<const RPDOS: usize = 4, const TPDOS: usize = 4, const ENTRIES: usize = 8> {
     #[od(flatten, stride = 1, name = "RPDO")]
     receive: [RxMapping<ENTRIES>; RPDOS],

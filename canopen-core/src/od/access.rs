@@ -1,8 +1,8 @@
 //! Reading entries, and the one path by which they are written.
 
 use super::{
-    Area, Entry, Locks, ObjectDictionary, Stream, Table, Written,
-    plumbing::{Call, Cell, Contents, Hook, flag},
+    Area, Entry, Locks, ObjectDictionary, Table, Written,
+    plumbing::{Call, Cell, Hook, Operation, Payload, flag},
 };
 use crate::{AbortCode, bytes, parts};
 
@@ -29,33 +29,33 @@ impl Entry {
     /// The raw value of a number.
     #[inline]
     pub fn read_raw<D: ObjectDictionary>(&self, dictionary: &mut D) -> Result<u64, AbortCode> {
+        #[cfg(not(smallest))]
         if self.spec.flags & (flag::IN_RAM | flag::GET) == flag::IN_RAM {
-            Ok(self.cell(dictionary, Written::NOTHING)?.get())
-        } else if self.has(flag::GET) {
-            let mut call = Call::new(D::TABLE, 0, &[]);
-            self.run(dictionary, Hook::Get, &mut call).map(|()| call.raw)
-        } else {
-            Ok(self.default_raw(0))
+            return Ok(self.cell(dictionary, Written::NOTHING).ok_or(AbortCode::NO_DATA)?.get());
         }
+        let mut call = Call::new(D::TABLE, 0, &[]);
+        self.load(dictionary, &mut call).map(|()| call.raw)
     }
 
     /// The raw value for a save. Where a `get` hook hides the field, as for the unused places of a
     /// list, the field itself is stored.
     pub(crate) fn read_to_store<D: ObjectDictionary>(&self, dictionary: &mut D) -> Option<u64> {
-        match self.read_raw(dictionary) {
-            Err(refusal) if refusal != AbortCode::PENDING && self.has(flag::IN_RAM) => {
-                Some(self.cell(dictionary, Written::NOTHING).ok()?.get())
-            }
-            read => read.ok(),
+        let mut call = Call::new(D::TABLE, 0, &[]);
+        if let Err(refusal) = self.load(dictionary, &mut call) {
+            (refusal != AbortCode::PENDING && self.has(flag::IN_RAM)).then_some(())?;
+            self.operate(dictionary, Operation::Get, &mut call).ok()?;
         }
+        Some(call.raw)
     }
 
     /// The length of the value in bytes. For a stream this begins a read.
     pub fn size<D: ObjectDictionary>(&self, dictionary: &mut D) -> Result<u32, AbortCode> {
-        match (self.data_type().size(), self.stream(dictionary)) {
-            (Some(size), _) => Ok(size as u32),
-            (None, Some(stream)) => stream.begin_read(),
-            (None, None) => Ok(self.read_bytes(dictionary, 0, &mut [])? as u32),
+        match self.data_type().size() {
+            Some(size) => Ok(size as u32),
+            None if self.is_stream_of::<D>() => {
+                self.stream(dictionary, Operation::BeginRead, 0, &[])
+            }
+            None => Ok(self.read_bytes(dictionary, 0, &mut [])? as u32),
         }
     }
 
@@ -67,36 +67,47 @@ impl Entry {
         offset: u32,
         buffer: &mut [u8],
     ) -> Result<usize, AbortCode> {
-        if let Some(stream) = self.stream(dictionary) {
-            return stream.read(offset, buffer).map(|()| buffer.len());
+        let room = buffer.len();
+        if self.is_stream_of::<D>() {
+            let mut call = Call { output: buffer, ..Call::new(D::TABLE, offset.into(), &[]) };
+            return self.operate(dictionary, Operation::Get, &mut call).map(|()| room);
         }
-        let size = self.read_bytes(dictionary, offset as usize, buffer)?;
-        Ok(size.saturating_sub(offset as usize).min(buffer.len()))
+        let size = self.read_bytes(dictionary, offset, buffer)?;
+        Ok(size.saturating_sub(offset as usize).min(room))
     }
 
-    /// Copies what fits, and returns the whole length.
-    fn read_bytes<D: ObjectDictionary>(
+    /// Copies what fits of anything but a stream, and returns the whole length.
+    pub(crate) fn read_bytes<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
-        offset: usize,
+        offset: u32,
         buffer: &mut [u8],
     ) -> Result<usize, AbortCode> {
-        let word;
-        let value = if let Some(size) = self.data_type().size() {
-            word = self.read_raw(dictionary)?.to_le_bytes();
-            word.get(..size).unwrap_or_default()
-        } else if self.has(flag::GET) {
-            let mut call = Call { output: buffer, ..Call::new(D::TABLE, offset as u64, &[]) };
-            return self.run(dictionary, Hook::Get, &mut call).map(|()| call.raw as usize);
-        } else if !self.has(flag::IN_RAM) {
-            self.default_bytes()
-        } else if let Contents::Buffer(held) = self.cell(dictionary, Written::NOTHING)?.contents() {
-            held.bytes()
+        let mut call = Call { output: buffer, ..Call::new(D::TABLE, offset.into(), &[]) };
+        self.load(dictionary, &mut call)?;
+        if let Some(size) = self.data_type().size() {
+            let mut word = core::mem::replace(&mut call.raw, offset.into()).to_le_bytes();
+            bytes::head(&mut word, size).give(&mut call);
+        }
+        Ok(call.raw as usize)
+    }
+
+    /// Does what a `get` hook does, wherever the value comes from.
+    fn load<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        call: &mut Call<'_>,
+    ) -> Result<(), AbortCode> {
+        if self.has(flag::GET) {
+            return self.run(dictionary, Hook::Get, call);
+        } else if self.has(flag::IN_RAM) {
+            return self.operate(dictionary, Operation::Get, call);
+        } else if self.data_type().size().is_some() {
+            call.raw = self.default_raw(0);
         } else {
-            return Err(AbortCode::NO_DATA);
-        };
-        bytes::copy(value.get(offset..).unwrap_or_default(), buffer);
-        Ok(value.len())
+            self.default_bytes().give(call);
+        }
+        Ok(())
     }
 
     /// Fails if a bus may not write the entry, or not `size` bytes to it.
@@ -108,7 +119,8 @@ impl Entry {
         size.map_or(Ok(()), |size| self.check_size(size))
     }
 
-    #[inline]
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline)]
     fn check_size(&self, size: u32) -> Result<(), AbortCode> {
         if size > self.capacity() {
             Err(AbortCode::TOO_LONG)
@@ -153,9 +165,11 @@ impl Entry {
         dictionary: &mut D,
         raw: u64,
     ) -> Result<(), AbortCode> {
-        const KIND: u32 = flag::WRITE | flag::IN_RAM | flag::WRITE_CHECKS;
-        if crate::SHORT_CUTS && self.spec.flags & KIND == flag::WRITE | flag::IN_RAM {
-            return self.cell(dictionary, self.written())?.set(raw);
+        #[cfg(not(smallest))]
+        if self.spec.flags & (flag::WRITE | flag::IN_RAM | flag::WRITE_CHECKS)
+            == flag::WRITE | flag::IN_RAM
+        {
+            return self.cell(dictionary, self.written()).ok_or(AbortCode::NO_DATA)?.set(raw);
         }
         self.check_writable(None)?;
         if self.data_type().size().is_none() {
@@ -184,11 +198,11 @@ impl Entry {
             self.check_unlocked(dictionary)?;
             self.run(dictionary, Hook::Guard, call)?;
         }
-        let before = self.store(dictionary, call, self.has(flag::SET))?;
+        self.store(dictionary, call, self.has(flag::SET))?;
         if mode == WriteMode::Bus
             && let Err(broken) = self.run(dictionary, Hook::Rule, call)
         {
-            call.raw = before;
+            // Only numbers without a `set` hook have rules, and storing one left the old value.
             self.store(dictionary, call, false)?;
             return Err(broken);
         }
@@ -218,14 +232,13 @@ impl Entry {
 
     /// Gives up a pending write or the transfer of a stream.
     pub fn cancel<D: ObjectDictionary>(&self, dictionary: &mut D) {
-        if let Some(stream) = self.stream(dictionary) {
-            stream.cancel();
-        } else if let Ok(cell) = self.cell(dictionary, Written::NOTHING) {
-            cell.cancel();
+        if const { D::TABLE.can_wait() } {
+            let _ = self.stream(dictionary, Operation::Cancel, 0, &[]);
         }
     }
 
     /// Returns the entry to its default.
+    #[inline(never)]
     pub fn reset<D: ObjectDictionary>(&self, dictionary: &mut D, node_id: u8) {
         let through_hook = !self.has(flag::IN_RAM);
         if !through_hook || self.has(flag::SET) && self.has(flag::PERSIST | flag::MAPPING) {
@@ -237,39 +250,45 @@ impl Entry {
         }
     }
 
-    /// Returns the number that the field held before.
     fn store<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
         call: &mut Call<'_>,
         through_hook: bool,
-    ) -> Result<u64, AbortCode> {
-        let cell = self.cell(dictionary, self.written());
-        if through_hook {
-            return self.run(dictionary, Hook::Set, call).map(|()| 0);
+    ) -> Result<(), AbortCode> {
+        match self.cell(dictionary, self.written()) {
+            _ if through_hook => self.run(dictionary, Hook::Set, call),
+            _ if self.is_stream_of::<D>() => Err(AbortCode::UNSUPPORTED_ACCESS),
+            cell => cell.ok_or(AbortCode::NO_DATA)?.operate(Operation::Set, call),
         }
-        let cell = cell?;
-        let before = cell.get();
-        match cell.contents() {
-            Contents::Scalar => cell.set(call.raw)?,
-            Contents::Buffer(buffer) => buffer.assign(call.input)?,
-            Contents::Stream(_) => return Err(AbortCode::UNSUPPORTED_ACCESS),
-        }
-        Ok(before)
     }
 
-    #[inline]
-    pub(super) fn stream<'a, D: ObjectDictionary>(
+    fn operate<D: ObjectDictionary>(
         &self,
-        dictionary: &'a mut D,
-    ) -> Option<&'a mut dyn Stream> {
-        if !const { D::TABLE.has_streams() } || !self.is_streamed() {
-            return None;
-        }
-        match self.cell(dictionary, Written::NOTHING).ok()?.contents() {
-            Contents::Stream(stream) => Some(stream),
-            _ => None,
-        }
+        dictionary: &mut D,
+        operation: Operation,
+        call: &mut Call<'_>,
+    ) -> Result<(), AbortCode> {
+        self.cell(dictionary, Written::NOTHING).ok_or(AbortCode::NO_DATA)?.operate(operation, call)
+    }
+
+    /// Like [`is_streamed`](Self::is_streamed), and a constant in a dictionary without streams.
+    #[inline(always)]
+    pub(crate) fn is_stream_of<D: ObjectDictionary>(&self) -> bool {
+        (const { D::TABLE.has_streams() }) && self.is_streamed()
+    }
+
+    /// Takes one step of a stream's transfer, and returns the size that it gave, if any.
+    #[inline(never)]
+    pub(super) fn stream<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        operation: Operation,
+        argument: u64,
+        input: &[u8],
+    ) -> Result<u32, AbortCode> {
+        let mut call = Call::new(D::TABLE, argument, input);
+        self.operate(dictionary, operation, &mut call).map(|()| call.raw as u32)
     }
 
     /// The field; there is none while a selector points beyond its banks.
@@ -280,8 +299,8 @@ impl Entry {
         &self,
         dictionary: &'a mut D,
         written: Written,
-    ) -> Result<&'a mut dyn Cell, AbortCode> {
-        dictionary.cell(self.address, written).ok_or(AbortCode::NO_DATA)
+    ) -> Option<&'a mut dyn Cell> {
+        dictionary.cell(self.address, written)
     }
 
     #[inline]
@@ -318,20 +337,17 @@ impl Table {
     ) {
         let covered =
             if read_only_too { u32::MAX } else { flag::WRITE | flag::PERSIST | flag::NODE_ID };
-        let mut row = 0;
-        while let Some(object) = self.object_at(row) {
-            row += 1;
-            for sub_index in 0..u16::from(object.highest_sub_index()) + 1 {
-                let Ok(entry) = object.entry(sub_index as u8) else { continue };
-                // An acknowledged write that is still on its way to the store outlasts the reset.
-                let unsaved =
-                    parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(entry));
-                if entry.has(covered) && !unsaved && area.contains(entry.index()) {
-                    for bank in 0..entry.banks() {
-                        entry.in_bank(bank).reset(dictionary, node_id);
-                    }
+        let mut next = self.first_entry();
+        while let Some(entry) = &next {
+            // An acknowledged write that is still on its way to the store outlasts the reset.
+            let unsaved =
+                parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(*entry));
+            if entry.has(covered) && !unsaved && area.contains(entry.index()) {
+                for bank in 0..entry.banks_in::<D>() {
+                    entry.in_bank_of::<D>(bank).reset(dictionary, node_id);
                 }
             }
+            next = entry.following();
         }
     }
 }

@@ -2,12 +2,12 @@
 
 use core::{fmt, str::FromStr};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a type is beside its size, which takes the low four bits of the same byte.
+#[derive(Clone, Copy)]
 enum Class {
-    Unsigned,
-    Signed,
-    Float,
-    Bytes,
+    Unsigned = 0,
+    Signed = 0x10,
+    Float = 0x20,
 }
 
 macro_rules! data_types {
@@ -39,9 +39,9 @@ macro_rules! data_types {
             }
 
             /// Size and class by code; a `match` would become a jump table.
-            const TRAITS: [(u8, Class); 32] = {
-                let mut traits = [(0, Class::Bytes); 32];
-                $(traits[$code] = ($size, Class::$class);)*
+            const TRAITS: [u8; Self::Unsigned64 as usize + 1] = {
+                let mut traits = [0; _];
+                $(traits[$code] = $size | Class::$class as u8;)*
                 traits
             };
         }
@@ -57,12 +57,12 @@ data_types! {
     Unsigned16 = 0x06, "UNSIGNED16", 2, Unsigned;
     Unsigned32 = 0x07, "UNSIGNED32", 4, Unsigned;
     Real32 = 0x08, "REAL32", 4, Float;
-    VisibleString = 0x09, "VISIBLE_STRING", 0, Bytes;
-    OctetString = 0x0A, "OCTET_STRING", 0, Bytes;
-    UnicodeString = 0x0B, "UNICODE_STRING", 0, Bytes;
+    VisibleString = 0x09, "VISIBLE_STRING", 0, Unsigned;
+    OctetString = 0x0A, "OCTET_STRING", 0, Unsigned;
+    UnicodeString = 0x0B, "UNICODE_STRING", 0, Unsigned;
     TimeOfDay = 0x0C, "TIME_OF_DAY", 6, Unsigned;
     TimeDifference = 0x0D, "TIME_DIFFERENCE", 6, Unsigned;
-    Domain = 0x0F, "DOMAIN", 0, Bytes;
+    Domain = 0x0F, "DOMAIN", 0, Unsigned;
     Integer24 = 0x10, "INTEGER24", 3, Signed;
     Real64 = 0x11, "REAL64", 8, Float;
     Integer40 = 0x12, "INTEGER40", 5, Signed;
@@ -87,12 +87,13 @@ impl DataType {
     /// Bytes in a value; zero for strings and domains.
     #[inline]
     pub(crate) const fn width(self) -> usize {
-        Self::TRAITS[self as usize % 32].0 as usize
+        self.traits() as usize & 15
     }
 
-    #[inline]
-    const fn class(self) -> Class {
-        Self::TRAITS[self as usize % 32].1
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline)]
+    const fn traits(self) -> u8 {
+        Self::TRAITS[self as usize]
     }
 
     /// Bytes in a value, or `None` for strings and domains.
@@ -107,13 +108,13 @@ impl DataType {
     /// Whether it is a signed integer.
     #[inline]
     pub const fn is_signed(self) -> bool {
-        matches!(self.class(), Class::Signed)
+        self.traits() & Class::Signed as u8 != 0
     }
 
     /// Whether it is a floating-point number.
     #[inline]
     pub const fn is_float(self) -> bool {
-        matches!(self.class(), Class::Float)
+        self.traits() & Class::Float as u8 != 0
     }
 
     /// How many of a `u64`'s bits lie above a value.
@@ -127,21 +128,23 @@ impl DataType {
     #[inline]
     pub(crate) const fn order_key(self, raw: u64) -> u64 {
         let aligned = raw << self.spare_bits();
-        match self.class() {
-            Class::Unsigned | Class::Bytes => aligned,
-            Class::Float if aligned & TOP != 0 => !aligned,
-            Class::Signed | Class::Float => aligned ^ TOP,
+        aligned ^ self.key_mask(aligned & TOP != 0)
+    }
+
+    #[inline]
+    const fn key_mask(self, is_negative: bool) -> u64 {
+        if self.is_float() && is_negative {
+            u64::MAX
+        } else if self.is_float() || self.is_signed() {
+            TOP
+        } else {
+            0
         }
     }
 
     /// The inverse of [`order_key`](Self::order_key).
     pub(crate) const fn raw_of_key(self, key: u64) -> u64 {
-        let aligned = match self.class() {
-            Class::Unsigned | Class::Bytes => key,
-            Class::Float if key & TOP == 0 => !key,
-            Class::Signed | Class::Float => key ^ TOP,
-        };
-        aligned >> self.spare_bits()
+        (key ^ self.key_mask(key & TOP == 0)) >> self.spare_bits()
     }
 }
 
@@ -163,15 +166,15 @@ impl FromStr for DataType {
                 first.eq_ignore_ascii_case(letter) && bits.parse() == Ok(8 * width)
             })
         };
-        let is_short_for = |data_type: Self| match (data_type, data_type.class()) {
+        let is_short_for = |data_type: Self| match (data_type, data_type.width()) {
             (Self::Boolean, _) => is("bool"),
             (Self::VisibleString, _) => is("string"),
             (Self::OctetString, _) => is("bytes"),
             (Self::UnicodeString, _) => is("unicode"),
-            (Self::TimeOfDay | Self::TimeDifference, _) | (_, Class::Bytes) => false,
-            (_, Class::Unsigned) => is_number("u", data_type.width()),
-            (_, Class::Signed) => is_number("i", data_type.width()),
-            (_, Class::Float) => is_number("f", data_type.width()),
+            (Self::TimeOfDay | Self::TimeDifference | Self::Domain, _) => false,
+            (_, width) if data_type.is_signed() => is_number("i", width),
+            (_, width) if data_type.is_float() => is_number("f", width),
+            (_, width) => is_number("u", width),
         };
         (1..=Self::Unsigned64.code())
             .filter_map(Self::from_code)

@@ -6,20 +6,24 @@
 
 use super::{
     Entry, ObjectDictionary,
-    plumbing::{Call, Hook},
+    plumbing::{Call, Hook, Operation},
 };
 use crate::{AbortCode, bytes};
 
 /// A value on its way into an entry. It gathers in the buffer and is written whole, or passes
 /// through the buffer into a stream. After any error, [`cancel`](Entry::cancel) the entry.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub struct Download {
     entry: Entry,
-    declared_size: Option<u32>,
+    /// The most bytes that may come.
+    pub(crate) limit: u32,
     /// Bytes that a stream has taken.
     flushed: u32,
     /// Bytes in the buffer.
     pub(crate) filled: usize,
+    /// The limit is the size that the client declared.
+    is_sized: bool,
     begun: bool,
 }
 
@@ -27,7 +31,8 @@ impl Download {
     /// Checks that `size` bytes, if that is known, may be written to the entry.
     pub fn new(entry: Entry, size: Option<u32>) -> Result<Self, AbortCode> {
         entry.check_writable(size)?;
-        Ok(Self { entry, declared_size: size, flushed: 0, filled: 0, begun: false })
+        let limit = size.unwrap_or_else(|| entry.capacity());
+        Ok(Self { entry, limit, flushed: 0, filled: 0, is_sized: size.is_some(), begun: false })
     }
 
     /// The entry being written.
@@ -38,12 +43,6 @@ impl Download {
     /// Bytes taken so far.
     pub fn received(&self) -> u32 {
         self.flushed.saturating_add(self.filled as u32)
-    }
-
-    /// The most bytes that may come.
-    #[inline]
-    pub(crate) fn limit(&self) -> u32 {
-        self.declared_size.unwrap_or_else(|| self.entry.capacity())
     }
 
     /// Passes the buffer on to a stream if it has less than `room` bytes free. Call it before
@@ -58,13 +57,15 @@ impl Download {
         if !self.begun && self.entry.data_type().size().is_none() {
             self.entry.check_unlocked(dictionary)?;
         }
-        if let Some(stream) = self.entry.stream(dictionary) {
+        if self.entry.is_stream_of::<D>() {
             if !self.begun {
-                stream.begin_write(self.declared_size)?;
+                let size = if self.is_sized { self.limit.into() } else { u64::MAX };
+                self.entry.stream(dictionary, Operation::BeginWrite, size, &[])?;
             }
             self.begun = true;
             if self.filled > 0 && buffer.len().saturating_sub(self.filled) < room {
-                stream.write(self.flushed, buffer.get(..self.filled).unwrap_or_default())?;
+                let piece = buffer.get(..self.filled).unwrap_or_default();
+                self.entry.stream(dictionary, Operation::Set, self.flushed.into(), piece)?;
                 (self.flushed, self.filled) = (self.received(), 0);
             }
         }
@@ -74,7 +75,7 @@ impl Download {
 
     /// Appends `data` to the buffer.
     pub fn push(&mut self, buffer: &mut [u8], data: &[u8]) -> Result<(), AbortCode> {
-        if data.len() > self.limit().saturating_sub(self.received()) as usize {
+        if data.len() > self.limit.saturating_sub(self.received()) as usize {
             return Err(AbortCode::TOO_LONG);
         }
         if bytes::copy(data, buffer.get_mut(self.filled..).unwrap_or_default()) < data.len() {
@@ -90,17 +91,17 @@ impl Download {
         dictionary: &mut D,
         buffer: &[u8],
     ) -> Result<(), AbortCode> {
-        if self.received() > self.limit() {
+        if self.received() > self.limit {
             return Err(AbortCode::TOO_LONG);
-        } else if self.declared_size.is_some_and(|size| self.received() < size) {
+        } else if self.is_sized && self.received() < self.limit {
             return Err(AbortCode::TOO_SHORT);
         }
-        if !const { D::TABLE.has_streams() } || !self.entry.is_streamed() {
+        if !self.entry.is_stream_of::<D>() {
             return self.entry.write(dictionary, buffer.get(..self.filled).unwrap_or_default());
         }
         self.make_room(dictionary, buffer, usize::MAX)?;
         self.entry.check_unlocked(dictionary)?;
-        self.entry.stream(dictionary).ok_or(AbortCode::NO_DATA)?.commit()?;
+        self.entry.stream(dictionary, Operation::Commit, 0, &[])?;
         let _ = self.entry.cell(dictionary, self.entry.written());
         self.entry.run(dictionary, Hook::OnWrite, &mut Call::new(D::TABLE, 0, &[]))
     }
@@ -108,6 +109,7 @@ impl Download {
 
 /// A value on its way out of an entry. One that fits the buffer is read at one moment.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 pub struct Upload {
     entry: Entry,
     size: u32,
@@ -123,14 +125,30 @@ impl Upload {
         dictionary: &mut D,
         buffer: &mut [u8],
     ) -> Result<Self, AbortCode> {
-        entry.check_readable()?;
-        let size = entry.size(dictionary)?;
-        let mut upload = Self { entry, size, window_start: 0, window_len: 0 };
-        // A stream is not asked twice in one call, as a repeat would begin it again.
-        if !entry.is_streamed() {
-            upload.fill(dictionary, buffer, 0)?;
-        }
+        let mut upload = Self::unread(entry)?;
+        upload.begin(dictionary, buffer)?;
         Ok(upload)
+    }
+
+    #[inline(always)]
+    pub(crate) fn unread(entry: Entry) -> Result<Self, AbortCode> {
+        entry.check_readable().map(|()| Self { entry, size: 0, window_start: 0, window_len: 0 })
+    }
+
+    #[inline]
+    pub(crate) fn begin<D: ObjectDictionary>(
+        &mut self,
+        dictionary: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        // A stream is not asked twice in one call, as a repeat would begin it again.
+        if self.entry.is_stream_of::<D>() {
+            self.size = self.entry.size(dictionary)?;
+        } else {
+            self.size = self.entry.read_bytes(dictionary, 0, buffer)? as u32;
+            self.window_len = self.size.min(buffer.len() as u32);
+        }
+        Ok(())
     }
 
     /// The entry being read.
@@ -163,32 +181,27 @@ impl Upload {
         len: u32,
     ) -> Result<core::ops::Range<usize>, AbortCode> {
         let len = len.min(self.size.saturating_sub(offset));
-        match offset.checked_sub(self.window_start) {
-            Some(start) if start + len <= self.window_len => {
-                Ok(start as usize..(start + len) as usize)
-            }
-            _ => {
-                self.fill(dictionary, buffer, offset).map(|()| 0..len.min(self.window_len) as usize)
-            }
+        if offset < self.window_start || offset + len > self.window_start + self.window_len {
+            self.fill(dictionary, buffer, offset)?;
         }
+        let start = offset - self.window_start;
+        Ok(start as usize..(start + len).min(self.window_len) as usize)
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn fill<D: ObjectDictionary>(
         &mut self,
         dictionary: &mut D,
         buffer: &mut [u8],
         offset: u32,
     ) -> Result<(), AbortCode> {
-        let len = buffer.len().min(self.size.saturating_sub(offset) as usize);
+        let window = bytes::head(buffer, self.size.saturating_sub(offset) as usize);
         self.window_len = 0;
-        if len > 0
-            && self.entry.read(dictionary, offset, buffer.get_mut(..len).unwrap_or_default())? < len
-        {
+        if !window.is_empty() && self.entry.read(dictionary, offset, window)? < window.len() {
             // The application shortened the value under the transfer.
             return Err(AbortCode::NO_DATA);
         }
-        (self.window_start, self.window_len) = (offset, len as u32);
+        (self.window_start, self.window_len) = (offset, window.len() as u32);
         Ok(())
     }
 }

@@ -31,8 +31,7 @@ pub(crate) mod command {
     pub(crate) const IDENTIFY_VENDOR: u8 = 0x46;
     pub(crate) const IDENTIFY_PRODUCT: u8 = 0x47;
     pub(crate) const IDENTIFY_REVISION_LOW: u8 = 0x48;
-    pub(crate) const IDENTIFY_REVISION_HIGH: u8 = 0x49;
-    pub(crate) const IDENTIFY_SERIAL_LOW: u8 = 0x4A;
+    // The highest revision and the lowest serial number lie between.
     pub(crate) const IDENTIFY_SERIAL_HIGH: u8 = 0x4B;
     pub(crate) const IDENTIFY_UNCONFIGURED: u8 = 0x4C;
     pub(crate) const IDENTIFIED: u8 = 0x4F;

@@ -1,165 +1,149 @@
 //! The device's side of LSS.
 
-use super::{
-    ANSWER_ID, FASTSCAN_RESET, LssAddress, LssStoreError, UNCONFIGURED, command::*, message,
-};
+use super::{FASTSCAN_RESET, UNCONFIGURED, command::*};
 use crate::can::{BitRate, Frame, NodeId};
 
 /// What the node has to do about a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LssAction {
-    /// Send this frame.
-    Answer(Frame),
-    /// Have these stored, then send [`LssSlave::store_answer`]. `bit_rate` is `None` if the
-    /// master has configured none, `node_id` if the node is to start unconfigured.
-    Store { node_id: Option<NodeId>, bit_rate: Option<BitRate> },
-    /// Fall silent, switch after `delay_ms`, and stay silent for as long again.
-    ActivateBitRate { bit_rate: Option<BitRate>, delay_ms: u16 },
+    /// Answer with this command specifier and argument.
+    Answer(u8, u32),
+    /// Have the pending node-ID and bit rate stored.
+    Store,
+    /// Fall silent, switch after this many milliseconds, and stay silent for as long again.
+    ActivateBitRate(u16),
     /// The unconfigured node has a node-ID now: reset communication with it.
-    TakeNodeId(NodeId),
+    TakeNodeId,
 }
 
 /// The LSS state machine. It outlives NMT resets.
 #[derive(Clone, Debug)]
 pub(crate) struct LssSlave {
-    pending_node_id: u8,
-    pending_bit_rate: Option<BitRate>,
-    configuring: bool,
+    /// The configuration state, which the run LED shows by flickering.
+    pub(crate) is_configuring: bool,
+    /// `None` if the master has configured none.
+    pub(crate) pending_bit_rate: Option<BitRate>,
+    /// A bit for each index of the bit timing table that may be set.
+    pub(crate) bit_rates: u16,
     /// The command that continues a selection or identification that has matched so far.
     expected: u8,
     /// The part of the address that a fastscan has reached.
     scan_part: u8,
 }
 
+/// The part of the address, 0 to 3, that a request is about, if it is about any.
+pub(crate) fn address_part(request: &Frame) -> u8 {
+    let [command, .., scanned, _] = request.word().to_le_bytes();
+    (match command {
+        ..IDENTIFY_VENDOR => command,
+        IDENTIFY_VENDOR | IDENTIFY_PRODUCT => command - IDENTIFY_VENDOR,
+        IDENTIFY_REVISION_LOW..FASTSCAN => (command - IDENTIFY_REVISION_LOW) / 2 + 2,
+        FASTSCAN => scanned,
+        _ => command.wrapping_sub(INQUIRE_VENDOR),
+    }) % 4
+}
+
 impl LssSlave {
-    pub(crate) const fn new(node_id: Option<NodeId>) -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
-            pending_node_id: wire_node_id(node_id),
+            is_configuring: false,
             pending_bit_rate: None,
-            configuring: false,
+            bit_rates: 0x1FF,
             expected: 0,
             scan_part: 0,
         }
     }
 
-    /// The node-ID that the next NMT reset makes active.
-    pub(crate) const fn pending_node_id(&self) -> Option<NodeId> {
-        NodeId::new(self.pending_node_id)
-    }
-
-    pub(crate) const fn set_pending_node_id(&mut self, node_id: Option<NodeId>) {
-        self.pending_node_id = wire_node_id(node_id);
-    }
-
-    /// Whether it is in the configuration state, which the run LED shows by flickering.
-    pub(crate) const fn is_configuring(&self) -> bool {
-        self.configuring
-    }
-
-    /// The answer that completes [`LssAction::Store`].
-    pub(crate) const fn store_answer(result: Result<(), LssStoreError>) -> Frame {
-        let code = match result {
-            Ok(()) => 0,
-            Err(error) => error as u32,
-        };
-        message(ANSWER_ID, STORE, code)
-    }
-
-    /// Takes a frame with the identifier [`REQUEST_ID`](super::REQUEST_ID).
+    /// Takes a frame with the identifier [`REQUEST_ID`](super::REQUEST_ID). `ours` is the node's
+    /// own [`address_part`], and `pending` the node-ID that the next NMT reset makes active.
     pub(crate) fn handle(
         &mut self,
-        frame: &Frame,
-        address: &LssAddress,
-        active_node_id: Option<NodeId>,
-        supports: impl FnOnce(BitRate) -> bool,
+        request: &Frame,
+        ours: u32,
+        active: Option<NodeId>,
+        pending: &mut Option<NodeId>,
     ) -> Option<LssAction> {
-        if frame.data().len() != 8 {
+        if request.is_remote() || request.dlc() != 8 {
             return None;
         }
-        let [command, first, second, _, _, bit, part, next_part] = frame.word().to_le_bytes();
-        let argument = (frame.word() >> 8) as u32;
-        let unconfigured = active_node_id.is_none() && self.pending_node_id == UNCONFIGURED;
-
-        let (answer, value) = match (command, self.configuring) {
-            (SWITCH_GLOBAL, _) if first <= 1 => {
-                self.configuring = first == 1;
-                self.expected = 0;
-                let starts = !self.configuring && active_node_id.is_none();
-                return self.pending_node_id().filter(|_| starts).map(LssAction::TakeNodeId);
+        let [command, first, _, _, _, bit, part, next_part] = request.word().to_le_bytes();
+        let argument = (request.word() >> 8) as u32;
+        let is_unconfigured = active.is_none() && pending.is_none();
+        let answer = match command {
+            SWITCH_GLOBAL if first <= 1 => {
+                (self.is_configuring, self.expected) = (first == 1, 0);
+                let starts = first == 0 && active.is_none() && pending.is_some();
+                return starts.then_some(LssAction::TakeNodeId);
             }
-            (SELECT_VENDOR..=SELECT_SERIAL, false) => {
-                let matches = argument == address.part(command - SELECT_VENDOR);
-                self.follow_sequence(command, matches)?;
-                self.configuring = true;
-                (SELECTED, 0)
+            IDENTIFY_UNCONFIGURED if is_unconfigured => IDENTIFIED_UNCONFIGURED,
+            IDENTIFY_VENDOR..=IDENTIFY_SERIAL_HIGH => {
+                self.follow_sequence(command, argument, ours)?
             }
-            (IDENTIFY_VENDOR..=IDENTIFY_SERIAL_HIGH, _) => {
-                let matches = match command {
-                    IDENTIFY_VENDOR => argument == address.vendor_id,
-                    IDENTIFY_PRODUCT => argument == address.product_code,
-                    IDENTIFY_REVISION_LOW => argument <= address.revision,
-                    IDENTIFY_REVISION_HIGH => argument >= address.revision,
-                    IDENTIFY_SERIAL_LOW => argument <= address.serial_number,
-                    _ => argument >= address.serial_number,
-                };
-                self.follow_sequence(command, matches)?;
-                (IDENTIFIED, 0)
+            _ if self.is_configuring => {
+                return self.configure(command, argument, ours, active, pending);
             }
-            (IDENTIFY_UNCONFIGURED, _) if unconfigured => (IDENTIFIED_UNCONFIGURED, 0),
-            (FASTSCAN, false) if unconfigured && bit == FASTSCAN_RESET => {
+            SELECT_VENDOR..=SELECT_SERIAL => self.follow_sequence(command, argument, ours)?,
+            FASTSCAN if is_unconfigured && bit == FASTSCAN_RESET => {
                 self.scan_part = 0;
-                (IDENTIFIED, 0)
+                IDENTIFIED
             }
-            (FASTSCAN, false) if unconfigured && part == self.scan_part && next_part < 4 => {
-                if (argument ^ address.part(part)).checked_shr(bit.into())? != 0 {
-                    return None;
-                }
-                self.scan_part = next_part;
-                self.configuring = bit == 0 && next_part < part;
-                (IDENTIFIED, 0)
+            FASTSCAN if is_unconfigured && part == self.scan_part && next_part < 4 => {
+                ((argument ^ ours).checked_shr(bit.into())? == 0).then_some(())?;
+                (self.scan_part, self.is_configuring) = (next_part, bit == 0 && next_part < part);
+                IDENTIFIED
             }
-            (CONFIGURE_NODE_ID, true) => {
-                let valid = matches!(first, 1..=127 | UNCONFIGURED);
-                if valid {
-                    self.pending_node_id = first;
-                }
-                (command, u32::from(!valid))
-            }
-            (CONFIGURE_BIT_TIMING, true) => {
-                let rate = BitRate::from_index(second).filter(|&rate| first == 0 && supports(rate));
-                self.pending_bit_rate = rate.or(self.pending_bit_rate);
-                (command, u32::from(rate.is_none()))
-            }
-            (ACTIVATE_BIT_TIMING, true) => {
-                let (bit_rate, delay_ms) = (self.pending_bit_rate, argument as u16);
-                return Some(LssAction::ActivateBitRate { bit_rate, delay_ms });
-            }
-            (STORE, true) => {
-                let (node_id, bit_rate) = (self.pending_node_id(), self.pending_bit_rate);
-                return Some(LssAction::Store { node_id, bit_rate });
-            }
-            (INQUIRE_VENDOR..=INQUIRE_SERIAL, true) => {
-                (command, address.part(command - INQUIRE_VENDOR))
-            }
-            (INQUIRE_NODE_ID, true) => (command, wire_node_id(active_node_id).into()),
             _ => return None,
         };
-        Some(LssAction::Answer(message(ANSWER_ID, answer, value)))
+        Some(LssAction::Answer(answer, 0))
     }
 
-    /// `Some` when the last frame of a sequence has come, and all came in order and matched.
-    fn follow_sequence(&mut self, command: u8, matches: bool) -> Option<()> {
-        let in_order =
-            matches!(command, SELECT_VENDOR | IDENTIFY_VENDOR) || command == self.expected;
-        self.expected = if in_order && matches { command.wrapping_add(1) } else { 0 };
-        (in_order && matches && matches!(command, SELECT_SERIAL | IDENTIFY_SERIAL_HIGH))
-            .then_some(())
+    /// The services of the configuration state.
+    fn configure(
+        &mut self,
+        command: u8,
+        argument: u32,
+        ours: u32,
+        active: Option<NodeId>,
+        pending: &mut Option<NodeId>,
+    ) -> Option<LssAction> {
+        const REFUSED: u32 = 1;
+        let [first, second, ..] = argument.to_le_bytes();
+        let value = match command {
+            CONFIGURE_NODE_ID if matches!(first, 1..=127 | UNCONFIGURED) => {
+                *pending = NodeId::new(first);
+                0
+            }
+            CONFIGURE_NODE_ID => REFUSED,
+            CONFIGURE_BIT_TIMING => match BitRate::from_index(second) {
+                Some(rate) if first == 0 && self.bit_rates >> rate.index() & 1 != 0 => {
+                    self.pending_bit_rate = Some(rate);
+                    0
+                }
+                _ => REFUSED,
+            },
+            ACTIVATE_BIT_TIMING => return Some(LssAction::ActivateBitRate(argument as u16)),
+            STORE => return Some(LssAction::Store),
+            INQUIRE_VENDOR..=INQUIRE_SERIAL => ours,
+            INQUIRE_NODE_ID => active.map_or(UNCONFIGURED, NodeId::get).into(),
+            _ => return None,
+        };
+        Some(LssAction::Answer(command, value))
     }
-}
 
-const fn wire_node_id(node_id: Option<NodeId>) -> u8 {
-    match node_id {
-        Some(id) => id.get(),
-        None => UNCONFIGURED,
+    /// The answer when the last frame of a sequence has come, and all came in order and matched.
+    fn follow_sequence(&mut self, command: u8, argument: u32, ours: u32) -> Option<u8> {
+        // The ranges come as a lower end and then an upper end.
+        let is_within =
+            command >= IDENTIFY_REVISION_LOW && (argument < ours) == command.is_multiple_of(2);
+        let expected = core::mem::take(&mut self.expected);
+        let is_in_order = matches!(command, SELECT_VENDOR | IDENTIFY_VENDOR) || command == expected;
+        (is_in_order && (argument == ours || is_within)).then_some(())?;
+        self.expected = command.wrapping_add(1);
+        self.is_configuring |= command == SELECT_SERIAL;
+        match command {
+            SELECT_SERIAL => Some(SELECTED),
+            IDENTIFY_SERIAL_HIGH => Some(IDENTIFIED),
+            _ => None,
+        }
     }
 }

@@ -7,8 +7,8 @@ use std::{format, vec::Vec};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::{
-    LssAddress, LssStoreError,
-    slave::{LssAction, LssSlave},
+    ANSWER_ID, LssAddress, message,
+    slave::{LssAction, LssSlave, address_part},
 };
 use crate::{
     Duration, Instant,
@@ -25,16 +25,20 @@ struct Device {
     slave: LssSlave,
     address: LssAddress,
     node_id: Option<NodeId>,
+    pending: Option<NodeId>,
 }
 
 impl Device {
     fn new(id: u8) -> Self {
         let node_id = NodeId::new(id);
-        Self { slave: LssSlave::new(node_id), address: ADDRESS, node_id }
+        let mut slave = LssSlave::new();
+        slave.bit_rates &= !(1 << BitRate::Kbit800.index());
+        Self { slave, address: ADDRESS, node_id, pending: node_id }
     }
 
     fn handle(&mut self, frame: &Frame) -> Option<LssAction> {
-        self.slave.handle(frame, &self.address, self.node_id, |rate| rate != BitRate::Kbit800)
+        let ours = self.address.part(address_part(frame));
+        self.slave.handle(frame, ours, self.node_id, &mut self.pending)
     }
 
     /// What the last of these requests leads to. The others must lead to nothing.
@@ -47,7 +51,8 @@ impl Device {
 }
 
 fn answer(data: &str) -> Option<LssAction> {
-    Some(LssAction::Answer(format!("7E4#{data:0<16}").parse().unwrap()))
+    let word = format!("7E4#{data:0<16}").parse::<Frame>().unwrap().word();
+    Some(LssAction::Answer(word as u8, (word >> 8) as u32))
 }
 
 #[test]
@@ -55,8 +60,8 @@ fn a_waiting_slave_is_not_configured_or_inquired() {
     let mut device = Device::new(5);
     assert_eq!(device.ask("1107 130002 15E803 17 5A 5D 5E 4C 510000000080 0402 5E"), None);
     assert_eq!(device.handle(&"7E5#0401".parse().unwrap()), None);
-    assert!(!device.slave.is_configuring());
-    assert_eq!(device.slave.pending_node_id(), NodeId::new(5));
+    assert!(!device.slave.is_configuring);
+    assert_eq!(device.pending, NodeId::new(5));
 }
 
 #[test]
@@ -81,12 +86,10 @@ fn settings_are_checked_and_wait_for_store_activation_or_reset() {
     }
     let (node_id, bit_rate) = (NodeId::new(7), Some(BitRate::Kbit500));
     assert_eq!(device.ask("5E"), answer("5E05"));
-    assert_eq!(device.ask("17"), Some(LssAction::Store { node_id, bit_rate }));
-    assert_eq!(device.ask("15E803"), Some(LssAction::ActivateBitRate { bit_rate, delay_ms: 1000 }));
+    assert_eq!(device.ask("17"), Some(LssAction::Store));
+    assert_eq!(device.ask("15E803"), Some(LssAction::ActivateBitRate(1000)));
     assert_eq!(device.ask("0400"), None);
-    assert_eq!(device.slave.pending_node_id(), node_id);
-    let failed = LssSlave::store_answer(Err(LssStoreError::Medium));
-    assert_eq!(Some(LssAction::Answer(failed)), answer("1702"));
+    assert_eq!((device.pending, device.slave.pending_bit_rate), (node_id, bit_rate));
 }
 
 #[test]
@@ -95,7 +98,8 @@ fn an_unconfigured_slave_starts_when_released_with_a_node_id() {
     assert_eq!(device.ask("4C"), answer("50"));
     assert_eq!(device.ask("0401 0400 0401 5E"), answer("5EFF"));
     assert_eq!(device.ask("1109"), answer("1100"));
-    assert_eq!(device.ask("4C 0400"), NodeId::new(9).map(LssAction::TakeNodeId));
+    assert_eq!(device.ask("4C 0400"), Some(LssAction::TakeNodeId));
+    assert_eq!(device.pending, NodeId::new(9));
 }
 
 #[test]
@@ -132,8 +136,8 @@ proptest! {
         let mut now = Instant::ZERO;
         while let Some(request) = scan.poll_transmit(now) {
             for device in &mut devices {
-                if let Some(LssAction::Answer(frame)) = device.handle(&request) {
-                    scan.handle_frame(now, &frame);
+                if let Some(LssAction::Answer(command, argument)) = device.handle(&request) {
+                    scan.handle_frame(now, &message(ANSWER_ID, command, argument));
                 }
             }
             now = scan.poll_timeout().unwrap();
@@ -141,6 +145,6 @@ proptest! {
         }
         prop_assert_eq!(now, Instant::from_millis(1330));
         prop_assert_eq!(scan.outcome(), Some(Ok(Some(devices[0].address))));
-        prop_assert!(devices.iter().enumerate().all(|(n, device)| device.slave.is_configuring() == (n == 0)));
+        prop_assert!(devices.iter().enumerate().all(|(n, device)| device.slave.is_configuring == (n == 0)));
     }
 }

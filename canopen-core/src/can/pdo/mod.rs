@@ -22,7 +22,10 @@ use crate::{
         Mapping,
         mapping::{CanRules, MPDO_SOURCE},
     },
-    od::{Written, plumbing::Bits},
+    od::{
+        Written,
+        plumbing::{Bits, Zeroed},
+    },
     parts::{self, PartKind},
 };
 
@@ -39,7 +42,8 @@ pub(super) struct Schedule<S> {
     answering: S,
     /// RPDOs whose data waits for SYNC.
     held: S,
-    /// A watched value can change by a write from the bus that runs no hook.
+    /// A watched value can change by a write from the bus that runs no hook. Without short cuts
+    /// that is taken for granted.
     pub(super) watches_the_bus: bool,
     /// Counts SYNCs, wrapping.
     syncs: u8,
@@ -60,7 +64,7 @@ impl<S: Bits> Default for Schedule<S> {
             watches_the_bus: false,
             syncs: 0,
             next_cyclic: 0,
-            window_closes: Instant::NEVER,
+            window_closes: Instant::ZERO,
         }
     }
 }
@@ -73,6 +77,10 @@ enum Content {
     Nothing,
     Mapped,
     Multiplexed,
+}
+
+impl Zeroed for Content {
+    const ZERO: Self = Self::Nothing;
 }
 
 /// Tells the mapping whether it is in use, and returns what the PDO carries in how many bytes.

@@ -5,7 +5,7 @@ use crate::{
     AbortCode,
     can::{CanId, Frame, cob_id, timer::Timer},
     objects::PdoMappings,
-    od::{ObjectBlock, ObjectRecord, Written},
+    od::{ObjectBlock, ObjectRecord, Written, plumbing::Zeroed},
 };
 
 /// The highest transmission type that counts SYNCs.
@@ -35,9 +35,13 @@ pub enum TpdoTrigger {
     Application,
 }
 
+impl Zeroed for TpdoTrigger {
+    const ZERO: Self = Self::Change;
+}
+
 /// The PDOs of a [`Communication`](crate::can::Communication) block.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = PdosWritten(&mut self.written))]
+#[od(__part = PdosWritten(&mut self.written), __zeroed)]
 pub struct Pdos<const RPDOS: usize = 4, const TPDOS: usize = 4, const ENTRIES: usize = 8> {
     #[od(flatten, stride = 1, can_only, name = "RPDO")]
     receive: [RpdoObject; RPDOS],
@@ -77,7 +81,7 @@ impl<const RPDOS: usize, const TPDOS: usize, const ENTRIES: usize> Pdos<RPDOS, T
 }
 
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = Rpdo(&mut self.parameters))]
+#[od(__part = Rpdo(&mut self.parameters), __zeroed)]
 struct RpdoObject {
     #[od(index = 0x1400, rw, persist, name = "communication parameter", on_write = Self::note_change)]
     parameters: Rpdo,
@@ -90,7 +94,7 @@ impl RpdoObject {
 }
 
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = Tpdo(&mut self.parameters))]
+#[od(__part = Tpdo(&mut self.parameters), __zeroed)]
 struct TpdoObject {
     #[od(index = 0x1800, rw, persist, name = "communication parameter", on_write = Self::note_change)]
     parameters: Tpdo,
@@ -104,6 +108,7 @@ impl TpdoObject {
 
 /// One receive PDO.
 #[derive(Clone, Debug, ObjectRecord)]
+#[od(__zeroed)]
 pub struct Rpdo {
     #[od(sub = 1, name = "COB-ID", __pdo_cob_id, validate = cob_id::validate, guard = Self::check_change)]
     pub(super) cob_id: u32,
@@ -152,6 +157,7 @@ impl Rpdo {
 
 /// One transmit PDO.
 #[derive(Clone, Debug, ObjectRecord)]
+#[od(__zeroed)]
 pub struct Tpdo {
     #[od(sub = 1, name = "COB-ID", __pdo_cob_id, validate = cob_id::validate, guard = Self::check_change)]
     pub(super) cob_id: u32,

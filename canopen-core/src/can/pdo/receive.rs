@@ -227,7 +227,10 @@ impl<D: ObjectDictionary> Node<D> {
         for number in 0..Self::RPDOS {
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
             if rpdo.deadline.expired(&mut self.clock) {
-                (rpdo.troubles, rpdo.simple_len) = (rpdo.troubles | LATE, u8::MAX);
+                rpdo.troubles |= LATE;
+                if SHORT_CUTS {
+                    rpdo.simple_len = u8::MAX;
+                }
                 // Data that old must not take effect at some later SYNC.
                 self.pdos.held.set(number, false);
                 self.lose_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT, number as u8 + 1);

@@ -33,8 +33,10 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn schedule_tpdos(&mut self, restart_all: bool) {
-        self.pdos.next_cyclic = self.pdos.syncs.wrapping_add(1);
-        self.pdos.watches_the_bus = !SHORT_CUTS;
+        if SHORT_CUTS {
+            (self.pdos.next_cyclic, self.pdos.watches_the_bus) =
+                (self.pdos.syncs.wrapping_add(1), false);
+        }
         for number in 0..Self::TPDOS {
             let Some(cob_id) = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.cob_id)
             else {
@@ -146,7 +148,7 @@ impl<D: ObjectDictionary> Node<D> {
     /// `rpdo` counts from 1.
     #[inline(never)]
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
-        if self.pdos.watches_the_bus {
+        if !SHORT_CUTS || self.pdos.watches_the_bus {
             self.values_written();
         }
         for number in self.pdos.answering.members() {

@@ -152,7 +152,7 @@ impl Server {
     ) -> Result<(), AbortCode> {
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         let block = &mut self.block;
-        if !block.complete && download.received() > download.limit() {
+        if !block.complete && download.received() > download.limit {
             return Err(AbortCode::TOO_LONG);
         } else if !block.complete && download.entry().is_streamed() {
             if core::mem::replace(&mut self.phase, Phase::BlockDownloadFlush)
@@ -162,10 +162,11 @@ impl Server {
             }
             download.make_room(od, buffer, usize::MAX)?;
         }
-        self.response = Some(0xA2 | u64::from(block.sequence) << 8 | u64::from(block.size) << 16);
+        let response = 0xA2 | u64::from(block.sequence) << 8 | u64::from(block.size) << 16;
         self.phase =
             if block.complete { Phase::BlockDownloadEnd } else { Phase::BlockDownloadSegments };
         (block.sequence, block.heard) = (0, false);
+        self.set_response(response);
         Ok(())
     }
 
@@ -186,7 +187,7 @@ impl Server {
                 };
                 match self.begin_upload(od, buffer)? {
                     len if switch_threshold > 0 && len <= switch_threshold.into() => {
-                        self.confirm_upload(buffer)
+                        self.confirm_upload::<D>(len, buffer)
                     }
                     // Some clients check a CRC that is offered, even if they did not ask for it.
                     len => self.respond(
@@ -215,7 +216,7 @@ impl Server {
                 if acknowledged > 0 && self.offset >= upload.size() {
                     let padding = u64::from((self.offset - upload.size()).min(SEGMENT));
                     let crc = if block.checks_crc { block.crc.get() } else { 0 };
-                    self.response = Some(0xC1 | padding << 2 | u64::from(crc) << 8);
+                    self.set_response(0xC1 | padding << 2 | u64::from(crc) << 8);
                     self.phase = Phase::BlockUploadEnd;
                 }
             }
@@ -246,8 +247,8 @@ impl Server {
         if last || block.sequence == block.size {
             self.phase = Phase::BlockUploadAcknowledge;
         }
-        self.response =
-            Some(data | u64::from(block.sequence | if last { LAST_SEGMENT } else { 0 }));
+        let first_byte = block.sequence | if last { LAST_SEGMENT } else { 0 };
+        self.set_response(data | u64::from(first_byte));
         Ok(())
     }
 }

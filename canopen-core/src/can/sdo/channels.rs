@@ -9,7 +9,7 @@ use crate::{
     can::{CanId, Frame, Node, cob_id, node::due, timer::Timer},
     od::{
         Entry,
-        plumbing::{Array, flag},
+        plumbing::{Array, Zeroed, flag},
     },
     parts::{self, has},
 };
@@ -33,18 +33,15 @@ pub(in crate::can) struct Channel {
     pub(super) server: Server,
 }
 
-impl Channel {
-    #[inline(always)]
-    pub(in crate::can) const fn new() -> Self {
-        Self {
-            request_id: cob_id::NONE,
-            response_id: CanId::standard(0),
-            timer: Timer::OFF,
-            heard_at: 0,
-            retries: 0,
-            server: Server::new(),
-        }
-    }
+impl Zeroed for Channel {
+    const ZERO: Self = Self {
+        request_id: 0,
+        response_id: CanId::standard(0),
+        timer: Timer::OFF,
+        heard_at: 0,
+        retries: 0,
+        server: Server::new(),
+    };
 }
 
 #[inline(always)]
@@ -84,7 +81,7 @@ impl<D: ObjectDictionary> Node<D> {
                     channel.server.drop_transfer(&mut self.dictionary);
                     // A client that closes its own channel still gets the confirmation.
                     if !talking {
-                        channel.server.response = None;
+                        channel.server.responds = false;
                     }
                 }
             }
@@ -110,12 +107,21 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(in crate::can) fn handle_any_sdo(&mut self, frame: &Frame) -> bool {
-        let mut channels = self.channels.as_ref().iter();
-        let number = channels.position(|channel| channel.request_id == frame.key());
-        number.map(|number| self.handle_sdo(number, frame)).is_some()
+        for number in 0..Self::CHANNELS {
+            if self
+                .channels
+                .as_ref()
+                .get(number)
+                .is_some_and(|channel| channel.request_id == frame.key())
+            {
+                self.handle_sdo(number, frame);
+                return true;
+            }
+        }
+        false
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     pub(super) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
         let Some(channel) = self.channels.as_mut().get_mut(number) else { return };
         if frame.dlc() < 8 {
@@ -132,7 +138,9 @@ impl<D: ObjectDictionary> Node<D> {
             buffer(&mut self.buffers, number),
             frame.word(),
         );
-        channel.retries = 0;
+        if Self::CAN_WAIT {
+            channel.retries = 0;
+        }
         self.conclude_sdo(number, result);
     }
 
@@ -150,7 +158,9 @@ impl<D: ObjectDictionary> Node<D> {
         else {
             return;
         };
-        *heard_at = self.clock.now.as_micros() as u32;
+        if crate::SHORT_CUTS {
+            *heard_at = self.clock.now.as_micros() as u32;
+        }
         server.pending = Self::CAN_WAIT && result == Err(AbortCode::PENDING);
         match result {
             Ok(()) if server.phase == Phase::Idle => {}
@@ -162,14 +172,19 @@ impl<D: ObjectDictionary> Node<D> {
             Err(_) if server.pending => timer.start(&mut self.clock, RETRY_MICROS),
             Err(code) => server.abort(&mut self.dictionary, code),
         }
-        if server.has_frames() {
+        if server.has_frames::<D>() {
             self.due |= due::SDO;
         }
-        if core::mem::take(&mut server.written)
-            && let Transfer::Down(download) =
-                core::mem::replace(&mut server.transfer, Transfer::None)
-        {
-            self.entry_written(&download.entry());
+        if core::mem::take(&mut server.written) {
+            match core::mem::replace(&mut server.transfer, Transfer::None) {
+                Transfer::Down(download) if crate::SHORT_CUTS => {
+                    self.entry_written(&download.entry())
+                }
+                _ => {
+                    self.configure();
+                    self.values_written();
+                }
+            }
         }
     }
 
@@ -187,17 +202,16 @@ impl<D: ObjectDictionary> Node<D> {
         self.due &= !due::SDO;
         for number in 0..Self::CHANNELS {
             let channel = self.channels.as_mut().get_mut(number)?;
-            if has!(D, BlockTransfer)
-                && channel.server.response.is_none()
-                && channel.server.has_frames()
-            {
+            if channel.server.owes_block_segment::<D>() {
                 self.send_block_segment(number);
             }
             let channel = self.channels.as_mut().get_mut(number)?;
-            if let Some(response) = channel.server.response.take() {
+            if let Some(response) = channel.server.take_response() {
                 let frame = Frame::from_word(channel.response_id, response, 8);
                 self.due &= !due::SDO;
-                if self.channels.as_ref().iter().any(|channel| channel.server.has_frames()) {
+                if (Self::CHANNELS > 1 || has!(D, BlockTransfer))
+                    && self.channels.as_ref().iter().any(|channel| channel.server.has_frames::<D>())
+                {
                     self.due |= due::SDO;
                 }
                 return Some(frame);

@@ -65,7 +65,7 @@ impl<D: ObjectDictionary> Node<D> {
             return self.handle_sdo(0, frame);
         };
         if let Some(channel) = self.channels.as_mut().first_mut() {
-            channel.server.response = Some(answer | request & MULTIPLEXER);
+            channel.server.set_response(answer | request & MULTIPLEXER);
             self.due |= due::QUICK_SDO;
         }
     }
@@ -85,6 +85,6 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn take_quick_sdo(&mut self) -> Option<Frame> {
         let channel = self.channels.as_mut().first_mut()?;
         self.due = 0;
-        Some(Frame::from_word(channel.response_id, channel.server.response.take()?, 8))
+        Some(Frame::from_word(channel.response_id, channel.server.take_response()?, 8))
     }
 }

@@ -4,7 +4,7 @@ use super::{
     parameters::DEFAULT_TIMEOUT_MICROS,
     server::{Phase, Server},
 };
-use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::plumbing::Array, parts::has};
+use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::plumbing::Array};
 
 pub(in crate::can) struct Responder<D: ObjectDictionary> {
     server: Server,
@@ -38,16 +38,16 @@ impl<D: ObjectDictionary> Responder<D> {
         now: Instant,
         dictionary: &mut D,
     ) -> Option<u64> {
-        if has!(D, BlockTransfer) && self.server.response.is_none() && self.server.has_frames() {
+        if self.server.owes_block_segment::<D>() {
             let result = self.server.next_block_segment(dictionary, self.buffer.as_mut());
             self.conclude(now, dictionary, result);
         }
-        self.server.response.take()
+        self.server.take_response()
     }
 
     pub(in crate::can) fn close(&mut self, dictionary: &mut D) {
         self.server.drop_transfer(dictionary);
-        self.server.response = None;
+        self.server.responds = false;
     }
 
     fn conclude(&mut self, now: Instant, dictionary: &mut D, result: Result<(), AbortCode>) {

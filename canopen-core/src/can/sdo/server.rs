@@ -6,7 +6,7 @@
 use super::block::Block;
 use crate::{
     AbortCode, ObjectDictionary, bytes,
-    od::{Bus, Download, Entry, Table, Upload},
+    od::{Bus, Download, Entry, Table, Upload, plumbing::flag},
     parts::has,
 };
 
@@ -59,7 +59,9 @@ pub(super) enum Phase {
     BlockUploadEnd,
 }
 
+/// With this layout the entry lies in one place for all.
 #[derive(Clone, Copy)]
+#[repr(u8)]
 pub(super) enum Transfer {
     None,
     /// An access that is pending before any transfer has begun.
@@ -69,6 +71,7 @@ pub(super) enum Transfer {
 }
 
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(super) struct Server {
     pub(super) phase: Phase,
     /// The last step has to be run again.
@@ -76,13 +79,15 @@ pub(super) struct Server {
     toggle: u8,
     /// The last step wrote the entry that `transfer` still names.
     pub(super) written: bool,
+    /// `response` waits to be sent.
+    pub(super) responds: bool,
     multiplexer: u32,
     /// Bytes of an upload that the client has confirmed.
     pub(super) offset: u32,
     pub(super) request: u64,
-    pub(super) response: Option<u64>,
-    pub(super) block: Block,
+    response: u64,
     pub(super) transfer: Transfer,
+    pub(super) block: Block,
 }
 
 impl Server {
@@ -95,15 +100,35 @@ impl Server {
             multiplexer: 0,
             offset: 0,
             request: 0,
-            response: None,
+            responds: false,
+            response: 0,
             block: Block::NEW,
             transfer: Transfer::None,
         }
     }
 
     #[inline]
-    pub(super) fn has_frames(&self) -> bool {
-        self.response.is_some() || self.phase == Phase::BlockUploadSegments && !self.pending
+    pub(super) fn has_frames<D: ObjectDictionary>(&self) -> bool {
+        self.responds || self.owes_block_segment::<D>()
+    }
+
+    /// Whether the next frame is one that [`next_block_segment`](Self::next_block_segment) makes.
+    #[inline]
+    pub(super) fn owes_block_segment<D: ObjectDictionary>(&self) -> bool {
+        has!(D, BlockTransfer)
+            && self.phase == Phase::BlockUploadSegments
+            && !self.pending
+            && !self.responds
+    }
+
+    #[inline(always)]
+    pub(super) fn set_response(&mut self, response: u64) {
+        (self.response, self.responds) = (response, true);
+    }
+
+    #[inline(always)]
+    pub(super) fn take_response(&mut self) -> Option<u64> {
+        core::mem::take(&mut self.responds).then_some(self.response)
     }
 
     #[inline]
@@ -133,7 +158,7 @@ impl Server {
             command::BLOCK_UPLOAD => flags & 3 == 0,
             command::ABORT => {
                 self.drop_transfer(od);
-                self.response = None;
+                self.responds = false;
                 return Ok(());
             }
             command::DOWNLOAD_SEGMENT | command::UPLOAD_SEGMENT => false,
@@ -146,7 +171,7 @@ impl Server {
             self.initiate(request);
         } else if self.phase == Phase::Idle {
             self.multiplexer = 0;
-        } else if self.pending {
+        } else if const { D::TABLE.can_wait() } && self.pending {
             return Err(AbortCode::INVALID_COMMAND);
         }
         self.request = request;
@@ -154,7 +179,7 @@ impl Server {
     }
 
     pub(super) fn initiate(&mut self, request: u64) {
-        (self.phase, self.response, self.request) = (Phase::Initiating, None, request);
+        (self.phase, self.responds, self.request) = (Phase::Initiating, false, request);
         self.multiplexer = (request & MULTIPLEXER) as u32;
     }
 
@@ -167,14 +192,14 @@ impl Server {
     ) -> Result<(), AbortCode> {
         match (self.phase, self.request as u8 >> 5) {
             (Phase::Initiating, command::UPLOAD) => {
-                self.begin_upload(od, buffer).map(|_| self.confirm_upload(buffer))
+                self.begin_upload(od, buffer).map(|size| self.confirm_upload::<D>(size, buffer))
             }
             (Phase::Initiating, command::DOWNLOAD) => self.initiate_download(od, buffer),
             (Phase::UploadSegment, command::UPLOAD_SEGMENT) => self.upload_segment(od, buffer),
             (Phase::DownloadSegment, command::DOWNLOAD_SEGMENT) => {
                 self.download_segment(od, buffer)
             }
-            (Phase::Committing, _) => self.commit(od, buffer),
+            (Phase::Committing, _) if const { D::TABLE.can_wait() } => self.commit(od, buffer),
             (Phase::BlockDownloadFlush, _) if has!(D, BlockTransfer) => {
                 self.end_sub_block(od, buffer)
             }
@@ -191,15 +216,22 @@ impl Server {
         od: &D,
         writes: bool,
     ) -> Result<Entry, AbortCode> {
-        od.guard_sdo((self.multiplexer >> 8) as u16, writes)?;
-        D::TABLE.entry_on(Bus::Can, (self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8)
+        let (index, sub_index) = ((self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8);
+        od.guard_sdo(index, writes)?;
+        if const { D::TABLE.count(flag::NOT_ON_CAN) == 0 } {
+            D::TABLE.entry(index, sub_index)
+        } else {
+            D::TABLE.entry_on(Bus::Can, index, sub_index)
+        }
     }
 
     /// Answers with the transfer's index and sub-index.
-    #[inline]
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline)]
     pub(super) fn respond(&mut self, first_byte: u8, data: u32, next: Phase) {
-        self.response =
-            Some(u64::from(first_byte) | u64::from(self.multiplexer) | u64::from(data) << 32);
+        self.set_response(
+            u64::from(first_byte) | u64::from(self.multiplexer) | u64::from(data) << 32,
+        );
         self.phase = next;
     }
 
@@ -210,23 +242,21 @@ impl Server {
         buffer: &mut [u8],
     ) -> Result<u32, AbortCode> {
         let entry = self.entry(od, false)?;
-        entry.check_readable()?;
-        self.transfer = Transfer::Waiting(entry);
-        let upload = Upload::new(entry, od, buffer)?;
-        let size = upload.size();
-        (self.transfer, self.offset, self.toggle) = (Transfer::Up(upload), 0, 0);
-        Ok(size)
+        (self.transfer, self.offset, self.toggle) = (Transfer::Up(Upload::unread(entry)?), 0, 0);
+        let Transfer::Up(upload) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
+        upload.begin(od, buffer).map(|()| upload.size())
     }
 
-    pub(super) fn confirm_upload(&mut self, buffer: &[u8]) {
-        let Transfer::Up(upload) = &self.transfer else { return };
-        match upload.size() {
-            size @ 1..=4 if !upload.entry().is_streamed() => {
-                let value = bytes::to_word(buffer.get(..size as usize).unwrap_or_default());
-                self.respond(expedited_answer(size as u8), value as u32, Phase::Idle);
+    pub(super) fn confirm_upload<D: ObjectDictionary>(&mut self, size: u32, buffer: &[u8]) {
+        let is_streamed =
+            matches!(&self.transfer, Transfer::Up(upload) if upload.entry().is_stream_of::<D>());
+        match (size, buffer.first_chunk()) {
+            (1..=4, Some(&bytes)) if !is_streamed => {
+                let value = u32::from_le_bytes(bytes) & u32::MAX >> (32 - 8 * size);
+                self.respond(expedited_answer(size as u8), value, Phase::Idle);
                 self.transfer = Transfer::None;
             }
-            size => self.respond(0x40 | SIZE_GIVEN, size, Phase::UploadSegment),
+            _ => self.respond(0x40 | SIZE_GIVEN, size, Phase::UploadSegment),
         }
     }
 
@@ -238,7 +268,7 @@ impl Server {
             && let Transfer::Up(upload) = &self.transfer
             && let Some(word) = upload.buffered_word(buffer, self.offset)
         {
-            self.response = Some(word << 8 | u64::from(self.toggle));
+            self.set_response(word << 8 | u64::from(self.toggle));
             self.offset += SEGMENT;
             self.toggle ^= TOGGLE;
             return true;
@@ -279,7 +309,7 @@ impl Server {
             first_byte |= (SEGMENT.wrapping_sub(len) as u8) << 1 | LAST_SEGMENT;
             (self.phase, self.transfer) = (Phase::Idle, Transfer::None);
         }
-        self.response = Some(data | u64::from(first_byte));
+        self.set_response(data | u64::from(first_byte));
         self.toggle ^= TOGGLE;
         Ok(())
     }
@@ -341,9 +371,13 @@ impl Server {
         if flags & LAST_SEGMENT != 0 {
             return self.commit(od, buffer);
         }
-        self.response = Some((0x20 | self.toggle).into());
-        self.toggle ^= TOGGLE;
+        self.confirm_segment();
         Ok(())
+    }
+
+    fn confirm_segment(&mut self) {
+        self.set_response((0x20 | self.toggle).into());
+        self.toggle ^= TOGGLE;
     }
 
     /// Writes what has arrived, and confirms the request that ended it.
@@ -359,8 +393,8 @@ impl Server {
         self.written = true;
         self.respond(0x60, 0, Phase::Idle);
         match self.request as u8 >> 5 {
-            command::DOWNLOAD_SEGMENT => self.response = Some((0x20 | self.toggle).into()),
-            command::BLOCK_DOWNLOAD => self.response = Some(0xA1),
+            command::DOWNLOAD_SEGMENT => self.confirm_segment(),
+            command::BLOCK_DOWNLOAD if has!(D, BlockTransfer) => self.set_response(0xA1),
             _ => {}
         }
         Ok(())

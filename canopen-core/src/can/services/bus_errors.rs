@@ -99,17 +99,22 @@ impl<D: ObjectDictionary> Node<D> {
 
     #[cold]
     pub(in crate::can) fn set_error(&mut self, code: u16, active: bool) {
+        self.set_error_with(code, active, 0);
+    }
+
+    #[inline(never)]
+    fn set_error_with(&mut self, code: u16, active: bool, detail: u8) {
+        const REGISTER: u8 = Emergency::new(code::OVERRUN).register().bits();
+        let [low, high] = code.to_le_bytes();
         match parts::errors(&mut self.dictionary, 0) {
-            Some(errors) if active => errors.raise(Emergency::new(code)),
+            Some(errors) if active => {
+                errors.raise(Emergency::from_bytes([low, high, REGISTER, detail, 0, 0, 0, 0]))
+            }
             Some(errors) => errors.clear(code),
             None => {}
         }
-        self.errors_changed();
-    }
-
-    /// The error register can be mapped, so TPDOs are looked at too.
-    fn errors_changed(&mut self) {
         self.review_errors();
+        // The error register can be mapped, so TPDOs are looked at too.
         self.values_written();
     }
 
@@ -119,10 +124,7 @@ impl<D: ObjectDictionary> Node<D> {
         if let Some(link) = parts::link(&mut self.dictionary, 0) {
             link.lose(loss);
         }
-        if let Some(errors) = parts::errors(&mut self.dictionary, 0) {
-            errors.raise(Emergency::new(code).with_data([detail, 0, 0, 0, 0]));
-        }
-        self.errors_changed();
+        self.set_error_with(code, true, detail);
     }
 
     pub(in crate::can) fn recover_link(&mut self, loss: LinkLoss, code: u16) {

@@ -15,7 +15,7 @@ use crate::{
 /// with that node's ID in the first of the maker's bytes, and acts on its
 /// [`ErrorBehaviour`](crate::can::ErrorBehaviour).
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(__part = HeartbeatWatches(&mut self.watches), __part = HeartbeatWatchesWritten(&mut self.written))]
+#[od(__part = HeartbeatWatches(&mut self.watches), __part = HeartbeatWatchesWritten(&mut self.written), __zeroed)]
 pub struct HeartbeatConsumer<const N: usize = 4> {
     #[od(index = 0x1016, rw, persist, can_only, name = "Consumer heartbeat time", guard = Self::check_unique)]
     watches: [Watch; N],
@@ -25,12 +25,19 @@ pub struct HeartbeatConsumer<const N: usize = 4> {
 
 impl<const N: usize> HeartbeatConsumer<N> {
     fn check_unique(&self, element: usize, new: Watch) -> Result<(), AbortCode> {
-        let mut others = self.watches.iter().enumerate().filter(|(other, _)| *other != element);
-        if new.node().is_some() && others.any(|(_, other)| other.node() == new.node()) {
-            return Err(AbortCode::INCOMPATIBLE_PARAMETER);
+        match place_of(&self.watches, new.node.into()) {
+            Some(other) if other != element && new.millis != 0 => {
+                Err(AbortCode::INCOMPATIBLE_PARAMETER)
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
+}
+
+/// Which of the watches is on this node.
+#[inline(never)]
+fn place_of(watches: &[Watch], node: u32) -> Option<usize> {
+    watches.iter().position(|watch| watch.node().is_some_and(|id| u32::from(id.get()) == node))
 }
 
 /// An entry of 0x1016 with what is known of its node. Writing the entry forgets that.
@@ -38,13 +45,14 @@ impl<const N: usize> HeartbeatConsumer<N> {
 pub struct Watch {
     millis: u16,
     node: u8,
-    /// The state last heard, [`UNHEARD`] or [`LOST`]; with [`UNTOLD`] until its event is polled.
+    /// The state last heard, [`UNHEARD`], [`BOOTED`] or [`LOST`]; with [`UNTOLD`] until its event is polled.
     news: u8,
     timer: Timer,
 }
 
-/// Neither is the number of an NMT state.
-const UNHEARD: u8 = 1;
+const UNHEARD: u8 = 0;
+/// This and the next are not the number of an NMT state.
+const BOOTED: u8 = 1;
 const LOST: u8 = 2;
 const UNTOLD: u8 = 0x80;
 
@@ -86,12 +94,10 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn handle_heartbeat(&mut self, frame: &Frame) -> bool {
         let Some(watches) = parts::heartbeat_watches(&mut self.dictionary, 0) else { return false };
         let node = frame.id().cob_id().wrapping_sub(ERROR_CONTROL.into());
-        if node > 127 || frame.dlc() != 1 {
+        if frame.dlc() != 1 || crate::SHORT_CUTS && node > 127 {
             return false;
         }
-        let Some(watch) =
-            watches.iter_mut().find(|watch| watch.node().is_some_and(|id| id.get() == node as u8))
-        else {
+        let Some(watch) = place_of(watches, node).and_then(|place| watches.get_mut(place)) else {
             return false;
         };
         let Some(state) = NmtState::from_byte(frame.word() as u8) else { return true };
@@ -100,7 +106,7 @@ impl<D: ObjectDictionary> Node<D> {
         let was_lost = watch.state() == LOST;
         let is_news = if alive { watch.state() != state as u8 } else { !was_lost };
         if is_news {
-            watch.news = state as u8 | UNTOLD;
+            watch.news = (state as u8).max(BOOTED) | UNTOLD;
             self.events |= waiting::HEARTBEAT;
         }
         if alive {
@@ -146,10 +152,10 @@ impl<D: ObjectDictionary> Node<D> {
         let watch = self.watches().iter_mut().find(|watch| watch.news & UNTOLD != 0)?;
         watch.news &= !UNTOLD;
         let node = watch.node()?;
-        Some(
-            NmtState::from_byte(watch.news)
-                .map_or(Event::HeartbeatLost(node), |state| Event::RemoteState(node, state)),
-        )
+        Some(match watch.news {
+            LOST => Event::HeartbeatLost(node),
+            state => Event::RemoteState(node, NmtState::from_byte(state).unwrap_or_default()),
+        })
     }
 
     pub(in crate::can) fn list_heartbeat_ids(&mut self, visit: &mut dyn FnMut(CanId)) {

@@ -59,7 +59,7 @@ impl<D: ObjectDictionary> Node<D> {
     /// What the two indicators show now.
     pub fn leds(&mut self) -> Leds {
         let in_lss = self.node_id.is_none()
-            || parts::lss(&mut self.dictionary, 0).is_some_and(|lss| lss.slave.is_configuring());
+            || parts::lss(&mut self.dictionary, 0).is_some_and(|lss| lss.slave.is_configuring);
         let losses =
             parts::link(&mut self.dictionary, 0).map_or(LinkLoss::empty(), |link| link.losses());
         let run = match self.state {

@@ -6,8 +6,8 @@ use crate::{
         BitRate, Event, Frame, Node, NodeId,
         event::waiting,
         lss::{
-            ANSWER_ID, LssAddress, LssStoreError,
-            slave::{LssAction, LssSlave},
+            ANSWER_ID, LssStoreError, command, message,
+            slave::{LssAction, LssSlave, address_part},
         },
         node::due,
         timer::Timer,
@@ -24,22 +24,20 @@ use crate::{
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(__part = Lss(self))]
 pub struct Lss {
-    #[od(skip, default = LssSlave::new(None))]
+    #[od(skip, default = LssSlave::new())]
     pub(super) slave: LssSlave,
-    /// A bit for each index of the bit timing table.
-    #[od(skip, default = 0x1FF)]
-    bit_rates: u16,
+    /// The command specifier and the argument.
     #[od(skip)]
-    answer: u64,
+    answer: (u8, u32),
     #[od(skip)]
     store_request: Option<LssSettings>,
     #[od(skip)]
     store_timer: Timer,
     #[od(skip)]
     new_bit_rate: Option<BitRate>,
-    /// The silence after the switch, while the one before it runs.
+    /// The silence after the switch, while the one before it runs; otherwise 0.
     #[od(skip)]
-    second_silence_millis: Option<u16>,
+    second_silence_millis: u16,
     #[od(skip)]
     silence: Timer,
 }
@@ -60,7 +58,7 @@ const STORE_PATIENCE_MILLIS: u16 = 100;
 impl Lss {
     /// Limits the bit rates that a master may set. By default all but automatic detection are.
     pub fn set_supported_bit_rates(&mut self, bit_rates: &[BitRate]) {
-        self.bit_rates = bit_rates.iter().fold(0, |all, rate| all | 1 << rate.index());
+        self.slave.bit_rates = bit_rates.iter().fold(0, |all, rate| all | 1 << rate.index());
     }
 
     pub(in crate::can) fn event(&self) -> Option<Event> {
@@ -77,50 +75,40 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Tells the LSS master how storing went.
     pub fn complete_lss_store(&mut self, result: Result<(), LssStoreError>) {
-        self.answer_lss(LssSlave::store_answer(result));
+        self.answer_lss(command::STORE, result.map_or_else(|error| error as u32, |()| 0));
     }
 
-    fn answer_lss(&mut self, answer: Frame) {
+    fn answer_lss(&mut self, command: u8, argument: u32) {
         if let Some(lss) = parts::lss(&mut self.dictionary, 0) {
-            lss.answer = answer.word();
+            lss.answer = (command, argument);
             self.due |= due::LSS;
         }
     }
 
     pub(in crate::can) fn next_lss(&mut self) -> Option<Frame> {
-        Some(Frame::from_word(ANSWER_ID, parts::lss(&mut self.dictionary, 0)?.answer, 8))
+        let (command, argument) = parts::lss(&mut self.dictionary, 0)?.answer;
+        Some(message(ANSWER_ID, command, argument))
     }
 
     pub(in crate::can) fn handle_lss(&mut self, frame: &Frame) {
-        let mut part = |sub_index| {
-            D::TABLE
-                .entry(0x1018, sub_index)
-                .and_then(|entry| entry.read_raw(&mut self.dictionary))
-                .unwrap_or(0) as u32
-        };
-        let address = LssAddress {
-            vendor_id: part(1),
-            product_code: part(2),
-            revision: part(3),
-            serial_number: part(4),
-        };
+        let mut ours = [0; 4];
+        if let Ok(entry) = D::TABLE.entry(0x1018, address_part(frame) + 1) {
+            let _ = entry.read_bytes(&mut self.dictionary, 0, &mut ours);
+        }
         let Some(lss) = parts::lss(&mut self.dictionary, 0) else { return };
-        let action = lss
-            .slave
-            .handle(frame, &address, self.node_id, |rate| lss.bit_rates >> rate.index() & 1 != 0);
-        self.pending_node_id = lss.slave.pending_node_id();
-        match action {
-            Some(LssAction::Answer(answer)) => self.answer_lss(answer),
-            Some(LssAction::Store { node_id, bit_rate }) => {
-                lss.store_request = Some(LssSettings { node_id, bit_rate });
+        let (ours, bit_rate) = (u32::from_le_bytes(ours), lss.slave.pending_bit_rate);
+        match lss.slave.handle(frame, ours, self.node_id, &mut self.pending_node_id) {
+            Some(LssAction::Answer(command, argument)) => self.answer_lss(command, argument),
+            Some(LssAction::Store) => {
+                lss.store_request = Some(LssSettings { node_id: self.pending_node_id, bit_rate });
                 lss.store_timer.start_millis(&mut self.clock, STORE_PATIENCE_MILLIS);
             }
-            Some(LssAction::ActivateBitRate { bit_rate, delay_ms }) => {
-                (lss.new_bit_rate, lss.second_silence_millis) = (bit_rate, Some(delay_ms.max(1)));
-                lss.silence.start_millis(&mut self.clock, delay_ms.max(1));
+            Some(LssAction::ActivateBitRate(delay_millis)) => {
+                (lss.new_bit_rate, lss.second_silence_millis) = (bit_rate, delay_millis.max(1));
+                lss.silence.start_millis(&mut self.clock, lss.second_silence_millis);
                 self.due |= due::SILENCE;
             }
-            Some(LssAction::TakeNodeId(_)) => self.reset(Area::Communication),
+            Some(LssAction::TakeNodeId) => self.reset(Area::Communication),
             None => {}
         }
     }
@@ -128,7 +116,7 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn time_lss(&mut self) {
         let Some(lss) = parts::lss(&mut self.dictionary, 0) else { return };
         if lss.silence.expired(&mut self.clock) {
-            if let Some(millis) = lss.second_silence_millis.take() {
+            if let millis @ 1.. = core::mem::take(&mut lss.second_silence_millis) {
                 lss.silence.start_millis(&mut self.clock, millis);
                 self.events |= waiting::BIT_RATE;
             } else {

@@ -49,9 +49,6 @@ impl<D: ObjectDictionary> Node<D> {
     /// Sets the node-ID that the next reset makes active.
     pub fn set_pending_node_id(&mut self, node_id: Option<NodeId>) {
         self.pending_node_id = node_id;
-        if let Some(lss) = parts::lss(&mut self.dictionary, 0) {
-            lss.slave.set_pending_node_id(node_id);
-        }
     }
 
     /// Carries out an NMT command as if the master had sent it. A node that has not booted yet

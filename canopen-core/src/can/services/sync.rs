@@ -43,12 +43,13 @@ impl SyncConsumer {
         if new & cob_id::BIT_30 != 0 && !self.may_produce {
             Err(AbortCode::INVALID_VALUE)
         } else {
-            cob_id::check(new, true)
+            cob_id::check(new & !cob_id::INVALID)
         }
     }
 
     fn check_cob_id_change(&self, new: u32) -> Result<(), AbortCode> {
-        cob_id::check_change(self.cob_id, new, self.cob_id & new & cob_id::BIT_30 != 0)
+        let as_producer = |cob_id| cob_id::valid_with(cob_id, cob_id::BIT_30);
+        cob_id::guard(as_producer(self.cob_id), as_producer(new))
     }
 
     fn check_overflow(&self, overflow: u8) -> Result<(), AbortCode> {
@@ -157,7 +158,7 @@ impl<D: ObjectDictionary> Node<D> {
         true
     }
 
-    pub(super) fn follow_state_with_sync(&mut self) {
+    pub(in crate::can) fn follow_state_with_sync(&mut self) {
         let talking = self.is_talking();
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         let (produces, period) = (sync.produces(), sync.period);

@@ -30,15 +30,12 @@ pub struct TimeStamp {
 
 impl TimeStamp {
     fn check(&self, new: u32) -> Result<(), AbortCode> {
-        cob_id::check(new, new & (CONSUME | PRODUCE) != 0)
+        cob_id::check(cob_id::valid_with(new, CONSUME | PRODUCE))
     }
 
     fn check_change(&self, new: u32) -> Result<(), AbortCode> {
-        cob_id::check_change(
-            self.cob_id,
-            new,
-            [self.cob_id, new].iter().all(|id| id & (CONSUME | PRODUCE) != 0),
-        )
+        let as_used = |cob_id| cob_id::valid_with(cob_id, CONSUME | PRODUCE);
+        cob_id::guard(as_used(self.cob_id), as_used(new))
     }
 
     fn id_if(&self, role: u32) -> Option<CanId> {

@@ -66,7 +66,8 @@ pub struct Draft<
     pub problem: Option<Problem>,
     pub objects: List<ObjectRow, OBJECTS>,
     pub rows: List<u16, OBJECTS>,
-    pub slots: List<u16, ENTRIES>,
+    pub slots: List<u8, ENTRIES>,
+    pub high_slots: List<u8, ENTRIES>,
     pub specs: List<Spec, ENTRIES>,
     pub words: List<u64, WORDS>,
     pub texts: List<&'static [u8], ENTRIES>,
@@ -106,7 +107,8 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             objects: List::new(ObjectRow { index: 0, id: 0, first_slot: 0 }),
             // An omitted object has no row.
             rows: List { items: [u16::MAX; OBJECTS], len: OBJECTS },
-            slots: List::new(NO_SPEC),
+            slots: List::new(0),
+            high_slots: List::new(0),
             specs: List::new(Spec { flags: 0, default: 0, limits: 0, data_type, banks: 0 }),
             words: List::new(0),
             texts: List::new(&[]),
@@ -136,7 +138,18 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             let object = &layout.objects.items[self.objects.len];
             attempt!(self.add_object(&layout, object, &mut interner));
         }
+        if !crate::SHORT_CUTS {
+            self.rows.len = 0;
+        }
+        if self.specs.len <= NO_SPEC as u8 as usize {
+            self.high_slots.len = 0;
+        }
         Ok(())
+    }
+
+    const fn push_slot(&mut self, spec: u16) {
+        self.slots.push(spec as u8);
+        self.high_slots.push((spec >> 8) as u8);
     }
 
     const fn add_object(
@@ -158,10 +171,10 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
                 self.units.push(entry.unit);
                 complete_size += size_in_complete_access(&entry);
                 let spec = self.intern(&entry, interner);
-                self.slots.push(spec);
+                self.push_slot(spec);
             } else {
                 self.units.push("");
-                self.slots.push(NO_SPEC);
+                self.push_slot(NO_SPEC);
             }
             sub_index += 1;
         }

@@ -1,49 +1,60 @@
 //! The storage of one entry, with its type erased.
 
-use crate::{
-    AbortCode,
-    od::{ObjectValue, Stream},
-};
+use super::Call;
+use crate::{AbortCode, od::ObjectValue};
 
+/// What a field is asked to do with a [`Call`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Operation {
+    /// As a `get` hook. A stream fills the output.
+    Get,
+    /// As a `set` hook, and a number leaves its old value. A stream takes a piece at an offset.
+    Set,
+    /// A pending `Set` will not be repeated, or a stream's transfer is given up.
+    Cancel,
+    /// Leaves the stream's size.
+    BeginRead,
+    /// Takes the stream's size, which is more than 32 bits if it is not known.
+    BeginWrite,
+    Commit,
+}
+
+/// One method does it all, because each further one costs flash for every type in a dictionary.
 pub trait Cell {
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode>;
+
+    /// The short cut for `Get` on a number.
+    #[cfg(not(smallest))]
     fn get(&self) -> u64 {
         0
     }
 
+    /// The short cut for `Set` on a number.
+    #[cfg(not(smallest))]
     fn set(&mut self, _raw: u64) -> Result<(), AbortCode> {
         Err(AbortCode::WRONG_LENGTH)
     }
-
-    /// A pending `set` will not be repeated.
-    fn cancel(&mut self) {}
-
-    fn contents(&mut self) -> Contents<'_>;
-}
-
-pub enum Contents<'a> {
-    Scalar,
-    Buffer(&'a mut dyn Buffer),
-    Stream(&'a mut dyn Stream),
-}
-
-pub trait Buffer {
-    fn bytes(&self) -> &[u8];
-
-    /// Replaces the contents, or leaves them as they were.
-    fn assign(&mut self, data: &[u8]) -> Result<(), AbortCode>;
 }
 
 impl<T: ObjectValue> Cell for T {
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        let before = self.to_raw();
+        if operation == Operation::Set {
+            *self = T::from_raw(call.raw).ok_or(AbortCode::INVALID_VALUE)?;
+        }
+        call.raw = before;
+        Ok(())
+    }
+
+    #[cfg(not(smallest))]
     fn get(&self) -> u64 {
         self.to_raw()
     }
 
+    #[cfg(not(smallest))]
     fn set(&mut self, raw: u64) -> Result<(), AbortCode> {
         *self = T::from_raw(raw).ok_or(AbortCode::INVALID_VALUE)?;
         Ok(())
-    }
-
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Scalar
     }
 }

@@ -8,14 +8,14 @@ use crate::{
 
 /// Each kind has the number of the flag that says an entry has one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
+#[repr(u32)]
 pub enum Hook {
-    Get = flag::GET as u8,
-    Guard = flag::GUARD as u8,
-    Validate = flag::VALIDATE as u8,
-    Set = flag::SET as u8,
-    Rule = flag::RULE as u8,
-    OnWrite = flag::ON_WRITE as u8,
+    Get = flag::GET,
+    Guard = flag::GUARD,
+    Validate = flag::VALIDATE,
+    Set = flag::SET,
+    Rule = flag::RULE,
+    OnWrite = flag::ON_WRITE,
 }
 
 /// The arguments and the result of a hook.
@@ -58,6 +58,7 @@ impl<'a> Payload<'a> for &'a [u8] {
         Ok(call.input)
     }
 
+    #[cfg_attr(smallest, inline(never))]
     fn give(self, call: &mut Call<'_>) {
         crate::bytes::copy(self.get(call.raw as usize..).unwrap_or_default(), call.output);
         call.raw = self.len() as u64;

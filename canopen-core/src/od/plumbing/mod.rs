@@ -10,10 +10,11 @@ mod hook;
 mod literal;
 mod support;
 mod traits;
+mod zeroed;
 
 pub use bitflags::Flags;
 pub use bits::{Bits, HasBits, Width};
-pub use cell::{Buffer, Cell, Contents};
+pub use cell::{Cell, Operation};
 pub use declaration::{
     Attributes, BlockDecl, LeafDecl, MountDecl, ObjectDecl, Patch, Role, Shape, Storage, SubDecl,
     Validity,
@@ -23,6 +24,7 @@ pub use hook::{Call, Hook, Payload};
 pub use literal::{Constant, Converter, Literal, converter};
 pub use support::*;
 pub use traits::{Address, Array, Leaf, ObjectBlock, ObjectField};
+pub use zeroed::Zeroed;
 
 pub use super::build::{Draft, Problem};
 pub use super::{

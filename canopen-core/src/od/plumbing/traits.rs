@@ -1,6 +1,6 @@
 //! The traits by which an address finds its field without pointer arithmetic.
 
-use super::{BlockDecl, Call, Cell, LeafDecl, Role, Shape, SubDecl};
+use super::{BlockDecl, Call, Cell, LeafDecl, Role, Shape, SubDecl, Zeroed};
 use crate::{
     AbortCode,
     od::{Locks, ObjectCode, ObjectValue, Written},
@@ -230,6 +230,9 @@ pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
     fn repeat(element: T) -> Self
     where
         T: Copy;
+    fn zeroed() -> Self
+    where
+        T: Zeroed;
 }
 
 impl<T, const N: usize> Array<T> for [T; N] {
@@ -244,5 +247,13 @@ impl<T, const N: usize> Array<T> for [T; N] {
         T: Copy,
     {
         [element; N]
+    }
+
+    #[inline(always)]
+    fn zeroed() -> Self
+    where
+        T: Zeroed,
+    {
+        Self::ZERO
     }
 }

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::{Spec, Table};
 use crate::od::{
-    DataType,
+    DataType, ObjectDictionary,
     plumbing::{Address, flag},
 };
 
@@ -44,6 +44,7 @@ pub struct Entry {
     pub(crate) spec: &'static Spec,
     pub(crate) address: Address,
     pub(super) index: u16,
+    pub(crate) row: u16,
 }
 
 impl Entry {
@@ -147,6 +148,30 @@ impl Entry {
         Self { address: self.address.in_bank(bank), ..self }
     }
 
+    /// [`banks`](Self::banks), as a constant in a dictionary without any.
+    #[inline(always)]
+    pub(crate) const fn banks_in<D: ObjectDictionary>(&self) -> u8 {
+        if const { D::TABLE.has_banks() } { self.spec.banks } else { 1 }
+    }
+
+    /// [`in_bank`](Self::in_bank), which costs nothing in a dictionary without banks.
+    #[inline(always)]
+    pub(crate) const fn in_bank_of<D: ObjectDictionary>(self, bank: u8) -> Self {
+        if const { D::TABLE.has_banks() } { self.in_bank(bank) } else { self }
+    }
+
+    /// The next entry of the table.
+    #[inline]
+    pub(crate) fn following(&self) -> Option<Self> {
+        self.table.entry_at(self.row.into(), usize::from(self.sub_index()) + 1, true)
+    }
+
+    /// Its place among all sub-indices of the table.
+    pub(crate) fn slot(&self) -> usize {
+        let first = self.table.slots_at(self.row.into()).map_or(0, |slots| slots.start);
+        first + usize::from(self.sub_index())
+    }
+
     /// Whether a reset leaves it at a known value. Measured and computed values have none.
     pub const fn has_default(self) -> bool {
         self.has(flag::HAS_DEFAULT)
@@ -182,8 +207,10 @@ impl Entry {
 
     #[inline]
     pub(crate) fn limit_keys(&self) -> (u64, u64) {
-        let place = usize::from(self.spec.limits);
-        (self.table.word(place), self.table.word(place + 1))
+        match self.table.words.get(self.spec.limits.into()..) {
+            Some(&[low, high, ..]) => (low, high),
+            _ => (0, 0),
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! A dictionary's metadata, as it lies in flash.
 //!
-//! Objects are sorted by index. Each has one two-byte slot for every sub-index up to its highest,
-//! which names a [`Spec`]; entries that are alike share one.
+//! Objects are sorted by index. Each has one slot for every sub-index up to its highest, which
+//! names a [`Spec`]; entries that are alike share one.
 
 mod entry;
 mod names;
@@ -12,7 +12,10 @@ pub(crate) use names::{MountName, ObjectName};
 pub use names::{Name, Names};
 pub use object::{Object, ObjectCode};
 
-use super::{DataType, plumbing::flag};
+use super::{
+    DataType,
+    plumbing::{Address, flag},
+};
 use crate::AbortCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,9 +45,11 @@ pub(crate) const NO_SPEC: u16 = u16::MAX;
 #[derive(Debug)]
 pub struct Table {
     pub(crate) objects: &'static [ObjectRow],
-    /// The row of each accessor number.
+    /// The row of each accessor number. Only short cuts need it.
     rows: &'static [u16],
-    pub(crate) slots: &'static [u16],
+    /// The low bytes of the slots, and the high ones, which up to 255 specs do without.
+    slots: &'static [u8],
+    high_slots: &'static [u8],
     pub(crate) specs: &'static [Spec],
     pub(crate) words: &'static [u64],
     pub(crate) texts: &'static [&'static [u8]],
@@ -55,19 +60,20 @@ impl Table {
     pub const fn new(
         objects: &'static [ObjectRow],
         rows: &'static [u16],
-        slots: &'static [u16],
+        slots: &'static [u8],
+        high_slots: &'static [u8],
         specs: &'static [Spec],
         words: &'static [u64],
         texts: &'static [&'static [u8]],
     ) -> Self {
-        Self { objects, rows, slots, specs, words, texts }
+        Self { objects, rows, slots, high_slots, specs, words, texts }
     }
 
     /// Looks an object up, in logarithmic time.
     #[cfg_attr(not(smallest), inline(always))]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
-        let row = self.objects.binary_search_by_key(&index, |object| object.index);
-        row.ok().and_then(|row| self.object_at(row)).ok_or(AbortCode::NO_OBJECT)
+        let object = self.object_at(self.first_row_from(index));
+        object.filter(|object| object.index() == index).ok_or(AbortCode::NO_OBJECT)
     }
 
     /// Looks an entry up, whichever bus it shows on.
@@ -97,8 +103,7 @@ impl Table {
 
     /// The objects from `index` on, for work that is done in pieces.
     pub fn objects_from(&'static self, index: u16) -> impl Iterator<Item = Object> + Clone {
-        let first = self.objects.partition_point(|object| object.index < index);
-        (first..self.objects.len()).filter_map(|row| self.object_at(row))
+        (self.first_row_from(index)..self.objects.len()).filter_map(|row| self.object_at(row))
     }
 
     /// The declared default of a number of up to 32 bits, for use in constants. The search is
@@ -111,19 +116,20 @@ impl Table {
         let (_, [object, rest @ ..]) = self.objects.split_at(row) else { return None };
         let end = if let [next, ..] = rest { next.first_slot as usize } else { self.slots.len() };
         let slot = object.first_slot as usize + sub_index as usize;
-        if slot >= end || self.slots[slot] == NO_SPEC {
-            return None;
+        match self.spec(slot) {
+            Some(spec) if slot < end && matches!(spec.data_type.width(), 1..=4) => {
+                Some(spec.default)
+            }
+            _ => None,
         }
-        let spec = &self.specs[self.slots[slot] as usize];
-        if matches!(spec.data_type.width(), 1..=4) { Some(spec.default) } else { None }
     }
 
     /// How many entries have any of `flags`.
     pub(crate) const fn count(&self, flags: u32) -> usize {
-        let (mut count, mut slots) = (0, self.slots);
-        while let [slot, rest @ ..] = slots {
-            count += (*slot != NO_SPEC && self.specs[*slot as usize].flags & flags != 0) as usize;
-            slots = rest;
+        let (mut count, mut slot) = (0, 0);
+        while slot < self.slots.len() {
+            count += matches!(self.spec(slot), Some(spec) if spec.flags & flags != 0) as usize;
+            slot += 1;
         }
         count
     }
@@ -136,8 +142,9 @@ impl Table {
             if row + 1 < self.objects.len() && self.objects[row + 1].first_slot as usize == slot {
                 row += 1;
             }
-            if self.slots[slot] != NO_SPEC && self.objects[row].index != 0x1003 {
-                let flags = self.specs[self.slots[slot] as usize].flags;
+            if let Some(&Spec { flags, .. }) = self.spec(slot)
+                && self.objects[row].index != 0x1003
+            {
                 let is_command = flags & (flag::WRITE | flag::IN_RAM) == flag::WRITE;
                 if flags & flag::MAPPING == 0
                     && (is_command || flags & (flag::GET | flag::SET | flag::STREAM) != 0)
@@ -162,16 +169,87 @@ impl Table {
         false
     }
 
-    #[cfg_attr(not(smallest), inline)]
-    pub(crate) fn object_at(&'static self, row: usize) -> Option<Object> {
-        let ObjectRow { index, id, first_slot } = *self.objects.get(row)?;
-        let end = self.objects.get(row + 1).map_or(self.slots.len() as u16, |next| next.first_slot);
-        let slots = end.wrapping_sub(first_slot);
-        Some(Object { table: self, row: row as u16, index, id, first_slot, slots })
+    /// Whether any entry has several banks.
+    pub(crate) const fn has_banks(&self) -> bool {
+        let mut specs = self.specs;
+        while let [Spec { banks: 0 | 1, .. }, rest @ ..] = specs {
+            specs = rest;
+        }
+        !specs.is_empty()
     }
 
-    pub(crate) fn object_with_id(&'static self, id: u16) -> Option<Object> {
-        self.object_at(usize::from(*self.rows.get(usize::from(id))?))
+    #[inline(always)]
+    fn first_row_from(&self, index: u16) -> usize {
+        self.objects.partition_point(|object| object.index < index)
+    }
+
+    #[inline(always)]
+    fn object_at(&'static self, row: usize) -> Option<Object> {
+        Some(Object::new(self, row as u16, self.objects.get(row)?.index))
+    }
+
+    /// The row of an accessor number; beyond the last if there is none.
+    #[inline]
+    pub(crate) fn row_of(&self, id: u16) -> usize {
+        self.rows.get(usize::from(id)).map_or(usize::MAX, |&row| row.into())
+    }
+
+    #[inline]
+    pub(crate) fn index_at(&self, row: usize) -> Option<u16> {
+        self.objects.get(row).map(|object| object.index)
+    }
+
+    /// The slots of the object in `row`.
+    #[inline(always)]
+    pub(crate) fn slots_at(&self, row: usize) -> Option<core::ops::Range<usize>> {
+        let first = self.objects.get(row)?.first_slot.into();
+        Some(
+            first
+                ..self.objects.get(row + 1).map_or(self.slots.len(), |next| next.first_slot.into()),
+        )
+    }
+
+    #[inline(always)]
+    const fn spec(&self, slot: usize) -> Option<&'static Spec> {
+        if slot >= self.slots.len() {
+            return None;
+        }
+        let high = if slot < self.high_slots.len() { self.high_slots[slot] } else { 0 };
+        let (specs, place) = (self.specs, u16::from_le_bytes([self.slots[slot], high]) as usize);
+        if place < specs.len() { Some(&specs[place]) } else { None }
+    }
+
+    /// The entry at a sub-index of the object in `row`. If there is none and `or_later` is set, the
+    /// next one in the table.
+    #[cfg_attr(smallest, inline(never))]
+    #[cfg_attr(not(smallest), inline(always))]
+    pub(crate) fn entry_at(
+        &'static self,
+        mut row: usize,
+        mut sub_index: usize,
+        or_later: bool,
+    ) -> Option<Entry> {
+        loop {
+            let (slots, &ObjectRow { index, id, .. }) =
+                (self.slots_at(row)?, self.objects.get(row)?);
+            if slots.start + sub_index >= slots.end {
+                (row, sub_index) = (row + 1, 0);
+            } else if let Some(spec) = self.spec(slots.start + sub_index) {
+                let address = Address::new(id, sub_index as u8);
+                return Some(Entry { table: self, spec, address, index, row: row as u16 });
+            } else {
+                sub_index += 1;
+            }
+            if !or_later {
+                return None;
+            }
+        }
+    }
+
+    /// Where a walk with [`Entry::following`] starts.
+    #[inline]
+    pub(crate) fn first_entry(&'static self) -> Option<Entry> {
+        self.entry_at(0, 0, true)
     }
 
     #[inline]

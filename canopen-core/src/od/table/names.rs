@@ -37,14 +37,14 @@ impl Names {
 
     /// The name of an object, after the names of the blocks it lies in.
     pub fn object(&self, object: Object) -> Name {
-        let row = self.objects.get(usize::from(object.row));
+        let row = self.objects.get(object.row());
         let (last, mount) = row.map_or(("", 0), |row| (row.name, row.mount));
         Name { mounts: self.mounts, mount, last, number: 0 }
     }
 
     /// The index of the object that selects which bank an object shows.
     pub(crate) fn selector(&self, object: Object) -> Option<u16> {
-        let mount = self.objects.get(usize::from(object.row))?.mount;
+        let mount = self.objects.get(object.row())?.mount;
         Some(self.mounts.get(usize::from(mount))?.selector).filter(|&index| index != 0)
     }
 
@@ -53,7 +53,7 @@ impl Names {
         if object.code() == ObjectCode::Var {
             return self.object(object);
         }
-        let row = self.objects.get(usize::from(object.row));
+        let row = self.objects.get(object.row());
         let (name, members) = row.map_or(("", &[][..]), |row| (row.name, row.members));
         let (last, number) = match members.iter().rfind(|(first, _)| *first <= sub_index) {
             Some(&(first, name)) if first == sub_index && !name.ends_with(' ') => (name, 0),

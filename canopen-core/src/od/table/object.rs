@@ -3,10 +3,7 @@
 use core::fmt;
 
 use super::{Bus, Entry, Table};
-use crate::{
-    AbortCode,
-    od::plumbing::{Address, flag},
-};
+use crate::{AbortCode, od::plumbing::flag};
 
 /// The structure of an object. `as u8` gives the number that EDS files and SDO information use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,18 +22,26 @@ pub enum ObjectCode {
 /// One index of a [`Table`].
 #[derive(Clone, Copy)]
 pub struct Object {
-    pub(super) table: &'static Table,
-    pub(crate) row: u16,
-    pub(super) index: u16,
-    pub(super) id: u16,
-    pub(crate) first_slot: u16,
-    pub(super) slots: u16,
+    table: &'static Table,
+    /// Its row, and its index in the upper half. In two words an object travels in registers.
+    place: u32,
 }
 
 impl Object {
+    #[inline(always)]
+    pub(super) const fn new(table: &'static Table, row: u16, index: u16) -> Self {
+        Self { table, place: row as u32 | (index as u32) << 16 }
+    }
+
+    #[inline(always)]
+    pub(crate) const fn row(self) -> usize {
+        self.place as u16 as usize
+    }
+
     /// The index.
+    #[inline]
     pub const fn index(self) -> u16 {
-        self.index
+        (self.place >> 16) as u16
     }
 
     /// The structure.
@@ -54,32 +59,25 @@ impl Object {
     }
 
     /// The highest sub-index that exists.
-    pub const fn highest_sub_index(self) -> u8 {
-        self.slots.wrapping_sub(1) as u8
+    pub fn highest_sub_index(self) -> u8 {
+        self.table.slots_at(self.row()).map_or(0, |slots| slots.len().wrapping_sub(1) as u8)
     }
 
     /// One of its entries.
     #[inline]
-    pub fn entry(&self, sub_index: u8) -> Result<Entry, AbortCode> {
-        let slot = usize::from(self.first_slot) + usize::from(sub_index);
-        let spec = self.table.slots.get(slot).filter(|_| u16::from(sub_index) < self.slots);
-        let spec = spec.and_then(|&spec| self.table.specs.get(usize::from(spec)));
-        Ok(Entry {
-            table: self.table,
-            spec: spec.ok_or(AbortCode::NO_SUB_INDEX)?,
-            address: Address::new(self.id, sub_index),
-            index: self.index,
-        })
+    pub fn entry(self, sub_index: u8) -> Result<Entry, AbortCode> {
+        self.table.entry_at(self.row(), sub_index.into(), false).ok_or(AbortCode::NO_SUB_INDEX)
     }
 
     /// Its entries, by rising sub-index.
     pub fn entries(self) -> impl Iterator<Item = Entry> + Clone {
-        (0..self.slots).filter_map(move |sub_index| self.entry(sub_index as u8).ok())
+        (0..u16::from(self.highest_sub_index()) + 1)
+            .filter_map(move |sub_index| self.entry(sub_index as u8).ok())
     }
 }
 
 impl fmt::Debug for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Object(0x{:04X})", self.index)
+        write!(f, "Object(0x{:04X})", self.index())
     }
 }

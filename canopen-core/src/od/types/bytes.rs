@@ -8,7 +8,7 @@ use crate::{
     AbortCode,
     od::{
         DataType,
-        plumbing::{Buffer, Cell, Contents, Leaf, LeafDecl},
+        plumbing::{Call, Cell, Leaf, LeafDecl, Operation, Payload, text_of},
     },
 };
 
@@ -70,61 +70,43 @@ buffered!(Domain<N>, Domain, &'a [u8]);
 buffered!(UnicodeString<N>, UnicodeString, &'a [u8]);
 
 impl<const N: usize> Cell for String<N> {
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Buffer(self)
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        operate_on_text(self.as_mut_view(), operation, call)
     }
 }
 
 impl<const N: usize> Cell for Vec<u8, N> {
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Buffer(self)
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        operate_on_bytes(self.as_mut_view(), operation, call)
     }
 }
 
 impl<const N: usize> Cell for Domain<N> {
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Buffer(&mut self.0)
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        self.0.operate(operation, call)
     }
 }
 
 impl<const N: usize> Cell for UnicodeString<N> {
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Buffer(self)
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        if call.input.len() % 2 == 1 {
+            return Err(AbortCode::WRONG_LENGTH);
+        }
+        self.0.operate(operation, call)
     }
 }
 
-impl<const N: usize> Buffer for UnicodeString<N> {
-    fn bytes(&self) -> &[u8] {
-        self
+/// A value that is refused leaves the contents as they were.
+fn operate_on_text(
+    string: &mut StringView,
+    operation: Operation,
+    call: &mut Call<'_>,
+) -> Result<(), AbortCode> {
+    if operation != Operation::Set {
+        string.as_str().give(call);
+        return Ok(());
     }
-
-    fn assign(&mut self, data: &[u8]) -> Result<(), AbortCode> {
-        if data.len() % 2 == 1 { Err(AbortCode::WRONG_LENGTH) } else { self.0.assign(data) }
-    }
-}
-
-impl<const N: usize> Buffer for String<N> {
-    fn bytes(&self) -> &[u8] {
-        self.as_bytes()
-    }
-
-    fn assign(&mut self, data: &[u8]) -> Result<(), AbortCode> {
-        assign_text(self.as_mut_view(), data)
-    }
-}
-
-impl<const N: usize> Buffer for Vec<u8, N> {
-    fn bytes(&self) -> &[u8] {
-        self
-    }
-
-    fn assign(&mut self, data: &[u8]) -> Result<(), AbortCode> {
-        assign_bytes(self.as_mut_view(), data)
-    }
-}
-
-fn assign_text(string: &mut StringView, data: &[u8]) -> Result<(), AbortCode> {
-    let text = crate::od::plumbing::text_of(data)?;
+    let text = text_of(call.input)?;
     if text.len() > string.capacity() {
         return Err(AbortCode::TOO_LONG);
     }
@@ -132,12 +114,17 @@ fn assign_text(string: &mut StringView, data: &[u8]) -> Result<(), AbortCode> {
     string.push_str(text).map_err(|_| AbortCode::TOO_LONG)
 }
 
-fn assign_bytes(vector: &mut VecView<u8>, data: &[u8]) -> Result<(), AbortCode> {
-    if data.len() > vector.capacity() {
-        return Err(AbortCode::TOO_LONG);
+fn operate_on_bytes(
+    vector: &mut VecView<u8>,
+    operation: Operation,
+    call: &mut Call<'_>,
+) -> Result<(), AbortCode> {
+    if operation == Operation::Set {
+        // Resizing and then copying moves blocks; extending goes byte by byte.
+        vector.resize(call.input.len(), 0).map_err(|_| AbortCode::TOO_LONG)?;
+        crate::bytes::copy(call.input, vector);
+    } else {
+        vector.as_slice().give(call);
     }
-    // Resizing and then copying moves blocks; extending goes byte by byte.
-    vector.resize(data.len(), 0).map_err(|_| AbortCode::TOO_LONG)?;
-    crate::bytes::copy(data, vector);
     Ok(())
 }

@@ -4,7 +4,7 @@ use crate::{
     AbortCode,
     od::{
         ObjectValue,
-        plumbing::{Cell, Contents, Leaf, LeafDecl, Storage},
+        plumbing::{Call, Cell, Leaf, LeafDecl, Operation, Storage},
     },
 };
 
@@ -65,8 +65,14 @@ impl<T: Copy> Deferred<T> {
 }
 
 impl<T: ObjectValue> Cell for Deferred<T> {
-    fn set(&mut self, raw: u64) -> Result<(), AbortCode> {
-        let value = T::from_raw(raw).ok_or(AbortCode::INVALID_VALUE)?;
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        // It holds no value to get, so anything else is `Cancel`.
+        if operation != Operation::Set {
+            let is_working = matches!(self.0, Phase::Working(_) | Phase::Abandoned);
+            self.0 = if is_working { Phase::Abandoned } else { Phase::Idle };
+            return Ok(());
+        }
+        let value = T::from_raw(call.raw).ok_or(AbortCode::INVALID_VALUE)?;
         match self.0 {
             Phase::Done(asked, result) if asked.to_raw() == value.to_raw() => {
                 self.0 = Phase::Idle;
@@ -77,17 +83,6 @@ impl<T: ObjectValue> Cell for Deferred<T> {
             Phase::Requested(_) | Phase::Working(_) | Phase::Abandoned => {}
         }
         Err(AbortCode::PENDING)
-    }
-
-    fn cancel(&mut self) {
-        self.0 = match self.0 {
-            Phase::Working(_) | Phase::Abandoned => Phase::Abandoned,
-            _ => Phase::Idle,
-        };
-    }
-
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Scalar
     }
 }
 

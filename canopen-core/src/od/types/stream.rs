@@ -6,7 +6,7 @@ use crate::{
     AbortCode,
     od::{
         DataType,
-        plumbing::{Cell, Contents, Leaf, LeafDecl, Storage},
+        plumbing::{Call, Cell, Leaf, LeafDecl, Operation, Storage},
     },
 };
 
@@ -94,8 +94,16 @@ impl<S> DerefMut for Streamed<S> {
 }
 
 impl<S: Stream> Cell for Streamed<S> {
-    fn contents(&mut self) -> Contents<'_> {
-        Contents::Stream(&mut self.0)
+    fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        match operation {
+            Operation::BeginRead => call.raw = self.begin_read()?.into(),
+            Operation::Get => self.read(call.raw as u32, call.output)?,
+            Operation::BeginWrite => self.begin_write(call.raw.try_into().ok())?,
+            Operation::Set => self.write(call.raw as u32, call.input)?,
+            Operation::Commit => self.commit()?,
+            Operation::Cancel => self.cancel(),
+        }
+        Ok(())
     }
 }
 

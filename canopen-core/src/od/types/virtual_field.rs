@@ -4,7 +4,7 @@ use core::{fmt, marker::PhantomData};
 
 use crate::od::{
     DataType,
-    plumbing::{Cell, Leaf, LeafDecl, Storage},
+    plumbing::{Cell, Leaf, LeafDecl, Storage, Zeroed},
 };
 
 /// An entry of type `T` that takes no RAM: a constant, a computed value or a command.
@@ -48,6 +48,10 @@ impl<T: ?Sized> Default for Virtual<T> {
     fn default() -> Self {
         Self(PhantomData)
     }
+}
+
+impl<T: ?Sized> Zeroed for Virtual<T> {
+    const ZERO: Self = Self(PhantomData);
 }
 
 impl<T: ?Sized> PartialEq for Virtual<T> {
