@@ -35,6 +35,14 @@ need_apt() (
   as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null
 )
 
+# need_rust COMPONENT...: adds clippy or rustfmt to a toolchain that lacks it.
+need_rust() {
+  local component
+  for component in "$@"; do
+    cargo "${component#rust}" --version >/dev/null 2>&1 || rustup component add "$component"
+  done
+}
+
 # Puts a Python environment with interop/requirements.txt on the PATH.
 need_python() {
   local venv=$CI_CACHE/venv

@@ -34,5 +34,4 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      - run: rustup component add clippy rustfmt
       - run: .ci/run ${{ matrix.stage }}
