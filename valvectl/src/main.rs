@@ -1,16 +1,13 @@
-//! The commissioning command.
+//! The commissioning command. The subcommands are in [`commands`]; the other modules are what they
+//! share.
 
-mod backup;
 mod commands;
 mod device;
 mod dictionary;
-mod eds;
 mod emergency;
 mod exit;
 mod interrupt;
 mod mapping;
-mod measure;
-mod monitor;
 mod output;
 mod session;
 mod units;
@@ -21,7 +18,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use commands::{access, flash, lss, nmt, scan, state};
+use commands::{access, backup, eds, flash, lss, measure, monitor, nmt, scan, state};
 use session::Session;
 
 /// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.

@@ -1,3 +1,5 @@
+//! The health of a bus, and its form in SocketCAN error frames.
+
 use std::{fmt, mem};
 
 /// What a CAN controller, an adapter or a queue reports about the bus.

@@ -1,3 +1,5 @@
+//! Why a bus fails.
+
 use std::{fmt::Display, io};
 
 /// A bus cannot be opened or has failed. It prints as one line with the cause and the cure.

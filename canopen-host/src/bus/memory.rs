@@ -1,3 +1,5 @@
+//! A bus between the threads of one process.
+
 use std::{
     sync::{Arc, Mutex},
     time::Duration,

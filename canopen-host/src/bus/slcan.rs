@@ -1,3 +1,5 @@
+//! The host's side of SLCAN, on a serial port or over TCP.
+
 use std::{
     io::{self, ErrorKind, Read, Write},
     mem,

@@ -1,3 +1,5 @@
+//! Linux CAN interfaces.
+
 use std::{
     io::{self, ErrorKind},
     sync::Arc,

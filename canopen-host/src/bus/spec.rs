@@ -1,3 +1,5 @@
+//! The names of buses.
+
 use std::{fmt, path::PathBuf, str::FromStr};
 
 use super::{Bus, BusError, ListenBus, SlcanBus};

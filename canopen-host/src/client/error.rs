@@ -1,3 +1,5 @@
+//! Why a call fails, with advice.
+
 use std::time::Duration;
 
 use canopen_core::{

@@ -1,3 +1,5 @@
+//! Setting node-IDs and bit rates.
+
 use std::{thread, time::Duration};
 
 use canopen_core::can::{

@@ -1,3 +1,5 @@
+//! Commanding, watching and finding nodes.
+
 use std::{collections::BTreeMap, time::Duration};
 
 use canopen_core::can::{

@@ -1,3 +1,5 @@
+//! Reading and writing entries.
+
 use canopen_core::{
     AbortCode, ObjectValue,
     can::{

@@ -8,8 +8,12 @@ use anyhow::{Context, Result};
 use canopen_host::eds::{Eds, EdsError, Entry, Setting};
 use serde_json::json;
 
-use crate::exit::{self, Exit};
-use crate::{backup, output, session::Session};
+use crate::{
+    commands::backup,
+    exit::{self, Exit},
+    output,
+    session::Session,
+};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum EdsCommand {
