@@ -3,6 +3,7 @@
 use super::Signal;
 use super::error::{ParameterError, require};
 use super::fixed::{Slope, displace};
+use super::number::is_short;
 
 /// Skips the overlap of a spool. The default changes nothing.
 ///
@@ -100,12 +101,18 @@ impl<S: Signal> DeadBand<S> {
     pub fn apply(&self, input: S) -> S {
         let negative = input < S::ZERO;
         let side = if negative { &self.negative } else { &self.positive };
-        let (slope, run, base) =
-            match magnitude(input).checked_sub(side.threshold.into().cast_unsigned()) {
-                None | Some(0) => (&side.inside, magnitude(input), 0),
-                Some(beyond) => (&side.outside, beyond, side.height.into()),
-            };
-        S::saturate(displace(if negative { -base } else { base }, slope.times(run), negative))
+        let (size, threshold) = (magnitude(input), side.threshold.into().cast_unsigned());
+        let (slope, run, base) = if size > threshold {
+            (&side.outside, size - threshold, side.height.into())
+        } else {
+            (&side.inside, size, 0)
+        };
+        S::saturate(if is_short::<S>() {
+            let size = base + slope.times_short(run).cast_signed();
+            if negative { -size } else { size }
+        } else {
+            displace(if negative { -base } else { base }, slope.times(run), negative)
+        })
     }
 }
 

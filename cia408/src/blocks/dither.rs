@@ -1,7 +1,8 @@
 //! Dither.
 
 use super::error::ParameterError;
-use super::{Period, Sample, Signal, wave};
+use super::number::shifted;
+use super::{Period, Signal, wave};
 
 /// The wave form of a [`Dither`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -54,10 +55,10 @@ impl Dither {
     /// `input` with this step's dither added.
     #[inline]
     pub fn step<S: Signal>(&self, state: &mut DitherState, input: S) -> S {
-        if self.phase_step == 0 { input } else { S::saturate(self.add(state, input.into())) }
+        if self.phase_step == 0 { input } else { shifted(input, self.swing(state)) }
     }
 
-    fn add(&self, state: &mut DitherState, input: i32) -> i32 {
+    fn swing(&self, state: &mut DitherState) -> f32 {
         let phase = state.phase;
         state.phase = phase.wrapping_add(self.phase_step);
         let wave = match self.shape {
@@ -65,7 +66,7 @@ impl Dither {
             DitherShape::Triangle => wave::triangle(phase),
             DitherShape::Sine => wave::sine(phase),
         };
-        input.plus(self.amplitude * wave)
+        self.amplitude * wave
     }
 }
 

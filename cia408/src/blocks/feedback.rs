@@ -86,11 +86,18 @@ impl<F: Real> StateFeedback<F> {
         position: X,
         pressure: F,
     ) -> F {
-        state.velocity = self.rate.step(&mut state.position_lag, position);
-        state.acceleration = self.rate.step(&mut state.velocity_lag, state.velocity);
-        let pressure = self.pressure.step(&mut state.pressure_lag, pressure);
-        let sum = self.kv * state.velocity + self.ka * state.acceleration + pressure;
-        finite(sum).unwrap_or(F::zero())
+        let position = state.position_lag.or_latest(position);
+        let pressure = state.pressure_lag.or_latest(pressure);
+        state.velocity = self.rate.step_unchecked(&mut state.position_lag, position);
+        state.acceleration = self.rate.step_unchecked(&mut state.velocity_lag, state.velocity);
+        let passed = self.pressure.step_unchecked(&mut state.pressure_lag, pressure);
+        let sum = self.kv * state.velocity + self.ka * state.acceleration + passed;
+        if sum.is_finite() {
+            return sum;
+        }
+        core::hint::cold_path();
+        *state = StateFeedbackState::at(position, pressure);
+        F::zero()
     }
 }
 

@@ -59,11 +59,79 @@ impl Slope {
         value * u64::from(self.whole) + ((value * u64::from(self.fraction) + HALF) >> 32)
     }
 
+    /// The rounded product, for one that is known to be below 2³².
+    #[inline]
+    pub(super) fn times_short(self, value: u32) -> u32 {
+        (self.times_fixed(value).wrapping_add(HALF) >> 32) as u32
+    }
+
     /// The unrounded product, for one that is known to be below 2³².
     #[inline]
     pub(super) fn times_fixed(self, value: u32) -> u64 {
         (u64::from(self.whole) << 32 | u64::from(self.fraction)).wrapping_mul(value.into())
     }
+}
+
+/// A straight line that takes two signed multiplications to evaluate, and no branch on a sign.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Line {
+    /// The slope, as the nearest whole number and the rest at 2³² to 1.
+    slope: (i32, i32),
+    /// The value at zero plus a half, as low word, high word and fraction. An `i64` would bring
+    /// padding.
+    base: (u32, i32, u32),
+}
+
+impl Line {
+    pub(super) const IDENTITY: Self = Self { slope: (1, 0), base: (0, 0, HALF as u32) };
+
+    /// The rising line that is zero at `root`.
+    pub(super) fn new(slope: Slope, root: i32) -> Self {
+        // Any steeper line saturates one count from its root too, but could overflow 64 bits.
+        let whole = (slope.whole.min(i32::MAX as u32 - 4) + (slope.fraction >> 31)).cast_signed();
+        let rest = slope.fraction.cast_signed();
+        let fine = HALF.cast_signed() - i64::from(rest) * i64::from(root);
+        Self { slope: (whole, rest), base: (0, 0, fine as u32) }
+            .raised((fine >> 32) - i64::from(whole) * i64::from(root))
+    }
+
+    pub(super) fn raised(self, by: i64) -> Self {
+        let base = self.whole_base().wrapping_add(by);
+        Self { base: (base as u32, (base >> 32) as i32, self.base.2), ..self }
+    }
+
+    /// The line whose rounded values are exactly the opposite.
+    pub(super) fn negated(self) -> Self {
+        let (whole, rest) = self.slope;
+        let slope = (i32::from(rest == i32::MIN) - whole, rest.wrapping_neg());
+        Self { slope, base: (0, 0, !self.base.2) }.raised(self.whole_base().wrapping_neg())
+    }
+
+    /// The rounded and saturated value.
+    #[inline(always)]
+    pub(super) fn at(&self, input: i32) -> i32 {
+        let fine = i64::from(self.slope.1) * i64::from(input) + i64::from(self.base.2);
+        let coarse = i64::from(self.slope.0) * i64::from(input);
+        saturate(coarse.wrapping_add(self.whole_base()).wrapping_add(fine >> 32))
+    }
+
+    #[inline(always)]
+    fn whole_base(&self) -> i64 {
+        i64::from(self.base.1) << 32 | i64::from(self.base.0)
+    }
+}
+
+#[inline(always)]
+fn saturate(wide: i64) -> i32 {
+    let (low, high) = (wide as i32, (wide >> 32) as i32);
+    if high == low >> 31 { low } else { nearest_end(high) }
+}
+
+/// Out of line, or the compiler makes two 64-bit comparisons of the test above.
+#[cold]
+#[inline(never)]
+fn nearest_end(sign: i32) -> i32 {
+    if sign < 0 { i32::MIN } else { i32::MAX }
 }
 
 /// `origin` moved by a `distance` that [`Slope::times`] can give, saturated.
@@ -79,8 +147,7 @@ pub(super) fn displace(origin: i32, distance: u64, downward: bool) -> i32 {
 #[inline(never)]
 fn displace_far(origin: i32, distance: u64, downward: bool) -> i32 {
     let distance = if downward { distance.wrapping_neg() } else { distance };
-    let wide = distance.cast_signed().wrapping_add(origin.into());
-    i32::try_from(wide).unwrap_or((wide >> 63) as i32 ^ i32::MAX)
+    saturate(distance.cast_signed().wrapping_add(origin.into()))
 }
 
 /// A signal with 32 fractional bits.
@@ -109,23 +176,32 @@ impl Fixed {
 
     #[inline]
     pub(super) fn displaced(self, distance: u64, downward: bool) -> Self {
-        Self(if downward {
-            self.0.saturating_sub_unsigned(distance)
+        let (moved, overflows) = if downward {
+            self.0.overflowing_sub_unsigned(distance)
         } else {
-            self.0.saturating_add_unsigned(distance)
-        })
+            self.0.overflowing_add_unsigned(distance)
+        };
+        if overflows {
+            core::hint::cold_path();
+            return Self(if downward { i64::MIN } else { i64::MAX });
+        }
+        Self(moved)
+    }
+
+    /// The point from which a move of `distance` ends here. It must be within the range.
+    #[inline]
+    pub(super) fn before(self, distance: u64, downward: bool) -> Self {
+        Self(self.0.wrapping_add_unsigned(if downward {
+            distance
+        } else {
+            distance.wrapping_neg()
+        }))
     }
 
     /// Moved by `distance` toward `goal`, and no further.
     #[inline]
     pub(super) fn toward(self, goal: Self, distance: u64) -> Self {
-        if distance >= self.distance(goal) {
-            goal
-        } else if goal < self {
-            Self(self.0.wrapping_sub_unsigned(distance))
-        } else {
-            Self(self.0.wrapping_add_unsigned(distance))
-        }
+        goal.before(self.distance(goal).saturating_sub(distance), goal < self)
     }
 }
 

@@ -1,8 +1,8 @@
 //! The function generator.
 
 use super::error::ParameterError;
-use super::number::bound;
-use super::{Period, Sample, Signal, wave};
+use super::number::{bound, shifted};
+use super::{Period, Signal, wave};
 
 /// The wave form of a [`FunctionGenerator`]. Each is positive in the first half of its period,
 /// and all but the square start from zero.
@@ -82,7 +82,7 @@ impl<S: Signal> FunctionGenerator<S> {
             Waveform::Trapezoid => bound(2.0 * wave::triangle(phase), -1.0, 1.0),
             Waveform::Sine => wave::sine(phase),
         };
-        S::saturate(self.offset.into().plus(self.magnitude.into() as f32 * wave))
+        shifted(self.offset, self.magnitude.into() as f32 * wave)
     }
 }
 

@@ -40,16 +40,22 @@ impl<F: Real> Pt1<F> {
     /// Takes a step and returns by how much the output moved.
     #[inline]
     fn close_gap<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
-        let input = if input.is_valid() { input } else { state.input };
-        let gap = state.gap + input.minus(state.input);
-        let change = self.share * gap;
-        *state = LagState { input, gap: gap - change };
+        let input = state.or_latest(input);
+        let change = self.follow(state, input);
         if input.plus(-state.gap).is_valid() {
             change
         } else {
             state.gap = F::zero();
             F::zero()
         }
+    }
+
+    #[inline(always)]
+    fn follow<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
+        let gap = state.gap + input.minus(state.input);
+        let change = self.share * gap;
+        *state = LagState { input, gap: gap - change };
+        change
     }
 }
 
@@ -91,6 +97,12 @@ impl<F: Real> Dt1<F> {
     pub fn step<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
         finite(self.gain * self.lag.close_gap(state, input)).unwrap_or(F::zero())
     }
+
+    /// A [`step`](Self::step) whose caller starts a new state if the result is not finite.
+    #[inline(always)]
+    pub(super) fn step_unchecked<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
+        self.gain * self.lag.follow(state, input)
+    }
 }
 
 impl<F: Real> Default for Dt1<F> {
@@ -111,5 +123,11 @@ impl<X: Sample<F>, F: Real> LagState<X, F> {
     /// Settled at `input`, or at zero if that is not finite.
     pub fn at(input: X) -> Self {
         Self { input: if input.is_valid() { input } else { X::default() }, gap: F::zero() }
+    }
+
+    /// `input` if it is finite, or else the one before.
+    #[inline(always)]
+    pub(super) fn or_latest(&self, input: X) -> X {
+        if input.is_valid() { input } else { self.input }
     }
 }

@@ -60,6 +60,18 @@ impl<F: Real> Section<F> {
         let couple = warped / (F::one() + warped * sum);
         Self { loss: sum * couple, couple, share: warped * couple, carry: F::one() }
     }
+
+    /// The section's output for `signal`, both as distances from the filter's input.
+    #[inline(always)]
+    fn lead(&self, (band, low): &mut (F, F), signal: F, change: F) -> F {
+        let level = *low - change;
+        let gap = signal - level;
+        let push = self.couple * gap - self.loss * *band;
+        let rise = self.couple * *band + self.share * gap;
+        *band = *band + (push + push);
+        *low = level + rise + self.carry * rise;
+        level + rise
+    }
 }
 
 impl<F: Real> LowPass<F> {
@@ -116,17 +128,8 @@ impl<F: Real> LowPass<F> {
 
     /// Output minus input, after the input moved by `change`.
     fn lead(&self, integrators: &mut [(F, F); 2], change: F) -> F {
-        let mut signal = F::zero();
-        for (section, (band, low)) in self.sections.iter().zip(integrators) {
-            let level = *low - change;
-            let gap = signal - level;
-            let push = section.couple * gap - section.loss * *band;
-            let rise = section.couple * *band + section.share * gap;
-            signal = level + rise;
-            *band = *band + (push + push);
-            *low = signal + section.carry * rise;
-        }
-        signal
+        let ([first, last], [of_first, of_last]) = (&self.sections, integrators);
+        last.lead(of_last, first.lead(of_first, F::zero(), change), change)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Control monitoring and target windows.
 
 use super::error::{ParameterError, require};
-use super::fixed::{Slope, displace};
+use super::fixed::Slope;
 use super::{Duration, Limit, Period, Signal};
 
 /// Reports a control deviation that stays outside its band for longer than a delay, and stops
@@ -74,17 +74,17 @@ impl<S: Signal> ControlMonitor<S> {
     /// Whether there is a control error, judged by the band at the demanded `velocity`.
     #[inline]
     pub fn step_moving(&self, state: &mut MonitorState, deviation: S, velocity: i32) -> bool {
-        let above = deviation > self.band.upper();
-        let (threshold, growth) = if above {
-            (self.band.upper(), self.upper_growth)
-        } else {
-            (self.band.lower(), self.lower_growth)
+        let beyond = |threshold: S, growth: Slope, travels_that_way: bool| {
+            let grows = self.both_sides_grow || travels_that_way;
+            let speed = if grows { velocity.unsigned_abs().min(self.top_speed) } else { 0 };
+            u64::from(deviation.into().abs_diff(threshold.into())) > growth.times(speed)
         };
-        let grows = self.both_sides_grow || above == (velocity > 0);
-        let speed = if grows { velocity.unsigned_abs().min(self.top_speed) } else { 0 };
-        let threshold = displace(threshold.into(), growth.times(speed), !above);
-        let outside =
-            if above { deviation.into() > threshold } else { deviation.into() < threshold };
+        let outside = if deviation > self.band.upper() {
+            beyond(self.band.upper(), self.upper_growth, velocity > 0)
+        } else {
+            deviation < self.band.lower()
+                && beyond(self.band.lower(), self.lower_growth, velocity <= 0)
+        };
         state.follow(outside, self.delay, 0)
     }
 }
@@ -130,6 +130,12 @@ impl<S: Signal> TargetWindow<S> {
         Self { window: Some(window), switch_on, switch_off }
     }
 
+    /// Whether it is of any type but 0.
+    #[inline]
+    pub(crate) fn is_on(&self) -> bool {
+        self.window.is_some()
+    }
+
     /// Whether the target is reached.
     #[inline]
     pub fn step(&self, state: &mut MonitorState, setpoint: S, actual: S) -> bool {
@@ -160,10 +166,15 @@ impl MonitorState {
 
     #[inline]
     pub(super) fn follow(&mut self, condition: bool, on_delay: u32, off_delay: u32) -> bool {
+        if condition { self.approach(true, on_delay) } else { self.approach(false, off_delay) }
+    }
+
+    #[inline(always)]
+    fn approach(&mut self, condition: bool, delay: u32) -> bool {
         if condition != self.reported {
-            if self.pending < if condition { on_delay } else { off_delay } {
+            if self.pending < delay {
                 self.pending += 1;
-                return self.reported;
+                return !condition;
             }
             self.reported = condition;
         }

@@ -1,6 +1,6 @@
 //! The number types that blocks are generic over.
 
-use core::fmt::Debug;
+use core::{fmt::Debug, hint::cold_path};
 
 use num_traits::Float;
 
@@ -12,6 +12,14 @@ mod sealed {
     impl Sealed for i32 {}
     impl Sealed for f32 {}
     impl Sealed for f64 {}
+
+    /// Conversions that `num-traits` would make by way of `f64` or an `Option`.
+    pub trait Conversions {
+        fn from_signed(count: i32) -> Self;
+        fn narrow_bits(self) -> u32;
+        /// The nearest integer up to ±2³⁰.
+        fn round_short(self) -> i32;
+    }
 }
 
 /// A profile signal: `i16` for valves, where 16384 is 100 %, or `i32` for drives.
@@ -71,7 +79,7 @@ impl Signal for i32 {
 /// assert_eq!(1e9_f32.to_signal::<i16>(), i16::MAX);
 /// assert_eq!(f32::NAN.to_signal::<i32>(), 0);
 /// ```
-pub trait Real: sealed::Sealed + Float + Default + Debug + From<f32> + Sample<Self> {
+pub trait Real: sealed::Conversions + Float + Default + Debug + From<f32> + Sample<Self> {
     /// The nearest float to `count`.
     fn from_count(count: u32) -> Self;
 
@@ -107,6 +115,24 @@ pub trait Sample<F>: sealed::Sealed + Copy + Default + Debug {
 
 macro_rules! real {
     ($($float:ty),*) => {$(
+        impl sealed::Conversions for $float {
+            #[inline]
+            fn from_signed(count: i32) -> Self {
+                count as Self
+            }
+
+            #[inline]
+            fn narrow_bits(self) -> u32 {
+                (self as f32).to_bits()
+            }
+
+            #[inline]
+            fn round_short(self) -> i32 {
+                let halves = (self + self) as i32;
+                halves - halves / 2
+            }
+        }
+
         impl Real for $float {
             #[inline]
             fn from_count(count: u32) -> Self {
@@ -115,6 +141,9 @@ macro_rules! real {
 
             #[inline]
             fn to_signal<S: Signal>(self) -> S {
+                if is_short::<S>() {
+                    return S::saturate(sealed::Conversions::round_short(self));
+                }
                 S::saturate((self + <$float>::copysign(0.5, self)) as i32)
             }
         }
@@ -142,32 +171,52 @@ real!(f32, f64);
 impl<F: Real> Sample<F> for i16 {
     #[inline]
     fn minus(self, other: Self) -> F {
-        ((i32::from(self) - i32::from(other)) as f32).into()
+        F::from_signed(i32::from(self) - i32::from(other))
     }
 
     #[inline]
     fn plus(self, change: F) -> Self {
-        Self::saturate(i32::from(self).saturating_add(change.to_signal()))
+        shifted(self, change)
     }
 }
 
 impl<F: Real> Sample<F> for i32 {
     #[inline]
     fn minus(self, other: Self) -> F {
+        if let Some(difference) = self.checked_sub(other) {
+            return F::from_signed(difference);
+        }
+        cold_path();
         let distance = F::from_count(self.abs_diff(other));
         if self < other { -distance } else { distance }
     }
 
     #[inline]
     fn plus(self, change: F) -> Self {
-        // In two parts, because a change can span twice the range of `i32`.
-        let first: i32 = change.to_signal();
-        let sum = self.saturating_add(first);
-        if first != Self::MAX && first != Self::MIN {
-            return sum;
-        }
-        sum.saturating_add((change - first.minus(0)).to_signal())
+        shifted(self, change)
     }
+}
+
+/// Whether the product of two `S` fits 32 bits, which allows cheaper arithmetic.
+#[inline(always)]
+pub(super) const fn is_short<S: Signal>() -> bool {
+    size_of::<S>() <= 2
+}
+
+/// `signal + change`, rounded and saturated.
+#[inline]
+pub(super) fn shifted<S: Signal, F: Real>(signal: S, change: F) -> S {
+    if is_short::<S>() {
+        return S::saturate(signal.into() + change.round_short());
+    }
+    // In two parts, because a change can span twice the range of `i32`.
+    let first: i32 = change.to_signal();
+    let sum = signal.into().saturating_add(first);
+    if first != i32::MAX && first != i32::MIN {
+        return S::saturate(sum);
+    }
+    cold_path();
+    S::saturate(sum.saturating_add((change - F::from_signed(first)).to_signal()))
 }
 
 /// `value` within the bounds. Unlike `clamp` it cannot panic, and unlike `min` and `max` it is no

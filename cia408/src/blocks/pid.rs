@@ -1,7 +1,10 @@
 //! The controller.
 
+use core::hint::cold_path;
+
 use super::number::bound;
-use super::{OutsideWindow, Real, Sample};
+use super::pid_law::{Integration, Law, Schedule};
+use super::{Real, Sample};
 
 /// A controller from P to PID, built by a [`PidTuning`](super::PidTuning). The default gives zero.
 ///
@@ -29,17 +32,13 @@ use super::{OutsideWindow, Real, Sample};
 /// # Ok::<(), cia408::blocks::ParameterError>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Pid<F = f32> {
-    pub(super) positive: Gains<F>,
-    pub(super) negative: Gains<F>,
-    /// Proportional gain and the deviation up to which it holds.
-    pub(super) small_p: (F, F),
-    /// Integral gain per step and the deviation below which it holds.
-    pub(super) small_i: (F, F),
-    pub(super) outside: OutsideWindow,
+pub struct Pid<F = f32>(pub(super) Regulator<F, Schedule<F>>);
+
+/// A controller whose gains follow the [`Law`] `L`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Regulator<F, L> {
+    pub(super) law: L,
     pub(super) integral_limits: (F, F),
-    /// The share of the integrator that leaks in a step.
-    pub(super) leak: F,
     pub(super) d_on_actual: F,
     /// The share of the derivative term that outlasts a step.
     pub(super) d_keep: F,
@@ -50,17 +49,8 @@ pub struct Pid<F = f32> {
     pub(super) fingerprint: u32,
 }
 
-/// What depends on the sign of the deviation. Gains are per step.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Gains<F> {
-    pub(super) p: F,
-    pub(super) i: F,
-    pub(super) d: F,
-    /// What the small-signal gain adds to large signals.
-    pub(super) knee: F,
-    pub(super) inner_window: F,
-    pub(super) outer_window: F,
-}
+/// The fingerprint of a state that has not run.
+pub(super) const FRESH: u32 = 0;
 
 impl<F: Real> Pid<F> {
     /// The output for this demand and actual value.
@@ -79,9 +69,7 @@ impl<F: Real> Pid<F> {
         actual: X,
         bias: F,
     ) -> F {
-        let movement = actual.minus(state.actual);
-        state.actual = actual;
-        self.advance(&mut state.terms, demand.minus(actual), movement, bias)
+        self.0.step(state, demand, actual, bias)
     }
 
     /// Sets the integrator to `value`, within its limits. NaN counts as zero.
@@ -90,24 +78,28 @@ impl<F: Real> Pid<F> {
     /// start from; that also keeps it from winding up.
     #[inline]
     pub fn preload<X>(&self, state: &mut PidState<X, F>, value: F) {
+        self.0.preload(state, value);
+    }
+}
+
+impl<F: Real, L: Law<F>> Regulator<F, L> {
+    #[inline]
+    pub(crate) fn step<X: Sample<F>>(
+        &self,
+        state: &mut PidState<X, F>,
+        demand: X,
+        actual: X,
+        bias: F,
+    ) -> F {
+        let movement = actual.minus(state.actual);
+        state.actual = actual;
+        self.advance(&mut state.terms, demand.minus(actual), movement, bias)
+    }
+
+    #[inline]
+    pub(crate) fn preload<X>(&self, state: &mut PidState<X, F>, value: F) {
         let value = if value.is_nan() { F::zero() } else { value };
-        state.terms.integral = bound(value, self.integral_limits.0, self.integral_limits.1);
-        state.terms.rounding = F::zero();
-    }
-
-    #[inline(always)]
-    fn gains(&self, deviation: F) -> &Gains<F> {
-        if deviation < F::zero() { &self.negative } else { &self.positive }
-    }
-
-    #[inline(always)]
-    fn proportional(&self, gains: &Gains<F>, deviation: F) -> F {
-        let (small_gain, threshold) = self.small_p;
-        if deviation.abs() < threshold {
-            small_gain * deviation
-        } else {
-            gains.p * deviation + gains.knee
-        }
+        state.terms.cut_integral(self.limit_integral(value));
     }
 
     #[inline(always)]
@@ -115,81 +107,88 @@ impl<F: Real> Pid<F> {
         bound(output, self.output_limits.0, self.output_limits.1)
     }
 
+    #[inline(always)]
+    fn limit_integral(&self, integral: F) -> F {
+        bound(integral, self.integral_limits.0, self.integral_limits.1)
+    }
+
     fn advance(&self, terms: &mut Terms<F>, deviation: F, mut movement: F, bias: F) -> F {
         let mut resume = None;
-        if terms.fingerprint != Some(self.fingerprint) {
-            if terms.fingerprint.is_none() {
+        if terms.fingerprint != self.fingerprint {
+            cold_path();
+            let integral = self.limit_integral(terms.integral);
+            if terms.fingerprint == FRESH {
                 (terms.deviation, movement, resume) = (deviation, F::zero(), terms.resume.take());
+            } else {
+                self.take_over(terms, integral);
             }
-            self.take_over(terms);
+            (terms.integral, terms.fingerprint) = (integral, self.fingerprint);
         }
-        let gains = self.gains(deviation);
-        terms.proportional = self.proportional(gains, deviation);
-        terms.derivative = self.d_keep * terms.derivative + gains.d * (deviation - terms.deviation)
-            - self.d_on_actual * movement;
+        terms.proportional = self.law.proportional(deviation);
+        let kept = self.d_keep * terms.derivative;
+        terms.derivative =
+            self.law.add_derivative(kept, deviation, terms.deviation) - self.d_on_actual * movement;
         terms.deviation = deviation;
         let direct = terms.proportional + terms.derivative + bias;
 
         let mut before = terms.integral;
         if let Some(output) = resume {
+            cold_path();
             terms.transfer = self.limit(output) - direct - before;
         } else {
             terms.transfer = terms.transfer * self.transfer_keep;
-            if deviation.abs() <= gains.outer_window {
-                self.integrate(terms, gains);
-            } else if self.outside == OutsideWindow::Clear {
-                (before, terms.integral) = (F::zero(), F::zero());
+            match self.law.integration(deviation, before) {
+                Integration::Hold => {}
+                Integration::Clear => (before, terms.integral) = (F::zero(), F::zero()),
+                Integration::Add(change) => {
+                    // Compensated summation: in `f32` a small deviation would never move a large
+                    // integral.
+                    let change = change - terms.rounding;
+                    let wanted = before + change;
+                    terms.rounding = (wanted - before) - change;
+                    terms.integral = self.limit_integral(wanted);
+                }
             }
         }
         let others = direct + terms.transfer;
         terms.sum = others + terms.integral;
         let (lower, upper) = self.output_limits;
-        if lower <= terms.sum && terms.sum <= upper {
+        // At a limit, keep only as much of this step's integration as reaches it.
+        let output = if terms.sum > upper {
+            if terms.integral > before {
+                let reach = upper - others;
+                terms.cut_integral(if reach > before { reach } else { before });
+            }
+            upper
+        } else if terms.sum >= lower {
             return terms.sum;
-        }
-
-        let output = if terms.sum > upper { upper } else { lower };
-        if (terms.sum > upper) == (terms.integral > before) {
-            // Keep only as much of this step's integration as reaches the limit.
-            let (from, to) = (before, terms.integral);
-            let (least, most) = if from < to { (from, to) } else { (to, from) };
-            (terms.integral, terms.rounding) = (bound(output - others, least, most), F::zero());
-        }
-        if terms.sum.is_finite() {
-            output
         } else {
-            *terms = Terms::default();
-            self.limit(F::zero())
-        }
+            if terms.integral < before {
+                let reach = lower - others;
+                terms.cut_integral(if reach < before { reach } else { before });
+            }
+            lower
+        };
+        if terms.sum.is_finite() { output } else { self.give_up(terms) }
     }
 
     /// Moves what these coefficients would change about the latest output into the transfer offset.
-    #[cold]
-    fn take_over(&self, terms: &mut Terms<F>) {
-        let integral = bound(terms.integral, self.integral_limits.0, self.integral_limits.1);
-        if terms.fingerprint.is_some() {
-            let proportional = self.proportional(self.gains(terms.deviation), terms.deviation);
-            let sum = terms.sum + (proportional - terms.proportional) + (integral - terms.integral);
-            // What the limits cut off was never seen, so is no bump.
-            let seen = self.limit(terms.sum);
-            if self.limit(sum) != seen {
-                terms.transfer = terms.transfer + (seen - sum);
-            }
+    #[inline(always)]
+    fn take_over(&self, terms: &mut Terms<F>, integral: F) {
+        let proportional = self.law.proportional(terms.deviation);
+        let sum = terms.sum + (proportional - terms.proportional) + (integral - terms.integral);
+        // What the limits cut off was never seen, so is no bump.
+        let seen = self.limit(terms.sum);
+        if self.limit(sum) != seen {
+            terms.transfer = terms.transfer + (seen - sum);
         }
-        (terms.integral, terms.fingerprint) = (integral, Some(self.fingerprint));
     }
 
-    #[inline(always)]
-    fn integrate(&self, terms: &mut Terms<F>, gains: &Gains<F>) {
-        let size = terms.deviation.abs();
-        if size >= gains.inner_window {
-            let gain = if size < self.small_i.1 { self.small_i.0 } else { gains.i };
-            // Compensated summation: in `f32` a small deviation would never move a large integral.
-            let change = gain * terms.deviation - self.leak * terms.integral - terms.rounding;
-            let wanted = terms.integral + change;
-            terms.rounding = (wanted - terms.integral) - change;
-            terms.integral = bound(wanted, self.integral_limits.0, self.integral_limits.1);
-        }
+    #[cold]
+    #[inline(never)]
+    fn give_up(&self, terms: &mut Terms<F>) -> F {
+        *terms = Terms::default();
+        self.limit(F::zero())
     }
 }
 
@@ -214,8 +213,15 @@ struct Terms<F> {
     /// The output before its limits.
     sum: F,
     resume: Option<F>,
-    /// That of the latest step's coefficients, or `None` for a fresh start.
-    fingerprint: Option<u32>,
+    /// That of the latest step's coefficients, or [`FRESH`].
+    fingerprint: u32,
+}
+
+impl<F: Real> Terms<F> {
+    #[inline(always)]
+    fn cut_integral(&mut self, integral: F) {
+        (self.integral, self.rounding) = (integral, F::zero());
+    }
 }
 
 impl<X, F: Real> PidState<X, F> {
@@ -225,7 +231,7 @@ impl<X, F: Real> PidState<X, F> {
         let Terms { integral, rounding, derivative, transfer, resume, fingerprint, .. } =
             &mut self.terms;
         (*integral, *rounding, *derivative, *transfer) = Default::default();
-        (*resume, *fingerprint) = (None, None);
+        (*resume, *fingerprint) = (None, FRESH);
     }
 
     /// Makes the next step return `output`, within the limits, whatever its inputs are. The
@@ -235,8 +241,14 @@ impl<X, F: Real> PidState<X, F> {
     /// The integrator keeps its value; see [`Pid::preload`].
     pub fn continue_from(&mut self, output: F) {
         self.terms.resume = Some(output);
-        self.terms.fingerprint = None;
+        self.terms.fingerprint = FRESH;
         self.terms.derivative = F::zero();
+    }
+
+    /// Sets the integrator to a value between zero and its own, which needs no limiting.
+    #[inline]
+    pub(crate) fn unwind(&mut self, integral: F) {
+        self.terms.cut_integral(integral);
     }
 
     /// The latest proportional term.

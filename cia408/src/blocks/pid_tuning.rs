@@ -2,7 +2,8 @@
 
 use super::error::{ParameterError, require};
 use super::number::{finite, non_negative};
-use super::pid::Gains;
+use super::pid::{FRESH, Regulator};
+use super::pid_law::{Constant, Gains, Schedule};
 use super::{Period, Pid, Pt1, Real};
 
 /// What an integrator does while the deviation is beyond its outer window.
@@ -78,7 +79,7 @@ impl<F: Real> PidTuning<F> {
             leak: zero,
             d_on_actual: zero,
             d_lag: t1,
-            transfer_time: F::from_count(50).recip(),
+            transfer_time: transfer_time(),
             output_limits: (-max, max),
             bad_time: None,
         }
@@ -192,21 +193,49 @@ impl<F: Real> PidTuning<F> {
         let limits = ordered(self.integral_limits)?;
         let (lower, upper) = if integrates { limits } else { (F::zero(), F::zero()) };
         let leak = non_negative(self.leak * seconds)?;
-        Ok(Pid {
-            positive,
-            negative,
-            small_p,
-            small_i,
-            outside: self.outside,
+        let (outside, leak) = (self.outside, leak / (F::one() + leak));
+        Ok(Pid(Regulator {
+            law: Schedule { positive, negative, small_p, small_i, outside, leak },
             integral_limits: (lower, upper),
-            leak: leak / (F::one() + leak),
             d_on_actual: finite(self.d_on_actual * d_share / seconds)?,
             d_keep: F::one() - d_share,
             transfer_keep: F::one() - Pt1::new(self.transfer_time, period)?.share,
             output_limits: ordered(self.output_limits)?,
             fingerprint: hash(&[positive.p, negative.p, small_p.0, small_p.1, lower, upper]),
+        }))
+    }
+}
+
+/// What [`PidTuning::parallel`] builds with a derivative on the measurement, an integrator window,
+/// and one symmetric limit for integrator and output. It takes less time and less flash.
+pub(crate) type PlainPid = Regulator<f32, Constant<f32>>;
+
+impl PlainPid {
+    pub(crate) fn new(
+        [kp, ki, kd, t1]: [f32; 4],
+        window: (f32, f32),
+        limit: f32,
+        period: Period,
+    ) -> Result<Self, ParameterError> {
+        let seconds: f32 = period.as_seconds();
+        let d_share = Pt1::new(t1, period)?.share;
+        let (i, d_on_actual) = (ki * seconds, kd * d_share / seconds);
+        finite(kp + i + d_on_actual)?;
+        let integral_limit = if i == 0.0 { 0.0 } else { limit };
+        Ok(Self {
+            law: Constant { p: kp, i, window },
+            integral_limits: (-integral_limit, integral_limit),
+            d_on_actual,
+            d_keep: 1.0 - d_share,
+            transfer_keep: 1.0 - Pt1::new(transfer_time::<f32>(), period)?.share,
+            output_limits: (-limit, limit),
+            fingerprint: hash(&[kp, integral_limit]),
         })
     }
+}
+
+fn transfer_time<F: Real>() -> F {
+    F::from_count(50).recip()
 }
 
 /// Checks a pair of limits, which may be infinite on their own side.
@@ -217,10 +246,11 @@ fn ordered<F: Real>((lower, upper): (F, F)) -> Result<(F, F), ParameterError> {
     Ok((if lower < -max { -max } else { lower }, if upper > max { max } else { upper }))
 }
 
-/// Every round can be undone, so a change of one value always changes the hash.
+/// Every round can be undone, so a change of one value changes the hash, short of meeting `FRESH`.
 fn hash<F: Real>(values: &[F]) -> u32 {
-    values.iter().fold(0, |hash: u32, value| {
-        let mixed = (hash ^ value.to_f32().map_or(0, f32::to_bits)).wrapping_mul(0x9E37_79B1);
+    let hash = values.iter().fold(1, |hash: u32, value| {
+        let mixed = (hash ^ value.narrow_bits()).wrapping_mul(0x9E37_79B1);
         mixed ^ mixed >> 15
-    })
+    });
+    hash.max(FRESH + 1)
 }

@@ -1,11 +1,9 @@
 //! Ramp types 1 to 4.
 
-use core::f32::consts::FRAC_PI_2;
-
 use super::error::{ParameterError, require};
 use super::fixed::{Fixed, from_float, quotient, to_float};
 use super::period::nanos;
-use super::wave::sin;
+use super::wave::quarter_sine;
 use super::{Duration, Period, Signal};
 
 /// The time that a [`Ramp`] takes to cover the reference value, in each quadrant. Accelerating is
@@ -53,8 +51,8 @@ impl RampTimes {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ramp {
-    positive: Rates,
-    negative: Rates,
+    rising: Rates,
+    falling: Rates,
     shape: Shape,
 }
 
@@ -67,6 +65,12 @@ struct Rates {
 
 const JUMP: u64 = u64::MAX;
 
+/// Whether a rate covers the whole range of `i32` in a step.
+#[inline(always)]
+fn jumps(rate: u64) -> bool {
+    (rate >> 32) as u32 == u32::MAX
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Shape {
     Off,
@@ -78,7 +82,7 @@ impl Ramp {
     /// Type 0: the output is the input.
     pub const OFF: Self = {
         let jump = Rates { outward: JUMP, inward: JUMP };
-        Self { positive: jump, negative: jump, shape: Shape::Off }
+        Self { rising: jump, falling: jump, shape: Shape::Off }
     };
 
     /// Type 1: covers `reference` counts in `time`, in every quadrant.
@@ -99,8 +103,8 @@ impl Ramp {
         let rate = |time| quotient(travel, nanos(time), 32).saturating_add(1);
         let rates = |outward, inward| Rates { outward: rate(outward), inward: rate(inward) };
         Ok(Self {
-            positive: rates(times.acceleration_positive, times.deceleration_positive),
-            negative: rates(times.acceleration_negative, times.deceleration_negative),
+            rising: rates(times.acceleration_positive, times.deceleration_negative),
+            falling: rates(times.acceleration_negative, times.deceleration_positive),
             shape: Shape::Linear,
         })
     }
@@ -119,60 +123,87 @@ impl Ramp {
     /// This ramp for positive outputs and `other`'s rates for negative ones, for a drive with a
     /// reference value for each direction.
     #[must_use]
-    pub fn with_b_side_of(self, other: Self) -> Self {
-        Self { negative: other.negative, ..self }
+    pub fn with_b_side_of(mut self, other: Self) -> Self {
+        (self.rising.inward, self.falling.outward) = (other.rising.inward, other.falling.outward);
+        self
     }
 
     /// Moves one step toward `target` and returns the output.
     #[inline]
     pub fn step<S: Signal>(&self, state: &mut RampState, target: S) -> S {
+        S::saturate(self.advance_apart(state, target.into()))
+    }
+
+    /// [`step`](Self::step) without a call, for the one place in a product that runs most ramps.
+    #[inline(always)]
+    pub(crate) fn step_inline<S: Signal>(&self, state: &mut RampState, target: S) -> S {
         S::saturate(self.advance(state, target.into()))
+    }
+
+    #[inline(never)]
+    fn advance_apart(&self, state: &mut RampState, target: i32) -> i32 {
+        self.advance(state, target)
     }
 
     /// Ramp stop: call this in place of [`step`](Self::step) to freeze the output.
     /// [`OFF`](Self::OFF) has nothing to stop and follows `target`.
     pub fn stop<S: Signal>(&self, state: &mut RampState, target: S) -> S {
         if self.shape == Shape::Off {
-            return self.step(state, target);
+            state.reset(target);
         }
         state.curve.left = 0;
-        state.running = state.position != Fixed::new(target.into());
+        state.target = target.into();
         state.output()
     }
 
+    #[inline(always)]
     fn advance(&self, state: &mut RampState, target: i32) -> i32 {
-        let (mut position, goal) = (state.position, Fixed::new(target));
-        if self.shape == Shape::Off || position == goal {
-            (state.position, state.curve.left, state.running) = (goal, 0, false);
+        let (position, goal) = (state.position, Fixed::new(target));
+        if position == goal {
+            (state.curve.left, state.target) = (0, target);
             return target;
         }
-        let negative = position < Fixed::ZERO;
-        let side = |negative| if negative { &self.negative } else { &self.positive };
-        let (mut end, mut rate) = (target, side(target < 0).outward);
-        if position != Fixed::ZERO && (goal < position) != negative {
-            let inward = side(negative).inward;
-            let to_zero = position.distance(Fixed::ZERO);
-            if (target < 0) == negative {
-                rate = inward;
-            } else if inward == JUMP || (self.shape == Shape::Linear && inward > to_zero) {
-                // What is left of the step belongs to the next quadrant.
-                if inward != JUMP && rate != JUMP {
-                    let share = to_float(inward - to_zero) / to_float(inward);
-                    rate = from_float(to_float(rate) * share * (1.0 - 8.0 * f32::EPSILON));
-                }
-                (position, state.curve.left) = (Fixed::ZERO, 0);
+        let falls = goal < position;
+        let (rates, nears_zero, crosses) = if falls {
+            (&self.falling, position > Fixed::ZERO, target < 0)
+        } else {
+            (&self.rising, position < Fixed::ZERO, target > 0)
+        };
+        // This step belongs to a move to `end`, which is `distance` away.
+        let (mut end, mut distance) = (target, position.distance(goal));
+        let mut rate = if nears_zero { rates.inward } else { rates.outward };
+        if nears_zero && crosses {
+            let beyond = u64::from(target.unsigned_abs()) << 32;
+            let to_zero = distance - beyond;
+            if jumps(rate) {
+                (distance, rate, state.curve.left) = (beyond, rates.outward, 0);
+            } else if self.shape == Shape::SineSquared || rate <= to_zero {
+                (end, distance) = (0, to_zero);
             } else {
-                (end, rate) = (0, inward);
+                (distance, rate) = (beyond, rates.beyond_zero(to_zero));
             }
         }
-        state.position = if self.shape == Shape::SineSquared && rate != JUMP {
-            state.curve.advance(position, end, to_float(rate))
+        let short = if self.shape == Shape::SineSquared && !jumps(rate) {
+            state.curve.advance(end, falls, distance, to_float(rate))
         } else {
             state.curve.left = 0;
-            position.toward(Fixed::new(end), rate)
+            distance.saturating_sub(rate)
         };
-        state.running = state.position != goal;
+        state.position = Fixed::new(end).before(short, falls);
+        state.target = target;
         state.position.round()
+    }
+}
+
+impl Rates {
+    /// How far outward a step gets that first goes `to_zero` inward.
+    #[inline]
+    fn beyond_zero(&self, to_zero: u64) -> u64 {
+        if jumps(self.outward) {
+            return JUMP;
+        }
+        let share = to_float(self.inward.wrapping_sub(to_zero)) / to_float(self.inward);
+        from_float(to_float(self.outward) * share * (1.0 - 8.0 * f32::EPSILON))
     }
 }
 
@@ -187,19 +218,20 @@ impl Default for Ramp {
 pub struct RampState {
     position: Fixed,
     curve: SineCurve,
-    running: bool,
+    target: i32,
 }
 
 impl RampState {
     /// At rest at `output`.
     pub fn at<S: Signal>(output: S) -> Self {
-        Self { position: Fixed::new(output.into()), ..Self::default() }
+        Self { position: Fixed::new(output.into()), target: output.into(), ..Self::default() }
     }
 
     /// Comes to rest at `output`. It is cheaper than a new state.
     #[inline]
     pub fn reset<S: Signal>(&mut self, output: S) {
-        (self.position, self.curve.left, self.running) = (Fixed::new(output.into()), 0, false);
+        (self.position, self.curve.left, self.target) =
+            (Fixed::new(output.into()), 0, output.into());
     }
 
     /// The latest output.
@@ -208,8 +240,9 @@ impl RampState {
     }
 
     /// Whether the output has yet to reach the latest target: the status word's "ramp running".
+    #[inline]
     pub fn is_running(&self) -> bool {
-        self.running
+        self.position != Fixed::new(self.target)
     }
 }
 
@@ -220,6 +253,7 @@ struct SineCurve {
     /// The share of the time that is left, at 2⁶⁴ to 1. Zero when idle.
     left: u64,
     end: i32,
+    falls: bool,
     height: f32,
     /// The share of the height that is left.
     short: f32,
@@ -228,35 +262,42 @@ struct SineCurve {
 }
 
 impl SineCurve {
-    #[inline]
-    fn advance(&mut self, position: Fixed, end: i32, rate: f32) -> Fixed {
-        let goal = Fixed::new(end);
-        if position == goal {
-            self.left = 0;
-            return goal;
-        }
+    /// Takes a step toward `end`, which is `distance` away, and returns the distance then.
+    #[inline(always)]
+    fn advance(&mut self, end: i32, falls: bool, distance: u64, rate: f32) -> u64 {
         if self.left == 0 || end != self.end {
-            let reverses = (goal < position) != (Fixed::new(self.end) < position);
-            let mut short = self.short;
-            let distance = to_float(position.distance(goal));
+            self.aim(end, falls, to_float(distance));
+        }
+        let elapsed = from_float(rate / self.height * 4_294_967_296.0) | 1;
+        if elapsed >= self.left {
+            self.left = 0;
+            return 0;
+        }
+        self.left -= elapsed;
+        let sine = quarter_sine((self.left >> 32) as u32 as f32 * (1.0 / 4_294_967_296.0));
+        self.short = sine * sine;
+        from_float(self.height * self.short).min(distance)
+    }
+
+    #[inline(always)]
+    fn aim(&mut self, end: i32, falls: bool, distance: f32) {
+        self.end = end;
+        if self.left == 0 || falls != self.falls {
+            (self.left, self.falls) = (u64::MAX, falls);
+            (self.height, self.first_height) = (distance, distance);
+            return;
+        }
+        let mut short = self.short;
+        if short < 0.5 {
+            if distance <= 1.25 * self.first_height * short {
+                self.height = distance / short;
+                return;
+            }
             // Stretching the slow tail over a longer way would crawl, so carry on from the point
             // of equal slope in the first half.
-            let restarts = self.left == 0 || reverses;
-            let speeds_up = short < 0.5 && distance > 1.25 * self.first_height * short;
-            if restarts {
-                (self.left, short) = (u64::MAX, 1.0);
-            } else if speeds_up {
-                (self.left, short) = (!self.left, 1.0 - short);
-            }
-            (self.end, self.height) = (end, distance / short);
-            if restarts || speeds_up || short >= 0.5 {
-                self.first_height = self.height;
-            }
+            (self.left, short) = (!self.left, 1.0 - short);
         }
-        let elapsed = from_float(rate / self.height * 4_294_967_296.0);
-        self.left = self.left.saturating_sub(elapsed.max(1));
-        let sine = sin((self.left >> 32) as u32 as f32 * (FRAC_PI_2 / 4_294_967_296.0));
-        self.short = sine * sine;
-        goal.toward(position, from_float(self.height * self.short))
+        self.height = distance / short;
+        self.first_height = self.height;
     }
 }

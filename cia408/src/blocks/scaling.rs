@@ -1,10 +1,8 @@
 //! Gains, offsets and signs.
 
-use core::num::NonZeroU32;
-
 use super::Signal;
 use super::error::{ParameterError, require};
-use super::fixed::{Slope, displace};
+use super::fixed::{Line, Slope, displace};
 
 /// A fraction that multiplies signals without dividing. The default is 1.
 ///
@@ -50,17 +48,13 @@ impl Ratio {
 
     /// The value at `input` of the line with this slope through `(from, to)`.
     pub(super) fn map(&self, input: i32, from: i32, to: i32) -> i32 {
-        self.displace(to, input.abs_diff(from), input < from)
+        displace(to, self.slope.times(input.abs_diff(from)), (input < from) != self.negative)
     }
 
-    /// `origin` moved by this ratio of a distance given as magnitude and sign.
-    #[inline]
-    pub(super) fn displace(&self, origin: i32, distance: u32, negative: bool) -> i32 {
-        displace(origin, self.slope.times(distance), negative != self.negative)
-    }
-
-    pub(super) fn negated(self) -> Self {
-        Self { negative: !self.negative, ..self }
+    /// The line with this slope that is zero at `root`.
+    pub(super) fn line(self, root: i32) -> Line {
+        let rising = Line::new(self.slope, root);
+        if self.negative { rising.negated() } else { rising }
     }
 
     /// The slope of the line through two points.
@@ -163,21 +157,20 @@ impl<S: Signal> ZeroCorrection<S> {
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct DirectionalGain {
-    /// The gain of the weakened side, at 2³² to 1.
-    fraction: Option<NonZeroU32>,
-    weakens_negative: bool,
+    /// What positive and negative signals lose, at 2³² to 1.
+    losses: [u32; 2],
 }
 
 impl DirectionalGain {
     /// Changes nothing.
-    pub const OFF: Self = Self { fraction: None, weakens_negative: false };
+    pub const OFF: Self = Self { losses: [0; 2] };
 
     /// With the factor `numerator / denominator`. Zero in either is refused.
     pub fn new(numerator: u16, denominator: u16) -> Result<Self, ParameterError> {
         require(numerator != 0 && denominator != 0, ParameterError::Zero)?;
         let (small, large) = (numerator.min(denominator), numerator.max(denominator));
-        let fraction = Slope::new(small.into(), large.into())?.times_fixed(1) as u32;
-        Ok(Self { fraction: NonZeroU32::new(fraction), weakens_negative: numerator > denominator })
+        let loss = Slope::new((large - small).into(), large.into())?.times_fixed(1) as u32;
+        Ok(Self { losses: if numerator > denominator { [0, loss] } else { [loss, 0] } })
     }
 
     /// With the profile's packed factor; see [`Ratio::from_factor`].
@@ -190,14 +183,10 @@ impl DirectionalGain {
     #[inline]
     pub fn apply<S: Signal>(&self, input: S) -> S {
         let wide: i32 = input.into();
-        match self.fraction {
-            Some(fraction) if (wide < 0) == self.weakens_negative => {
-                let product = u64::from(wide.unsigned_abs()) * u64::from(fraction.get());
-                let magnitude = ((product + (1 << 31)) >> 32) as i32;
-                S::saturate(if wide < 0 { magnitude.wrapping_neg() } else { magnitude })
-            }
-            _ => input,
-        }
+        let loss = if wide < 0 { self.losses[1] } else { self.losses[0] };
+        let lost =
+            ((u64::from(wide.unsigned_abs()) * u64::from(loss) + (1 << 31) - 1) >> 32) as i32;
+        S::saturate(if wide < 0 { wide + lost } else { wide - lost })
     }
 }
 

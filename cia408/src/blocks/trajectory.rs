@@ -4,12 +4,12 @@
 //! from the time it has left, so rounding does not add up, and the last one is measured back from
 //! the target, so it lands exactly. Inside this module time is in steps.
 
-use core::f32::consts::{FRAC_PI_2, PI};
+use core::f32::consts::{FRAC_1_PI, FRAC_PI_2, PI};
 
 use super::error::{ParameterError, require};
 use super::fixed::{Fixed, from_float, to_float};
 use super::number::{bound, non_negative};
-use super::wave::{sin, sine_deficit, sqrt};
+use super::wave::{quarter_sine, sine_deficit, sqrt};
 use super::{Period, Signal};
 
 /// Braking is planned this much longer than the limit needs, to leave room for rounding.
@@ -175,7 +175,8 @@ struct Change {
 /// A point on the curve of a velocity change.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Shape {
-    smooth: bool,
+    /// The steepest slope of `short` over the phase: 1/2 if smooth, else 1.
+    peak: f32,
     /// Falls to zero at the end: from π if smooth, else from 1.
     phase: f32,
     /// The share of the height that is still to come.
@@ -185,8 +186,8 @@ struct Shape {
 }
 
 impl Shape {
-    const LINEAR: Self = Self { smooth: false, phase: 1.0, short: 1.0, area: 0.5 };
-    const SMOOTH: Self = Self { smooth: true, phase: PI, short: 1.0, area: FRAC_PI_2 };
+    const LINEAR: Self = Self { peak: 1.0, phase: 1.0, short: 1.0, area: 0.5 };
+    const SMOOTH: Self = Self { peak: 0.5, phase: PI, short: 1.0, area: FRAC_PI_2 };
 
     fn start(smooth: bool) -> Self {
         if smooth { Self::SMOOTH } else { Self::LINEAR }
@@ -195,21 +196,30 @@ impl Shape {
     fn at(phase: f32, smooth: bool) -> Self {
         let half_square = 0.5 * phase * phase;
         if !smooth {
-            return Self { smooth, phase, short: phase, area: half_square };
+            return Self { peak: 1.0, phase, short: phase, area: half_square };
         }
-        let sine = sin(0.5 * phase);
-        Self { smooth, phase, short: sine * sine, area: half_square * phase * sine_deficit(phase) }
+        let sine = quarter_sine(FRAC_1_PI * phase);
+        Self {
+            peak: 0.5,
+            phase,
+            short: sine * sine,
+            area: half_square * phase * sine_deficit(phase),
+        }
+    }
+
+    fn is_smooth(&self) -> bool {
+        self.peak.to_bits() == Self::SMOOTH.peak.to_bits()
     }
 
     /// The steps that the rest takes, per unit of velocity to go, at a peak acceleration of 1.
     fn time(&self) -> f32 {
-        self.phase / self.short * if self.smooth { 0.5 } else { 1.0 }
+        self.phase / self.short * self.peak
     }
 
     /// The distance that the rest adds to travelling at the end velocity, per squared unit of
     /// velocity to go, at a peak acceleration of 1.
     fn distance(&self) -> f32 {
-        self.area / (self.short * self.short) * if self.smooth { 0.5 } else { 1.0 }
+        self.area / (self.short * self.short) * self.peak
     }
 
     /// Whether going `rest` further from here would stretch the slow tail of the curve to a crawl.
@@ -220,7 +230,7 @@ impl Shape {
     /// The point of equal acceleration in the other half of a smooth curve.
     fn mirrored(&self) -> Self {
         let (phase, short) = (PI - self.phase, 1.0 - self.short);
-        Self { smooth: true, phase, short, area: FRAC_PI_2 - self.phase + self.area }
+        Self { peak: 0.5, phase, short, area: FRAC_PI_2 - self.phase + self.area }
     }
 }
 
@@ -278,7 +288,8 @@ impl TrajectoryState {
 
         let change = &mut self.change;
         change.left = change.left.saturating_sub(1 << 32);
-        let shape = Shape::at(to_float(change.left) * change.phase_per_step, change.shape.smooth);
+        let shape =
+            Shape::at(to_float(change.left) * change.phase_per_step, change.shape.is_smooth());
         change.shape = shape;
         self.velocity = change.end_velocity - change.height * shape.short;
         self.position = if self.stage == Stage::Landing {
@@ -292,7 +303,7 @@ impl TrajectoryState {
                 if self.stage == Stage::Halting { Stage::Unplanned } else { Stage::Cruise };
             return self.velocity - before;
         }
-        let steepness = if shape.smooth { 0.5 * shape.phase - shape.area } else { 1.0 };
+        let steepness = if shape.is_smooth() { 0.5 * shape.phase - shape.area } else { 1.0 };
         change.height * change.phase_per_step * steepness
     }
 
@@ -305,7 +316,7 @@ impl TrajectoryState {
         let fresh = Shape::start(limits.smooth);
         // The point reached on a smooth curve, to carry on from if the sense stays the same.
         let reached = self.change.shape;
-        let joins = limits.smooth && reached.smooth && reached.phase > 1e-3;
+        let joins = limits.smooth && reached.is_smooth() && reached.phase > 1e-3;
         let current = if joins { reached } else { fresh };
         let slowing = self.change.height * self.velocity < 0.0;
         let (braking, speeding) = if slowing { (current, fresh) } else { (fresh, current) };
@@ -374,7 +385,8 @@ impl TrajectoryState {
     /// velocity where it is steepest.
     fn begin(&mut self, stage: Stage, end_velocity: f32, shape: Shape, slowness: f32) {
         let rest = end_velocity - self.velocity;
-        let left = from_float(rest.abs() * shape.time() * slowness).max(1);
+        let left = from_float(rest.abs() * shape.time() * slowness);
+        let left = left | u64::from(left == 0);
         let height = rest / shape.short;
         let first_height = if shape.short < 0.5 { self.change.first_height } else { height.abs() };
         self.stage = stage;

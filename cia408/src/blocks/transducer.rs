@@ -1,8 +1,9 @@
 //! Actual value conditioning.
 
-use core::fmt;
+use core::{fmt, hint::cold_path};
 
 use super::error::{ParameterError, require};
+use super::fixed::Line;
 use super::{Duration, LagState, Limit, Period, Pt1, Ratio, Sign, Signal};
 
 /// How an SSI sensor codes its position.
@@ -47,11 +48,11 @@ pub struct Transducer {
     reading: Reading,
     /// 32 minus the width of a digital reading.
     unused_bits: u8,
-    /// Already part of `ratio` and `anchor`.
+    /// Whether `lag` does anything.
+    lags: bool,
+    /// From counts to the value, with `sign` and `offset` in it.
+    line: Line,
     sign: Sign,
-    ratio: Ratio,
-    /// A reading and its scaled value.
-    anchor: (i32, i32),
     offset: i32,
     lag: Pt1,
     valid: Limit<i32>,
@@ -67,14 +68,17 @@ enum Reading {
     Gray,
 }
 
+/// The counts of an SSI word of zero. Words are unsigned, so they count from the lowest `i32`.
+const WORD_ZERO: i32 = i32::MIN;
+
 impl Transducer {
     /// Type 0: no sensor.
     pub const OFF: Self = Self {
         reading: Reading::None,
         unused_bits: 0,
         sign: Sign::Positive,
-        ratio: Ratio::ONE,
-        anchor: (0, 0),
+        lags: false,
+        line: Line::IDENTITY,
         offset: 0,
         lag: Pt1 { share: 1.0 },
         valid: Limit::OFF,
@@ -87,7 +91,8 @@ impl Transducer {
     /// Types 2 and 67: a pressure, position or other analog sensor, on the line through two
     /// `(reading, value)` points. Their readings must differ.
     pub fn analog(minimum: (i32, i32), maximum: (i32, i32)) -> Result<Self, ParameterError> {
-        Ok(Self { ratio: Ratio::between(minimum, maximum)?, anchor: minimum, ..Self::SPOOL })
+        let line = Ratio::between(minimum, maximum)?.line(minimum.0).raised(minimum.1.into());
+        Ok(Self { line, ..Self::SPOOL })
     }
 
     /// Type 64: an incremental encoder on a counter of 2 to 32 `bits` that wraps, with
@@ -111,8 +116,8 @@ impl Transducer {
     pub fn start_stop(speed_of_sound: u64, timer_hertz: u32) -> Result<Self, ParameterError> {
         require(speed_of_sound != 0, ParameterError::Zero)?;
         let speed = i64::try_from(speed_of_sound).map_err(|_| ParameterError::TooHigh)?;
-        let ratio = Ratio::new(speed, timer_hertz.into())?;
-        Ok(Self { ratio, valid: Limit::new(1, i32::MAX)?, ..Self::SPOOL })
+        let line = Ratio::new(speed, timer_hertz.into())?.line(0);
+        Ok(Self { line, valid: Limit::new(1, i32::MAX)?, ..Self::SPOOL })
     }
 
     /// Type 69: an EnDat sensor, whose reading is an unsigned position with `resolution` per count.
@@ -124,7 +129,8 @@ impl Transducer {
         require(bits >= 2, ParameterError::TooLow)?;
         require(bits <= 32, ParameterError::TooHigh)?;
         require(ratio.apply(i32::MAX) != 0, ParameterError::Zero)?;
-        Ok(Self { reading, unused_bits: 32 - bits, ratio, ..Self::OFF })
+        let line = ratio.line(if reading == Reading::Counter { 0 } else { WORD_ZERO });
+        Ok(Self { reading, unused_bits: 32 - bits, line, ..Self::OFF })
     }
 
     /// Applies `sign` to the scaled reading.
@@ -133,20 +139,19 @@ impl Transducer {
         if sign == self.sign {
             return self;
         }
-        let anchor = (self.anchor.0, self.anchor.1.saturating_neg());
-        Self { sign, ratio: self.ratio.negated(), anchor, ..self }
+        Self { sign, line: self.line.negated().raised(2 * i64::from(self.offset)), ..self }
     }
 
     /// Adds `offset` after the sign.
     #[must_use]
     pub fn with_offset(self, offset: i32) -> Self {
-        Self { offset, ..self }
+        Self { offset, line: self.line.raised(i64::from(offset) - i64::from(self.offset)), ..self }
     }
 
     /// Smooths the actual value. The filter starts settled at the first valid reading.
     #[must_use]
     pub fn with_lag(self, lag: Pt1) -> Self {
-        Self { lag, ..self }
+        Self { lag, lags: lag != Pt1::default(), ..self }
     }
 
     /// Takes readings outside `valid` for a broken or shorted cable. They never reach the actual
@@ -168,22 +173,19 @@ impl Transducer {
 
     #[inline(always)]
     fn condition(&self, state: &mut TransducerState, raw: i32) -> Result<i32, CableBreak> {
-        let (distance, negative) = if self.reading == Reading::Signed && self.valid.contains(raw) {
-            (raw.abs_diff(self.anchor.0), raw < self.anchor.0)
-        } else if self.reading == Reading::None {
-            state.live = false;
-            return Ok(0);
-        } else if let Some(counts) = self.decode(state, raw) {
-            counts
-        } else {
+        let Some(counts) = self.counts(state, raw) else {
+            cold_path();
+            if self.reading == Reading::None {
+                state.live = false;
+                return Ok(0);
+            }
             state.live &= state.invalid_steps < self.delay;
             state.invalid_steps = state.invalid_steps.saturating_add(1);
             return if state.live { Ok(state.value) } else { Err(CableBreak) };
         };
-        // The offset goes in first: it may bring a reading that is beyond `i32` back into range.
-        let origin = self.anchor.1.saturating_add(self.offset);
-        let mut value = self.ratio.displace(origin, distance, negative);
-        if state.live && self.lag.share.to_bits() != 1_f32.to_bits() {
+        let mut value = self.line.at(counts);
+        if self.lags && state.live {
+            cold_path();
             value = self.lag.step(&mut state.lag, value);
         } else {
             state.lag = LagState::at(value);
@@ -192,23 +194,27 @@ impl Transducer {
         Ok(value)
     }
 
-    /// The counts that a valid digital reading stands for, as magnitude and sign.
+    /// The counts that a reading stands for, if it is valid.
     #[inline(always)]
-    fn decode(&self, state: &mut TransducerState, raw: i32) -> Option<(u32, bool)> {
-        let unused = u32::from(self.unused_bits) & 31;
-        if self.reading == Reading::Counter && self.valid.contains(raw) {
-            let moved = (raw.wrapping_sub(state.counter.unwrap_or(raw)) << unused) >> unused;
-            state.counter = Some(raw);
-            state.count = state.count.saturating_add(moved);
-            return Some((state.count.unsigned_abs(), state.count < 0));
+    fn counts(&self, state: &mut TransducerState, raw: i32) -> Option<i32> {
+        if self.reading == Reading::Signed {
+            return self.valid.contains(raw).then_some(raw);
         }
+        let unused = u32::from(self.unused_bits) & 31;
         let word = raw.cast_unsigned() << unused >> unused;
         let position = match self.reading {
             Reading::Binary => word,
             Reading::Gray => from_gray(word),
+            Reading::Counter if self.valid.contains(raw) => {
+                let last = if state.counts { state.counter } else { raw };
+                let moved = (raw.wrapping_sub(last) << unused) >> unused;
+                (state.counter, state.counts) = (raw, true);
+                state.count = state.count.saturating_add(moved);
+                return Some(state.count);
+            }
             _ => return None,
         };
-        self.valid.contains(word.cast_signed()).then_some((position, false))
+        self.valid.contains(word.cast_signed()).then_some(WORD_ZERO.wrapping_add_unsigned(position))
     }
 }
 
@@ -233,8 +239,10 @@ pub struct TransducerState {
     lag: LagState<i32>,
     invalid_steps: u32,
     /// An incremental encoder's latest reading, and its counts since the reference.
-    counter: Option<i32>,
+    counter: i32,
     count: i32,
+    /// Whether there has been such a reading.
+    counts: bool,
     /// Whether `value` comes from a valid reading.
     live: bool,
 }

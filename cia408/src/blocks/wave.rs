@@ -1,7 +1,5 @@
 //! Periodic shapes and the few elementary functions that steps need, without a maths library.
 
-use core::f32::consts::FRAC_PI_2;
-
 use super::Period;
 use super::error::{ParameterError, require};
 use super::fixed::{from_float, quotient};
@@ -9,29 +7,29 @@ use super::number::non_negative;
 
 const QUARTER: u32 = 1 << 30;
 
-/// `(x - sin x) / x³` for `x` from 0 to π, from its Taylor series. It keeps its relative
-/// precision at small angles, where the difference itself would cancel.
+// The polynomials are minimax fits of the relative error, which is below that of `f32`.
+
+/// `(x - sin x) / x³` for `x` from 0 to π. It keeps its relative precision at small angles, where
+/// the difference itself would cancel.
+#[inline]
 pub(super) fn sine_deficit(x: f32) -> f32 {
     let square = x * x;
-    let tail = 1.0 / 6_227_020_800.0 - square * (1.0 / 1.307_674_4e12 - square / 3.556_874e14);
-    let middle = 1.0 / 362_880.0 - square * (1.0 / 39_916_800.0 - square * tail);
-    1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0 - square * middle))
+    let tail = 2.754_423_8e-6 - square * (2.480_518e-8 - square * 1.387_129_2e-10);
+    1.0 / 6.0 - square * (8.333_33e-3 - square * (1.984_095_3e-4 - square * tail))
 }
 
-/// `sin x` for `x` from -π/2 to π/2, to 2e-7, from its Taylor series.
-pub(super) fn sin(x: f32) -> f32 {
+/// `sin(x π/2)` for `x` from -1 to 1.
+#[inline]
+pub(super) fn quarter_sine(x: f32) -> f32 {
     let square = x * x;
-    let tail = 1.0 / 5040.0 - square * (1.0 / 362_880.0 - square * (1.0 / 39_916_800.0));
-    x - x * square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * tail))
+    let tail = 0.079_689_465 - square * (4.673_393_4e-3 - square * 1.512_808_2e-4);
+    x * (core::f32::consts::FRAC_PI_2 - square * (0.645_963_67 - square * tail))
 }
 
 /// The square root of a value of at least 1, by Newton's method from a halved exponent.
 pub(super) fn sqrt(value: f32) -> f32 {
-    let mut root = f32::from_bits((value.to_bits() >> 1) + 0x1FBB_4F2E);
-    for _ in 0..3 {
-        root = 0.5 * (root + value / root);
-    }
-    root
+    let refine = |root: f32| 0.5 * (root + value / root);
+    refine(refine(refine(f32::from_bits((value.to_bits() >> 1) + 0x1FBB_4F2E))))
 }
 
 // A phase counts 2³² to the turn. Each shape runs from -1 to 1 and is positive in the first half.
@@ -46,7 +44,7 @@ pub(super) fn triangle(phase: u32) -> f32 {
 }
 
 pub(super) fn sine(phase: u32) -> f32 {
-    sin(triangle(phase) * FRAC_PI_2)
+    quarter_sine(triangle(phase))
 }
 
 /// How far a wave advances in a step, at 2⁶⁴ to the turn. It is rounded up, so that an edge that

@@ -9,6 +9,7 @@ use crate::{
 /// Where a control loop takes its setpoint from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[repr(u32)]
 pub enum Source {
     /// Its setpoint object.
     Bus,
@@ -241,12 +242,19 @@ impl Cycle {
 
     /// Reports a fault and carries out its reaction. Call it in every step in which the cause is
     /// present: the fault cannot be reset until that stops.
+    #[inline(always)]
+    pub fn raise(&mut self, fault: Fault) {
+        self.raise_all(fault.into());
+    }
+
     #[cold]
     #[inline(never)]
-    pub fn raise(&mut self, fault: Fault) {
-        self.findings.faults |= fault.into();
-        self.findings.tripped |= fault.into();
-        self.react(fault.into());
+    fn raise_all(&mut self, faults: Faults) {
+        self.findings.faults |= faults;
+        self.findings.tripped |= faults;
+        if !(faults & self.command.stopping).is_empty() {
+            self.react(faults);
+        }
     }
 
     /// Sets bits 8 to 15 of the status word for this step.

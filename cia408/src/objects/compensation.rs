@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Loop, Part,
-    blocks::{Curve, DeadBand, DirectionalGain, ParameterError, Period, UniformCharacteristic},
+    blocks::{Curve, DeadBand, DirectionalGain, ParameterError, Period, Signal},
 };
 
 /// A directional gain, at offsets 0 and 1.
@@ -83,30 +83,53 @@ pub struct CurveTable<const N: usize> {
     written: Written,
 }
 
-type Table<const N: usize> = Option<UniformCharacteristic<i16, [i16; N]>>;
-
 impl<const N: usize> Part for CurveTable<N> {
     type Loop = CurveLoop<N>;
     part_items!(no_process_data);
 
-    fn coefficients(&mut self, _: Period) -> Result<Table<N>, ParameterError> {
-        UniformCharacteristic::new(-FULL_SCALE, FULL_SCALE, self.corrections).map(Some)
+    fn coefficients(&mut self, _: Period) -> Result<[i16; N], ParameterError> {
+        Ok(self.corrections)
     }
 }
 
 /// The step's half of a [`CurveTable`].
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct CurveLoop<const N: usize> {
-    corrections: Table<N>,
+    corrections: [i16; N],
+}
+
+impl<const N: usize> Default for CurveLoop<N> {
+    fn default() -> Self {
+        Self { corrections: [0; N] }
+    }
 }
 
 impl<const N: usize> Curve<i16> for CurveLoop<N> {
     #[inline]
     fn apply(&self, input: i16) -> i16 {
-        input.saturating_add(self.corrections.as_ref().map_or(0, |table| table.apply(input)))
+        i16::saturate(i32::from(input) + interpolate(&self.corrections, input))
     }
 }
 
 impl<const N: usize> Loop for CurveLoop<N> {
-    loop_items!(corrections: Table<N>);
+    loop_items!(corrections: [i16; N]);
+}
+
+/// The value at `input` of a table that is spread evenly from -100 % to 100 %, and level beyond.
+///
+/// That span is 2¹⁵ counts, so this takes half the work of a
+/// [`UniformCharacteristic`](crate::blocks::UniformCharacteristic).
+#[inline]
+pub(super) fn interpolate<const N: usize>(table: &[i16; N], input: i16) -> i32 {
+    const { assert!(2 <= N && N <= 1 << 15, "a table has 2 to 32,768 points") };
+    let along = (i32::from(input) + i32::from(FULL_SCALE)).max(0).cast_unsigned();
+    let place = along * (N as u32 - 1);
+    let piece = (place >> 15) as usize;
+    match (table.get(piece), table.get(piece + 1)) {
+        (Some(&from), Some(&to)) => {
+            let rise = (i32::from(to) - i32::from(from)) * (place & 0x7FFF).cast_signed();
+            i32::from(from) + ((rise + (rise >> 31) + (1 << 14)) >> 15)
+        }
+        _ => table.last().map_or(0, |&last| last.into()),
+    }
 }

@@ -147,10 +147,13 @@ impl<S: Signal> Path<S> {
     }
 
     /// The ramp's next output.
-    #[inline]
+    #[inline(always)]
     pub(super) fn advance(&self, ramp: &mut RampState, cycle: &Cycle, target: S) -> S {
         if cycle.stops_ramps() {
             self.ramp.stop(ramp, target)
+        } else if size_of::<S>() == 2 {
+            // A valve's channels share one caller.
+            self.ramp.step_inline(ramp, target)
         } else {
             self.ramp.step(ramp, target)
         }

@@ -5,7 +5,7 @@ use canopen_core::od::{ObjectBlock, Written};
 use super::{FULL_SCALE, loop_items, part_items};
 use crate::{
     Loop, Part,
-    blocks::{ParameterError, Period, Pid, PidState, PidTuning, Real},
+    blocks::{ParameterError, Period, PidState, PidTuning, PlainPid, Real},
 };
 
 /// A PID controller with feed-forward for a [`ValveChannel`](super::ValveChannel), at offsets 0
@@ -44,32 +44,43 @@ pub struct Gains {
     written: Written,
 }
 
+impl Gains {
+    /// The same controller without its feed-forward, to add options to or to run by itself.
+    pub fn tuning(&self) -> PidTuning {
+        let (full, (inner, outer)) = (f32::from(FULL_SCALE), self.integrator_window());
+        PidTuning::parallel(self.proportional, self.integral, self.derivative, self.derivative_lag)
+            .derivative_on_measurement()
+            .integrator_window(inner, outer)
+            .integrator_limits(-full, full)
+            .output_limits(-full, full)
+    }
+
+    fn integrator_window(&self) -> (f32, f32) {
+        (self.dead_zone.min(self.window).into(), self.window.into())
+    }
+}
+
 impl Part for Gains {
     type Loop = PidLoop;
     part_items!(no_process_data);
 
-    fn coefficients(&mut self, period: Period) -> Result<(Pid, f32), ParameterError> {
-        let full = f32::from(FULL_SCALE);
-        let pid = PidTuning::parallel(
-            self.proportional,
-            self.integral,
-            self.derivative,
-            self.derivative_lag,
-        )
-        .derivative_on_measurement()
-        .integrator_window(self.dead_zone.min(self.window).into(), self.window.into())
-        .integrator_limits(-full, full)
-        .output_limits(-full, full)
-        .build(period)?;
-        Ok((pid, self.feed_forward))
+    fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        let gains = [self.proportional, self.integral, self.derivative, self.derivative_lag];
+        let pid = PlainPid::new(gains, self.integrator_window(), FULL_SCALE.into(), period)?;
+        Ok(Tuning { pid, feed_forward: self.feed_forward })
     }
 }
 
-/// A valve's controller in the step. Any [`Part`] can have it as its half: its coefficients are
-/// a [`Pid`] and a feed-forward gain on the demand.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tuning {
+    pid: PlainPid,
+    feed_forward: f32,
+}
+
+/// The step's half of [`Gains`].
 #[derive(Clone, Debug, Default)]
 pub struct PidLoop {
-    tuning: (Pid, f32),
+    tuning: Tuning,
     state: PidState<i16>,
 }
 
@@ -77,8 +88,8 @@ impl PidLoop {
     /// The output for this demand and actual value.
     #[inline]
     pub fn step(&mut self, demand: i16, actual: i16) -> i16 {
-        let (pid, feed_forward) = &self.tuning;
-        pid.step_with(&mut self.state, demand, actual, feed_forward * f32::from(demand)).to_signal()
+        let Tuning { pid, feed_forward } = &self.tuning;
+        pid.step(&mut self.state, demand, actual, feed_forward * f32::from(demand)).to_signal()
     }
 
     /// Clears the controller's memory.
@@ -99,13 +110,20 @@ impl PidLoop {
         &self.state
     }
 
+    /// Takes `excess` off what the integrator adds in the direction `sense`, down to nothing.
+    #[inline]
+    pub(super) fn give_up(&mut self, sense: i32, excess: i32) {
+        let held = (sense * self.state.integral() as i32 - excess).max(0);
+        self.state.unwind((sense * held) as f32);
+    }
+
     /// Sets the integrator.
     #[inline]
     pub fn preload(&mut self, value: f32) {
-        self.tuning.0.preload(&mut self.state, value);
+        self.tuning.pid.preload(&mut self.state, value);
     }
 }
 
 impl Loop for PidLoop {
-    loop_items!(tuning: (Pid, f32));
+    loop_items!(tuning: Tuning);
 }

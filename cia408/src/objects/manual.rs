@@ -81,6 +81,12 @@ impl ManualLoop {
         }
     }
 
+    /// Shows whether the encoder on `interface` has its reference. Call it every few steps.
+    #[inline]
+    pub fn measure<const N: usize>(&mut self, sensors: &Sensors<N>, interface: u8) {
+        self.referenced = !sensors.needs_reference(interface);
+    }
+
     /// Runs [`DeviceMode::REFERENCE`] for the encoder on `interface`: moves until `at_mark`, takes
     /// the reference there, and stops. An absolute sensor needs no run. Call it in every step,
     /// before [`Sensors::step`].
@@ -92,7 +98,6 @@ impl ManualLoop {
         interface: u8,
         at_mark: bool,
     ) {
-        self.referenced = !sensors.needs_reference(interface);
         if !cycle.is_active_in(DeviceMode::REFERENCE) {
             self.arrived = false;
             return;

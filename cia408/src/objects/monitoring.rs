@@ -56,9 +56,10 @@ pub struct Monitoring<W: Width, const HIGHEST_TYPE: i8 = 2> {
 }
 
 impl<W: Width, const HIGHEST_TYPE: i8> Monitoring<W, HIGHEST_TYPE> {
-    fn build(&self, period: Period) -> Result<Option<ControlMonitor<W>>, ParameterError> {
+    fn build(&self, period: Period) -> Result<ControlMonitor<W>, ParameterError> {
         let band = self.thresholds.build(self.kind % 2 == 0)?;
-        Ok((self.kind != 0).then(|| ControlMonitor::new(band, duration(&self.delay), period)))
+        let band = if self.kind == 0 { Limit::OFF } else { band };
+        Ok(ControlMonitor::new(band, duration(&self.delay), period))
     }
 }
 
@@ -66,10 +67,7 @@ impl<W: Width> Part for Monitoring<W> {
     type Loop = MonitorLoop<W>;
     part_items!(no_process_data);
 
-    fn coefficients(
-        &mut self,
-        period: Period,
-    ) -> Result<Option<ControlMonitor<W>>, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<ControlMonitor<W>, ParameterError> {
         self.build(period)
     }
 }
@@ -90,14 +88,12 @@ pub struct DynamicMonitoring {
 }
 
 impl DynamicMonitoring {
-    fn build(&self, period: Period) -> Result<Option<ControlMonitor<i32>>, ParameterError> {
+    fn build(&self, period: Period) -> Result<ControlMonitor<i32>, ParameterError> {
         let (top, top_speed) = (&self.at_top_speed, FULL_SCALE as u32);
         let monitor = self.at_rest.build(period)?;
-        match (monitor, self.at_rest.kind) {
-            (Some(monitor), 3) => monitor.dynamic(top.build(false)?, top_speed).map(Some),
-            (Some(monitor), 4) => {
-                monitor.dynamic_symmetric(top.symmetric.value, top_speed).map(Some)
-            }
+        match self.at_rest.kind {
+            3 => monitor.dynamic(top.build(false)?, top_speed),
+            4 => monitor.dynamic_symmetric(top.symmetric.value, top_speed),
             _ => Ok(monitor),
         }
     }
@@ -107,10 +103,7 @@ impl Part for DynamicMonitoring {
     type Loop = MonitorLoop<i32>;
     part_items!(no_process_data);
 
-    fn coefficients(
-        &mut self,
-        period: Period,
-    ) -> Result<Option<ControlMonitor<i32>>, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<ControlMonitor<i32>, ParameterError> {
         self.build(period)
     }
 }
@@ -118,7 +111,7 @@ impl Part for DynamicMonitoring {
 /// The step's half of a [`Monitoring`] or a [`DynamicMonitoring`].
 #[derive(Clone, Debug, Default)]
 pub struct MonitorLoop<W: Width> {
-    monitor: Option<ControlMonitor<W>>,
+    monitor: ControlMonitor<W>,
     state: MonitorState,
 }
 
@@ -149,9 +142,10 @@ impl<W: Width> MonitorLoop<W> {
         step: impl FnOnce(&ControlMonitor<W>, &mut MonitorState) -> bool,
     ) {
         if cycle.starts() {
+            core::hint::cold_path();
             self.rest();
         }
-        if self.monitor.as_ref().is_some_and(|monitor| step(monitor, &mut self.state)) {
+        if step(&self.monitor, &mut self.state) {
             cycle.show(StatusWord::CONTROL_ERROR);
             cycle.raise(fault);
         }
@@ -159,5 +153,5 @@ impl<W: Width> MonitorLoop<W> {
 }
 
 impl<W: Width> Loop for MonitorLoop<W> {
-    loop_items!(monitor: Option<ControlMonitor<W>>);
+    loop_items!(monitor: ControlMonitor<W>);
 }

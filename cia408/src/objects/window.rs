@@ -35,17 +35,21 @@ impl<W: Width> Part for Window<W> {
     type Loop = WindowLoop<W>;
     part_items!(no_process_data);
 
-    fn coefficients(&mut self, period: Period) -> Result<Option<TargetWindow<W>>, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<TargetWindow<W>, ParameterError> {
         let band = self.thresholds.build(self.kind == 2)?;
         let (on, off) = (duration(&self.switch_on), duration(&self.switch_off));
-        Ok((self.kind != 0).then(|| TargetWindow::new(band, on, off, period)))
+        Ok(if self.kind == 0 {
+            TargetWindow::OFF
+        } else {
+            TargetWindow::new(band, on, off, period)
+        })
     }
 }
 
 /// The step's half of a [`Window`].
 #[derive(Clone, Debug, Default)]
 pub struct WindowLoop<W: Width> {
-    window: Option<TargetWindow<W>>,
+    window: TargetWindow<W>,
     state: MonitorState,
 }
 
@@ -54,14 +58,25 @@ impl<W: Width> WindowLoop<W> {
     #[inline]
     pub fn watch(&mut self, cycle: &mut Cycle, setpoint: W, actual: W) {
         if cycle.starts() {
-            self.state = MonitorState::default();
+            self.restart();
         }
-        if let Some(window) = &self.window {
-            cycle.show_window(window.step(&mut self.state, setpoint, actual));
+        self.follow(cycle, setpoint, actual);
+    }
+
+    #[inline]
+    pub(super) fn restart(&mut self) {
+        self.state = MonitorState::default();
+    }
+
+    /// [`watch`](Self::watch) for a caller that has seen to the start itself.
+    #[inline]
+    pub(super) fn follow(&mut self, cycle: &mut Cycle, setpoint: W, actual: W) {
+        if self.window.is_on() {
+            cycle.show_window(self.window.step(&mut self.state, setpoint, actual));
         }
     }
 }
 
 impl<W: Width> Loop for WindowLoop<W> {
-    loop_items!(window: Option<TargetWindow<W>>);
+    loop_items!(window: TargetWindow<W>);
 }

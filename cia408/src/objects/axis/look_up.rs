@@ -4,12 +4,12 @@ use canopen_core::od::{ObjectBlock, Written};
 
 use crate::{
     Loop, Part,
-    blocks::{Curve, ParameterError, Period, UniformCharacteristic},
-    objects::{FULL_SCALE, loop_items, part_items},
+    blocks::{Curve, ParameterError, Period, Signal},
+    objects::{compensation::interpolate, loop_items, part_items},
 };
 
 const SIDE: usize = 128;
-type Table = Option<UniformCharacteristic<i16, [i16; 2 * SIDE + 1]>>;
+type Table = [i16; 2 * SIDE + 1];
 
 /// The outputs of a characteristic compensation for the inputs -16384, -16256, … 16384, at 0x4348
 /// to 0x434A.
@@ -35,21 +35,26 @@ impl Part for LookUpTable {
 
     fn coefficients(&mut self, _: Period) -> Result<Table, ParameterError> {
         let mut points = self.negative.iter().chain([&self.zero]).chain(&self.positive);
-        let outputs = core::array::from_fn(|_| points.next().copied().unwrap_or(0));
-        UniformCharacteristic::new(-FULL_SCALE, FULL_SCALE, outputs).map(Some)
+        Ok(core::array::from_fn(|_| points.next().copied().unwrap_or(0)))
     }
 }
 
 /// The step's half of a [`LookUpTable`].
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct LookUpLoop {
     table: Table,
+}
+
+impl Default for LookUpLoop {
+    fn default() -> Self {
+        Self { table: [0; _] }
+    }
 }
 
 impl Curve<i16> for LookUpLoop {
     #[inline]
     fn apply(&self, input: i16) -> i16 {
-        self.table.apply(input)
+        i16::saturate(interpolate(&self.table, input))
     }
 }
 

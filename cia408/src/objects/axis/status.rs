@@ -162,12 +162,13 @@ impl Part for AxisMonitoring {
     type Loop = MonitorLoop<i32>;
     part_items!(no_process_data);
 
-    fn coefficients(
-        &mut self,
-        period: Period,
-    ) -> Result<Option<ControlMonitor<i32>>, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<ControlMonitor<i32>, ParameterError> {
         let (band, delay) =
             (Limit::new(self.lower, self.upper)?, Duration::from_millis(self.delay.into()));
-        Ok((self.kind != 0).then(|| ControlMonitor::new(band, delay, period)))
+        Ok(if self.kind == 0 {
+            ControlMonitor::OFF
+        } else {
+            ControlMonitor::new(band, delay, period)
+        })
     }
 }

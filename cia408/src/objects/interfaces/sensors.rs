@@ -1,5 +1,7 @@
 //! The sensor interfaces in the control step.
 
+use core::{hint::cold_path, num::NonZeroU32};
+
 use super::SensorType;
 use crate::{
     Cycle, Fault,
@@ -14,7 +16,6 @@ pub struct Setup {
     pub(super) is_chamber: bool,
     /// From the sensor's unit to internal resolution.
     pub(super) to_share: f32,
-
     pub(super) area: f32,
 }
 
@@ -91,7 +92,6 @@ impl<const N: usize> Sensors<N> {
     /// sensor that the board itself knows to be dead. A broken sensor raises [`Fault::sensor`].
     #[inline]
     pub fn step(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N]) {
-        self.broken = false;
         self.condition(cycle, readings, self.connected);
     }
 
@@ -102,15 +102,16 @@ impl<const N: usize> Sensors<N> {
     /// took. That is the step in which to use the values. Filter times stretch by that number.
     #[inline]
     pub fn step_in_turn(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N]) -> Option<u8> {
-        let (waiting, steps) = self.round;
-        let next = waiting & waiting.wrapping_neg();
-        self.round = if waiting == 0 { (self.connected, 0) } else { (waiting ^ next, steps + 1) };
-        let due =
-            if core::mem::take(&mut self.broken) { self.connected } else { next & self.connected };
-        if due != 0 {
-            self.condition(cycle, readings, due);
+        let (waiting, steps) = (self.round.0, self.round.1 + 1);
+        let later = waiting & waiting.wrapping_sub(1);
+        if self.broken {
+            cold_path();
+            self.step(cycle, readings);
+        } else if waiting != 0 {
+            self.condition(cycle, readings, (waiting ^ later) & self.connected);
         }
-        (waiting == 0).then_some(steps + 1)
+        self.round = if waiting == 0 { (self.connected, 0) } else { (later, steps) };
+        (waiting == 0).then_some(steps)
     }
 
     /// A cheaper [`step`](Self::step) for a step that needs only one interface. It conditions the
@@ -118,36 +119,41 @@ impl<const N: usize> Sensors<N> {
     #[inline]
     pub fn step_one(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], interface: u8) {
         let wanted = 1_u8.wrapping_shl(interface.wrapping_sub(1).into());
-        let due = if core::mem::take(&mut self.broken) { u8::MAX } else { wanted };
+        let due = if self.broken { u8::MAX } else { wanted };
         self.condition(cycle, readings, due & self.connected);
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn condition(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], due: u8) {
-        let (mut rest, mut all_sound) = (u32::from(due), true);
-        for (sensor, reading) in self.sensors.iter_mut().zip(readings) {
-            if rest & 1 != 0 {
-                let Sensor { setup, state, .. } = sensor;
-                sensor.continuous = sensor.sound;
-                sensor.sound = true;
-                if !reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok()) {
-                    (sensor.sound, all_sound) = (false, false);
-                }
-            }
-            rest >>= 1;
-            if rest == 0 {
-                break;
-            }
-        }
-        if !all_sound {
+        self.broken = false;
+        self.convert(readings, due.into());
+        if self.broken {
             self.report_broken(cycle, due);
+        }
+    }
+
+    /// Steps the transducers whose bits are set in `rest`.
+    #[inline(never)]
+    fn convert(&mut self, readings: &[Option<i32>; N], mut rest: u32) {
+        while let Some(place) = NonZeroU32::new(rest).map(NonZeroU32::trailing_zeros) {
+            rest &= rest - 1;
+            let place = place as usize % 8;
+            let (Some(sensor), Some(reading)) = (self.sensors.get_mut(place), readings.get(place))
+            else {
+                break;
+            };
+            let Sensor { setup, state, .. } = sensor;
+            (sensor.continuous, sensor.sound) = (sensor.sound, true);
+            if !reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok()) {
+                cold_path();
+                (sensor.sound, self.broken) = (false, true);
+            }
         }
     }
 
     #[cold]
     #[inline(never)]
     fn report_broken(&mut self, cycle: &mut Cycle, mut due: u8) {
-        self.broken = true;
         for (number, sensor) in (1..=8).zip(&mut self.sensors) {
             if due & 1 != 0 && !sensor.sound {
                 sensor.referenced = false;

@@ -111,6 +111,7 @@ impl ChannelLoop {
     fn demand(&mut self, cycle: &mut Cycle, is_pressure: bool, curve: &impl Curve<i16>) -> i16 {
         let mut origin = 0;
         if cycle.starts() {
+            self.window.restart();
             if is_pressure && cycle.control_mode() != ControlMode::PRESSURE_OPEN_LOOP {
                 origin = self.feedback.actual().unwrap_or(0);
             } else if cycle.takes_over() {
@@ -120,7 +121,7 @@ impl ChannelLoop {
         let source = if is_pressure { cycle.pressure_source() } else { cycle.flow_source() };
         let ramped = self.generator.step(cycle, source, origin);
         if let Some(actual) = self.feedback.actual() {
-            self.window.watch(cycle, self.generator.setpoint(), actual);
+            self.window.follow(cycle, self.generator.setpoint(), actual);
         }
         let demand = self.compensation.apply(ramped, curve);
         self.generator.show(demand);

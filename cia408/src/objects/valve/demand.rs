@@ -80,9 +80,10 @@ impl Part for ValveDemand {
 
 /// A setpoint on its way to the ramp.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(4))]
 struct Resolved {
-    setpoint: i16,
     scaled: i16,
+    setpoint: i16,
     /// Limited and scaled.
     target: i16,
     is_limited: bool,
@@ -137,8 +138,7 @@ impl DemandLoop {
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
     #[inline]
     pub fn setpoint(&self) -> i16 {
-        let Resolved { scaled, .. } = self.present;
-        scaled
+        self.present.scaled
     }
 
     /// Shows `demand` as the demand value, in place of the ramp's output.

@@ -139,59 +139,54 @@ impl PqLoop {
         (pressure, pressure_demand): (&mut ChannelLoop, i16),
         pid: &mut PidLoop,
     ) -> i16 {
-        let actual = cycle.require(pressure.feedback.actual());
+        let actual = pressure.feedback.actual().unwrap_or(0);
         let flow = self.limit_power(cycle, flow_demand, actual);
+        let (sense, demand) = match switchover {
+            Switchover::Exceeded if flow < 0 => (-1, -pressure_demand.saturating_abs()),
+            Switchover::Exceeded => (1, pressure_demand.saturating_abs()),
+            Switchover::MinimumBothWays if pressure_demand < 0 => (-1, pressure_demand),
+            _ => (1, pressure_demand),
+        };
+        let (_, deviation) = pressure.feedback.compare(cycle, demand);
         let takes_part = cycle.control_word().contains(ControlWord::PRESSURE_CONTROLLER);
+        if cycle.starts() {
+            self.window.restart();
+        }
         if cycle.starts() || !takes_part {
             pid.reset();
             self.power.pressure_in_command = false;
         }
-        let (mirrored, demand) = match switchover {
-            Switchover::Minimum => (false, pressure_demand),
-            Switchover::MinimumBothWays => (pressure_demand < 0, pressure_demand),
-            Switchover::Exceeded if flow < 0 => (true, -pressure_demand.saturating_abs()),
-            Switchover::Exceeded => (false, pressure_demand.saturating_abs()),
-        };
-        let (_, deviation) = pressure.feedback.compare(cycle, demand);
-        let mut output = flow;
         if takes_part {
-            let sense = if mirrored { -1 } else { 1 };
             let asked = pid.step(demand, actual);
             let excess = sense * (i32::from(asked) - i32::from(flow));
-            let waits = switchover == Switchover::Exceeded
+            if switchover == Switchover::Exceeded
                 && !self.power.pressure_in_command
-                && sense * i32::from(deviation) > 0;
-            self.power.pressure_in_command = excess < 0 && !waits;
-            if self.power.pressure_in_command {
-                output = asked;
+                && sense * i32::from(deviation) > 0
+            {
+                pid.give_up(0, 0);
+            } else if excess >= 0 {
+                pid.give_up(sense, excess);
             } else {
-                // Out of command the integrator gives up what it asks in excess, down to nothing.
-                let held = sense * pid.state().integral() as i32 - excess;
-                pid.preload((if waits { 0 } else { sense * held.max(0) }) as f32);
+                self.power.pressure_in_command = true;
+                cycle.show(StatusWord::PRESSURE_CONTROLLER);
+                pressure.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
+                self.window.follow(cycle, pressure.generator.setpoint(), actual);
+                return asked;
             }
         }
-        if self.power.pressure_in_command {
-            cycle.show(StatusWord::PRESSURE_CONTROLLER);
-            pressure.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
-            self.window.watch(cycle, pressure.generator.setpoint(), actual);
-        } else {
-            pressure.monitoring.rest();
-            self.window.watch(
-                cycle,
-                spool.generator.setpoint(),
-                spool.feedback.actual().unwrap_or(0),
-            );
-        }
-        output
+        self.power.pressure_in_command = false;
+        pressure.monitoring.rest();
+        self.window.follow(cycle, spool.generator.setpoint(), spool.feedback.actual().unwrap_or(0));
+        flow
     }
 
     #[inline]
     fn limit_power(&self, cycle: &mut Cycle, flow: i16, pressure: i16) -> i16 {
-        let most = self.power.limit.checked_div(pressure.unsigned_abs().into()).unwrap_or(u32::MAX);
-        if u32::from(flow.unsigned_abs()) <= most {
+        if (i32::from(flow) * i32::from(pressure)).unsigned_abs() <= self.power.limit {
             return flow;
         }
         cycle.show(StatusWord::LIMIT_TOUCHED);
-        most as i16 * flow.signum()
+        let most = self.power.limit.checked_div(pressure.unsigned_abs().into()).unwrap_or(0) as i16;
+        if flow < 0 { -most } else { most }
     }
 }

@@ -178,6 +178,37 @@ fn bad_parameters_are_refused_with_their_cause() {
     }
 }
 
+/// A valve's own controller takes short cuts that the general one does not.
+#[test]
+fn a_valves_gains_act_like_their_tuning() {
+    use canopen_core::ObjectDictionary;
+    use cia408::{
+        Loop, Part,
+        objects::{Gains, PidLoop},
+    };
+
+    #[derive(ObjectDictionary)]
+    struct Mounted {
+        #[od(flatten, base = 0x2100)]
+        gains: Gains,
+    }
+
+    let mut gains = Mounted::new().gains;
+    (gains.derivative, gains.derivative_lag, gains.dead_zone, gains.window) = (4e-3, 2e-4, 8, 3000);
+    let (mut own, mut state, mut spool) = (PidLoop::default(), PidState::default(), 0.0);
+    let legs = [(2.5, 300.0, 9000), (1.0, 900.0, -16_000), (4.0, 0.0, -15_000), (2.0, 50.0, 300)];
+    for (proportional, integral, demand) in legs {
+        (gains.proportional, gains.integral) = (proportional, integral);
+        own.configure(&gains.coefficients(PERIOD).unwrap());
+        let general = gains.tuning().build(PERIOD).unwrap();
+        for _ in 0..500 {
+            let output = own.step(demand, spool as i16);
+            assert_near(output, general.step(&mut state, demand, spool as i16), 0.51);
+            spool += 0.01 * (f32::from(output) - spool);
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(1000))]
 

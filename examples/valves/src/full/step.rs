@@ -187,7 +187,9 @@ impl FullLoops {
         self.output.rest();
         self.movement.rest();
         self.force.measure(self.drive_sensors.pressure(self.force.feedback.interface()));
-        self.position.measure(self.drive_sensors.position(self.position.feedback.interface()));
+        let interface = self.position.feedback.interface();
+        self.position.measure(self.drive_sensors.position(interface));
+        self.manual.measure(&self.drive_sensors, interface);
     }
 
     /// The demand for the coils.

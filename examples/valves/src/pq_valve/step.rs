@@ -103,7 +103,7 @@ impl Part for PqValve {
             pressure: self.pressure_controller.build(sensors.range, period)?,
             dead_band: self.dead_band.build(1, FULL_SCALE)?,
             zero_correction: self.zero_correction.value,
-            spool: self.spool_gains.coefficients(period)?,
+            spool: (self.spool_gains.tuning().build(period)?, self.spool_gains.feed_forward),
         })
     }
 

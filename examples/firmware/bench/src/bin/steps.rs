@@ -167,7 +167,8 @@ fn run<const N: usize>(
     };
     hold(&[(0x6043, mode.number().into())], 20);
     hold(&[(0x6040, 3)], 20);
-    hold(&[(0x6040, 7)], 1);
+    // Without bit 8 the pressure controller takes no part in p/Q control.
+    hold(&[(0x6040, 0x107)], 1);
     for (number, (settings, steps)) in (0..).zip(setpoints) {
         require(hold(settings, *steps), "the valve did not act on setpoint", number);
     }

@@ -1,0 +1,112 @@
+//! How a controller's gains depend on the deviation.
+
+use super::{OutsideWindow, Real};
+
+/// The part of a controller in which a valve's differs from the general one. Gains are per step.
+pub(crate) trait Law<F> {
+    fn proportional(&self, deviation: F) -> F;
+
+    /// `term` plus the derivative of a deviation that was `before` a step ago.
+    fn add_derivative(&self, term: F, deviation: F, before: F) -> F;
+
+    fn integration(&self, deviation: F, integral: F) -> Integration<F>;
+}
+
+/// What a step does to the integrator.
+pub(crate) enum Integration<F> {
+    Hold,
+    Clear,
+    Add(F),
+}
+
+/// One proportional gain, and one integral gain within a window.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Constant<F> {
+    pub(super) p: F,
+    pub(super) i: F,
+    pub(super) window: (F, F),
+}
+
+impl<F: Real> Law<F> for Constant<F> {
+    #[inline(always)]
+    fn proportional(&self, deviation: F) -> F {
+        self.p * deviation
+    }
+
+    #[inline(always)]
+    fn add_derivative(&self, term: F, _: F, _: F) -> F {
+        term
+    }
+
+    #[inline(always)]
+    fn integration(&self, deviation: F, _: F) -> Integration<F> {
+        let is_inside = (self.window.0..=self.window.1).contains(&deviation.abs());
+        if is_inside { Integration::Add(self.i * deviation) } else { Integration::Hold }
+    }
+}
+
+/// Gains by the sign and the size of the deviation.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Schedule<F> {
+    pub(super) positive: Gains<F>,
+    pub(super) negative: Gains<F>,
+    /// Proportional gain and the deviation up to which it holds.
+    pub(super) small_p: (F, F),
+    /// Integral gain and the deviation below which it holds.
+    pub(super) small_i: (F, F),
+    pub(super) outside: OutsideWindow,
+    /// The share of the integrator that leaks in a step.
+    pub(super) leak: F,
+}
+
+/// What depends on the sign of the deviation.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Gains<F> {
+    pub(super) p: F,
+    pub(super) i: F,
+    pub(super) d: F,
+    /// What the small-signal gain adds to large signals.
+    pub(super) knee: F,
+    pub(super) inner_window: F,
+    pub(super) outer_window: F,
+}
+
+impl<F: Real> Schedule<F> {
+    #[inline(always)]
+    fn gains(&self, deviation: F) -> &Gains<F> {
+        if deviation < F::zero() { &self.negative } else { &self.positive }
+    }
+}
+
+impl<F: Real> Law<F> for Schedule<F> {
+    #[inline(always)]
+    fn proportional(&self, deviation: F) -> F {
+        let (gains, (small_gain, threshold)) = (self.gains(deviation), self.small_p);
+        if deviation.abs() < threshold {
+            small_gain * deviation
+        } else {
+            gains.p * deviation + gains.knee
+        }
+    }
+
+    #[inline(always)]
+    fn add_derivative(&self, term: F, deviation: F, before: F) -> F {
+        term + self.gains(deviation).d * (deviation - before)
+    }
+
+    #[inline(always)]
+    fn integration(&self, deviation: F, integral: F) -> Integration<F> {
+        let (gains, size) = (self.gains(deviation), deviation.abs());
+        if size > gains.outer_window {
+            match self.outside {
+                OutsideWindow::Hold => Integration::Hold,
+                OutsideWindow::Clear => Integration::Clear,
+            }
+        } else if size >= gains.inner_window {
+            let gain = if size < self.small_i.1 { self.small_i.0 } else { gains.i };
+            Integration::Add(gain * deviation - self.leak * integral)
+        } else {
+            Integration::Hold
+        }
+    }
+}
