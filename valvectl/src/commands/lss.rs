@@ -1,10 +1,17 @@
 //! `lss`
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use canopen_core::can::{BitRate, NmtCommand, NodeId, client::LssError, lss::LssAddress};
-use canopen_host::client::{Client, ClientError};
+use canopen_core::can::{
+    BitRate, NmtCommand, NodeId,
+    client::LssError,
+    lss::{ANSWER_ID, LssAddress},
+};
+use canopen_host::{
+    bus::BusEvent,
+    client::{Client, ClientError},
+};
 use serde_json::json;
 
 use crate::{
@@ -17,6 +24,8 @@ use crate::{
 
 /// How long devices wait before and after they switch their bit rate.
 const SWITCH_DELAY_MS: u16 = 300;
+/// The command specifier of the answer that tells a node-ID.
+const INQUIRE_NODE_ID: u8 = 0x5E;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Lss {
@@ -159,8 +168,30 @@ impl Selection {
         };
         let selected = device.client.lss(|lss| lss.select(&address));
         selected.with_context(|| format!("check that {address} is on the bus and supports LSS"))?;
-        Ok((address, device.client.lss(|lss| lss.inquire_node_id())?))
+        device.client.discard_received()?;
+        let node = device.client.lss(|lss| lss.inquire_node_id())?;
+        if another_device_answers(&mut device.client, node)? {
+            return Err(Exit::Usage.because(format_args!(
+                "several devices have the address {address}, and LSS would change them all: \
+                 connect one at a time, or give them serial numbers"
+            )));
+        }
+        Ok((address, node))
     }
+}
+
+/// Whether the inquiry that `first` has answered also gets another node-ID for an answer.
+fn another_device_answers(client: &mut Client, first: Option<NodeId>) -> Result<bool> {
+    let end = Instant::now() + (client.timeout() / 10).min(Duration::from_secs(1));
+    while let Some(left) = end.checked_duration_since(Instant::now()) {
+        if let Some(BusEvent::Frame(frame)) = client.receive(left)?
+            && let (ANSWER_ID, &[INQUIRE_NODE_ID, node, ..]) = (frame.id(), frame.data())
+            && NodeId::new(node) != first
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 impl Storing {

@@ -1,5 +1,6 @@
 //! Tests of the command that need no device.
 
+mod lss;
 mod monitor;
 mod usage;
 
