@@ -7,6 +7,8 @@ mod axis;
 mod dialect;
 mod ethercat_valve;
 mod full;
+#[cfg(doctest)]
+mod manual;
 mod monitor;
 mod pq_valve;
 mod product;

@@ -1,0 +1,11 @@
+//! The pages of the manual whose Rust snippets are doc tests. Those of the tutorial are quotes, which
+//! a test of `valve-node` compares with its examples.
+
+#[doc = include_str!("../../../README.md")]
+mod readme {}
+
+#[doc = include_str!("../../../docs/eds.md")]
+mod eds {}
+
+#[doc = include_str!("../../../docs/ethercat.md")]
+mod ethercat {}
