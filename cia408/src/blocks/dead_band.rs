@@ -39,19 +39,13 @@ impl<S: Signal> Side<S> {
     const OFF: Self =
         Self { threshold: S::ZERO, height: S::ZERO, inside: Slope::ZERO, outside: Slope::ONE };
 
-    fn new(height: S, threshold: S, full: S, continuous: bool) -> Result<Self, ParameterError> {
-        require(height >= S::ZERO && threshold >= S::ZERO, ParameterError::TooLow)?;
-        require(height <= full && threshold <= full, ParameterError::TooHigh)?;
+    #[inline(never)]
+    fn new(height: S, threshold: S, full: S, continuous: bool) -> Self {
         // A run of zero leaves that part of the line without any input to map.
-        let slope = |rise: S, run: S| {
-            Slope::new(magnitude(rise).into(), magnitude(run).into()).unwrap_or(Slope::ZERO)
-        };
-        Ok(Self {
-            threshold,
-            height,
-            inside: if continuous { slope(height, threshold) } else { Slope::ZERO },
-            outside: slope(full.deviation(height), full.deviation(threshold)),
-        })
+        let slope = |rise: i32, run: i32| Slope::of(rise.cast_unsigned(), run.cast_unsigned());
+        let [rise, run, full]: [i32; 3] = [height.into(), threshold.into(), full.into()];
+        let inside = slope(if continuous { rise } else { 0 }, run);
+        Self { threshold, height, inside, outside: slope(full - rise, full - run) }
     }
 }
 
@@ -82,11 +76,19 @@ impl<S: Signal> DeadBand<S> {
         Self::new(a_side, b_side, threshold, full_scale, true)
     }
 
-    fn new(a: S, b: S, threshold: S, full: S, continuous: bool) -> Result<Self, ParameterError> {
+    pub(crate) fn new(
+        a: S,
+        b: S,
+        threshold: S,
+        full: S,
+        continuous: bool,
+    ) -> Result<Self, ParameterError> {
         require(full != S::ZERO, ParameterError::Zero)?;
+        require(a.min(b).min(threshold) >= S::ZERO, ParameterError::TooLow)?;
+        require(a.max(b).max(threshold) <= full, ParameterError::TooHigh)?;
         Ok(Self {
-            positive: Side::new(a, threshold, full, continuous)?,
-            negative: Side::new(b, threshold, full, continuous)?,
+            positive: Side::new(a, threshold, full, continuous),
+            negative: Side::new(b, threshold, full, continuous),
         })
     }
 

@@ -47,8 +47,9 @@ impl Dither {
         hertz: f32,
         period: Period,
     ) -> Result<Self, ParameterError> {
-        let phase_step =
-            wave::phase_step(hertz, period)?.saturating_sub(1).div_ceil(1 << 32) as u32;
+        // Rounded up, but for the last bit, which may itself come from rounding up.
+        let rounded = (wave::phase_step(hertz, period)? + (1 << 32) - 2) >> 32;
+        let phase_step = if amplitude == 0 { 0 } else { rounded as u32 };
         Ok(Self { amplitude: amplitude as f32, phase_step, shape })
     }
 

@@ -7,6 +7,8 @@ use canopen_core::AbortCode;
 /// Why a block cannot be built from the given parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+// A byte would make every `?` copy a block's coefficients from an odd address.
+#[repr(u32)]
 pub enum ParameterError {
     /// A factor, divisor, span or reference value is zero.
     Zero,

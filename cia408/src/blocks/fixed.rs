@@ -48,8 +48,21 @@ impl Slope {
 
     pub(super) fn new(rise: u64, run: u64) -> Result<Self, ParameterError> {
         require(run != 0, ParameterError::Zero)?;
-        let doubled = quotient(rise, run, 33).checked_add(1).ok_or(ParameterError::TooHigh)?;
-        Ok(Self { whole: (doubled >> 33) as u32, fraction: (doubled >> 1) as u32 })
+        let slope = Self::rounded(rise, run);
+        // What saturates comes back as zero.
+        require(rise < run || slope.whole != 0, ParameterError::TooHigh)?;
+        Ok(slope)
+    }
+
+    /// For a `rise` below 2³¹. A `run` of zero gives zero.
+    pub(super) fn of(rise: u32, run: u32) -> Self {
+        Self::rounded(rise.into(), run.into())
+    }
+
+    #[inline(never)]
+    fn rounded(rise: u64, run: u64) -> Self {
+        let doubled = quotient(rise, run, 33).wrapping_add(1);
+        Self { whole: (doubled >> 33) as u32, fraction: (doubled >> 1) as u32 }
     }
 
     /// The rounded product, which is at most 2⁶³ - 2³¹.

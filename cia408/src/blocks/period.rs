@@ -53,6 +53,7 @@ impl Period {
     }
 }
 
+#[inline(never)]
 pub(super) fn nanos(time: Duration) -> u64 {
     time.as_micros().saturating_mul(1000)
 }

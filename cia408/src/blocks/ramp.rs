@@ -30,6 +30,22 @@ impl RampTimes {
             deceleration_negative: deceleration,
         }
     }
+
+    fn of(&self, quadrant: Quadrant) -> Duration {
+        match (quadrant.falls, quadrant.nears_zero) {
+            (false, false) => self.acceleration_positive,
+            (true, true) => self.deceleration_positive,
+            (true, false) => self.acceleration_negative,
+            (false, true) => self.deceleration_negative,
+        }
+    }
+}
+
+/// One of the four ways in which a ramp moves.
+#[derive(Clone, Copy)]
+pub(crate) struct Quadrant {
+    pub(crate) falls: bool,
+    pub(crate) nears_zero: bool,
 }
 
 /// Limits how fast a signal changes: the profile's ramp types 1 to 4. Types 5 and 6 are the
@@ -51,17 +67,13 @@ impl RampTimes {
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ramp {
-    rising: Rates,
-    falling: Rates,
+    /// For rising and for falling.
+    rates: [Rates; 2],
     shape: Shape,
 }
 
-/// Counts per step, with 32 fractional bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Rates {
-    outward: u64,
-    inward: u64,
-}
+/// Counts per step, with 32 fractional bits: away from zero, and toward it.
+type Rates = [u64; 2];
 
 const JUMP: u64 = u64::MAX;
 
@@ -80,10 +92,7 @@ enum Shape {
 
 impl Ramp {
     /// Type 0: the output is the input.
-    pub const OFF: Self = {
-        let jump = Rates { outward: JUMP, inward: JUMP };
-        Self { rising: jump, falling: jump, shape: Shape::Off }
-    };
+    pub const OFF: Self = Self { rates: [[JUMP; 2]; 2], shape: Shape::Off };
 
     /// Type 1: covers `reference` counts in `time`, in every quadrant.
     pub fn linear(reference: u32, time: Duration, period: Period) -> Result<Self, ParameterError> {
@@ -97,16 +106,7 @@ impl Ramp {
         times: RampTimes,
         period: Period,
     ) -> Result<Self, ParameterError> {
-        require(reference != 0, ParameterError::Zero)?;
-        let travel = u64::from(reference) * u64::from(period.as_nanos());
-        // Rounded up, so that the ramp is never a step late.
-        let rate = |time| quotient(travel, nanos(time), 32).saturating_add(1);
-        let rates = |outward, inward| Rates { outward: rate(outward), inward: rate(inward) };
-        Ok(Self {
-            rising: rates(times.acceleration_positive, times.deceleration_negative),
-            falling: rates(times.acceleration_negative, times.deceleration_positive),
-            shape: Shape::Linear,
-        })
+        Self::new(reference, false, period, |quadrant| times.of(quadrant))
     }
 
     /// Type 4: takes as long as [`quadrants`](Self::quadrants), but leaves and arrives with zero
@@ -117,15 +117,35 @@ impl Ramp {
         times: RampTimes,
         period: Period,
     ) -> Result<Self, ParameterError> {
-        Ok(Self { shape: Shape::SineSquared, ..Self::quadrants(reference, times, period)? })
+        Self::new(reference, true, period, |quadrant| times.of(quadrant))
+    }
+
+    #[inline]
+    pub(crate) fn new(
+        reference: u32,
+        sine_squared: bool,
+        period: Period,
+        time: impl Fn(Quadrant) -> Duration,
+    ) -> Result<Self, ParameterError> {
+        require(reference != 0, ParameterError::Zero)?;
+        let travel = u64::from(reference) * u64::from(period.as_nanos());
+        let shape = if sine_squared { Shape::SineSquared } else { Shape::Linear };
+        let mut ramp = Self { shape, ..Self::OFF };
+        for (place, rate) in ramp.rates.as_flattened_mut().iter_mut().enumerate() {
+            let quadrant = Quadrant { falls: place & 2 != 0, nears_zero: place & 1 != 0 };
+            // Rounded up, so that the ramp is never a step late.
+            *rate = quotient(travel, nanos(time(quadrant)), 32).saturating_add(1);
+        }
+        Ok(ramp)
     }
 
     /// This ramp for positive outputs and `other`'s rates for negative ones, for a drive with a
     /// reference value for each direction.
     #[must_use]
-    pub fn with_b_side_of(mut self, other: Self) -> Self {
-        (self.rising.inward, self.falling.outward) = (other.rising.inward, other.falling.outward);
-        self
+    pub fn with_b_side_of(self, other: Self) -> Self {
+        let ([[rise_from_zero, _], [_, fall_to_zero]], [[_, rise_to_zero], [fall_from_zero, _]]) =
+            (self.rates, other.rates);
+        Self { rates: [[rise_from_zero, rise_to_zero], [fall_from_zero, fall_to_zero]], ..self }
     }
 
     /// Moves one step toward `target` and returns the output.
@@ -164,23 +184,23 @@ impl Ramp {
             return target;
         }
         let falls = goal < position;
-        let (rates, nears_zero, crosses) = if falls {
-            (&self.falling, position > Fixed::ZERO, target < 0)
+        let ([outward, inward], nears_zero, crosses) = if falls {
+            (&self.rates[1], position > Fixed::ZERO, target < 0)
         } else {
-            (&self.rising, position < Fixed::ZERO, target > 0)
+            (&self.rates[0], position < Fixed::ZERO, target > 0)
         };
         // This step belongs to a move to `end`, which is `distance` away.
         let (mut end, mut distance) = (target, position.distance(goal));
-        let mut rate = if nears_zero { rates.inward } else { rates.outward };
+        let mut rate = if nears_zero { *inward } else { *outward };
         if nears_zero && crosses {
             let beyond = u64::from(target.unsigned_abs()) << 32;
             let to_zero = distance - beyond;
             if jumps(rate) {
-                (distance, rate, state.curve.left) = (beyond, rates.outward, 0);
+                (distance, rate, state.curve.left) = (beyond, *outward, 0);
             } else if self.shape == Shape::SineSquared || rate <= to_zero {
                 (end, distance) = (0, to_zero);
             } else {
-                (distance, rate) = (beyond, rates.beyond_zero(to_zero));
+                (distance, rate) = (beyond, beyond_zero(rate, to_zero, *outward));
             }
         }
         let short = if self.shape == Shape::SineSquared && !jumps(rate) {
@@ -195,16 +215,14 @@ impl Ramp {
     }
 }
 
-impl Rates {
-    /// How far outward a step gets that first goes `to_zero` inward.
-    #[inline]
-    fn beyond_zero(&self, to_zero: u64) -> u64 {
-        if jumps(self.outward) {
-            return JUMP;
-        }
-        let share = to_float(self.inward.wrapping_sub(to_zero)) / to_float(self.inward);
-        from_float(to_float(self.outward) * share * (1.0 - 8.0 * f32::EPSILON))
+/// How far a step gets at the rate `outward`, if it first goes `to_zero` at the rate `inward`.
+#[inline]
+fn beyond_zero(inward: u64, to_zero: u64, outward: u64) -> u64 {
+    if jumps(outward) {
+        return JUMP;
     }
+    let share = to_float(inward.wrapping_sub(to_zero)) / to_float(inward);
+    from_float(to_float(outward) * share * (1.0 - 8.0 * f32::EPSILON))
 }
 
 impl Default for Ramp {

@@ -37,7 +37,8 @@ impl Ratio {
     /// denominator in the low half. Zero in either is refused.
     pub fn from_factor(factor: u32) -> Result<Self, ParameterError> {
         let (numerator, denominator) = unpack(factor)?;
-        Self::new(numerator.into(), denominator.into())
+        let slope = Slope::of(numerator.unsigned_abs().into(), denominator.unsigned_abs().into());
+        Ok(Self { slope, negative: (numerator < 0) != (denominator < 0) })
     }
 
     /// The product.
@@ -169,7 +170,7 @@ impl DirectionalGain {
     pub fn new(numerator: u16, denominator: u16) -> Result<Self, ParameterError> {
         require(numerator != 0 && denominator != 0, ParameterError::Zero)?;
         let (small, large) = (numerator.min(denominator), numerator.max(denominator));
-        let loss = Slope::new((large - small).into(), large.into())?.times_fixed(1) as u32;
+        let loss = Slope::of((large - small).into(), large.into()).times_fixed(1) as u32;
         Ok(Self { losses: if numerator > denominator { [0, loss] } else { [loss, 0] } })
     }
 

@@ -169,7 +169,7 @@ impl Faults {
     pub fn iter(mut self) -> impl Iterator<Item = Fault> {
         core::iter::from_fn(move || {
             let fault = Fault::from_number(self.0.trailing_zeros() as u8)?;
-            self = self - fault.into();
+            self.0 &= self.0 - 1;
             Some(fault)
         })
     }

@@ -2,6 +2,7 @@
 
 mod fault;
 pub mod locks;
+mod machine;
 mod modes;
 pub mod policy;
 mod state;
@@ -20,7 +21,7 @@ pub use state::{State, StateMachine};
 pub(crate) use supervision::News;
 pub use words::{ControlWord, StatusWord};
 
-use self::{policy::ModeChange, supervision::Supervision};
+use self::{machine::Machine, policy::ModeChange, supervision::Supervision};
 use crate::Valve;
 
 /// The parameter set code of a device that has been under local control.
@@ -39,7 +40,7 @@ pub struct Device<V: Valve> {
     control_word: u16,
     /// Status word
     #[od(index = 0x6041, ro, tpdo)]
-    #[od(default = StateMachine::new(V::POLICY).state().status().bits())]
+    #[od(default = Machine::new(&V::POLICY).state(&V::POLICY).status().bits())]
     status_word: u16,
     /// Device mode
     #[od(index = 0x6042, rw, rpdo, tpdo, persist, default = V::DEVICE_MODES[0].number())]
@@ -63,8 +64,8 @@ pub struct Device<V: Valve> {
     #[od(index = 0x605F, const, default = ControlMode::capability(V::CONTROL_MODES))]
     capability: Virtual<u32>,
 
-    #[od(skip, default = StateMachine::new(V::POLICY))]
-    machine: StateMachine,
+    #[od(skip, default = Machine::new(&V::POLICY))]
+    machine: Machine,
     #[od(skip)]
     supervision: Supervision,
     #[od(skip)]
@@ -86,7 +87,7 @@ pub struct Device<V: Valve> {
 impl<V: Valve> Device<V> {
     /// The state.
     pub fn state(&self) -> State {
-        self.machine.state()
+        self.machine.state(&V::POLICY)
     }
 
     /// The status word.
@@ -157,7 +158,7 @@ impl<V: Valve> Device<V> {
         let rose = word.difference(self.machine.control_word());
         self.single_steps =
             self.single_steps.wrapping_add(rose.contains(ControlWord::FORWARD).into());
-        self.machine.command(word, self.supervision.blocks_reset);
+        self.machine.command(&V::POLICY, word, self.supervision.blocks_reset);
         self.refresh();
     }
 
@@ -168,10 +169,14 @@ impl<V: Valve> Device<V> {
         }
         if local {
             self.parameter_set_code = CHANGED_LOCALLY;
-            self.machine.change_source(self.local_word, true);
+            self.machine.change_source(&V::POLICY, self.local_word, true);
         } else {
             // What the master wrote while it was not heard must not start anything.
-            self.machine.change_source(ControlWord::from_bits_retain(self.control_word), false);
+            self.machine.change_source(
+                &V::POLICY,
+                ControlWord::from_bits_retain(self.control_word),
+                false,
+            );
         }
         self.refresh();
     }

@@ -2,7 +2,7 @@
 
 use canopen_core::objects::{Emergency, ErrorState, LinkLoss};
 
-use super::{ControlWord, Device, DeviceMode, Fault, Faults, Reactions, StateMachine};
+use super::{ControlWord, Device, DeviceMode, Fault, Faults, Reactions, machine::Machine};
 use crate::{
     Valve,
     handover::{Command, Findings},
@@ -53,7 +53,6 @@ pub(super) struct Supervision {
 /// What has happened since the last exchange.
 pub(crate) struct News {
     pub(crate) findings: Findings,
-
     pub(crate) lasting_losses: LinkLoss,
     pub(crate) new_losses: LinkLoss,
 }
@@ -91,7 +90,7 @@ impl<V: Valve> Device<V> {
         let supervision = &mut self.supervision;
         supervision.latched = supervision.latched - (faults - supervision.present);
         if supervision.latched.is_empty() {
-            self.machine.acknowledge();
+            self.machine.acknowledge(&V::POLICY);
             self.refresh();
         }
     }
@@ -99,7 +98,7 @@ impl<V: Valve> Device<V> {
     /// Starts afresh after a reset of the application.
     pub(crate) fn restart(&mut self) {
         self.supervision = Supervision { own: self.supervision.own, ..Supervision::default() };
-        (self.machine, self.error_code) = (StateMachine::new(V::POLICY), 0);
+        (self.machine, self.error_code) = (Machine::new(&V::POLICY), 0);
         self.local_word = ControlWord::empty();
         self.follow_bus();
         self.refresh();
@@ -108,7 +107,7 @@ impl<V: Valve> Device<V> {
     /// Brings the state up to date.
     pub(crate) fn supervise(&mut self, news: &News, reactions: &Reactions) {
         let needs_master = !self.follows_local || self.device_mode() == DeviceMode::BUS;
-        let engaged = needs_master && self.machine.is_engaged();
+        let engaged = needs_master && self.machine.is_engaged(&V::POLICY);
         let supervision = &mut self.supervision;
         let mut present = news.findings.faults | supervision.own;
         let mut seen = news.findings.tripped | core::mem::take(&mut supervision.own_new);
@@ -131,15 +130,15 @@ impl<V: Valve> Device<V> {
 
         supervision.enable_was_low |= news.findings.enable_dropped;
         let blocks_reset = !(seen & reactions.stopping).is_empty() || !supervision.enable_was_low;
-        self.machine.fault(reactions.strongest(seen));
+        self.machine.fault(&V::POLICY, reactions.strongest(seen));
         if news.findings.enable_dropped {
-            self.machine.set_enable(false, blocks_reset);
+            self.machine.set_enable(&V::POLICY, false, blocks_reset);
         }
         if self.follows_local && !self.machine.is_enabled() {
             // With a fixed local word, the enable input is the only command there is.
             self.machine.rearm();
         }
-        self.machine.set_enable(news.findings.enabled, blocks_reset);
+        self.machine.set_enable(&V::POLICY, news.findings.enabled, blocks_reset);
         self.step_status = news.findings.status();
         self.refresh();
     }
@@ -148,27 +147,31 @@ impl<V: Valve> Device<V> {
     pub(crate) fn next_message(&mut self) -> Option<Message> {
         let supervision = &mut self.supervision;
         let active = supervision.latched | supervision.warnings;
-        if active == supervision.told {
-            return None;
-        }
-        let code = |fault: Fault| fault.rule_in(V::FAULTS).code;
-        if let Some(fault) = (active - supervision.told).iter().next() {
-            supervision.told |= fault.into();
+        let began = active - supervision.told;
+        let changed = if began.is_empty() { supervision.told - active } else { began };
+        let fault = changed.iter().next()?;
+        let code = fault.rule_in(V::FAULTS).code;
+        let one = Faults::from(fault);
+        if !began.is_empty() {
+            supervision.told |= one;
             // A warning does not hide the fault that stopped the device.
-            if supervision.latched.is_empty() || supervision.latched.contains(fault) {
-                self.error_code = code(fault);
+            if supervision.latched.is_empty() || !(supervision.latched & one).is_empty() {
+                self.error_code = code;
             }
-            return Some(Message::Began(code(fault)));
+            return Some(Message::Began(code));
         }
-        let fault = (supervision.told - active).iter().next()?;
-        supervision.told = supervision.told - fault.into();
-        if active.iter().any(|other| code(other) == code(fault)) {
-            return Some(Message::Nothing);
+        supervision.told = supervision.told - one;
+        let mut first = None;
+        for other in active.iter().map(|other| other.rule_in(V::FAULTS).code) {
+            if other == code {
+                return Some(Message::Nothing);
+            }
+            first = first.or(Some(other));
         }
-        if self.error_code == code(fault) {
-            self.error_code = active.iter().next().map_or(0, code);
+        if self.error_code == code {
+            self.error_code = first.unwrap_or(0);
         }
-        Some(Message::Ended(code(fault)))
+        Some(Message::Ended(code))
     }
 
     pub(crate) fn step_command(&self, reactions: &Reactions) -> Command {

@@ -101,17 +101,15 @@ macro_rules! loops {
                     false $(| <$type as $crossing>::is_written(&mut self.$field))*
                 }
 
-                fn prepare(
-                    &mut self,
-                    period: $crate::blocks::Period,
-                    all: bool,
-                    usable: &mut bool,
-                ) -> __Update {
+                fn prepare(&mut self, period: $crate::blocks::Period, all: bool) -> __Update {
                     __Update {
-                        $($field: <$type as $crossing>::prepare(
-                            &mut self.$field, period, all, usable,
-                        ),)*
+                        $($field: <$type as $crossing>::prepare(&mut self.$field, period, all),)*
                     }
+                }
+
+                #[inline]
+                fn is_usable(update: &__Update) -> bool {
+                    true $(&& <$type as $crossing>::is_usable(&update.$field))*
                 }
 
                 #[inline]

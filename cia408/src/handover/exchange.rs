@@ -83,9 +83,8 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
 /// Apart, so that an exchange without new parameters needs no stack for coefficients.
 #[inline(never)]
 fn recompute<V: Valve>(valve: &mut V, all: bool, send: &mut dyn FnMut(&mut V, Option<&V::Update>)) {
-    let mut usable = true;
-    let update = valve.prepare(V::PERIOD, all, &mut usable);
-    valve.device().set_fault(Fault::PARAMETERS, !usable);
+    let update = valve.prepare(V::PERIOD, all);
+    valve.device().set_fault(Fault::PARAMETERS, !V::is_usable(&update));
     send(valve, Some(&update));
 }
 

@@ -66,8 +66,8 @@ pub trait Crossing<Direction> {
 
     fn new_loop() -> Self::Loop;
     fn is_written(&mut self) -> bool;
-    /// Clears `usable` if a parameter is not.
-    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update;
+    fn prepare(&mut self, period: Period, all: bool) -> Self::Update;
+    fn is_usable(update: &Self::Update) -> bool;
     fn setpoint(&self) -> Self::Setpoint;
     fn show(&mut self, report: &Self::Report);
     fn configure(target: &mut Self::Loop, update: &Self::Update);
@@ -83,9 +83,15 @@ pub mod direction {
     pub enum output {}
 }
 
+/// Whether a block's coefficients must be worked out. It takes the block's mark.
+#[inline(never)]
+pub(crate) fn is_due(written: &mut Written, all: bool) -> bool {
+    written.take_parameters() || all
+}
+
 impl<P: Part> Crossing<direction::part> for P {
     type Loop = P::Loop;
-    type Update = Option<<P::Loop as Loop>::Coefficients>;
+    type Update = Option<Result<<P::Loop as Loop>::Coefficients, ParameterError>>;
     type Setpoint = <P::Loop as Loop>::Setpoint;
     type Report = <P::Loop as Loop>::Report;
 
@@ -101,11 +107,13 @@ impl<P: Part> Crossing<direction::part> for P {
     }
 
     #[inline(never)]
-    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update {
-        if !(self.written().take_parameters() || all) {
-            return None;
-        }
-        self.coefficients(period).inspect_err(|_| *usable = false).ok()
+    fn prepare(&mut self, period: Period, all: bool) -> Self::Update {
+        if is_due(self.written(), all) { Some(self.coefficients(period)) } else { None }
+    }
+
+    #[inline]
+    fn is_usable(update: &Self::Update) -> bool {
+        !matches!(update, Some(Err(_)))
     }
 
     #[inline]
@@ -120,7 +128,7 @@ impl<P: Part> Crossing<direction::part> for P {
 
     #[inline]
     fn configure(target: &mut Self::Loop, update: &Self::Update) {
-        if let Some(coefficients) = update {
+        if let Some(Ok(coefficients)) = update {
             target.configure(coefficients);
         }
     }
@@ -150,7 +158,11 @@ macro_rules! plain_value {
             false
         }
 
-        fn prepare(&mut self, _: Period, _: bool, _: &mut bool) {}
+        fn prepare(&mut self, _: Period, _: bool) {}
+
+        fn is_usable((): &()) -> bool {
+            true
+        }
 
         fn configure(_: &mut T, (): &()) {}
     };

@@ -57,13 +57,12 @@ impl<W: Width> DeadBandParameters<W> {
     /// The function block, for a signal that has `counts` for each count of these parameters and
     /// reaches 100 % at `full_scale`.
     pub fn build(&self, counts: i32, full_scale: W) -> Result<DeadBand<W>, ParameterError> {
-        let [a, b, threshold] = [self.a_side, self.b_side, self.threshold]
-            .map(|quantity| W::saturate(quantity.value.into().saturating_mul(counts)));
-        match self.kind {
-            0 => Ok(DeadBand::OFF),
-            1 => DeadBand::jump(a, b, threshold, full_scale),
-            _ => DeadBand::continuous(a, b, threshold, full_scale),
+        if self.kind == 0 {
+            return Ok(DeadBand::OFF);
         }
+        let count = |size: Quantity<W>| W::saturate(size.value.into().saturating_mul(counts));
+        let (a, b, threshold) = (count(self.a_side), count(self.b_side), count(self.threshold));
+        DeadBand::new(a, b, threshold, full_scale, self.kind != 1)
     }
 }
 

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Cycle, Source,
-    blocks::{Limit, ParameterError, Period, Ramp, RampState, RampTimes, Real, Signal},
+    blocks::{Limit, ParameterError, Period, Ramp, RampState, Real, Signal},
 };
 
 /// An upper and a lower limit, at offsets 0 and 1. Crossing them is refused.
@@ -87,28 +87,19 @@ impl<W: Width, const PROFILES: bool> RampParameters<W, PROFILES> {
     /// The function block, whose times are those to cover `reference`. Types 5 and 6 give no ramp.
     #[inline(never)]
     pub fn build(&self, reference: u32, period: Period) -> Result<Ramp, ParameterError> {
-        let (acceleration, deceleration) =
-            (duration(&self.acceleration), duration(&self.deceleration));
-        let times = match self.kind {
-            RampType::None | RampType::Profile | RampType::SineSquaredProfile => {
-                return Ok(Ramp::OFF);
-            }
-            RampType::Linear => RampTimes::symmetric(acceleration, acceleration),
-            RampType::TwoTimes | RampType::SineSquared => {
-                RampTimes::symmetric(acceleration, deceleration)
-            }
-            RampType::FourTimes => RampTimes {
-                acceleration_positive: duration(&self.acceleration_positive),
-                deceleration_positive: duration(&self.deceleration_positive),
-                acceleration_negative: duration(&self.acceleration_negative),
-                deceleration_negative: duration(&self.deceleration_negative),
-            },
-        };
-        if self.kind == RampType::SineSquared {
-            Ramp::sine_squared(reference, times, period)
-        } else {
-            Ramp::quadrants(reference, times, period)
+        if matches!(self.kind, RampType::None | RampType::Profile | RampType::SineSquaredProfile) {
+            return Ok(Ramp::OFF);
         }
+        Ramp::new(reference, self.kind == RampType::SineSquared, period, |quadrant| {
+            duration(match (self.kind, quadrant.nears_zero, quadrant.falls) {
+                (RampType::FourTimes, false, false) => &self.acceleration_positive,
+                (RampType::FourTimes, false, true) => &self.acceleration_negative,
+                (RampType::FourTimes, true, true) => &self.deceleration_positive,
+                (RampType::FourTimes, true, false) => &self.deceleration_negative,
+                (RampType::Linear, ..) | (_, false, _) => &self.acceleration,
+                (_, true, _) => &self.deceleration,
+            })
+        })
     }
 
     fn check_type(&self, kind: RampType) -> Result<(), AbortCode> {

@@ -46,8 +46,8 @@ pub(super) fn dither(
         3 => DitherShape::Sine,
         _ => DitherShape::Square,
     };
-    let dither = Dither::new(shape, amplitude, hertz, period)?;
-    Ok(if kind == 0 { Dither::OFF } else { dither })
+    // A frequency is checked while the dither is off too, so that any type can be switched on.
+    Dither::new(shape, if kind == 0 { 0 } else { amplitude }, hertz, period)
 }
 
 impl Dithering {

@@ -54,14 +54,18 @@ impl Width for i32 {
     const POSITION_PREFIX: i8 = -6;
 }
 
-/// `magnitude` times ten to the `exponent`, rounded and saturated.
+/// `magnitude` times ten to the `exponent`, rounded. Beyond 10¹⁹ it saturates.
 #[inline(never)]
 pub(super) fn shift(magnitude: u32, exponent: i8) -> u64 {
-    if exponent >= 0 {
-        return (0..exponent).fold(magnitude.into(), |value: u64, _| value.saturating_mul(10));
+    let mut value = u64::from(magnitude);
+    for _ in 0..exponent {
+        value = if value >> 60 == 0 { value * 10 } else { u64::MAX };
     }
-    let tenths = (exponent + 1..0).fold(magnitude, |value, _| value / 10);
-    (tenths / 10 + u32::from(tenths % 10 >= 5)).into()
+    let mut rest = magnitude;
+    for _ in exponent..0 {
+        (value, rest) = ((rest / 10 + u32::from(rest % 10 >= 5)).into(), rest / 10);
+    }
+    value
 }
 
 /// A value with prefix `from`, counted with prefix `to`.

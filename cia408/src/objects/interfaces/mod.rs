@@ -10,8 +10,8 @@ pub use sensors::{Position, Sensors};
 use self::sensors::Setup;
 use super::Width;
 use crate::{
-    blocks::Period,
-    handover::part::{Crossing, direction},
+    blocks::{ParameterError, Period},
+    handover::part::{Crossing, direction, is_due},
 };
 
 /// `N` sensor interfaces, at most 8: mount `Interfaces<i16, N>` at 0x6100 and `Interfaces<i32, N>`
@@ -46,7 +46,7 @@ struct Mappable<W: Width> {
 // Each interface crosses by itself, so that one changed parameter costs the step one small copy.
 impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Loop = Sensors<N>;
-    type Update = [Option<Setup>; N];
+    type Update = [Option<Result<Setup, ParameterError>>; N];
     type Setpoint = ();
     type Report = [i32; N];
 
@@ -59,11 +59,14 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
         self.interfaces.iter().any(|interface| { interface.written }.take_parameters())
     }
 
-    fn prepare(&mut self, period: Period, all: bool, usable: &mut bool) -> Self::Update {
-        self.interfaces.each_mut().map(|interface| {
-            let is_due = interface.written.take_parameters() || all;
-            is_due.then(|| interface.build(period).inspect_err(|_| *usable = false).ok())?
-        })
+    fn prepare(&mut self, period: Period, all: bool) -> Self::Update {
+        let interfaces = self.interfaces.each_mut();
+        interfaces
+            .map(|interface| is_due(&mut interface.written, all).then(|| interface.build(period)))
+    }
+
+    fn is_usable(update: &Self::Update) -> bool {
+        !update.iter().any(|setup| matches!(setup, Some(Err(_))))
     }
 
     fn setpoint(&self) {}

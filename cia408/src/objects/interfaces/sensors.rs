@@ -5,7 +5,7 @@ use core::{hint::cold_path, num::NonZeroU32};
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{Real, Signal, Transducer, TransducerState},
+    blocks::{ParameterError, Real, Signal, Transducer, TransducerState},
 };
 
 /// The coefficients of one interface.
@@ -67,15 +67,15 @@ impl<const N: usize> Sensors<N> {
         Self { sensors: [Sensor::default(); N], connected: 0, round: (0, 0), broken: false }
     }
 
-    pub(super) fn configure(&mut self, update: &[Option<Setup>; N]) {
+    pub(super) fn configure(&mut self, update: &[Option<Result<Setup, ParameterError>>; N]) {
         self.connected = 0;
         for (sensor, setup) in self.sensors.iter_mut().zip(update).rev() {
             match setup {
-                Some(setup) if setup.kind == sensor.setup.kind => {
+                Some(Ok(setup)) if setup.kind == sensor.setup.kind => {
                     (sensor.setup, sensor.sound) = (*setup, false)
                 }
-                Some(setup) => *sensor = Sensor { setup: *setup, ..Sensor::default() },
-                None => {}
+                Some(Ok(setup)) => *sensor = Sensor { setup: *setup, ..Sensor::default() },
+                _ => {}
             }
             self.connected = self.connected << 1 | u8::from(sensor.setup.kind != SensorType::None);
         }

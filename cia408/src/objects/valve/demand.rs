@@ -93,8 +93,13 @@ impl Coefficients {
     #[inline(never)]
     fn resolve(&self, setpoint: i16) -> Resolved {
         let limited = self.path.limit.apply(setpoint);
-        let [scaled, target] = [setpoint, limited].map(|value| self.scaling.apply(value));
+        let (scaled, target) = (self.scale(setpoint), self.scale(limited));
         Resolved { setpoint, scaled, target, is_limited: limited != setpoint }
+    }
+
+    #[inline(never)]
+    fn scale(&self, setpoint: i16) -> i16 {
+        self.scaling.apply(setpoint)
     }
 }
 
