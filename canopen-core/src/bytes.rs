@@ -33,3 +33,8 @@ pub(crate) fn head(bytes: &mut [u8], len: usize) -> &mut [u8] {
     let len = if len < bytes.len() { len } else { bytes.len() };
     bytes.get_mut(..len).unwrap_or_default()
 }
+
+/// Whether they are the same as far as both go. `==` would link `memcmp`.
+pub(crate) fn same(left: &[u8], right: &[u8]) -> bool {
+    left.iter().zip(right).all(|(left, right)| left == right)
+}

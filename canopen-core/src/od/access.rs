@@ -39,13 +39,19 @@ impl Entry {
 
     /// The raw value for a save. Where a `get` hook hides the field, as for the unused places of a
     /// list, the field itself is stored.
-    pub(crate) fn read_to_store<D: ObjectDictionary>(&self, dictionary: &mut D) -> Option<u64> {
+    #[inline(never)]
+    pub(crate) fn read_to_store<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        raw: &mut u64,
+    ) -> Result<(), AbortCode> {
         let mut call = Call::new(D::TABLE, 0, &[]);
-        if let Err(refusal) = self.load(dictionary, &mut call) {
-            (refusal != AbortCode::PENDING && self.has(flag::IN_RAM)).then_some(())?;
-            self.operate(dictionary, Operation::Get, &mut call).ok()?;
+        let mut result = self.load(dictionary, &mut call);
+        if result.is_err_and(|refusal| refusal != AbortCode::PENDING) && self.has(flag::IN_RAM) {
+            result = self.operate(dictionary, Operation::Get, &mut call);
         }
-        Some(call.raw)
+        *raw = call.raw;
+        result
     }
 
     /// The length of the value in bytes. For a stream this begins a read.
@@ -207,12 +213,21 @@ impl Entry {
             return Err(broken);
         }
         if let Some(storage) = parts::storage(dictionary, 0)
+            && const { D::TABLE.has_autosave() }
             && self.is_autosaved()
             && mode != WriteMode::Restore
         {
             storage.autosave(self.index());
         }
         self.run(dictionary, Hook::OnWrite, call)
+    }
+
+    /// Whether it has an acknowledged write that is still on its way to the store. That outlasts a
+    /// reset, and is newer than what a load finds.
+    #[inline(always)]
+    pub(crate) fn is_unsaved<D: ObjectDictionary>(&self, dictionary: &mut D) -> bool {
+        (const { D::TABLE.has_autosave() })
+            && parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(*self))
     }
 
     /// Fails if the device's state forbids writing the entry.
@@ -337,17 +352,13 @@ impl Table {
     ) {
         let covered =
             if read_only_too { u32::MAX } else { flag::WRITE | flag::PERSIST | flag::NODE_ID };
-        let mut next = self.first_entry();
-        while let Some(entry) = &next {
-            // An acknowledged write that is still on its way to the store outlasts the reset.
-            let unsaved =
-                parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(*entry));
-            if entry.has(covered) && !unsaved && area.contains(entry.index()) {
-                for bank in 0..entry.banks_in::<D>() {
-                    entry.in_bank_of::<D>(bank).reset(dictionary, node_id);
-                }
+        let mut next = None;
+        loop {
+            self.advance(&mut next, covered);
+            let Some(entry) = &next else { break };
+            if area.contains(entry.index()) && !entry.is_unsaved(dictionary) {
+                entry.for_each_bank::<D>(|entry| entry.reset(dictionary, node_id));
             }
-            next = entry.following();
         }
     }
 }

@@ -2,18 +2,19 @@
 
 use embedded_storage::nor_flash::NorFlash;
 
-use super::StoreError;
+use super::{Crc32, StoreError};
 use crate::bytes;
 
 pub(super) const ERASED: u8 = 0xFF;
+/// As a count of programmed bits, more than any other.
+pub(super) const UNREADABLE: u32 = u32::MAX;
 
 #[derive(Debug)]
 pub(super) struct Chip<F, const PAGE: usize>(pub(super) F);
 
 /// Some drivers want word-aligned buffers.
-#[derive(Debug)]
 #[repr(align(4))]
-pub(super) struct Page<const N: usize>(pub(super) [u8; N]);
+struct Page<const N: usize>([u8; N]);
 
 impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
     /// The smallest size that can be both read and written.
@@ -35,78 +36,72 @@ impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
 
     /// `length`, rounded up to whole units.
     pub(super) const fn padded(length: usize) -> usize {
-        length.div_ceil(Self::UNIT).saturating_mul(Self::UNIT)
+        length.wrapping_add(Self::UNIT - 1) / Self::UNIT * Self::UNIT
     }
 
-    /// Shows `length` bytes at any address to `visitor`, in pieces.
+    /// Fills `bytes` from any address.
     #[inline(never)]
-    pub(super) fn visit(
+    pub(super) fn read(
         &mut self,
-        address: usize,
-        length: usize,
-        visitor: &mut dyn FnMut(&[u8]),
+        mut address: usize,
+        mut bytes: &mut [u8],
     ) -> Result<(), StoreError> {
-        let (mut address, end) = (address, address.saturating_add(length));
-        while address < end {
-            let skip = address % Self::UNIT;
-            let start = address - skip;
-            let wanted = (end - start).min(Self::PIECE);
-            let mut page = Page([0; PAGE]);
-            let piece = bytes::head(&mut page.0, Self::padded(wanted));
-            self.0.read(start as u32, piece).map_err(|_| StoreError::Medium)?;
-            visitor(piece.get(skip..wanted).unwrap_or_default());
-            address = start + wanted;
+        while !bytes.is_empty() {
+            if F::READ_SIZE == 1 {
+                return self.0.read(address as u32, bytes).map_err(|_| StoreError::Medium);
+            }
+            let (skip, mut page) = (address % Self::UNIT, Page([0; PAGE]));
+            let piece = bytes::head(&mut page.0, Self::padded(skip + bytes.len()).min(Self::PIECE));
+            self.0.read((address - skip) as u32, piece).map_err(|_| StoreError::Medium)?;
+            let length = bytes::copy(piece.get(skip..).unwrap_or_default(), bytes);
+            (address, bytes) = (address + length, bytes.get_mut(length..).unwrap_or_default());
         }
         Ok(())
     }
 
-    pub(super) fn read(&mut self, address: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
-        let length = bytes.len();
-        let mut slots = bytes.iter_mut();
-        self.visit(address, length, &mut |piece| {
-            piece.iter().zip(&mut slots).for_each(|(byte, slot)| *slot = *byte);
-        })
-    }
-
-    /// How many bits of a range are not erased. A range that cannot be read counts as all of them.
-    pub(super) fn programmed_bits(&mut self, address: usize, length: usize) -> u32 {
-        let mut bits = 0u32;
-        let read = self.visit(address, length, &mut |piece| {
-            for byte in piece.iter().filter(|&&byte| byte != ERASED) {
-                bits = bits.saturating_add(byte.count_zeros());
-            }
-        });
-        read.map_or(u32::MAX, |()| bits)
-    }
-
-    /// Programs the first `length` bytes of a page, padded to whole units, into erased flash, and
-    /// reads them back.
+    /// How many bits of a range are not erased, or [`UNREADABLE`]. Adds its bytes to `crc`.
     #[inline(never)]
-    pub(super) fn program(
+    pub(super) fn survey(
         &mut self,
-        address: usize,
-        page: &mut Page<PAGE>,
+        mut address: usize,
         length: usize,
-    ) -> Result<(), StoreError> {
-        let piece = bytes::head(&mut page.0, Self::padded(length));
-        piece.iter_mut().skip(length).for_each(|byte| *byte = ERASED);
-        if self.programmed_bits(address, piece.len()) != 0 {
-            return Err(StoreError::Medium);
+        mut crc: Option<&mut Crc32>,
+    ) -> u32 {
+        let (end, mut bits, mut page) = (address + length, 0u32, Page([0; PAGE]));
+        while address < end {
+            let piece = bytes::head(&mut page.0, end - address);
+            if self.read(address, piece).is_err() {
+                return UNREADABLE;
+            }
+            address += piece.len();
+            if let Some(crc) = &mut crc {
+                **crc = crc.update(piece);
+            }
+            for byte in piece {
+                // Counting stops where more would tell nothing.
+                while *byte != ERASED && bits < u8::MAX.into() {
+                    (*byte, bits) = (*byte | (*byte + 1), bits + 1);
+                }
+            }
         }
-        self.0.write(address as u32, piece).map_err(|_| StoreError::Medium)?;
-        let (mut expected, mut same) = (piece.iter(), true);
-        self.visit(address, piece.len(), &mut |read| {
-            same &= read.iter().all(|byte| expected.next() == Some(byte));
-        })?;
-        if same { Ok(()) } else { Err(StoreError::Medium) }
+        bits
     }
 
-    /// Programs a header or a mark.
-    pub(super) fn program_short(&mut self, address: usize, bytes: &[u8]) -> Result<(), StoreError> {
+    pub(super) fn programmed_bits(&mut self, address: usize, length: usize) -> u32 {
+        self.survey(address, length, None)
+    }
+
+    /// Programs up to a piece, padded to whole units, into erased flash, and reads it back.
+    #[inline(never)]
+    pub(super) fn program(&mut self, address: usize, bytes: &[u8]) -> Result<(), StoreError> {
         const { assert!(Self::PIECE >= 16, "a page must hold 16 bytes") };
         let mut page = Page([ERASED; PAGE]);
-        let length = bytes::copy(bytes, &mut page.0);
-        self.program(address, &mut page, length)
+        let piece = bytes::head(&mut page.0, Self::padded(bytes.len()));
+        bytes::copy(bytes, piece);
+        let is_written = self.programmed_bits(address, piece.len()) == 0
+            && self.0.write(address as u32, piece).is_ok()
+            && self.read(address, piece).is_ok();
+        if is_written && bytes::same(piece, bytes) { Ok(()) } else { Err(StoreError::Medium) }
     }
 
     pub(super) fn erase_sector(&mut self, address: usize) -> Result<(), StoreError> {

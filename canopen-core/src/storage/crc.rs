@@ -23,6 +23,9 @@ const NIBBLES: [u32; 16] = {
 };
 
 impl Crc32 {
+    /// The checksum of any bytes followed by their own checksum.
+    pub(super) const RESIDUE: Self = Self(0x2144_DF1C);
+
     /// The checksum of no bytes.
     pub const fn new() -> Self {
         Self(0)

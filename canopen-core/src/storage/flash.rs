@@ -6,11 +6,11 @@ use embedded_storage::nor_flash::NorFlash;
 
 use super::{
     Crc32, Store, StoreError,
-    chip::{Chip, Page},
+    chip::{Chip, UNREADABLE},
 };
 
 /// "COL" and the version of the log's layout.
-const MAGIC: u32 = u32::from_le_bytes(*b"COL\x01");
+const MAGIC: [u8; 4] = *b"COL\x01";
 const HEADER_LEN: usize = 16;
 const CRC_LEN: usize = 4;
 /// Written after a frame as its seal, and at the start of a half that the log has left.
@@ -19,14 +19,21 @@ const MARK: [u8; 4] = [0; 4];
 const STRAY_BITS: u32 = 16;
 /// Bytes that one call of `verify` checks.
 const VERIFY_PIECE: usize = 256;
-/// The CRC-32 of any bytes followed by their own CRC-32.
-const CRC_RESIDUE: u32 = 0x2144_DF1C;
+/// The checksum after a header. That of a set goes on from there: on their own, four erased bytes
+/// would have an erased checksum, and a set that was never written would look whole. This way no
+/// erased set of up to 16 MiB does.
+const AFTER_HEADER: Crc32 = Crc32::RESIDUE;
+const UNVERIFIED: (usize, Crc32) = (0, AFTER_HEADER);
 
 /// A [`Store`] in NOR flash of any write size and sector size.
 ///
 /// Sets are appended to one half of the range. When it is full, the other half is erased and the log
 /// goes on there, so all sectors wear evenly and the current set is never erased. It erases
 /// one sector in a call, and programs up to `PAGE` bytes at a time.
+///
+/// The driver's `read` must show what was just written or erased, past any cache. For a word that a
+/// power cut left half written it must return data or an error; flash with error correction may
+/// raise a fault there, which the driver has to catch.
 ///
 /// ```
 /// use canopen_core::storage::{FlashStore, RamFlash, Store};
@@ -41,45 +48,49 @@ const CRC_RESIDUE: u32 = 0x2144_DF1C;
 /// # Ok::<(), canopen_core::storage::StoreError>(())
 /// ```
 #[derive(Debug)]
+#[repr(C)]
 pub struct FlashStore<F, const PAGE: usize = 32> {
-    chip: Chip<F, PAGE>,
-    start: usize,
-    half_len: usize,
-    /// The start of the half that the log is in.
-    half: usize,
-    /// Where the next frame goes, unless the half takes no more.
-    free: Option<usize>,
-    /// The addresses of the current set.
-    set: Range<usize>,
-    /// The highest sequence number in use.
-    sequence: u32,
-    erase_allowed: bool,
-    /// How much of the other half has been erased for the frame that is being begun.
-    erased: usize,
+    is_erase_allowed: bool,
+    /// Where the log is, and where it will be when the frame that is being written is committed.
+    log: Log,
+    pending: Log,
+    /// The address of that frame's next byte, or [`NOWHERE`].
+    next: usize,
+    /// The checksum of what it has so far.
+    crc: Crc32,
     /// How much of the current set has been verified, and its checksum so far.
     verified: (usize, Crc32),
-    frame: Option<Frame>,
+    /// How much of the other half has been erased for the frame that is being begun.
+    erased: usize,
+    /// The highest sequence number in use.
+    sequence: u32,
+    start: usize,
+    half_len: usize,
     /// The bytes of the frame that wait for a whole piece.
-    page: Page<PAGE>,
+    page: [u8; PAGE],
+    chip: Chip<F, PAGE>,
 }
 
-/// A frame that is being written.
-#[derive(Debug)]
-struct Frame {
-    half: usize,
-    set: Range<usize>,
-    /// The address of the next byte.
-    next: usize,
-    crc: Crc32,
-}
+/// No frame or set lies at the start of the flash, where a half has its mark.
+const NOWHERE: usize = 0;
 
 /// What one half holds.
-#[derive(Default)]
-struct Scan {
-    /// The sequence number and the addresses of the last set, if that is intact.
-    newest: Option<(u32, Range<usize>)>,
-    free: Option<usize>,
-    damaged: bool,
+#[derive(Clone, Copy, Debug)]
+struct Log {
+    /// The start of the half.
+    half: usize,
+    /// Where the next frame goes; [`NOWHERE`] if the half takes no more.
+    free: usize,
+    /// The address of its last set, or [`NOWHERE`], and that set's length and sequence number.
+    set: usize,
+    set_len: usize,
+    sequence: u32,
+}
+
+impl Log {
+    const fn unusable(half: usize) -> Self {
+        Self { half, free: NOWHERE, set: NOWHERE, set_len: 0, sequence: 0 }
+    }
 }
 
 impl<F: NorFlash> FlashStore<F> {
@@ -104,18 +115,18 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
             return Err(StoreError::Geometry);
         }
         Ok(Self {
-            chip: Chip(flash),
+            is_erase_allowed: true,
+            log: Log::unusable(start),
+            pending: Log::unusable(0),
+            next: NOWHERE,
+            crc: Crc32::new(),
+            verified: UNVERIFIED,
+            erased: 0,
+            sequence: 0,
             start,
             half_len,
-            half: start,
-            free: None,
-            set: 0..0,
-            sequence: 0,
-            erase_allowed: true,
-            erased: 0,
-            verified: (0, Crc32::new()),
-            frame: None,
-            page: Page([0; PAGE]),
+            page: [0; PAGE],
+            chip: Chip(flash),
         })
     }
 
@@ -124,8 +135,8 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
     /// Many microcontrollers stop executing, interrupts included, while they erase their own flash.
     /// Forbid it while a control loop must run: a save that fits the current half still works, and
     /// one that does not fails with [`StoreError::EraseForbidden`].
-    pub fn allow_erase(&mut self, allowed: bool) {
-        self.erase_allowed = allowed;
+    pub fn set_erase_allowed(&mut self, allowed: bool) {
+        self.is_erase_allowed = allowed;
     }
 
     /// The flash, for use outside the store's range.
@@ -133,190 +144,196 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
         &mut self.chip.0
     }
 
-    fn frame_len(set_len: usize) -> usize {
-        Chip::<F, PAGE>::padded(set_len.saturating_add(CRC_LEN))
-            .saturating_add(Self::HEADER + Self::MARK)
+    /// Gives the flash back.
+    pub fn into_flash(self) -> F {
+        self.chip.0
     }
 
-    fn other(&self, half: usize) -> usize {
-        if half == self.start { half + self.half_len } else { self.start }
+    const fn frame_len(set_len: usize) -> usize {
+        Chip::<F, PAGE>::padded(set_len + CRC_LEN) + Self::HEADER + Self::MARK
     }
 
+    #[inline(never)]
     fn fits(&self, half: usize, frame: usize, set_len: usize) -> bool {
-        Self::frame_len(set_len) <= (half + self.half_len).saturating_sub(frame)
+        let room = half + self.half_len - frame;
+        set_len < room && Self::frame_len(set_len) <= room
     }
 
     fn is_marked(&mut self, address: usize) -> bool {
         self.chip.programmed_bits(address, MARK.len()) > STRAY_BITS
     }
 
-    fn is_intact(&mut self, set: &Range<usize>) -> bool {
-        let mut crc = Crc32::new();
-        let read =
-            self.chip.visit(set.start, set.len() + CRC_LEN, &mut |piece| crc = crc.update(piece));
-        read.is_ok() && crc.get() == CRC_RESIDUE
+    fn is_intact(&mut self, set: usize, set_len: usize) -> bool {
+        let mut crc = AFTER_HEADER;
+        self.chip.survey(set, set_len + CRC_LEN, Some(&mut crc)) != UNREADABLE
+            && crc == Crc32::RESIDUE
     }
 
-    /// The sequence number and the set's length, if a valid header is there.
-    fn header(&mut self, half: usize, frame: usize) -> Option<(u32, usize)> {
-        let mut words = [[0; 4]; 4];
-        self.fits(half, frame, 0).then_some(())?;
-        self.chip.read(frame, words.as_flattened_mut()).ok()?;
-        let [_, sequence, length, _] = words;
-        let (sequence, length) =
-            (u32::from_le_bytes(sequence), u32::from_le_bytes(length) as usize);
-        (words == header(sequence, length) && self.fits(half, frame, length))
-            .then_some((sequence, length))
-    }
-
+    /// Fills in what the half of `log` holds, and returns whether it is damaged or left.
     #[inline(never)]
-    fn scan(&mut self, half: usize) -> Scan {
-        let (mut frame, mut newest) = (half + Self::MARK, None);
-        while let Some((sequence, length)) = self.header(half, frame) {
+    fn scan(&mut self, log: &mut Log) -> bool {
+        let (half, mut words) = (log.half, [[0; 4]; 4]);
+        let mut frame = half + Self::MARK;
+        while self.fits(half, frame, 0) && self.chip.read(frame, words.as_flattened_mut()).is_ok() {
+            let [magic, sequence, length, _] = &words;
+            let (sequence, set_len) =
+                (u32::from_le_bytes(*sequence), u32::from_le_bytes(*length) as usize);
+            let is_header =
+                *magic == MAGIC && Crc32::new().update(words.as_flattened()) == Crc32::RESIDUE;
+            if !is_header || !self.fits(half, frame, set_len) {
+                break;
+            }
             self.sequence = self.sequence.max(sequence);
-            let set = frame + Self::HEADER..frame + Self::HEADER + length;
-            frame += Self::frame_len(length);
+            let set = frame + Self::HEADER;
+            frame += Self::frame_len(set_len);
             // A frame with neither a seal nor the right checksum was cut short, and does not count.
-            // Four erased bytes have an erased checksum, so a set must also have been begun.
-            if self.is_marked(frame - Self::MARK)
-                || self.chip.programmed_bits(set.start, length + CRC_LEN) > 0
-                    && self.is_intact(&set)
-            {
-                newest = Some((sequence, set));
+            if self.is_marked(frame - Self::MARK) || self.is_intact(set, set_len) {
+                (log.set, log.set_len, log.sequence) = (set, set_len, sequence);
             }
         }
         // A header that was cut short has nothing after it; a damaged one has.
         let rest = half + self.half_len - frame;
         let slot = rest.min(Self::HEADER);
         if self.chip.programmed_bits(frame + slot, rest - slot) > STRAY_BITS
-            || newest.as_ref().is_some_and(|(_, set)| !self.is_intact(set))
+            || log.set != NOWHERE && !self.is_intact(log.set, log.set_len)
         {
-            return Scan { damaged: true, ..Scan::default() };
+            *log = Log::unusable(half);
+            return true;
         }
-        let left = self.is_marked(half);
-        let open = !left && self.chip.programmed_bits(frame, slot) == 0;
-        Scan { newest, free: open.then_some(frame), damaged: left }
+        let is_left = self.is_marked(half);
+        if !is_left && self.chip.programmed_bits(frame, slot) == 0 {
+            log.free = frame;
+        }
+        is_left
     }
 
     /// Adds bytes to the frame, and programs each piece as it fills, and the last.
-    fn push(&mut self, frame: &mut Frame, bytes: &[u8]) -> Result<(), StoreError> {
+    fn push(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
         for &byte in bytes {
-            let place = (frame.next - frame.set.start) % Chip::<F, PAGE>::PIECE;
-            self.page.0[place] = byte;
-            frame.next += 1;
-            if place + 1 == Chip::<F, PAGE>::PIECE || frame.next == frame.set.end + CRC_LEN {
-                let programmed =
-                    self.chip.program(frame.next - place - 1, &mut self.page, place + 1);
-                programmed.inspect_err(|_| self.give_up(frame.half))?;
+            let done = self.next - self.pending.set;
+            let place = done % Chip::<F, PAGE>::PIECE;
+            self.page[place] = byte;
+            self.next += 1;
+            if place + 1 == Chip::<F, PAGE>::PIECE || done + 1 == self.pending.set_len + CRC_LEN {
+                let programmed = self.chip.program(self.next - place - 1, &self.page[..=place]);
+                programmed.inspect_err(|_| self.give_up())?;
             }
         }
         Ok(())
     }
 
     /// After a bad spot in the current half, the next frame goes to the other one.
-    fn give_up(&mut self, half: usize) {
-        self.free = self.free.filter(|_| half != self.half);
+    fn give_up(&mut self) {
+        self.next = NOWHERE;
+        if self.pending.half == self.log.half {
+            self.log.free = NOWHERE;
+        }
     }
-}
 
-fn header(sequence: u32, length: usize) -> [[u8; 4]; 4] {
-    let [magic, sequence, length] = [MAGIC, sequence, length as u32].map(u32::to_le_bytes);
-    let crc = Crc32::new().update([magic, sequence, length].as_flattened());
-    [magic, sequence, length, crc.get().to_le_bytes()]
+    /// How many bytes the frame that is being written still takes.
+    fn missing(&self) -> Option<usize> {
+        (self.next != NOWHERE).then(|| self.pending.set + self.pending.set_len - self.next)
+    }
 }
 
 impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
     fn open(&mut self) -> Result<usize, StoreError> {
-        (self.frame, self.erased, self.verified) = (None, 0, (0, Crc32::new()));
-        let halves = [self.start, self.start + self.half_len];
-        let (first, second) = (self.scan(halves[0]), self.scan(halves[1]));
-        let any_damage = first.damaged || second.damaged;
+        (self.next, self.erased, self.verified) = (NOWHERE, 0, UNVERIFIED);
+        let (mut first, mut second) =
+            (Log::unusable(self.start), Log::unusable(self.start + self.half_len));
+        let damaged = [self.scan(&mut first), self.scan(&mut second)];
         // With no set in either half, prefer one that needs no erase.
-        let rank = |scan: &Scan| {
-            (scan.newest.as_ref().map(|(sequence, _)| *sequence), scan.free.is_some())
+        let is_second = if first.sequence == second.sequence {
+            first.free == NOWHERE && second.free != NOWHERE
+        } else {
+            first.sequence < second.sequence
         };
-        let (half, scan) =
-            if rank(&second) > rank(&first) { (halves[1], second) } else { (halves[0], first) };
-        (self.half, self.free, self.set) = (half, scan.free, 0..0);
-        match scan.newest {
-            // Beside a set that is still current, damage in the other half is an erase cut short.
-            Some((_, set)) if !scan.damaged => self.set = set,
-            _ if any_damage => return Err(StoreError::Damaged),
-            _ => {}
+        self.log = *if is_second { &second } else { &first };
+        // Beside a set that is still current, damage in the other half is an erase cut short.
+        if damaged[usize::from(is_second)]
+            || self.log.set == NOWHERE && damaged[usize::from(!is_second)]
+        {
+            self.log.set_len = 0;
+            return Err(StoreError::Damaged);
         }
-        Ok(self.set.len())
+        Ok(self.log.set_len)
     }
 
     fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
-        if offset.saturating_add(bytes.len()) > self.set.len() {
+        if offset.saturating_add(bytes.len()) > self.log.set_len {
             return Err(StoreError::Damaged);
         }
-        self.chip.read(self.set.start + offset, bytes)
+        self.chip.read(self.log.set + offset, bytes)
     }
 
     fn verify(&mut self) -> nb::Result<(), StoreError> {
-        let (done, mut crc) = core::mem::take(&mut self.verified);
-        let rest = (self.set.len() + CRC_LEN).saturating_sub(done);
-        let length = rest.min(VERIFY_PIECE);
-        self.chip.visit(self.set.start + done, length, &mut |piece| crc = crc.update(piece))?;
-        if length < rest {
-            self.verified = (done + length, crc);
-            return Err(nb::Error::WouldBlock);
+        let (done, mut crc) = core::mem::replace(&mut self.verified, UNVERIFIED);
+        let rest = (self.log.set_len + CRC_LEN).saturating_sub(done);
+        if self.chip.survey(self.log.set + done, rest.min(VERIFY_PIECE), Some(&mut crc))
+            == UNREADABLE
+        {
+            Err(StoreError::Medium.into())
+        } else if rest > VERIFY_PIECE {
+            self.verified = (done + VERIFY_PIECE, crc);
+            Err(nb::Error::WouldBlock)
+        } else if crc == Crc32::RESIDUE {
+            Ok(())
+        } else {
+            Err(StoreError::Damaged.into())
         }
-        if crc.get() == CRC_RESIDUE { Ok(()) } else { Err(StoreError::Damaged.into()) }
     }
 
-    fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
-        self.frame = None;
+    fn begin(&mut self, set_len: usize) -> nb::Result<(), StoreError> {
+        self.next = NOWHERE;
         let erased = core::mem::take(&mut self.erased);
-        let other = self.other(self.half);
-        let (half, start) = match self.free.filter(|&start| self.fits(self.half, start, length)) {
-            Some(start) => (self.half, start),
-            None if !self.fits(other, other + Self::MARK, length) => {
+        let Log { mut half, free: mut frame, .. } = self.log;
+        if frame != NOWHERE && self.fits(half, frame, set_len) {
+            self.log.free += Self::frame_len(set_len);
+        } else {
+            half = if half == self.start { half + self.half_len } else { self.start };
+            frame = half + Self::MARK;
+            if !self.fits(half, frame, set_len) {
                 return Err(StoreError::Full.into());
-            }
-            None if erased == self.half_len => (other, other + Self::MARK),
-            None if !self.erase_allowed => return Err(StoreError::EraseForbidden.into()),
-            None => {
-                self.chip.erase_sector(other + erased)?;
+            } else if erased < self.half_len {
+                self.is_erase_allowed.then_some(()).ok_or(StoreError::EraseForbidden)?;
+                self.chip.erase_sector(half + erased)?;
                 self.erased = erased + F::ERASE_SIZE;
                 return Err(nb::Error::WouldBlock);
             }
-        };
-        if half == self.half {
-            self.free = Some(start + Self::frame_len(length));
         }
         self.sequence = self.sequence.saturating_add(1);
-        let programmed =
-            self.chip.program_short(start, header(self.sequence, length).as_flattened());
-        programmed.inspect_err(|_| self.give_up(half))?;
-        let next = start + Self::HEADER;
-        self.frame = Some(Frame { half, set: next..next + length, next, crc: Crc32::new() });
-        Ok(())
+        let (set, free) = (frame + Self::HEADER, frame + Self::frame_len(set_len));
+        self.pending = Log { half, free, set, set_len, sequence: self.sequence };
+        (self.next, self.crc) = (set, AFTER_HEADER);
+        let mut header =
+            [MAGIC, self.sequence.to_le_bytes(), (set_len as u32).to_le_bytes(), [0; 4]];
+        header[3] = Crc32::new().update(header[..3].as_flattened()).get().to_le_bytes();
+        Ok(self.chip.program(frame, header.as_flattened()).inspect_err(|_| self.give_up())?)
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
-        let frame = self.frame.take().filter(|frame| bytes.len() <= frame.set.end - frame.next);
-        let mut frame = frame.ok_or(StoreError::Full)?;
-        frame.crc = frame.crc.update(bytes);
-        self.push(&mut frame, bytes)?;
-        self.frame = Some(frame);
-        Ok(())
+        if self.missing().is_none_or(|missing| missing < bytes.len()) {
+            self.next = NOWHERE;
+            return Err(StoreError::Full);
+        }
+        self.crc = self.crc.update(bytes);
+        self.push(bytes)
     }
 
     fn commit(&mut self) -> nb::Result<(), StoreError> {
-        let frame = self.frame.take().filter(|frame| frame.next == frame.set.end);
-        let mut frame = frame.ok_or(StoreError::Damaged)?;
-        let checksum = frame.crc.get().to_le_bytes();
-        self.push(&mut frame, &checksum)?;
+        let pushed = match self.missing() {
+            Some(0) => self.push(&self.crc.get().to_le_bytes()),
+            _ => Err(StoreError::Damaged),
+        };
+        self.next = NOWHERE;
+        pushed?;
         // The set is complete. Marks only help to tell later damage from a power cut, so one that
         // fails does not fail the save.
-        let seal = Chip::<F, PAGE>::padded(frame.next);
-        let _ = self.chip.program_short(seal, &MARK);
-        if frame.half != self.half {
-            let _ = self.chip.program_short(self.half, &MARK);
+        let _ = self.chip.program(self.pending.free - Self::MARK, &MARK);
+        if self.pending.half != self.log.half {
+            let _ = self.chip.program(self.log.half, &MARK);
         }
-        (self.half, self.free, self.set) = (frame.half, Some(seal + Self::MARK), frame.set);
+        self.log = self.pending;
         Ok(())
     }
 }

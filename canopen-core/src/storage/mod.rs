@@ -38,6 +38,7 @@ mod crc;
 mod engine;
 mod flash;
 mod format;
+mod job;
 mod load;
 mod objects;
 mod ram_flash;

@@ -37,14 +37,15 @@ impl Command {
         self.0 < 4
     }
 
-    pub(super) const fn covers<D: ObjectDictionary>(self, index: u16) -> bool {
+    /// A bit for each 0x1000 indices that it covers.
+    pub(super) const fn covered<D: ObjectDictionary>(self) -> u16 {
         let has_fourth = const { D::TABLE.declared_default(0x1010, 4).is_some() };
         match self.0 % 4 {
-            0 => true,
-            1 => matches!(index, 0x1000..0x2000),
-            2 if has_fourth => matches!(index, 0x6000..0xA000),
-            2 => matches!(index, 0x2000..0xA000),
-            _ => matches!(index, 0x2000..0x6000),
+            0 => u16::MAX,
+            1 => 0x0002,
+            2 if has_fourth => 0x03C0,
+            2 => 0x03FC,
+            _ => 0x003C,
         }
     }
 }
@@ -54,6 +55,8 @@ impl Command {
 pub(super) struct Unsaved(Option<(u16, u16)>);
 
 impl Unsaved {
+    pub(super) const NONE: Self = Self(None);
+
     pub(super) const fn any(self) -> bool {
         self.0.is_some()
     }
@@ -131,18 +134,18 @@ impl StorageObjects {
         self.save.attached
     }
 
-    fn slots(&mut self) -> impl Iterator<Item = &mut Deferred<u32>> {
-        self.save.slots().into_iter().chain(self.restore.slots())
+    #[inline(never)]
+    fn slot(&mut self, command: Command) -> &mut Deferred<u32> {
+        if command.saves() { self.save.slot(command) } else { self.restore.slot(command) }
     }
 
     pub(super) fn take_command(&mut self) -> Option<Command> {
-        let number = self.slots().position(|slot| slot.take_request().is_some())?;
-        Some(Command(number as u8))
+        (0..8).map(Command).find(|&command| self.slot(command).take_request().is_some())
     }
 
-    /// Answers the command that was taken, if any was.
-    pub(super) fn complete(&mut self, result: Result<(), AbortCode>) {
-        self.slots().for_each(|slot| slot.complete(result));
+    /// Answers a command that was taken.
+    pub(super) fn complete(&mut self, command: Command, result: Result<(), AbortCode>) {
+        self.slot(command).complete(result);
     }
 }
 
@@ -162,13 +165,13 @@ struct Commands<const SIGNATURE: u32> {
 }
 
 impl<const SIGNATURE: u32> Commands<SIGNATURE> {
-    fn slots(&mut self) -> [&mut Deferred<u32>; 4] {
-        [
-            &mut self.all_parameters,
-            &mut self.communication_parameters,
-            &mut self.application_parameters,
-            &mut self.manufacturer_parameters,
-        ]
+    fn slot(&mut self, command: Command) -> &mut Deferred<u32> {
+        match command.0 % 4 {
+            0 => &mut self.all_parameters,
+            1 => &mut self.communication_parameters,
+            2 => &mut self.application_parameters,
+            _ => &mut self.manufacturer_parameters,
+        }
     }
 
     /// Bit 0: the device does it on command.

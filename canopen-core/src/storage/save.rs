@@ -7,12 +7,12 @@
 
 use super::{
     Crc32, Store, StoreError,
-    format::{self, PREAMBLE_LEN, Preamble, Record},
-    objects::{Command, Unsaved},
+    format::{self, HEADER_LEN, PREAMBLE_LEN, Preamble, Record, STRINGS},
+    objects::Unsaved,
 };
 use crate::{
     ObjectDictionary, bytes,
-    od::{Entry, Table},
+    od::{Entry, plumbing::flag},
 };
 
 /// The most bytes of a step.
@@ -21,232 +21,246 @@ const PINNED: usize = 32;
 /// A COB-ID's bits for "invalid" and "no RTR", which do not change its CAN-ID.
 const COB_ID_FLAGS: u64 = 0xC000_0000;
 
-/// The first stored entry whose key is `from` or higher.
-#[inline(never)]
-pub(super) fn stored_entry(table: &'static Table, from: u32) -> Option<Entry> {
-    for object in table.objects_from(u16::try_from(from >> 8).ok()?) {
-        let first = if u32::from(object.index()) == from >> 8 { from as u8 } else { 0 };
-        for sub_index in u16::from(first)..u16::from(object.highest_sub_index()) + 1 {
-            match object.entry(sub_index as u8) {
-                Ok(entry) if entry.is_persistent() && !entry.is_streamed() => return Some(entry),
-                _ => {}
-            }
-        }
-    }
-    None
-}
-
 /// What a new set is made of.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Plan {
-    pub(super) command: Option<Command>,
+    /// A bit for each 0x1000 indices that the command covers; none without a command.
+    pub(super) covered: u16,
+    /// Whether those are saved, and not dropped for their defaults.
+    pub(super) saves: bool,
+    pub(super) node_id: u8,
     pub(super) unsaved: Unsaved,
     pub(super) preamble: Preamble,
     pub(super) old_len: usize,
-    pub(super) node_id: u8,
 }
 
 impl Plan {
-    /// Whether the new set gets the entry's present value.
-    fn takes<D: ObjectDictionary>(&self, entry: Entry) -> bool {
-        match self.command {
-            Some(command) if command.covers::<D>(entry.index()) => command.saves(),
-            _ => self.unsaved.contains(entry),
-        }
+    pub(super) const NONE: Self = Self {
+        covered: 0,
+        saves: false,
+        node_id: 0,
+        unsaved: Unsaved::NONE,
+        preamble: Preamble([0; _]),
+        old_len: 0,
+    };
+
+    fn covers(&self, index: u16) -> bool {
+        self.covered >> (index >> 12) & 1 != 0
+    }
+
+    /// Whether the new set gets the present value of an entry that is stored.
+    fn takes<D: ObjectDictionary>(&self, entry: &Entry) -> bool {
+        !entry.is_stream_of::<D>()
+            && if self.covers(entry.index()) {
+                self.saves
+            } else {
+                (const { D::TABLE.has_autosave() }) && self.unsaved.contains(*entry)
+            }
     }
 }
 
 /// One making of the new set.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(super) struct Pass {
-    /// The next stored entry of the dictionary, and the next record of the old set.
-    entry: Option<Entry>,
-    old: usize,
-    part: Part,
+    /// The bank of the entry that is next. Between records it is 0, and there is no `string`.
+    bank: u8,
+    is_pinned: bool,
     /// Bytes so far, and the checksum of those that are not pinned.
     pub(super) length: usize,
     pub(super) crc: Crc32,
-    pins: Option<[u8; PINNED]>,
+    /// The next stored entry of the dictionary.
+    entry: Option<Entry>,
+    /// The next byte of the old set, and up to where it is copied.
+    old: usize,
+    old_end: usize,
+    /// How much of a string is done, and its size.
+    string: (u32, u32),
     pins_used: usize,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Part {
-    Preamble,
-    /// Between two records.
-    Next,
-    /// Copying the old set up to `end`.
-    Old {
-        end: usize,
-    },
-    Number {
-        bank: u8,
-        relative: bool,
-    },
-    StringHeader {
-        bank: u8,
-    },
-    String {
-        bank: u8,
-        done: u32,
-        size: u32,
-    },
-}
-
-/// How many bytes of the pins the entry takes, if it is pinned and there is room.
-fn pin_size(entry: Entry, used: usize) -> Option<usize> {
-    let lively = entry.is_rpdo_mappable() || !entry.is_writable();
-    let plain = entry.banks() == 1 && !entry.follows_node_id();
-    entry.data_type().size().filter(|size| lively && plain && used + size <= PINNED)
-}
-
-fn read_number<D: ObjectDictionary>(entry: Entry, dictionary: &mut D) -> Result<u64, StoreError> {
-    entry.read_to_store(dictionary).ok_or(StoreError::Unsteady)
+    pins: [u8; PINNED],
 }
 
 impl Pass {
-    pub(super) fn first(table: &'static Table) -> Self {
-        Self {
-            entry: stored_entry(table, 0),
-            old: PREAMBLE_LEN,
-            part: Part::Preamble,
-            length: 0,
-            crc: Crc32::new(),
-            pins: None,
-            pins_used: 0,
-        }
-    }
+    pub(super) const START: Self = Self {
+        bank: 0,
+        is_pinned: false,
+        length: 0,
+        crc: Crc32::new(),
+        entry: None,
+        old: 0,
+        old_end: 0,
+        string: (0, 0),
+        pins_used: 0,
+        pins: [0; _],
+    };
 
-    pub(super) fn second<D: ObjectDictionary>(
-        plan: &Plan,
-        dictionary: &mut D,
-    ) -> Result<Self, StoreError> {
-        let (mut pins, mut used) = ([0; PINNED], 0);
-        for entry in D::TABLE.objects().flat_map(|object| object.entries()) {
-            if entry.is_persistent()
-                && let Some(size) = pin_size(entry, used)
-                && plan.takes::<D>(entry)
-            {
-                let word = read_number(entry.in_bank(0), dictionary)?.to_le_bytes();
-                bytes::copy(&word, pins.get_mut(used..).unwrap_or_default());
-                used += size;
-            }
-        }
-        Ok(Self { pins: Some(pins), ..Self::first(D::TABLE) })
-    }
-
-    /// The next bytes of the set, which may be none for now; `None` at its end.
-    #[inline(never)]
-    pub(super) fn step<'a, D: ObjectDictionary>(
+    /// Starts the second pass.
+    pub(super) fn pin<D: ObjectDictionary>(
         &mut self,
         plan: &Plan,
         dictionary: &mut D,
-        store: &mut impl Store,
-        piece: &'a mut [u8; PIECE],
-    ) -> Result<Option<&'a [u8]>, StoreError> {
-        let mut pinned = false;
-        let length = match (self.part, self.entry) {
-            (Part::Preamble, _) => {
-                self.part = Part::Next;
-                bytes::copy(&plan.preamble.to_bytes(), piece)
+    ) -> Result<(), StoreError> {
+        *self = Self::START;
+        loop {
+            D::TABLE.advance(&mut self.entry, flag::PERSIST);
+            let Some(entry) = self.entry else { break };
+            if plan.takes::<D>(&entry)
+                && let Some(pin) = self.next_pin::<D>(&entry)
+            {
+                bytes::copy(
+                    &read_number(&entry.in_bank_of::<D>(0), dictionary)?.to_le_bytes(),
+                    pin,
+                );
             }
-            (Part::Old { end }, _) => {
-                let length = (end - self.old).min(PIECE);
-                store.read(self.old, bytes::head(piece, length))?;
-                self.old += length;
-                self.part = if self.old < end { self.part } else { Part::Next };
-                length
-            }
-            (Part::Number { bank, relative }, Some(entry)) => {
-                let raw = read_number(entry.in_bank(bank), dictionary)?;
-                let raw = raw.wrapping_sub(if relative { plan.node_id.into() } else { 0 });
-                bytes::copy(&raw.to_le_bytes(), piece);
-                if let Some(size) = pin_size(entry, self.pins_used) {
-                    let pins = self.pins.as_ref().and_then(|pins| pins.get(self.pins_used..));
-                    bytes::copy(pins.unwrap_or_default(), piece);
-                    (self.pins_used, pinned) = (self.pins_used + size, true);
-                }
-                self.end_bank(entry, bank, Part::Number { bank: bank + 1, relative });
-                entry.data_type().width()
-            }
-            (Part::StringHeader { bank }, Some(entry)) => {
-                let size =
-                    entry.in_bank(bank).size(dictionary).map_err(|_| StoreError::Unsteady)?;
-                self.part = Part::String { bank, done: 0, size };
-                let length = bytes::copy(&format::header(entry, false, bank), piece);
-                length
-                    + bytes::copy(&size.to_le_bytes(), piece.get_mut(length..).unwrap_or_default())
-            }
-            (Part::String { bank, done, size }, Some(entry)) => {
-                let length = ((size - done) as usize).min(PIECE);
-                if entry.in_bank(bank).read(dictionary, done, bytes::head(piece, length))
-                    != Ok(length)
-                {
-                    return Err(StoreError::Unsteady);
-                }
-                self.part = Part::String { bank, done: done + length as u32, size };
-                if done + length as u32 == size {
-                    self.end_bank(entry, bank, Part::StringHeader { bank: bank + 1 });
-                }
-                length
-            }
-            (_, None) if self.old >= plan.old_len => return Ok(None),
-            _ => self.choose(plan, dictionary, store, piece)?,
-        };
-        let bytes = bytes::head(piece, length);
-        self.length += bytes.len();
-        self.crc = if pinned { self.crc } else { self.crc.update(bytes) };
-        Ok(Some(bytes))
+        }
+        (self.is_pinned, self.pins_used) = (true, 0);
+        Ok(())
     }
 
-    /// Begins or passes over the old record or the entry, whichever has the lower key.
-    fn choose<D: ObjectDictionary>(
+    /// The entry's place among the pins, if it is pinned and there is room.
+    fn next_pin<D: ObjectDictionary>(&mut self, entry: &Entry) -> Option<&mut [u8]> {
+        let size = entry.data_type().size()?;
+        let has_lively = const {
+            let received = D::TABLE.types_with(flag::PERSIST | flag::RPDO, 0);
+            received | D::TABLE.types_with(flag::PERSIST, flag::WRITE) != 0
+        };
+        let is_lively = has_lively && (entry.is_rpdo_mappable() || !entry.is_writable());
+        (is_lively && entry.banks_in::<D>() == 1 && !entry.follows_node_id()).then_some(())?;
+        let pin = self.pins.get_mut(self.pins_used..self.pins_used + size)?;
+        self.pins_used += size;
+        Some(pin)
+    }
+
+    pub(super) fn has_ended(&self, plan: &Plan) -> bool {
+        self.length > 0 && self.entry.is_none() && self.old >= plan.old_len
+    }
+
+    /// Makes the next bytes of the set, and returns how many. There may be none for now.
+    pub(super) fn step<D: ObjectDictionary>(
         &mut self,
         plan: &Plan,
         dictionary: &mut D,
         store: &mut impl Store,
         piece: &mut [u8; PIECE],
     ) -> Result<usize, StoreError> {
-        if let Some(entry) = self.entry.filter(|&entry| !plan.takes::<D>(entry)) {
-            self.pass_entry(entry);
-            return Ok(0);
+        let pins_used = self.pins_used;
+        let length = if self.length == 0 {
+            D::TABLE.advance(&mut self.entry, flag::PERSIST);
+            self.old = PREAMBLE_LEN;
+            bytes::copy(&plan.preamble.0, piece)
+        } else if self.old < self.old_end {
+            let old = bytes::head(piece, self.old_end - self.old);
+            store.read(self.old, old)?;
+            self.old += old.len();
+            old.len()
+        } else if let Some(entry) = self.choose::<D>(plan, store)? {
+            if const { format::stores::<D>(STRINGS) } && entry.data_type().size().is_none() {
+                self.string(&entry, dictionary, piece)?
+            } else {
+                self.number(&entry, plan, dictionary, piece)?
+            }
+        } else {
+            0
+        };
+        self.length += length;
+        if self.pins_used == pins_used {
+            self.crc = self.crc.update(bytes::head(piece, length));
         }
-        let key = self.entry.map_or(u32::MAX, format::key);
-        if self.old < plan.old_len {
-            let record = Record::read(store, self.old, plan.old_len)?;
-            let commanded = plan.command.is_some_and(|command| command.covers::<D>(record.index));
-            if record.key() <= key {
-                if record.key() == key || commanded {
-                    self.old = record.values.end;
-                } else {
-                    self.part = Part::Old { end: record.values.end };
+        Ok(length)
+    }
+
+    /// The entry, if its turn has come. Otherwise it deals with what comes before it, or passes
+    /// it over.
+    fn choose<D: ObjectDictionary>(
+        &mut self,
+        plan: &Plan,
+        store: &mut impl Store,
+    ) -> Result<Option<Entry>, StoreError> {
+        if self.entry.is_some_and(|entry| !plan.takes::<D>(&entry)) {
+            D::TABLE.advance(&mut self.entry, flag::PERSIST);
+            return Ok(None);
+        }
+        let is_in_string = const { format::stores::<D>(STRINGS) } && self.string.0 != self.string.1;
+        let is_between_records = !(is_in_string || const { D::TABLE.has_banks() } && self.bank > 0);
+        if is_between_records && self.old < plan.old_len {
+            let (key, mut record) =
+                (self.entry.as_ref().map_or(u32::MAX, format::key), Record::before(self.old));
+            record.read_next(store, plan.old_len)?;
+            if record.key <= key {
+                self.old_end = record.end;
+                if record.key == key || plan.covers(record.index()) {
+                    self.old = record.end;
                 }
-                return Ok(0);
+                return Ok(None);
             }
         }
-        let Some(entry) = self.entry else { return Ok(0) };
-        if entry.data_type().size().is_none() {
-            self.part = Part::StringHeader { bank: 0 };
-            return Ok(0);
-        }
+        Ok(self.entry)
+    }
+
+    fn number<D: ObjectDictionary>(
+        &mut self,
+        entry: &Entry,
+        plan: &Plan,
+        dictionary: &mut D,
+        piece: &mut [u8; PIECE],
+    ) -> Result<usize, StoreError> {
+        let (banks, mut raw) =
+            (entry.banks_in::<D>(), read_number(&entry.in_bank_of::<D>(self.bank), dictionary)?);
         let relative = entry.follows_node_id()
-            && entry.banks() == 1
-            && (read_number(entry, dictionary)? ^ entry.default_raw(plan.node_id)) & !COB_ID_FLAGS
-                == 0;
-        self.part = Part::Number { bank: 0, relative };
-        Ok(bytes::copy(&format::header(entry, relative, entry.banks()), piece))
+            && banks == 1
+            && (raw ^ entry.default_raw(plan.node_id)) & !COB_ID_FLAGS == 0;
+        if relative {
+            raw = raw.wrapping_sub(plan.node_id.into());
+        }
+        let is_pinned = self.is_pinned;
+        if let (Some(pin), true) = (self.next_pin::<D>(entry), is_pinned) {
+            raw = bytes::to_word(pin);
+        }
+        let start = if banks == 1 || self.bank == 0 { HEADER_LEN } else { 0 };
+        piece[..HEADER_LEN].copy_from_slice(&format::header(entry, relative, banks));
+        piece[start..][..8].copy_from_slice(&raw.to_le_bytes());
+        self.end_bank::<D>(entry);
+        Ok(start + entry.data_type().width())
     }
 
-    fn end_bank(&mut self, entry: Entry, bank: u8, next_bank: Part) {
-        if bank + 1 < entry.banks() {
-            self.part = next_bank;
+    fn string<D: ObjectDictionary>(
+        &mut self,
+        entry: &Entry,
+        dictionary: &mut D,
+        piece: &mut [u8; PIECE],
+    ) -> Result<usize, StoreError> {
+        let (banked, (done, size)) = (entry.in_bank_of::<D>(self.bank), &mut self.string);
+        let length = if done == size {
+            (*done, *size) = (0, banked.size(dictionary).map_err(|_| StoreError::Unsteady)?);
+            piece[..HEADER_LEN].copy_from_slice(&format::header(entry, false, self.bank));
+            piece[HEADER_LEN..][..4].copy_from_slice(&size.to_le_bytes());
+            HEADER_LEN + 4
         } else {
-            self.pass_entry(entry);
+            let piece = bytes::head(piece, (*size - *done) as usize);
+            if banked.read(dictionary, *done, piece) != Ok(piece.len()) {
+                return Err(StoreError::Unsteady);
+            }
+            *done += piece.len() as u32;
+            piece.len()
+        };
+        if done == size {
+            self.end_bank::<D>(entry);
+        }
+        Ok(length)
+    }
+
+    fn end_bank<D: ObjectDictionary>(&mut self, entry: &Entry) {
+        if const { D::TABLE.has_banks() } && self.bank + 1 < entry.banks() {
+            self.bank += 1;
+        } else {
+            self.bank = 0;
+            D::TABLE.advance(&mut self.entry, flag::PERSIST);
         }
     }
+}
 
-    fn pass_entry(&mut self, entry: Entry) {
-        self.entry = stored_entry(entry.table, format::key(entry) + 1);
-        self.part = Part::Next;
-    }
+#[inline(always)]
+fn read_number<D: ObjectDictionary>(entry: &Entry, dictionary: &mut D) -> Result<u64, StoreError> {
+    let mut raw = 0;
+    entry.read_to_store(dictionary, &mut raw).map(|()| raw).map_err(|_| StoreError::Unsteady)
 }

@@ -71,7 +71,7 @@ pub enum StoreError {
     Medium,
     /// The set does not fit the medium.
     Full,
-    /// The write needs an erase, which is [not allowed](super::FlashStore::allow_erase) now.
+    /// The write needs an erase, which is [not allowed](super::FlashStore::set_erase_allowed) now.
     EraseForbidden,
     /// Parameters kept changing while they were saved.
     Unsteady,

@@ -4,7 +4,7 @@ use crate::{
     ObjectDictionary,
     can::{NmtState, Node, lss::LssStoreError, node::due},
     od::Area,
-    parts,
+    parts::{self, has},
     storage::{Storage, StorageEvent, Store},
 };
 
@@ -31,7 +31,8 @@ impl<D: ObjectDictionary> Node<D> {
             self.initialise(Area::Communication);
             storage.load(&mut self.dictionary, opened)
         }?;
-        if let Some(result) = storage.take_lss_result()
+        if (has!(D, Lss) || has!(D, NodeSettings))
+            && let Some(result) = storage.take_lss_result()
             && !self.end_node_settings_store()
         {
             self.complete_lss_store(result.map_err(|_| LssStoreError::Medium));

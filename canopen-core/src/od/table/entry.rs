@@ -160,10 +160,14 @@ impl Entry {
         if const { D::TABLE.has_banks() } { self.in_bank(bank) } else { self }
     }
 
-    /// The next entry of the table.
-    #[inline]
-    pub(crate) fn following(&self) -> Option<Self> {
-        self.table.entry_at(self.row.into(), usize::from(self.sub_index()) + 1, true)
+    /// Visits the entry in each bank, which is no loop in a dictionary without banks.
+    #[inline(always)]
+    pub(crate) fn for_each_bank<D: ObjectDictionary>(&self, mut visit: impl FnMut(&Self)) {
+        if const { D::TABLE.has_banks() } {
+            (0..self.banks()).for_each(|bank| visit(&self.in_bank(bank)));
+        } else {
+            visit(self);
+        }
     }
 
     /// Its place among all sub-indices of the table.

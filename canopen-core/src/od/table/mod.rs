@@ -159,14 +159,21 @@ impl Table {
 
     /// Whether any entry is streamed, for use in constants that remove the code for streams.
     pub const fn has_streams(&self) -> bool {
-        let mut specs = self.specs;
+        self.types_with(flag::STREAM, 0) != 0
+    }
+
+    /// A bit for each data type, by its code, that an entry has with `all` flags and `none`.
+    pub(crate) const fn types_with(&self, all: u32, none: u32) -> u32 {
+        let (mut types, mut specs) = (0, self.specs);
         while let [spec, rest @ ..] = specs {
-            if spec.flags & flag::STREAM != 0 {
-                return true;
-            }
+            types |= ((spec.flags & (all | none) == all) as u32) << spec.data_type.code();
             specs = rest;
         }
-        false
+        types
+    }
+
+    pub(crate) const fn has_autosave(&self) -> bool {
+        self.types_with(flag::AUTOSAVE, 0) != 0
     }
 
     /// Whether any entry has several banks.
@@ -246,10 +253,17 @@ impl Table {
         }
     }
 
-    /// Where a walk with [`Entry::following`] starts.
-    #[inline]
-    pub(crate) fn first_entry(&'static self) -> Option<Entry> {
-        self.entry_at(0, 0, true)
+    /// Moves to the next entry, or from `None` to the first, that has any of `flags`.
+    #[inline(never)]
+    pub(crate) fn advance(&'static self, entry: &mut Option<Entry>, flags: u32) {
+        loop {
+            let (row, sub_index) = entry
+                .map_or((0, 0), |entry| (entry.row.into(), usize::from(entry.sub_index()) + 1));
+            *entry = self.entry_at(row, sub_index, true);
+            if entry.is_none_or(|entry| entry.has(flags)) {
+                break;
+            }
+        }
     }
 
     #[inline]

@@ -101,7 +101,7 @@ fn a_save_is_answered_when_it_is_done_and_the_node_works_meanwhile() {
 fn a_save_that_fails_is_aborted() {
     let mut stored = Stored::new();
     stored.storage = Storage::new(FlashStore::new(RamFlash::new(vec![0; 8192]), 0..8192).unwrap());
-    stored.storage.store_mut().allow_erase(false);
+    stored.storage.store_mut().set_erase_allowed(false);
     assert_eq!(stored.send(SAVE_ALL), ["581#8010100122000008"]);
 }
 

@@ -193,7 +193,7 @@ fn a_cut_at_any_byte_leaves_the_old_set_or_the_new() {
 }
 
 /// The set after a restore of all defaults has four bytes, and the CRC-32 of four erased bytes
-/// reads as erased.
+/// alone reads as erased.
 #[test]
 fn a_set_of_any_length_that_was_only_begun_does_not_count() {
     for length in 1..40 {
@@ -203,6 +203,19 @@ fn a_set_of_any_length_that_was_only_begun_does_not_count() {
         store.open().unwrap();
         nb::block!(store.begin(length)).unwrap();
         assert_eq!(load(&mut flash.power_up()).unwrap(), b"old", "{length}");
+    }
+}
+
+#[test]
+fn a_set_that_was_only_begun_is_damage_behind_what_looks_like_a_seal() {
+    for length in 0..40 {
+        let mut flash = Flash::<1, 4, 256>::blank(2);
+        let mut store = flash.power_up();
+        store.open().unwrap();
+        nb::block!(store.begin(length)).unwrap();
+        let seal = 4 + 16 + (length + 4).next_multiple_of(4);
+        flash.cells[seal..seal + 4].fill(0);
+        assert_eq!(load(&mut flash.power_up()), Err(StoreError::Damaged), "{length}");
     }
 }
 
@@ -329,13 +342,13 @@ fn a_worn_cell_fails_the_save_and_moves_the_log() {
 fn refusals_keep_the_set() {
     let mut flash = Flash::<1, 4, 256>::blank(2);
     let mut store = flash.power_up();
-    store.allow_erase(false);
+    store.set_erase_allowed(false);
     save(&mut store, &[1; 228]).unwrap();
     assert_eq!(save(&mut store, &[2; 229]), Err(StoreError::Full));
     assert_eq!(save(&mut store, &[2; 8]), Err(StoreError::EraseForbidden));
     assert_eq!(load(&mut store).unwrap(), [1; 228]);
     assert_eq!(store.read(228, &mut [0]), Err(StoreError::Damaged));
-    store.allow_erase(true);
+    store.set_erase_allowed(true);
     save(&mut store, &[2; 8]).unwrap();
 }
 

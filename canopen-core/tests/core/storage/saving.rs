@@ -195,7 +195,7 @@ fn autosave_stores_its_entry_alone_whatever_follows_the_write() {
 fn autosave_waits_until_the_flash_may_be_erased_and_a_command_does_not() {
     let mut flash = saved(60);
     let (mut device, mut storage, _) = boot::<Device>(&mut flash);
-    storage.store_mut().allow_erase(false);
+    storage.store_mut().set_erase_allowed(false);
     device.hours = 3;
     device.storage.autosave(0x2003);
     assert!((0..100).all(|_| storage.poll(&mut device).is_none()) && !storage.is_busy());
@@ -203,7 +203,7 @@ fn autosave_waits_until_the_flash_may_be_erased_and_a_command_does_not() {
     storage.request_save(Group::All);
     assert_eq!(finish(&mut storage, &mut device), StorageEvent::Failed(StoreError::EraseForbidden));
     assert!((0..100).all(|_| storage.poll(&mut device).is_none()));
-    storage.store_mut().allow_erase(true);
+    storage.store_mut().set_erase_allowed(true);
     assert_eq!(finish(&mut storage, &mut device), StorageEvent::Saved);
     let device = loaded(&mut flash);
     assert_eq!((device.hours, device.groups()), (3, [60; 3]));

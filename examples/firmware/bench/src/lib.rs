@@ -84,7 +84,7 @@ pub fn serve_valve<P: Served>(
     now: canopen_core::Instant,
 ) {
     handover.exchange(node.dictionary_mut());
-    storage.store_mut().allow_erase(!node.dictionary_mut().device().state().is_driving());
+    storage.store_mut().set_erase_allowed(!node.dictionary_mut().device().state().is_driving());
     node.poll_storage(storage);
     node.dictionary_mut().poll_download(&mut Slot);
     let _ = can.poll(node, now);

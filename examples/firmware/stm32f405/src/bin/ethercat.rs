@@ -43,7 +43,7 @@ fn main() -> ! {
     loop {
         let (now, product) = (pace.tick(), subdevice.dictionary_mut());
         control::HANDOVER.exchange(product);
-        storage.store_mut().allow_erase(stm32f405::may_erase(product));
+        storage.store_mut().set_erase_allowed(stm32f405::may_erase(product));
         if let Some(event) = storage.poll(product) {
             defmt::info!("parameters: {}", event);
         }

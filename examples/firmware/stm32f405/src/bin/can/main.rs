@@ -36,7 +36,7 @@ fn main() -> ! {
     loop {
         let now = pace.tick();
         control::HANDOVER.exchange(node.dictionary_mut());
-        storage.store_mut().allow_erase(stm32f405::may_erase(node.dictionary_mut()));
+        storage.store_mut().set_erase_allowed(stm32f405::may_erase(node.dictionary_mut()));
         if let Some(event) = node.poll_storage(&mut storage) {
             defmt::info!("parameters: {}", event);
         }
