@@ -218,7 +218,7 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn run_timers(&mut self, now: Instant) {
         self.clock.now = now;
         if self.due & due::TOUCHED != 0 {
@@ -271,7 +271,7 @@ impl<D: ObjectDictionary> Node<D> {
         self.next_frame()
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn next_frame(&mut self) -> Option<Frame> {
         if self.due & due::BEFORE_TPDO != 0 {
             if self.due & due::START != 0 {

@@ -97,7 +97,8 @@ impl DataType {
     }
 
     /// Bytes in a value, or `None` for strings and domains.
-    #[inline]
+    #[cfg_attr(smallest, inline(always))]
+    #[cfg_attr(not(smallest), inline)]
     pub const fn size(self) -> Option<usize> {
         match self.width() {
             0 => None,
@@ -112,7 +113,8 @@ impl DataType {
     }
 
     /// Whether it is a floating-point number.
-    #[inline]
+    #[cfg_attr(smallest, inline(always))]
+    #[cfg_attr(not(smallest), inline)]
     pub const fn is_float(self) -> bool {
         self.traits() & Class::Float as u8 != 0
     }

@@ -167,7 +167,7 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn apply_rpdos(&mut self, held: D::PdoSet) {
         for number in held.members() {
             if let Some(data) = parts::rpdo(&mut self.dictionary, number).map(|rpdo| rpdo.held) {

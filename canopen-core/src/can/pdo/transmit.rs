@@ -146,7 +146,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// `rpdo` counts from 1.
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
         if !SHORT_CUTS || self.pdos.watches_the_bus {
             self.values_written();
@@ -185,7 +185,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Finds the TPDOs that count SYNCs and are due at this one, and when the next is due.
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn cyclic_tpdos_due(&mut self, counter: u8) -> D::PdoSet {
         let (syncs, mut due, mut soonest) = (self.pdos.syncs, D::PdoSet::default(), u8::MAX);
         for number in 0..Self::TPDOS {

@@ -184,7 +184,7 @@ impl Server {
     }
 
     /// Runs the step that the phase and the last request call for.
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     pub(super) fn resume<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
@@ -211,6 +211,7 @@ impl Server {
         }
     }
 
+    #[cfg_attr(smallest, inline(always))]
     pub(super) fn entry<D: ObjectDictionary>(
         &self,
         od: &D,

@@ -90,6 +90,7 @@ impl<D: ObjectDictionary> Node<D> {
         Some(message(ANSWER_ID, command, argument))
     }
 
+    #[cfg_attr(smallest, inline(never))]
     pub(in crate::can) fn handle_lss(&mut self, frame: &Frame) {
         let mut ours = [0; 4];
         if let Ok(entry) = D::TABLE.entry(0x1018, address_part(frame) + 1) {

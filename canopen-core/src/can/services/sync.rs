@@ -79,7 +79,7 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     pub(in crate::can) fn handle_sync(&mut self, frame: &Frame) {
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         if frame.dlc() != usize::from(sync.overflow != 0) {
@@ -92,7 +92,7 @@ impl<D: ObjectDictionary> Node<D> {
         self.synchronise(frame.word() as u8);
     }
 
-    #[inline(never)]
+    #[cfg_attr(not(smallest), inline(never))]
     fn watch_sync(&mut self) {
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         if sync.window != 0 {
