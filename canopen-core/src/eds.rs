@@ -7,7 +7,7 @@ use core::{
 
 use crate::{
     can::BitRate,
-    od::{Access, Bus, DataType, Entry, Object, ObjectCode, ObjectDictionary},
+    od::{Access, DataType, Entry, Fieldbus, Object, ObjectCode, ObjectDictionary},
     parts::{self, has},
 };
 
@@ -24,7 +24,7 @@ use crate::{
 ///     temperature: i16,
 /// }
 ///
-/// let eds = Eds::<Sensor>::new().vendor_name("Example").to_string();
+/// let eds = Eds::<Sensor>::new().with_vendor_name("Example").to_string();
 /// assert!(eds.contains("[2000]\nParameterName=Temperature\n"));
 /// ```
 pub struct Eds<'a, D> {
@@ -66,30 +66,30 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
 
     /// Sets the name that the file calls itself by.
     #[must_use]
-    pub const fn file_name(self, file_name: &'a str) -> Self {
+    pub const fn with_file_name(self, file_name: &'a str) -> Self {
         Self { file_name, ..self }
     }
 
     /// Sets the maker's name.
     #[must_use]
-    pub const fn vendor_name(self, vendor_name: &'a str) -> Self {
+    pub const fn with_vendor_name(self, vendor_name: &'a str) -> Self {
         Self { vendor_name, ..self }
     }
 
     /// Sets the order code.
     #[must_use]
-    pub const fn order_code(self, order_code: &'a str) -> Self {
+    pub const fn with_order_code(self, order_code: &'a str) -> Self {
         Self { order_code, ..self }
     }
 
     /// Sets the bit rates that the device supports, if they are not all from 10 kbit/s to 1 Mbit/s.
     #[must_use]
-    pub const fn bit_rates(self, bit_rates: &'a [BitRate]) -> Self {
+    pub const fn with_bit_rates(self, bit_rates: &'a [BitRate]) -> Self {
         Self { bit_rates, ..self }
     }
 
     fn objects() -> impl Iterator<Item = Object> + Clone {
-        D::TABLE.objects().filter(|object| object.is_on(Bus::Can))
+        D::TABLE.objects().filter(|object| object.is_on(Fieldbus::Can))
     }
 
     fn write_device(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -150,7 +150,7 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
         let (index, code) = (object.index(), object.code());
         writeln!(f, "\n[{index:04X}]\nParameterName={}", Line(D::NAMES.object(object)))?;
         writeln!(f, "ObjectType=0x{:X}", code as u8)?;
-        let entries = object.entries().filter(|entry| entry.is_on(Bus::Can));
+        let entries = object.entries().filter(|entry| entry.is_on(Fieldbus::Can));
         if code != ObjectCode::Var {
             writeln!(f, "SubNumber={}", entries.clone().count())?;
         }

@@ -18,8 +18,14 @@ mod time;
 
 pub use abort::AbortCode;
 pub use eds::Eds;
+/// The traits of CAN drivers, which an [`Adapter`](can::Adapter) takes.
+pub use embedded_can;
+/// The traits of flash drivers, which a [`FlashStore`](storage::FlashStore) takes.
+pub use embedded_storage;
 /// The strings and vectors that entries are made of.
 pub use heapless;
+/// The results of a [`Store`](storage::Store) and a [`ProgramSink`](program::ProgramSink).
+pub use nb;
 pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
 

@@ -33,7 +33,16 @@ impl Instant {
 }
 
 /// A span of time in microseconds. Cheaper on a microcontroller than [`core::time::Duration`],
-/// to and from which it converts.
+/// to and from which it converts. Its arithmetic saturates.
+///
+/// ```
+/// use canopen_core::{Duration, Instant};
+///
+/// let (second, step) = (Duration::from_secs(1), Duration::from_millis(20));
+/// assert_eq!((second + step).as_millis(), 1020);
+/// assert_eq!(step - second, Duration::ZERO);
+/// assert_eq!(Instant::from_millis(50) - step, Instant::from_millis(30));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -51,6 +60,16 @@ impl Duration {
     /// A span of this many milliseconds.
     pub const fn from_millis(millis: u32) -> Self {
         Self(millis as u64 * 1000)
+    }
+
+    /// A span of this many seconds.
+    pub const fn from_secs(seconds: u32) -> Self {
+        Self(seconds as u64 * 1_000_000)
+    }
+
+    /// The span in whole milliseconds.
+    pub const fn as_millis(self) -> u64 {
+        self.0 / 1000
     }
 
     /// The span in microseconds.
@@ -84,6 +103,33 @@ impl AddAssign<Duration> for Instant {
     #[inline]
     fn add_assign(&mut self, span: Duration) {
         *self = *self + span;
+    }
+}
+
+impl Add for Duration {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self(self.0.saturating_add(other.0))
+    }
+}
+
+impl Sub for Duration {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+}
+
+impl Sub<Duration> for Instant {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(span.0))
     }
 }
 

@@ -84,7 +84,7 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
 
             #[inline]
             fn cell(&mut self, at: __od::Address, written: __od::Written) -> __od::Option<&mut dyn __od::Cell> {
-                #(__od::Written::merge(&mut self.#markers, written);)*
+                #(__od::mark(&mut self.#markers, written);)*
                 #cell
             }
 
@@ -141,7 +141,7 @@ fn put(input: &Struct, objects: &[&Field], mounts: &[&Field]) -> Tokens {
     let markers = input.fields(Role::Written).map(|field| field.ident);
     quote! {
         let stored: __od::Option<__od::Result<()>> = #routed;
-        if stored.is_some() { #(__od::Written::merge(&mut self.#markers, __od::Written::PROCESS_DATA);)* }
+        if stored.is_some() { #(__od::mark(&mut self.#markers, __od::PROCESS_DATA);)* }
         stored
     }
 }

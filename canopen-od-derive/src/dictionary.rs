@@ -54,8 +54,8 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         const _: () = if let __od::Some(problem) = &__DRAFT.problem {
             match problem.field { #(#reports)* _ => __od::report(&__DRAFT.problem) }
         };
-        static __TABLE: __od::Table = __od::Table::new(#(#table),*);
-        static __NAMES: __od::Names = __od::Names::new(#(#names),*);
+        static __TABLE: __od::Table = __od::table(#(#table),*);
+        static __NAMES: __od::Names = __od::names(#(#names),*);
 
         #[automatically_derived]
         impl __od::ObjectDictionary for #ident {
@@ -63,7 +63,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             const NAMES: &'static __od::Names = &__NAMES;
             const UNITS: &'static [&'static str] = #units;
             type Buffer = [u8; __DRAFT.buffer_size];
-            type CoeBuffer = [u8; __DRAFT.coe_buffer_size];
+            type ObjectBuffer = [u8; __DRAFT.coe_buffer_size];
             type PdoSet = <__od::Width<{ __DECL.pdo_set_bits() }> as __od::HasBits>::Bits;
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
             #(fn finish_reset(&mut self) { (#on_reset)(self) })*

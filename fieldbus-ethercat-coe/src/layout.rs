@@ -1,6 +1,6 @@
 //! How the entries of an array or record lie one after another, in complete access and in the ESI.
 
-use canopen_core::od::{Bus, DataType, Entry, Object};
+use canopen_core::od::{DataType, Entry, Fieldbus, Object};
 
 /// The size that descriptions give a string or domain that declares none.
 const NOMINAL_BYTES: u32 = 255;
@@ -54,7 +54,7 @@ impl Iterator for Members {
             let entry = self.object.entry(self.sub_index as u8);
             self.sub_index += 1;
             if let Ok(entry) = entry
-                && entry.is_on(Bus::EtherCat)
+                && entry.is_on(Fieldbus::EtherCat)
             {
                 let size = bit_size(entry) as usize;
                 let offset =

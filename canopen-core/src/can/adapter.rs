@@ -2,7 +2,7 @@
 
 use embedded_can::nb::Can;
 
-use super::{Frame, Node};
+use super::{Frame, Node, node::due};
 use crate::{Instant, ObjectDictionary};
 
 /// Frames moved each way in one call, so that a flooded bus cannot hold the main loop.
@@ -10,18 +10,32 @@ const BURST: usize = 16;
 
 /// Moves frames between a [`Node`] and a non-blocking `embedded-can` driver.
 ///
-/// It keeps the one frame that the driver had no room for, or gave back to make room for a more
-/// urgent one, and offers it again first.
+/// It keeps what the driver had no room for, refused, or gave back to make room, and offers it
+/// again. Boot-up, SYNC, EMCY, TIME and TPDOs pass an SDO, heartbeat or LSS frame that is kept. Like
+/// one in the controller's mailbox, a kept frame is sent whatever the node's state has become.
 #[derive(Debug)]
 pub struct Adapter<C: Can> {
     driver: C,
-    unsent: Option<C::Frame>,
+    /// Offered first: an urgent frame, or one that the driver gave back.
+    urgent: Option<C::Frame>,
+    other: Option<C::Frame>,
 }
 
 impl<C: Can> Adapter<C> {
     /// Takes over the driver.
     pub const fn new(driver: C) -> Self {
-        Self { driver, unsent: None }
+        Self { driver, urgent: None, other: None }
+    }
+
+    /// The driver.
+    pub fn driver(&self) -> &C {
+        &self.driver
+    }
+
+    /// Forgets the frames that it keeps. Call it where the controller's mailboxes are emptied too,
+    /// such as for a new bit rate.
+    pub fn discard_unsent(&mut self) {
+        (self.urgent, self.other) = (None, None);
     }
 
     /// The driver, for filters, error states and bit rates.
@@ -84,18 +98,34 @@ impl<C: Can> Adapter<C> {
         now: Instant,
     ) -> Result<(), C::Error> {
         for _ in 0..BURST {
-            let Some(frame) = self.unsent.take().or_else(|| node.poll_transmit(now)?.to_driver())
-            else {
-                break;
-            };
-            match self.driver.transmit(&frame) {
-                Ok(displaced) => self.unsent = displaced,
-                Err(refusal) => {
-                    self.unsent = Some(frame);
-                    return if let nb::Error::Other(error) = refusal { Err(error) } else { Ok(()) };
+            let mut slot = &mut self.urgent;
+            if !fill(slot, node, now, due::URGENT) {
+                slot = &mut self.other;
+                fill(slot, node, now, due::ALL);
+            }
+            match slot.as_ref().map(|frame| self.driver.transmit(frame)) {
+                Some(Ok(displaced)) => {
+                    *slot = None;
+                    self.urgent = displaced;
                 }
+                Some(Err(nb::Error::Other(error))) => return Err(error),
+                None | Some(Err(nb::Error::WouldBlock)) => break,
             }
         }
         Ok(())
     }
+}
+
+/// Puts the node's next frame of some `kinds` into an empty slot. Returns whether that has one.
+#[inline(never)]
+fn fill<F: embedded_can::Frame, D: ObjectDictionary>(
+    slot: &mut Option<F>,
+    node: &mut Node<D>,
+    now: Instant,
+    kinds: u16,
+) -> bool {
+    if slot.is_none() {
+        *slot = node.poll_transmit_of(now, kinds).and_then(|frame| frame.to_driver());
+    }
+    slot.is_some()
 }

@@ -6,7 +6,7 @@ use crate::{ObjectDictionary, objects::Emergency, parts};
 
 /// Something that happened in a [`Node`]. Events of one kind that are not polled in time merge into
 /// the latest, so a node whose events are ignored works just the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

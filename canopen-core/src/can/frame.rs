@@ -4,12 +4,16 @@ use core::fmt;
 
 use embedded_can::{ExtendedId, Id, StandardId};
 
-/// An 11-bit or 29-bit CAN identifier.
+/// An 11-bit or 29-bit CAN identifier. The lesser of two wins arbitration.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[cfg_attr(feature = "serde", serde(from = "u32", into = "u32"))]
-pub struct CanId(u32);
+pub struct CanId(#[cfg_attr(feature = "serde", serde(deserialize_with = "read_cob_id"))] u32);
+
+#[cfg(feature = "serde")]
+fn read_cob_id<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+    serde::Deserialize::deserialize(deserializer).map(|cob_id| CanId::from_cob_id(cob_id).0)
+}
 
 impl CanId {
     /// Where a COB-ID keeps its frame format.
@@ -61,15 +65,15 @@ impl CanId {
     }
 }
 
-impl From<u32> for CanId {
-    fn from(cob_id: u32) -> Self {
-        Self::from_cob_id(cob_id)
+impl Ord for CanId {
+    fn cmp(&self, other: &Self) -> core::cmp::Ordering {
+        self.arbitration_rank().cmp(&other.arbitration_rank())
     }
 }
 
-impl From<CanId> for u32 {
-    fn from(id: CanId) -> Self {
-        id.cob_id()
+impl PartialOrd for CanId {
+    fn partial_cmp(&self, other: &Self) -> Option<core::cmp::Ordering> {
+        Some(self.cmp(other))
     }
 }
 
@@ -109,6 +113,8 @@ impl fmt::Debug for CanId {
 }
 
 /// A classic CAN data or remote frame. It prints and parses in the notation of can-utils.
+///
+/// It is always classic; frames of CAN FD would be a type of their own.
 ///
 /// ```
 /// use canopen_core::can::{CanId, Frame};

@@ -46,7 +46,7 @@ pub use frame::{CanId, Frame};
 pub use local::{LocalBus, LocalBusObjects};
 pub use nmt::{NmtCommand, NmtState};
 pub use node::Node;
-pub use node_id::{InvalidNodeId, NodeId};
+pub use node_id::{InvalidNodeIdError, NodeId};
 pub use notation::ParseFrameError;
 pub use pdo::{Mpdo, Pdos, RpdoCounters, RpdoHealth, TpdoTrigger};
 pub use sdo::{BlockTransfer, SdoChannels, SdoServer};
@@ -57,7 +57,7 @@ pub use services::{
     guarding::Guarding,
     heartbeat_consumer::HeartbeatConsumer,
     leds::{LedPattern, Leds},
-    lss::{Lss, LssSettings},
+    lss::Lss,
     nmt::SelfStart,
     node_settings::NodeSettings,
     power_on::PowerOnDelay,

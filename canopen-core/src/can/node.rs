@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Instant, ObjectDictionary,
-    od::{Area, plumbing::Array},
+    od::{Area, Buffer, plumbing::Array},
     parts::has,
 };
 
@@ -35,6 +35,8 @@ pub(super) mod due {
     pub(crate) const LSS: u16 = 1 << 13;
 
     pub(crate) const BEFORE_TPDO: u16 = TPDO - 1;
+    pub(crate) const URGENT: u16 = BEFORE_TPDO | TPDO;
+    pub(crate) const ALL: u16 = u16::MAX;
 }
 
 /// A CANopen device on one CAN bus. It owns the dictionary, and runs the services whose blocks the
@@ -133,7 +135,7 @@ impl<D: ObjectDictionary> Node<D> {
             pdos: Schedule::default(),
             channels: Array::zeroed(),
             dictionary,
-            buffers: Array::repeat(Array::zeroed()),
+            buffers: Array::repeat(Buffer::zeroed()),
         }
     }
 
@@ -256,7 +258,13 @@ impl<D: ObjectDictionary> Node<D> {
     /// rising CAN-ID, SDO, heartbeat, LSS.
     #[inline(always)]
     pub fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
-        if self.due == 0 {
+        self.poll_transmit_of(now, due::ALL)
+    }
+
+    /// The next frame of some `kinds` of [`due`], which are all those up to one.
+    #[inline(always)]
+    pub(super) fn poll_transmit_of(&mut self, now: Instant, kinds: u16) -> Option<Frame> {
+        if self.due & kinds == 0 {
             return None;
         } else if crate::SHORT_CUTS && self.due == due::QUICK_SDO {
             return self.take_quick_sdo();
@@ -268,11 +276,11 @@ impl<D: ObjectDictionary> Node<D> {
         {
             return Some(frame);
         }
-        self.next_frame()
+        self.next_frame(kinds)
     }
 
     #[cfg_attr(not(smallest), inline(never))]
-    fn next_frame(&mut self) -> Option<Frame> {
+    fn next_frame(&mut self, kinds: u16) -> Option<Frame> {
         if self.due & due::BEFORE_TPDO != 0 {
             if self.due & due::START != 0 {
                 self.try_start();
@@ -286,8 +294,7 @@ impl<D: ObjectDictionary> Node<D> {
                 return None;
             }
         }
-        while self.due & !due::START != 0 {
-            let others = self.due & !due::START;
+        while let others @ 1.. = self.due & kinds & !due::START {
             let kind = others & others.wrapping_neg();
             self.due &= !kind;
             let frame = match kind {

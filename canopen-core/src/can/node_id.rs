@@ -27,10 +27,10 @@ impl NodeId {
 }
 
 impl TryFrom<u8> for NodeId {
-    type Error = InvalidNodeId;
+    type Error = InvalidNodeIdError;
 
-    fn try_from(id: u8) -> Result<Self, InvalidNodeId> {
-        Self::new(id).ok_or(InvalidNodeId(id))
+    fn try_from(id: u8) -> Result<Self, InvalidNodeIdError> {
+        Self::new(id).ok_or(InvalidNodeIdError(id))
     }
 }
 
@@ -49,12 +49,12 @@ impl fmt::Display for NodeId {
 /// A number outside 1 to 127 was given as a [`NodeId`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct InvalidNodeId(u8);
+pub struct InvalidNodeIdError(u8);
 
-impl fmt::Display for InvalidNodeId {
+impl fmt::Display for InvalidNodeIdError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} is not a node-ID: use 1 to 127", self.0)
     }
 }
 
-impl core::error::Error for InvalidNodeId {}
+impl core::error::Error for InvalidNodeIdError {}

@@ -66,13 +66,15 @@ pub fn encode(frame: &Frame) -> Encoded {
 }
 
 /// The line that sets a closed adapter's bit rate, if SLCAN has one for it.
+///
+/// The line for 800 kbit/s, `S7`, gives 750 kbit/s on a CANable.
 pub fn encode_bit_rate(rate: BitRate) -> Option<[u8; 3]> {
     // SLCAN's table is that of CiA 305, backwards.
     Some([b'S', b'0' + 8u8.checked_sub(rate.index())?, b'\r'])
 }
 
 /// What a line says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Line {
@@ -160,6 +162,12 @@ fn parse_frame(letter: u8, mut rest: &[u8]) -> Option<Frame> {
     };
     let dlc = take(1)? as usize;
     let frame = if letter.eq_ignore_ascii_case(&b'r') {
+        // A CANable sends data after a remote frame too, left over from an earlier frame.
+        if matches!(rest.len().checked_sub(2 * dlc), Some(0 | 4))
+            && rest.iter().all(u8::is_ascii_hexdigit)
+        {
+            rest = &[];
+        }
         Frame::new_remote(id, dlc)?
     } else {
         let mut data = [0; 8];

@@ -5,6 +5,7 @@ use crate::od::{ObjectValue, plumbing::Zeroed};
 bitflags::bitflags! {
     /// Object 0x1001: the kinds of error that are active.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectValue)]
+    #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
     pub struct ErrorRegister: u8 {
         /// Any error.
         const GENERIC = 1 << 0;
@@ -20,6 +21,13 @@ bitflags::bitflags! {
         const PROFILE = 1 << 5;
         /// An error that the maker defines.
         const MANUFACTURER = 1 << 7;
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for ErrorRegister {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "ErrorRegister({=u8:#b})", self.bits());
     }
 }
 

@@ -173,9 +173,8 @@ impl ErrorState {
         self.silent = silent;
     }
 
-    /// For a bus engine: whether a message waits.
     #[inline]
-    pub fn has_emergency(&self) -> bool {
+    pub(crate) fn has_emergency(&self) -> bool {
         self.queue_len > 0
     }
 
@@ -187,8 +186,8 @@ impl ErrorState {
         self.queue.get(place).copied()
     }
 
-    /// For a bus engine: forgets errors, history and messages, as a power cycle would.
-    pub fn reset(&mut self) {
+    /// Forgets errors, history and messages, as a power cycle would.
+    pub(crate) fn reset(&mut self) {
         self.forget(0, u16::MAX);
         self.register = ErrorRegister::empty();
         (self.queue_len, self.history.len) = (0, 0);

@@ -41,7 +41,7 @@ pub struct General {
 }
 
 /// Object 0x1018. Resets leave it alone, so set the serial number once at start-up.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ObjectRecord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectRecord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Identity {

@@ -3,6 +3,7 @@
 bitflags::bitflags! {
     /// Ways of losing the master.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
     pub struct LinkLoss: u16 {
         /// A watched heartbeat stayed out.
         const HEARTBEAT = 1 << 0;
@@ -22,6 +23,13 @@ bitflags::bitflags! {
         const RESET = 1 << 7;
         /// An EtherCAT watchdog expired.
         const WATCHDOG = 1 << 8;
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for LinkLoss {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "LinkLoss({=u16:#b})", self.bits());
     }
 }
 
@@ -88,8 +96,7 @@ impl Link {
         self.lasting.remove(loss);
     }
 
-    /// For a bus engine: the master reset the application.
-    pub fn note_application_reset(&mut self) {
+    pub(crate) fn note_application_reset(&mut self) {
         self.application_reset = true;
     }
 }

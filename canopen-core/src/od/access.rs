@@ -252,7 +252,7 @@ impl Entry {
         }
     }
 
-    /// Returns the entry to its default.
+    /// Returns the entry to its default. `node_id` is 0 for a device without one.
     #[inline(never)]
     pub fn reset<D: ObjectDictionary>(&self, dictionary: &mut D, node_id: u8) {
         let through_hook = !self.has(flag::IN_RAM);

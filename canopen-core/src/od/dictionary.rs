@@ -1,12 +1,12 @@
 //! The trait of a whole dictionary.
 
 use super::{
-    Names, ObjectValue, Table,
+    Buffer, Names, ObjectValue, Table,
     plumbing::{Array, Bits, ObjectBlock},
 };
 use crate::AbortCode;
 
-/// The part of a dictionary that a reset covers.
+/// The part of a dictionary that a reset covers. A save covers a [`Group`](crate::storage::Group).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -26,6 +26,8 @@ impl Area {
 }
 
 /// A device's whole dictionary. Derive it; the derive macro lists the attributes.
+///
+/// Only the derive may implement it: its hidden items are not stable.
 pub trait ObjectDictionary: ObjectBlock {
     /// What the dictionary holds: indices, types, access, ranges and defaults.
     const TABLE: &'static Table;
@@ -33,10 +35,9 @@ pub trait ObjectDictionary: ObjectBlock {
     const NAMES: &'static Names;
 
     /// Room for the longest value that can be written, so that a download is committed whole.
-    type Buffer: Array<u8> + Copy;
+    type Buffer: Buffer;
     /// Room for that, and for the longest array or record as CoE's complete access packs it.
-    #[doc(hidden)]
-    type CoeBuffer: Array<u8>;
+    type ObjectBuffer: Buffer;
     /// One `T` for each SDO server channel.
     #[doc(hidden)]
     type PerChannel<T>: Array<T>;
@@ -80,7 +81,7 @@ pub trait ObjectDictionary: ObjectBlock {
 
     /// Returns the writable and the stored entries of `area` to their defaults. Other read-only
     /// entries belong to the application and keep their values. A [`Storage`](crate::storage::Storage)
-    /// loads the area in its next poll.
+    /// loads the area in its next poll. `node_id` is 0 for a device without one.
     fn reset(&mut self, area: Area, node_id: u8) {
         Self::TABLE.apply_defaults(self, area, node_id, false);
         if area == Area::All {

@@ -19,6 +19,7 @@
 //! ```
 
 mod access;
+mod buffer;
 pub(crate) mod build;
 mod data_type;
 mod dictionary;
@@ -32,11 +33,13 @@ mod value;
 pub mod derive_reference {}
 
 pub use access::WriteMode;
+pub use buffer::Buffer;
 pub use canopen_od_derive::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use data_type::{DataType, ParseDataTypeError};
 pub use dictionary::{Area, ObjectDictionary};
-pub use plumbing::{ObjectBlock, ObjectField};
-pub use table::{Access, Bus, Entry, Name, Names, Object, ObjectCode, Table};
+pub use plumbing::ObjectBlock;
+pub(crate) use plumbing::ObjectField;
+pub use table::{Access, Entry, Fieldbus, Name, Names, Object, ObjectCode, Table};
 pub use transfer::{Download, Upload};
 pub use types::{
     Deferred, Domain, I24, I40, I48, I56, Locks, Quantity, ScaledQuantity, Stream, Streamed,

@@ -12,6 +12,8 @@ use super::{
 ///
 /// The *raw* form of a value is its little-endian bytes on the wire, read as a `u64`: `-1i16` is
 /// `0xFFFF`.
+///
+/// Only the derive may implement it: its hidden items are not stable.
 pub trait ObjectValue: Copy + 'static {
     /// The type on the wire.
     const DATA_TYPE: DataType;

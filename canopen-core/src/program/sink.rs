@@ -29,11 +29,34 @@ pub trait ProgramSink {
     fn identification(&self) -> u32;
 }
 
+impl<S: ProgramSink + ?Sized> ProgramSink for &mut S {
+    fn clear(&mut self) -> nb::Result<(), ProgramError> {
+        S::clear(self)
+    }
+
+    fn write(&mut self, offset: u32, bytes: &[u8]) -> nb::Result<(), ProgramError> {
+        S::write(self, offset, bytes)
+    }
+
+    fn finish(&mut self, length: u32) -> nb::Result<(), ProgramError> {
+        S::finish(self, length)
+    }
+
+    fn start(&mut self) -> nb::Result<(), ProgramError> {
+        S::start(self)
+    }
+
+    fn identification(&self) -> u32 {
+        S::identification(self)
+    }
+}
+
 /// Why a download failed. These are the errors that the flash status object, 0x1F57, can show.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
+#[repr(u8)]
 pub enum ProgramError {
     /// There is no valid program.
     NoProgram = 1,

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     AbortCode, ObjectDictionary,
-    can::LssSettings,
+    can::lss::LssSettings,
     objects::Emergency,
     od::Area,
     parts::{self, has},
@@ -20,7 +20,7 @@ const PARAMETERS_LOST: u16 = 0x6310;
 const STORE_FAILED: u16 = 0x5530;
 
 /// What a poll of a [`Storage`] has finished.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -3,7 +3,7 @@
 use super::{Store, StoreError};
 use crate::{
     ObjectDictionary,
-    can::{BitRate, LssSettings, NodeId},
+    can::{BitRate, NodeId, lss::LssSettings},
     od::{DataType, Entry, plumbing::flag},
 };
 

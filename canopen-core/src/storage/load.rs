@@ -8,10 +8,7 @@ use super::{
 };
 use crate::{
     ObjectDictionary, bytes,
-    od::{
-        Area, Entry, WriteMode,
-        plumbing::{Array, flag},
-    },
+    od::{Area, Buffer, Entry, WriteMode, plumbing::flag},
 };
 
 /// The loading of an area that is at its defaults.

@@ -29,6 +29,14 @@ fn frames_of_all_four_kinds_go_both_ways() {
 }
 
 #[test]
+fn the_data_that_a_canable_sends_after_a_remote_frame_is_passed_over() {
+    let lines =
+        ["r7011A5\r", "r7011A5ea5F\r", "r18180011223344556677\r", "r7011A5A\r", "r7011xx\r"];
+    let [guarding, tpdo] = ["701#R1", "181#R8"].map(|frame| Line::Frame(frame.parse().unwrap()));
+    assert_eq!(decode(lines.concat()), [guarding, guarding, tpdo, Line::Unknown, Line::Unknown]);
+}
+
+#[test]
 fn commands_and_answers_are_told_apart() {
     use Line::*;
     let expected = [

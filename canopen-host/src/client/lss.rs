@@ -50,14 +50,14 @@ impl Client {
     }
 
     /// Makes the selected slaves switch to the bit rate that they were configured with, which
-    /// must be `rate`, and switches this client's bus with them. It takes twice `delay_ms`.
+    /// must be `rate`, and switches this client's bus with them. It takes twice `delay_millis`.
     pub fn lss_activate_bit_rate(
         &mut self,
         rate: BitRate,
-        delay_ms: u16,
+        delay_millis: u16,
     ) -> Result<(), ClientError> {
-        let delay = Duration::from_millis(delay_ms.into());
-        self.lss(|lss| lss.activate_bit_rate(delay_ms))?;
+        let delay = Duration::from_millis(delay_millis.into());
+        self.lss(|lss| lss.activate_bit_rate(delay_millis))?;
         thread::sleep(delay);
         self.bus.set_bit_rate(rate)?;
         thread::sleep(delay);

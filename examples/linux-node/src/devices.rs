@@ -81,5 +81,9 @@ impl Device {
 
 fn eds<P: Simulated>() -> String {
     let file_name = format!("{}.eds", P::NAME);
-    Eds::<P>::new().file_name(&file_name).vendor_name("Example").order_code(P::NAME).to_string()
+    Eds::<P>::new()
+        .with_file_name(&file_name)
+        .with_vendor_name("Example")
+        .with_order_code(P::NAME)
+        .to_string()
 }

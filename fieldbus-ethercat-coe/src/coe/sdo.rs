@@ -1,8 +1,8 @@
 //! The SDO server: expedited, normal and segmented transfers.
 
 use canopen_core::{
-    __private::Array,
     AbortCode, ObjectDictionary,
+    od::Buffer,
     od::{Download, Entry, ObjectCode, Upload, WriteMode},
 };
 
@@ -57,7 +57,7 @@ pub(super) struct Sdo<D: ObjectDictionary> {
     /// While a request is pending: how much of its data has been taken.
     taken: Option<usize>,
     transfer: Transfer,
-    buffer: D::CoeBuffer,
+    buffer: D::ObjectBuffer,
 }
 
 impl<D: ObjectDictionary> Sdo<D> {
@@ -72,7 +72,7 @@ impl<D: ObjectDictionary> Sdo<D> {
             offset: 0,
             taken: None,
             transfer: Transfer::None,
-            buffer: Array::filled_with(|_| 0),
+            buffer: Buffer::zeroed(),
         }
     }
 

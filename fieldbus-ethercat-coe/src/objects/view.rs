@@ -2,7 +2,7 @@
 
 use canopen_core::{
     AbortCode, ObjectDictionary,
-    od::{Bus, Entry, Names, Object, Table},
+    od::{Entry, Fieldbus, Names, Object, Table},
 };
 
 use super::{
@@ -103,7 +103,7 @@ pub(crate) fn entry(object: Object, sub_index: u8) -> Result<Entry, AbortCode> {
     object
         .entry(sub_index)
         .ok()
-        .filter(|entry| entry.is_on(Bus::EtherCat))
+        .filter(|entry| entry.is_on(Fieldbus::EtherCat))
         .ok_or(AbortCode::NO_SUB_INDEX)
 }
 

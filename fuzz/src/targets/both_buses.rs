@@ -8,7 +8,7 @@ use canopen_core::{
         Node, NodeId,
         client::{Exchange, SdoClient, SdoError},
     },
-    od::Bus,
+    od::Fieldbus,
 };
 use fieldbus_ethercat_coe::{AlState, SubDevice, software::Bench};
 use valves::FullValve;
@@ -24,7 +24,7 @@ use crate::support::{
 static SHARED: LazyLock<[Catalogue; 3]> = LazyLock::new(|| {
     [
         Catalogue::of::<FullValve>(|entry| {
-            entry.index() >= 0x2000 && entry.is_on(Bus::Can) && entry.is_on(Bus::EtherCat)
+            entry.index() >= 0x2000 && entry.is_on(Fieldbus::Can) && entry.is_on(Fieldbus::EtherCat)
         }),
         Catalogue::of::<FullValve>(|entry| entry.index() >= 0x2000 && entry.capacity() > 4),
         Catalogue::of::<FullValve>(|entry| {

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use canopen_core::{Duration, ObjectDictionary, od::Bus, storage::Storage};
+use canopen_core::{Duration, ObjectDictionary, od::Fieldbus, storage::Storage};
 use fieldbus_ethercat_coe::{AlState, Foe, SubDevice, software::Bench};
 use valves::FullValve;
 
@@ -21,7 +21,7 @@ const BROADCAST_WRITE: u8 = 8;
 static CATALOGUES: LazyLock<[Catalogue; 3]> = LazyLock::new(|| {
     [
         Catalogue::of::<FullValve>(|_| true),
-        Catalogue::of::<FullValve>(|entry| entry.index() < 0x2000 && entry.is_on(Bus::EtherCat)),
+        Catalogue::of::<FullValve>(|entry| entry.index() < 0x2000 && entry.is_on(Fieldbus::EtherCat)),
         Catalogue::of::<FullValve>(|entry| entry.capacity() > 4 || entry.index() == 0x6040),
     ]
 });

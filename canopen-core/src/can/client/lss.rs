@@ -12,7 +12,8 @@ use crate::{
 };
 
 /// Why an LSS request failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum LssError {
@@ -91,10 +92,10 @@ impl LssMaster {
         self.configure(CONFIGURE_BIT_TIMING, u32::from(rate.index()) << 8)
     }
 
-    /// Makes the selected slaves switch their bit rate after `delay_ms`. Send nothing for twice
+    /// Makes the selected slaves switch their bit rate after `delay_millis`. Send nothing for twice
     /// that time, and switch in the middle of it.
-    pub fn activate_bit_rate(&self, delay_ms: u16) -> LssRequest<()> {
-        self.request(ACTIVATE_BIT_TIMING, &[delay_ms.into()], None, |_| Ok(()))
+    pub fn activate_bit_rate(&self, delay_millis: u16) -> LssRequest<()> {
+        self.request(ACTIVATE_BIT_TIMING, &[delay_millis.into()], None, |_| Ok(()))
     }
 
     /// Makes the selected slave keep its node-ID and bit rate over a power cycle.

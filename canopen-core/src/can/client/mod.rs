@@ -28,7 +28,7 @@ mod upload;
 pub use download::SdoDownload;
 pub use fastscan::Fastscan;
 pub use lss::{LssError, LssMaster, LssRequest};
-pub use nmt::{MasterFull, NmtEvent, NmtMaster, Watch};
+pub use nmt::{MasterFullError, NmtEvent, NmtMaster, Watch};
 pub use sdo::{SdoClient, SdoError, SdoMode};
 pub use upload::{SdoSink, SdoUpload};
 
@@ -36,8 +36,8 @@ use super::Frame;
 use crate::Instant;
 
 /// One request and its answers. Feed it frames and time, and send what it gives, until it has an
-/// outcome.
-pub trait Exchange {
+/// outcome. It is sealed.
+pub trait Exchange: sealed::Sealed {
     /// What it ends with.
     type Outcome;
 
@@ -55,4 +55,12 @@ pub trait Exchange {
 
     /// The result, once it has ended and its last frame has been taken.
     fn outcome(&self) -> Option<Self::Outcome>;
+}
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for super::Fastscan {}
+    impl<T> Sealed for super::LssRequest<T> {}
+    impl<D> Sealed for super::SdoDownload<D> {}
+    impl<S> Sealed for super::SdoUpload<S> {}
 }

@@ -10,8 +10,10 @@ use crate::{
 };
 
 /// How a node shows that it is alive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Watch {
     /// It sends heartbeats. The watch begins with the first.
     Heartbeat {
@@ -28,7 +30,8 @@ pub enum Watch {
 }
 
 /// News of a watched node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum NmtEvent {
@@ -45,15 +48,15 @@ pub enum NmtEvent {
 /// An [`NmtMaster`] has no room for another node or command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct MasterFull(());
+pub struct MasterFullError(());
 
-impl fmt::Display for MasterFull {
+impl fmt::Display for MasterFullError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the NMT master has no room for another node or command")
     }
 }
 
-impl core::error::Error for MasterFull {}
+impl core::error::Error for MasterFullError {}
 
 /// An NMT and guarding master with room for `NODES` watched nodes and as many waiting commands.
 ///
@@ -70,7 +73,7 @@ impl core::error::Error for MasterFull {}
 /// assert_eq!(master.poll_event(), Some(NmtEvent::State(valve, NmtState::Operational)));
 /// master.handle_timeout(Instant::from_millis(150));
 /// assert_eq!(master.poll_event(), Some(NmtEvent::Lost(valve)));
-/// # Ok::<(), canopen_core::can::client::MasterFull>(())
+/// # Ok::<(), canopen_core::can::client::MasterFullError>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct NmtMaster<const NODES: usize = 8> {
@@ -109,12 +112,16 @@ impl<const NODES: usize> NmtMaster<NODES> {
     }
 
     /// Queues a command for one node, or for all if `node` is `None`.
-    pub fn command(&mut self, command: NmtCommand, node: Option<NodeId>) -> Result<(), MasterFull> {
-        self.commands.push_back((command, node)).map_err(|_| MasterFull(()))
+    pub fn command(
+        &mut self,
+        command: NmtCommand,
+        node: Option<NodeId>,
+    ) -> Result<(), MasterFullError> {
+        self.commands.push_back((command, node)).map_err(|_| MasterFullError(()))
     }
 
     /// Starts to watch a node, or starts again in another way.
-    pub fn watch(&mut self, id: NodeId, watch: Watch) -> Result<(), MasterFull> {
+    pub fn watch(&mut self, id: NodeId, watch: Watch) -> Result<(), MasterFullError> {
         self.unwatch(id);
         let node = Watched {
             id,
@@ -127,7 +134,7 @@ impl<const NODES: usize> NmtMaster<NODES> {
             lost: false,
             news: News::default(),
         };
-        self.nodes.push(node).map_err(|_| MasterFull(()))
+        self.nodes.push(node).map_err(|_| MasterFullError(()))
     }
 
     /// Stops watching a node.

@@ -20,7 +20,8 @@ const ABORT: u8 = 0x80;
 const MAX_IDLE_ROUNDS: u8 = 16;
 
 /// Which protocol a transfer asks for.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum SdoMode {
@@ -36,7 +37,8 @@ pub enum SdoMode {
 }
 
 /// Why a transfer failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum SdoError {
@@ -103,19 +105,25 @@ impl SdoClient {
     }
 
     /// Starts reading an entry into `sink`.
-    pub fn upload<S: SdoSink>(&self, index: u16, sub: u8, sink: S, mode: SdoMode) -> SdoUpload<S> {
-        SdoUpload::new(Transfer::new(*self, index, sub, mode), sink)
+    pub fn upload<S: SdoSink>(
+        &self,
+        index: u16,
+        sub_index: u8,
+        sink: S,
+        mode: SdoMode,
+    ) -> SdoUpload<S> {
+        SdoUpload::new(Transfer::new(*self, index, sub_index, mode), sink)
     }
 
     /// Starts writing `data` to an entry.
     pub fn download<D: AsRef<[u8]>>(
         &self,
         index: u16,
-        sub: u8,
+        sub_index: u8,
         data: D,
         mode: SdoMode,
     ) -> SdoDownload<D> {
-        SdoDownload::new(Transfer::new(*self, index, sub, mode), data)
+        SdoDownload::new(Transfer::new(*self, index, sub_index, mode), data)
     }
 }
 
@@ -143,8 +151,8 @@ pub(super) struct Transfer {
 }
 
 impl Transfer {
-    fn new(client: SdoClient, index: u16, sub: u8, mode: SdoMode) -> Self {
-        let entry = u32::from(index) | u32::from(sub) << 16;
+    fn new(client: SdoClient, index: u16, sub_index: u8, mode: SdoMode) -> Self {
+        let entry = u32::from(index) | u32::from(sub_index) << 16;
         Self { client, mode, entry, outgoing: None, deadline: None, idle_rounds: 0, outcome: None }
     }
 

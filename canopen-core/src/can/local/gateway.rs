@@ -8,7 +8,7 @@ use crate::{
         Frame, NodeId,
         client::{Exchange, SdoClient, SdoDownload, SdoError, SdoMode, SdoUpload},
     },
-    od::{Bus, Entry, ObjectBlock},
+    od::{Entry, Fieldbus, ObjectBlock},
 };
 
 const TIMEOUT: Duration = Duration::from_millis(500);
@@ -64,7 +64,7 @@ impl Transfer {
         let client = SdoClient::new(server).with_timeout(TIMEOUT);
         let ((index, sub_index), (own_index, own_sub)) =
             (address(request.remote), address(request.own));
-        let entry = D::TABLE.entry_on(Bus::Can, own_index, own_sub).ok()?;
+        let entry = D::TABLE.entry_on(Fieldbus::Can, own_index, own_sub).ok()?;
         let size = entry.data_type().size().filter(|size| {
             *size <= 4
                 && [request.own, request.remote].map(|pointer| usize::from(pointer as u8))

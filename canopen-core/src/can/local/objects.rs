@@ -64,7 +64,7 @@ impl LocalBusObjects {
     }
 
     /// Whether the board must switch its terminating resistor on.
-    pub fn is_terminated(&self) -> bool {
+    pub(super) fn is_terminated(&self) -> bool {
         self.terminated != 0
     }
 

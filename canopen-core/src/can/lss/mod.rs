@@ -6,7 +6,7 @@ mod slave_tests;
 
 use core::fmt;
 
-use super::{CanId, Frame};
+use super::{BitRate, CanId, Frame, NodeId};
 
 /// The identifier on which the master asks.
 pub const REQUEST_ID: CanId = CanId::standard(0x7E5);
@@ -88,8 +88,21 @@ impl fmt::Display for LssAddress {
     }
 }
 
+/// What an LSS master asks a node to keep for its next power-up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct LssSettings {
+    /// `None` to start unconfigured.
+    pub node_id: Option<NodeId>,
+    /// `None` if the master has set none.
+    pub bit_rate: Option<BitRate>,
+}
+
 /// Why a slave did not store its node-ID and bit rate. Its number is the error code on the wire.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 #[repr(u8)]

@@ -8,7 +8,7 @@ use crate::{
         Emergency,
         mapping::{MPDO_DESTINATION, MPDO_SOURCE},
     },
-    od::{Bus, ObjectBlock, plumbing::Bits},
+    od::{Fieldbus, ObjectBlock, plumbing::Bits},
     parts,
 };
 
@@ -49,7 +49,7 @@ impl<D: ObjectDictionary> Node<D> {
         let listed = scanner.any(|&listed| {
             offset_in_block(listed, (listed >> 24) as u8, index, sub_index).is_some()
         });
-        let entry = D::TABLE.entry_on(Bus::Can, index, sub_index).ok();
+        let entry = D::TABLE.entry_on(Fieldbus::Can, index, sub_index).ok();
         let entry = entry.filter(|entry| {
             listed && entry.is_tpdo_mappable() && matches!(entry.data_type().size(), Some(..=4))
         });
@@ -152,7 +152,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     fn write_mpdo_value(&mut self, index: u16, sub_index: u8, value: u32) -> Result<(), AbortCode> {
-        let entry = D::TABLE.entry_on(Bus::Can, index, sub_index)?;
+        let entry = D::TABLE.entry_on(Fieldbus::Can, index, sub_index)?;
         let bytes = value.to_le_bytes();
         let data = entry
             .data_type()

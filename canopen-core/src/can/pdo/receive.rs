@@ -19,6 +19,8 @@ const LATE: u8 = 1 << 2;
 
 /// What is wrong with an RPDO. Its next good frame ends both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct RpdoHealth {
     /// It has missed its deadline.

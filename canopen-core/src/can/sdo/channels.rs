@@ -8,7 +8,7 @@ use crate::{
     AbortCode, ObjectDictionary,
     can::{CanId, Frame, Node, cob_id, node::due, timer::Timer},
     od::{
-        Entry,
+        Buffer, Entry,
         plumbing::{Array, Zeroed, flag},
     },
     parts::{self, has},
@@ -45,7 +45,7 @@ impl Zeroed for Channel {
 }
 
 #[inline(always)]
-pub(super) fn buffer<'a, B: Array<u8> + 'a>(
+pub(super) fn buffer<'a, B: Buffer + 'a>(
     buffers: &'a mut impl Array<B>,
     number: usize,
 ) -> &'a mut [u8] {

@@ -54,6 +54,7 @@ impl<D: ObjectDictionary> Node<D> {
 /// Adds block upload and download, with CRC, to the SDO server.
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(__part = BlockTransfer(self))]
+#[non_exhaustive]
 pub struct BlockTransfer {}
 
 /// `N` further SDO channels from 0x1201 on, off until a master gives them COB-IDs. Each takes as

@@ -8,7 +8,7 @@ use super::server::{
 use crate::{
     AbortCode, ObjectDictionary,
     can::{Frame, Node, node::due},
-    od::{Bus, Entry},
+    od::{Entry, Fieldbus},
     parts::has,
 };
 
@@ -41,7 +41,7 @@ impl<D: ObjectDictionary> Node<D> {
             .object((request >> 8) as u16)
             .and_then(|object| object.entry((request >> 24) as u8));
         let entry = entry.ok().filter(|entry| {
-            entry.is_on(Bus::Can)
+            entry.is_on(Fieldbus::Can)
                 && self.dictionary.guard_sdo(entry.index(), flags != UPLOAD).is_ok()
         });
         let Some((entry, size @ 1..=4)) =

@@ -4,7 +4,7 @@ use super::{
     parameters::DEFAULT_TIMEOUT_MICROS,
     server::{Phase, Server},
 };
-use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::plumbing::Array};
+use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::Buffer};
 
 pub(in crate::can) struct Responder<D: ObjectDictionary> {
     server: Server,
@@ -14,7 +14,7 @@ pub(in crate::can) struct Responder<D: ObjectDictionary> {
 
 impl<D: ObjectDictionary> Responder<D> {
     pub(in crate::can) fn new() -> Self {
-        Self { server: Server::new(), buffer: Array::filled_with(|_| 0), heard_at: Instant::ZERO }
+        Self { server: Server::new(), buffer: Buffer::zeroed(), heard_at: Instant::ZERO }
     }
 
     pub(in crate::can) fn handle(&mut self, now: Instant, dictionary: &mut D, request: u64) {

@@ -6,7 +6,7 @@
 use super::block::Block;
 use crate::{
     AbortCode, ObjectDictionary, bytes,
-    od::{Bus, Download, Entry, Table, Upload, plumbing::flag},
+    od::{Download, Entry, Fieldbus, Table, Upload, plumbing::flag},
     parts::has,
 };
 
@@ -222,7 +222,7 @@ impl Server {
         if const { D::TABLE.count(flag::NOT_ON_CAN) == 0 } {
             D::TABLE.entry(index, sub_index)
         } else {
-            D::TABLE.entry_on(Bus::Can, index, sub_index)
+            D::TABLE.entry_on(Fieldbus::Can, index, sub_index)
         }
     }
 

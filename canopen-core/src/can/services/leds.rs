@@ -48,6 +48,7 @@ impl LedPattern {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub struct Leds {
     /// The green LED, which shows the NMT state.
     pub run: LedPattern,

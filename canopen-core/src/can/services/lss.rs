@@ -3,10 +3,10 @@
 use crate::{
     ObjectDictionary,
     can::{
-        BitRate, Event, Frame, Node, NodeId,
+        BitRate, Event, Frame, Node,
         event::waiting,
         lss::{
-            ANSWER_ID, LssStoreError, command, message,
+            ANSWER_ID, LssSettings, LssStoreError, command, message,
             slave::{LssAction, LssSlave, address_part},
         },
         node::due,
@@ -40,17 +40,6 @@ pub struct Lss {
     second_silence_millis: u16,
     #[od(skip)]
     silence: Timer,
-}
-
-/// What an LSS master asks a node to keep for its next power-up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct LssSettings {
-    /// `None` to start unconfigured.
-    pub node_id: Option<NodeId>,
-    /// `None` if the master has set none.
-    pub bit_rate: Option<BitRate>,
 }
 
 const STORE_PATIENCE_MILLIS: u16 = 100;

@@ -2,7 +2,7 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{BitRate, LssSettings, Node, NodeId, event::waiting},
+    can::{BitRate, Node, NodeId, event::waiting, lss::LssSettings},
     od::{ObjectBlock, Virtual},
     parts,
     storage::{Storage, Store},
@@ -18,12 +18,12 @@ use crate::{
 #[od(__part = NodeSettings(self))]
 pub struct NodeSettings {
     /// Node-ID after the next reset
-    #[od(offset = 0, rw, can_only, range = 1..=127, get = Self::node_id, set = Self::set_node_id)]
+    #[od(offset = 0, rw, can_only, range = 1..=127, get = Self::read_node_id, set = Self::write_node_id)]
     node_id: Virtual<u8>,
     /// Bit rate after the next reset
-    #[od(offset = 1, rw, can_only, unit = "bit/s", get = Self::bit_rate, set = Self::set_bit_rate)]
+    #[od(offset = 1, rw, can_only, unit = "bit/s", get = Self::read_bit_rate, set = Self::write_bit_rate)]
     bit_rate: Virtual<u32>,
-    #[od(skip, default = LssSettings { node_id: None, bit_rate: None })]
+    #[od(skip)]
     next: LssSettings,
     #[od(skip, default = BitRate::from_bits_per_second(500_000))]
     usual_bit_rate: Option<BitRate>,
@@ -46,25 +46,25 @@ impl NodeSettings {
     }
 
     /// Reads offset 0.
-    pub fn node_id(&self) -> Result<u8, AbortCode> {
+    pub fn read_node_id(&self) -> Result<u8, AbortCode> {
         Ok(self.next.node_id.map_or(u8::MAX, NodeId::get))
     }
 
     /// Writes offset 0.
-    pub fn set_node_id(&mut self, node_id: u8) -> Result<(), AbortCode> {
+    pub fn write_node_id(&mut self, node_id: u8) -> Result<(), AbortCode> {
         let node_id = NodeId::new(node_id).ok_or(AbortCode::INVALID_VALUE)?;
         (self.next.node_id, self.is_unsaved) = (Some(node_id), true);
         Ok(())
     }
 
     /// Reads offset 1.
-    pub fn bit_rate(&self) -> Result<u32, AbortCode> {
+    pub fn read_bit_rate(&self) -> Result<u32, AbortCode> {
         let bit_rate = self.next.bit_rate.or(self.usual_bit_rate);
         bit_rate.and_then(BitRate::bits_per_second).ok_or(AbortCode::NO_DATA)
     }
 
     /// Writes offset 1.
-    pub fn set_bit_rate(&mut self, bits_per_second: u32) -> Result<(), AbortCode> {
+    pub fn write_bit_rate(&mut self, bits_per_second: u32) -> Result<(), AbortCode> {
         let bit_rate =
             BitRate::from_bits_per_second(bits_per_second).ok_or(AbortCode::INVALID_VALUE)?;
         (self.next.bit_rate, self.awaited_bit_rate) = (Some(bit_rate), Some(bit_rate));

@@ -7,8 +7,11 @@ pub use core::{
     result::Result::Ok,
 };
 
-use super::{Address, ObjectBlock, Problem};
-use crate::AbortCode;
+use super::{Address, Names, ObjectBlock, Problem, Table, Written};
+use crate::{
+    AbortCode,
+    od::table::{MountName, ObjectName, ObjectRow, Spec},
+};
 
 pub type Result<T> = core::result::Result<T, AbortCode>;
 
@@ -30,6 +33,29 @@ pub fn selected<B>(bank: usize, banks: &mut [B], at: Address) -> Option<(&mut B,
 #[inline(always)]
 pub fn found<T>(place: Option<T>) -> Result<T> {
     place.ok_or(AbortCode::NO_DATA)
+}
+
+pub const PROCESS_DATA: Written = Written::PROCESS_DATA;
+
+#[inline(always)]
+pub fn mark(marker: &mut Written, written: Written) {
+    marker.merge(written);
+}
+
+pub const fn table(
+    objects: &'static [ObjectRow],
+    rows: &'static [u16],
+    slots: &'static [u8],
+    high_slots: &'static [u8],
+    specs: &'static [Spec],
+    words: &'static [u64],
+    texts: &'static [&'static [u8]],
+) -> Table {
+    Table { objects, rows, slots, high_slots, specs, words, texts }
+}
+
+pub const fn names(objects: &'static [ObjectName], mounts: &'static [MountName]) -> Names {
+    Names { objects, mounts }
 }
 
 #[track_caller]

@@ -197,7 +197,9 @@ impl<T: Leaf, const N: usize> ObjectField for [T; N] {
     }
 }
 
-/// A group of objects that a dictionary mounts with `#[od(flatten)]`. Derive it.
+/// A group of objects that a dictionary mounts with `#[od(flatten)]`.
+///
+/// Only the derive may implement it: its hidden items are not stable.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a block of objects",
     note = "derive `ObjectBlock` for it"
@@ -226,7 +228,6 @@ pub trait ObjectBlock: Sized {
 
 /// An array whose length the derive works out.
 pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
-    fn filled_with(element: impl FnMut(usize) -> T) -> Self;
     fn repeat(element: T) -> Self
     where
         T: Copy;
@@ -236,11 +237,6 @@ pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
 }
 
 impl<T, const N: usize> Array<T> for [T; N] {
-    #[inline]
-    fn filled_with(element: impl FnMut(usize) -> T) -> Self {
-        core::array::from_fn(element)
-    }
-
     #[inline(always)]
     fn repeat(element: T) -> Self
     where

@@ -28,7 +28,7 @@ pub enum Access {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
-pub enum Bus {
+pub enum Fieldbus {
     /// CANopen on CAN.
     Can,
     /// CANopen over EtherCAT.
@@ -122,10 +122,10 @@ impl Entry {
 
     /// Whether it shows on `bus`.
     #[inline]
-    pub const fn is_on(self, bus: Bus) -> bool {
+    pub const fn is_on(self, bus: Fieldbus) -> bool {
         !self.has(match bus {
-            Bus::Can => flag::NOT_ON_CAN,
-            Bus::EtherCat => flag::NOT_ON_ETHERCAT,
+            Fieldbus::Can => flag::NOT_ON_CAN,
+            Fieldbus::EtherCat => flag::NOT_ON_ETHERCAT,
         })
     }
 
@@ -186,7 +186,7 @@ impl Entry {
         self.has(flag::NODE_ID)
     }
 
-    /// The raw default of a number.
+    /// The raw default of a number. `node_id` is 0 for a device without one.
     pub fn default_raw(&self, node_id: u8) -> u64 {
         let declared = match self.data_type().width() {
             0 => 0,

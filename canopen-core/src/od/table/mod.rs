@@ -7,7 +7,7 @@ mod entry;
 mod names;
 mod object;
 
-pub use entry::{Access, Bus, Entry};
+pub use entry::{Access, Entry, Fieldbus};
 pub(crate) use names::{MountName, ObjectName};
 pub use names::{Name, Names};
 pub use object::{Object, ObjectCode};
@@ -46,29 +46,16 @@ pub(crate) const NO_SPEC: u16 = u16::MAX;
 pub struct Table {
     pub(crate) objects: &'static [ObjectRow],
     /// The row of each accessor number. Only short cuts need it.
-    rows: &'static [u16],
+    pub(crate) rows: &'static [u16],
     /// The low bytes of the slots, and the high ones, which up to 255 specs do without.
-    slots: &'static [u8],
-    high_slots: &'static [u8],
+    pub(crate) slots: &'static [u8],
+    pub(crate) high_slots: &'static [u8],
     pub(crate) specs: &'static [Spec],
     pub(crate) words: &'static [u64],
     pub(crate) texts: &'static [&'static [u8]],
 }
 
 impl Table {
-    #[doc(hidden)]
-    pub const fn new(
-        objects: &'static [ObjectRow],
-        rows: &'static [u16],
-        slots: &'static [u8],
-        high_slots: &'static [u8],
-        specs: &'static [Spec],
-        words: &'static [u64],
-        texts: &'static [&'static [u8]],
-    ) -> Self {
-        Self { objects, rows, slots, high_slots, specs, words, texts }
-    }
-
     /// Looks an object up, in logarithmic time.
     #[cfg_attr(not(smallest), inline(always))]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
@@ -84,7 +71,7 @@ impl Table {
     /// Looks an entry up as `bus` sees the dictionary.
     pub fn entry_on(
         &'static self,
-        bus: Bus,
+        bus: Fieldbus,
         index: u16,
         sub_index: u8,
     ) -> Result<Entry, AbortCode> {

@@ -25,16 +25,11 @@ pub struct MountName {
 /// The names in a dictionary: [`ObjectDictionary::NAMES`](crate::ObjectDictionary::NAMES).
 #[derive(Debug)]
 pub struct Names {
-    objects: &'static [ObjectName],
-    mounts: &'static [MountName],
+    pub(crate) objects: &'static [ObjectName],
+    pub(crate) mounts: &'static [MountName],
 }
 
 impl Names {
-    #[doc(hidden)]
-    pub const fn new(objects: &'static [ObjectName], mounts: &'static [MountName]) -> Self {
-        Self { objects, mounts }
-    }
-
     /// The name of an object, after the names of the blocks it lies in.
     pub fn object(&self, object: Object) -> Name {
         let row = self.objects.get(object.row());

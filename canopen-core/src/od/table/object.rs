@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::{Bus, Entry, Table};
+use super::{Entry, Fieldbus, Table};
 use crate::{AbortCode, od::plumbing::flag};
 
 /// The structure of an object. `as u8` gives the number that EDS files and SDO information use.
@@ -10,6 +10,7 @@ use crate::{AbortCode, od::plumbing::flag};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
+#[repr(u8)]
 pub enum ObjectCode {
     /// One value, at sub-index 0.
     Var = 7,
@@ -54,7 +55,7 @@ impl Object {
     }
 
     /// Whether the object shows on `bus`.
-    pub fn is_on(self, bus: Bus) -> bool {
+    pub fn is_on(self, bus: Fieldbus) -> bool {
         self.entry(0).is_ok_and(|entry| entry.is_on(bus))
     }
 

@@ -29,8 +29,7 @@ pub struct Written(u8);
 impl Written {
     pub(crate) const NOTHING: Self = Self(0);
     pub(crate) const PARAMETERS: Self = Self(1);
-    #[doc(hidden)]
-    pub const PROCESS_DATA: Self = Self(2);
+    pub(crate) const PROCESS_DATA: Self = Self(2);
 
     /// Whether a parameter was written since the last call: any entry that is not process data.
     #[inline]
@@ -50,9 +49,8 @@ impl Written {
         self.merge(Self::PARAMETERS);
     }
 
-    #[doc(hidden)]
     #[inline(always)]
-    pub fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         self.0 |= other.0;
     }
 

@@ -1,6 +1,6 @@
 use canopen_core::{
     AbortCode, ObjectBlock, ObjectDictionary, ObjectValue,
-    od::{Access, Area, Bus, Quantity, Written},
+    od::{Access, Area, Fieldbus, Quantity, Written},
 };
 
 #[derive(ObjectBlock)]
@@ -85,8 +85,11 @@ fn the_outer_mount_has_the_last_word() {
             .map(|(i, s)| entry(i, s).is_autosaved()),
         [true, false, false, false]
     );
-    assert!(Product::TABLE.entry_on(Bus::Can, 0x3011, 1).is_ok());
-    assert_eq!(Product::TABLE.entry_on(Bus::EtherCat, 0x3011, 1).err(), Some(AbortCode::NO_OBJECT));
+    assert!(Product::TABLE.entry_on(Fieldbus::Can, 0x3011, 1).is_ok());
+    assert_eq!(
+        Product::TABLE.entry_on(Fieldbus::EtherCat, 0x3011, 1).err(),
+        Some(AbortCode::NO_OBJECT)
+    );
 }
 
 #[test]

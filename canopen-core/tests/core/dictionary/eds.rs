@@ -25,8 +25,10 @@ struct Device {
 }
 
 fn section(name: &str) -> Vec<String> {
-    let eds =
-        Eds::<Device>::new().vendor_name("Example").bit_rates(&[BitRate::Kbit250]).to_string();
+    let eds = Eds::<Device>::new()
+        .with_vendor_name("Example")
+        .with_bit_rates(&[BitRate::Kbit250])
+        .to_string();
     let lines = eds.lines().skip_while(|line| *line != format!("[{name}]")).skip(1);
     lines.take_while(|line| !line.is_empty()).map(str::to_owned).collect()
 }

@@ -56,6 +56,37 @@ fn a_full_or_displacing_mailbox_loses_nothing() {
 }
 
 #[test]
+fn an_urgent_frame_passes_an_answer_that_is_kept() {
+    let mut node = Node::new(Device::new(), NodeId::new(1));
+    let mut adapter = Adapter::new(Controller::default());
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+    // Someone else's frame waits in the mailbox, so the answer is kept.
+    adapter.driver_mut().mailbox = "400#".parse().ok();
+    adapter.driver_mut().received.push_back(Ok("601#4018100100000000".parse().unwrap()));
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+
+    node.handle_overrun(Instant::ZERO);
+    let mut sent = Vec::new();
+    for _ in 0..4 {
+        adapter.poll(&mut node, Instant::ZERO).unwrap();
+        sent.extend(adapter.driver_mut().mailbox.take().map(|frame| frame.to_string()));
+    }
+    assert_eq!(sent, ["081#1081110000000000", "400#", "581#4318100111000000"]);
+}
+
+#[test]
+fn kept_frames_can_be_discarded() {
+    let mut node = Node::new(Device::new(), NodeId::new(1));
+    let mut adapter =
+        Adapter::new(Controller { mailbox: "001#".parse().ok(), ..Controller::default() });
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+    adapter.driver_mut().mailbox = None;
+    adapter.discard_unsent();
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+    assert_eq!(adapter.driver().mailbox, None);
+}
+
+#[test]
 fn a_flooded_bus_does_not_hold_the_caller() {
     let mut adapter = Adapter::new(Controller::default());
     adapter.driver_mut().received.extend([Ok("555#".parse().unwrap()); 100]);

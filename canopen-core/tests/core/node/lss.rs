@@ -1,6 +1,6 @@
 use canopen_core::{
     ObjectDictionary,
-    can::{BitRate, Event, LssSettings, NodeId},
+    can::{BitRate, Event, NodeId},
 };
 
 use super::{Bench, Device, NOTHING};
@@ -75,8 +75,8 @@ fn storing_is_the_applications_work_or_else_unsupported() {
     bench.send("7E5#1109000000000000");
     assert_eq!(bench.send("7E5#1700000000000000"), NOTHING);
     assert_eq!(
-        bench.node.take_lss_store_request(),
-        Some(LssSettings { node_id: NodeId::new(9), bit_rate: None })
+        bench.node.take_lss_store_request().map(|lss| (lss.node_id, lss.bit_rate)),
+        Some((NodeId::new(9), None))
     );
     assert_eq!(bench.wait(1000), NOTHING);
     bench.node.complete_lss_store(Ok(()));

@@ -1,9 +1,7 @@
 //! 0x1010, 0x1011, resets and LSS with a store.
 
 use canopen_core::{
-    can::{
-        BitRate, Communication, FurtherServices, LssSettings, NodeId, NodeSettings, PowerOnDelay,
-    },
+    can::{BitRate, Communication, FurtherServices, NodeId, NodeSettings, PowerOnDelay},
     storage::{FlashStore, RamFlash, Storage, StorageObjects},
 };
 
@@ -165,8 +163,8 @@ fn lss_settings_win_at_power_up_and_outlast_restored_defaults() {
     }
     let (stored, sent) = stored.power_cycle();
     assert_eq!(sent, NOTHING);
-    let expected = LssSettings { node_id: None, bit_rate: Some(BitRate::Kbit250) };
-    assert_eq!(stored.storage.lss_settings(), Some(expected));
+    let lss = stored.storage.lss_settings().unwrap();
+    assert_eq!((lss.node_id, lss.bit_rate), (None, Some(BitRate::Kbit250)));
 }
 
 #[test]

@@ -218,7 +218,7 @@ fn an_autosave_that_fails_sends_one_emergency() {
     assert_eq!(finish(&mut storage, &mut device), StorageEvent::Failed(StoreError::Medium));
     assert!((0..100).all(|_| storage.poll(&mut device).is_none()));
     assert_eq!(device.errors.take_emergency().map(|error| error.code()), Some(0x5530));
-    assert!(!device.errors.has_emergency());
+    assert_eq!(device.errors.take_emergency(), None);
     assert_eq!(loaded(&mut flash).groups(), [1; 3]);
 }
 

@@ -126,12 +126,12 @@ impl Amplifier {
     }
 
     fn kilobits(&self) -> Result<u16, AbortCode> {
-        Ok((self.node.bit_rate()? / 1000) as u16)
+        Ok((self.node.read_bit_rate()? / 1000) as u16)
     }
 
     fn set_kilobits(&mut self, kilobits: u16) -> Result<(), AbortCode> {
         one_of(kilobits, &[10, 20, 50, 100, 125, 250, 500, 1000])?;
-        self.node.set_bit_rate(u32::from(kilobits) * 1000)
+        self.node.write_bit_rate(u32::from(kilobits) * 1000)
     }
 
     fn check_operating_mode(&self, mode: i8) -> Result<(), AbortCode> {

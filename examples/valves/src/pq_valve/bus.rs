@@ -47,20 +47,20 @@ impl PqValve {
     }
 
     pub(super) fn address(&self) -> Result<u8, AbortCode> {
-        self.node.node_id()
+        self.node.read_node_id()
     }
 
     pub(super) fn set_address(&mut self, address: u8) -> Result<(), AbortCode> {
-        self.node.set_node_id(if (1..=127).contains(&address) { address } else { 1 })
+        self.node.write_node_id(if (1..=127).contains(&address) { address } else { 1 })
     }
 
     pub(super) fn bit_rate_code(&self) -> Result<u8, AbortCode> {
-        let kilobits = self.node.bit_rate()? / 1000;
+        let kilobits = self.node.read_bit_rate()? / 1000;
         BIT_RATES.iter().find(|row| row.1 == kilobits).map(|row| row.0).ok_or(AbortCode::NO_DATA)
     }
 
     pub(super) fn set_bit_rate_code(&mut self, code: u8) -> Result<(), AbortCode> {
         let row = BIT_RATES.iter().find(|row| row.0 == code).ok_or(AbortCode::INVALID_VALUE)?;
-        self.node.set_bit_rate(row.1 * 1000)
+        self.node.write_bit_rate(row.1 * 1000)
     }
 }

@@ -3,7 +3,7 @@
 use canopen_core::{
     AbortCode, Duration, Instant, ObjectDictionary,
     can::{CanId, Frame, Node, NodeId},
-    od::{Bus, Entry, Object},
+    od::{Entry, Fieldbus, Object},
 };
 use fieldbus_ethercat_coe::{AlState, StatusCode, SubDevice, software::Bench};
 use hydraulics::SensorFault;
@@ -208,7 +208,7 @@ fn over_coe(bench: &mut Bench<FullValve>, request: [u8; 8]) -> Answer {
 /// Mappings are left out: CAN ties them to a PDO's COB-ID and to the 64 bits of a frame.
 fn shared_entries() -> Vec<Entry> {
     let entries = FullValve::TABLE.objects().flat_map(Object::entries);
-    let is_shared = |entry: &Entry| entry.is_on(Bus::Can) && entry.is_on(Bus::EtherCat);
+    let is_shared = |entry: &Entry| entry.is_on(Fieldbus::Can) && entry.is_on(Fieldbus::EtherCat);
     entries.filter(is_shared).filter(|entry| !(0x1600..0x1C00).contains(&entry.index())).collect()
 }
 

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use canopen_core::{
     Duration, ObjectDictionary,
     can::{CanId, ControllerState, Frame, client::SdoClient},
-    od::Bus,
+    od::Fieldbus,
 };
 use valves::{FullValve, Inputs};
 
@@ -190,7 +190,7 @@ fn upload(firmware: &mut Firmware, input: &mut Input) {
         input.sdo_mode(),
     );
     if firmware.run(&mut upload, frames) == Some(Ok(())) && entry.is_writable() {
-        assert!(entry.is_on(Bus::Can));
+        assert!(entry.is_on(Fieldbus::Can));
         let held = entries::read(firmware.node.dictionary_mut(), entry);
         assert!(
             entry.data_type().size().is_some() || held.as_deref() == Ok(&upload.into_sink()[..])
