@@ -21,7 +21,9 @@ const BROADCAST_WRITE: u8 = 8;
 static CATALOGUES: LazyLock<[Catalogue; 3]> = LazyLock::new(|| {
     [
         Catalogue::of::<FullValve>(|_| true),
-        Catalogue::of::<FullValve>(|entry| entry.index() < 0x2000 && entry.is_on(Fieldbus::EtherCat)),
+        Catalogue::of::<FullValve>(|entry| {
+            entry.index() < 0x2000 && entry.is_on(Fieldbus::EtherCat)
+        }),
         Catalogue::of::<FullValve>(|entry| entry.capacity() > 4 || entry.index() == 0x6040),
     ]
 });

@@ -10,11 +10,14 @@ pub fn run(data: &[u8]) {
         let lines: Vec<_> = text.iter().filter_map(|&byte| decoder.push(byte)).collect();
         assert!(lines.len() <= 1);
         if let [Line::Frame(frame)] = lines[..] {
-            // But for case and a time stamp, a frame has one spelling.
+            // But for case, a time stamp and stale data after a remote frame, a frame has one spelling.
             let encoded = slcan::encode(&frame);
             let (_, encoded) = encoded.as_bytes().split_last().unwrap();
             assert!(text[0] == encoded[0] && text[..encoded.len()].eq_ignore_ascii_case(encoded));
-            assert!(matches!(text.len() - encoded.len(), 1 | 5));
+            let (tail, stale) = (text.len() - encoded.len() - 1, 2 * frame.dlc());
+            assert!(
+                [0, 4].contains(&tail) || frame.is_remote() && [stale, stale + 4].contains(&tail)
+            );
         }
     }
     let last = b"\rt70117F\r".iter().filter_map(|&byte| decoder.push(byte)).last();
