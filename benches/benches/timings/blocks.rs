@@ -66,7 +66,7 @@ fn demand(group: &mut Group) -> Result<(), ParameterError> {
             block.step(state, x & !0xFFF)
         });
     }
-    let limits = MotionLimits { velocity: 200e3, acceleration: 1e6, deceleration: 1e6 };
+    let limits = MotionLimits::new(200e3, 1e6, 1e6);
     for (name, trajectory) in [
         ("trajectory_trapezoidal", Trajectory::trapezoidal(limits, PERIOD)?),
         ("trajectory_sine_squared", Trajectory::sine_squared(limits, PERIOD)?),

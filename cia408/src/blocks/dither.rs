@@ -6,6 +6,8 @@ use super::{Period, Signal, wave};
 
 /// The wave form of a [`Dither`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum DitherShape {
     /// Type 1.

@@ -6,6 +6,7 @@ use canopen_core::AbortCode;
 
 /// Why a block cannot be built from the given parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 // A byte would make every `?` copy a block's coefficients from an odd address.
 #[repr(u32)]

@@ -7,6 +7,8 @@ use super::{Period, Signal, wave};
 /// The wave form of a [`FunctionGenerator`]. Each is positive in the first half of its period,
 /// and all but the square start from zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Waveform {
     /// Jumps between the two peaks.

@@ -1,60 +1,13 @@
 //! The data logger.
 
 use super::error::{ParameterError, require};
-use super::{LagState, Pt1};
-
-/// When a [`DataLogger`] records.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum TriggerMode {
-    /// Again and again, without waiting for a trigger.
-    Free,
-    /// At every trigger.
-    Normal,
-    /// At the first trigger only.
-    #[default]
-    Single,
-}
-
-/// What a [`Trigger`] watches for in its signal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum TriggerCondition {
-    /// The signal reaches or leaves this level.
-    Level(i32),
-    /// The signal minus its mean does. The mean lags by the length of one recording.
-    AcLevel(i32),
-    /// Any of these bits changes.
-    Bits(u32),
-}
-
-/// The direction of change that fires a [`Trigger`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum TriggerSlope {
-    /// Upward, or from 0 to 1.
-    #[default]
-    Rising,
-    /// Downward, or from 1 to 0.
-    Falling,
-    /// Either.
-    Both,
-}
-
-/// What starts a recording. It is checked at every step, also between samples.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Trigger {
-    /// Whether to wait for the condition, and how often.
-    pub mode: TriggerMode,
-    /// What to watch for.
-    pub condition: TriggerCondition,
-    /// In which direction.
-    pub slope: TriggerSlope,
-    /// Where the recording starts, in samples after the trigger. If it is negative, the trigger is
-    /// ignored until that much history has been taken; at most all samples but one are history.
-    pub position: i32,
-}
+use super::{LagState, Pt1, Trigger, TriggerCondition, TriggerMode, TriggerSlope};
 
 /// Where a [`Recording`] stands.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub enum RecordingStatus {
     /// Stopped, with nothing recorded.
     #[default]
@@ -75,12 +28,7 @@ pub enum RecordingStatus {
 /// ```
 /// use cia408::blocks::*;
 ///
-/// let trigger = Trigger {
-///     mode: TriggerMode::Single,
-///     condition: TriggerCondition::Level(100),
-///     slope: TriggerSlope::Rising,
-///     position: -1,
-/// };
+/// let trigger = Trigger::new(TriggerCondition::Level(100), TriggerSlope::Rising).with_position(-1);
 /// let logger = DataLogger::<12>::new([2, 1, 0, 0], 1, trigger)?;
 /// let mut recording = Recording::new();
 /// recording.start();

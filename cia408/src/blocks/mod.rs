@@ -49,6 +49,7 @@ mod scaling;
 mod solenoid;
 mod trajectory;
 mod transducer;
+mod trigger;
 mod wave;
 
 pub use bernoulli::Bernoulli;
@@ -62,11 +63,10 @@ pub use feedback::{FeedForward, StateFeedback, StateFeedbackState};
 pub use generator::{FunctionGenerator, GeneratorState, Waveform};
 pub use lag::{Dt1, LagState, Pt1};
 pub use limit::Limit;
-pub use logger::{
-    DataLogger, Recording, RecordingStatus, Trigger, TriggerCondition, TriggerMode, TriggerSlope,
-};
+pub use logger::{DataLogger, Recording, RecordingStatus};
 pub use low_pass::{LowPass, LowPassState};
 pub use monitor::{ControlMonitor, MonitorState, TargetWindow};
+pub(crate) use number::bound;
 pub use number::{Real, Sample, Signal};
 pub use output::{Compensation, OutputConditioning, OutputState};
 pub use period::Period;
@@ -78,3 +78,4 @@ pub use scaling::{DirectionalGain, Ratio, Scaling, Sign, ZeroCorrection};
 pub use solenoid::{Solenoid, SolenoidMode};
 pub use trajectory::{Motion, MotionLimits, Trajectory, TrajectoryState};
 pub use transducer::{CableBreak, SsiCode, Transducer, TransducerState};
+pub use trigger::{Trigger, TriggerCondition, TriggerMode, TriggerSlope};

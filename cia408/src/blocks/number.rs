@@ -14,6 +14,7 @@ mod sealed {
     impl Sealed for f64 {}
 
     /// Conversions that `num-traits` would make by way of `f64` or an `Option`.
+    #[doc(hidden)]
     pub trait Conversions {
         fn from_signed(count: i32) -> Self;
         fn narrow_bits(self) -> u32;
@@ -222,7 +223,7 @@ pub(super) fn shifted<S: Signal, F: Real>(signal: S, change: F) -> S {
 /// `value` within the bounds. Unlike `clamp` it cannot panic, and unlike `min` and `max` it is no
 /// library call on a Cortex-M4F. NaN passes through.
 #[inline(always)]
-pub(super) fn bound<T: PartialOrd>(value: T, lower: T, upper: T) -> T {
+pub(crate) fn bound<T: PartialOrd>(value: T, lower: T, upper: T) -> T {
     if value > upper {
         upper
     } else if value < lower {

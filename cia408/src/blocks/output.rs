@@ -34,7 +34,13 @@ pub struct Compensation<S: Signal, C = ()> {
 impl<S: Signal, C: Curve<S>> Compensation<S, C> {
     /// The signal after all four blocks.
     pub fn apply(&self, input: S) -> S {
-        let shaped = self.characteristic.apply(self.directional_gain.apply(input));
+        self.apply_with(input, |weighted| self.characteristic.apply(weighted))
+    }
+
+    /// The same with `curve` for the characteristic.
+    #[inline]
+    pub(crate) fn apply_with(&self, input: S, curve: impl FnOnce(S) -> S) -> S {
+        let shaped = curve(self.directional_gain.apply(input));
         self.zero_correction.apply(self.dead_band.apply(shaped))
     }
 }

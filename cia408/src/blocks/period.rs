@@ -1,5 +1,7 @@
 //! The time between two steps.
 
+use core::num::NonZeroU32;
+
 use super::fixed::quotient;
 use super::{Duration, Real};
 
@@ -13,14 +15,21 @@ use super::{Duration, Real};
 /// assert_eq!(period.steps(Duration::from_millis(30)), 300);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Period {
-    nanos: u32,
+    nanos: NonZeroU32,
 }
 
 impl Period {
     /// A period of this many nanoseconds, at least one.
     pub const fn from_nanos(nanos: u32) -> Self {
-        Self { nanos: if nanos == 0 { 1 } else { nanos } }
+        Self {
+            nanos: match NonZeroU32::new(nanos) {
+                Some(nanos) => nanos,
+                None => NonZeroU32::MIN,
+            },
+        }
     }
 
     /// A period of this many microseconds, limited to the range of the type.
@@ -38,18 +47,18 @@ impl Period {
 
     /// The period in nanoseconds.
     pub const fn as_nanos(self) -> u32 {
-        self.nanos
+        self.nanos.get()
     }
 
     /// The period in seconds.
     pub fn as_seconds<F: Real>(self) -> F {
-        F::from_count(self.nanos) / F::from_count(1_000_000_000)
+        F::from_count(self.as_nanos()) / F::from_count(1_000_000_000)
     }
 
     /// How many whole periods fit into `time`, saturated.
     #[inline(never)]
     pub fn steps(self, time: Duration) -> u32 {
-        u32::try_from(quotient(nanos(time), self.nanos.into(), 0)).unwrap_or(u32::MAX)
+        u32::try_from(quotient(nanos(time), self.as_nanos().into(), 0)).unwrap_or(u32::MAX)
     }
 }
 

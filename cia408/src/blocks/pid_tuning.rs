@@ -8,6 +8,8 @@ use super::{Period, Pid, Pt1, Real};
 
 /// What an integrator does while the deviation is beyond its outer window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum OutsideWindow {
     /// It keeps its value.

@@ -9,6 +9,9 @@ use super::{Duration, Period, Signal};
 /// The time that a [`Ramp`] takes to cover the reference value, in each quadrant. Accelerating is
 /// moving away from zero. A time of zero is a jump.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub struct RampTimes {
     /// Rising above zero.
     pub acceleration_positive: Duration,
@@ -29,6 +32,12 @@ impl RampTimes {
             acceleration_negative: acceleration,
             deceleration_negative: deceleration,
         }
+    }
+
+    /// These times for positive outputs, and two others for negative ones.
+    #[must_use]
+    pub const fn with_negative(self, acceleration: Duration, deceleration: Duration) -> Self {
+        Self { acceleration_negative: acceleration, deceleration_negative: deceleration, ..self }
     }
 
     fn of(&self, quadrant: Quadrant) -> Duration {
@@ -99,7 +108,7 @@ impl Ramp {
         Self::quadrants(reference, RampTimes::symmetric(time, time), period)
     }
 
-    /// Type 3, or type 2 with [`RampTimes::symmetric`]: covers `reference` counts in the time of
+    /// Type 2 with [`RampTimes::symmetric`], or type 3: covers `reference` counts in the time of
     /// the quadrant. A reference of zero is refused.
     pub fn quadrants(
         reference: u32,

@@ -15,6 +15,8 @@ const FULL: i16 = 16_384;
 /// assert_eq!(SolenoidMode::Split.demands([None; 2], false), [0, 0]);
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum SolenoidMode {
     /// 0 % to 100 % drives A.
@@ -56,7 +58,7 @@ impl SolenoidMode {
 /// assert_eq!([0, 1, 8192, 16_384].map(|x| solenoid.apply(x, &())), [0, 3000, 8000, 13_000]);
 /// assert_eq!(solenoid.with_threshold(8192)?.apply(12_288, &()), 8000);
 /// assert_eq!(solenoid.with_standing_current(true).apply(0, &()), 3000);
-/// assert_eq!(solenoid.inverted(true).apply(4096, &()), 10_500);
+/// assert_eq!(solenoid.with_inversion(true).apply(4096, &()), 10_500);
 /// assert!(Solenoid::new(2, 1).is_err());
 /// # Ok::<(), cia408::blocks::ParameterError>(())
 /// ```
@@ -89,7 +91,7 @@ impl Solenoid {
 
     /// Whether the current falls from the most to the least as the demand rises.
     #[must_use]
-    pub fn inverted(self, inverted: bool) -> Self {
+    pub fn with_inversion(self, inverted: bool) -> Self {
         Self { inverted, ..self }
     }
 

@@ -17,6 +17,9 @@ const MARGIN: f32 = 1.0 + 1.0 / 4096.0;
 
 /// The limits of a [`Trajectory`], in counts of position and seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub struct MotionLimits {
     /// The top speed. At zero nothing moves.
     pub velocity: f32,
@@ -26,8 +29,17 @@ pub struct MotionLimits {
     pub deceleration: f32,
 }
 
+impl MotionLimits {
+    /// With these limits of velocity, acceleration and deceleration.
+    pub const fn new(velocity: f32, acceleration: f32, deceleration: f32) -> Self {
+        Self { velocity, acceleration, deceleration }
+    }
+}
+
 /// One step of a [`Trajectory`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Motion<S> {
     /// The demanded position.
@@ -48,7 +60,7 @@ pub struct Motion<S> {
 /// use cia408::blocks::{MotionLimits, Period, Trajectory, TrajectoryState};
 ///
 /// // 100 mm at up to 200 mm/s and 1 m/s², in micrometres
-/// let limits = MotionLimits { velocity: 200e3, acceleration: 1e6, deceleration: 1e6 };
+/// let limits = MotionLimits::new(200e3, 1e6, 1e6);
 /// let trajectory = Trajectory::trapezoidal(limits, Period::from_hertz(1000))?;
 /// let mut state = TrajectoryState::at(0);
 ///

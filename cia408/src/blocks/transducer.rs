@@ -8,6 +8,9 @@ use super::{Duration, LagState, Limit, Period, Pt1, Ratio, Sign, Signal};
 
 /// How an SSI sensor codes its position.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub enum SsiCode {
     /// Type 65.
     Binary,
@@ -17,6 +20,7 @@ pub enum SsiCode {
 
 /// A sensor's signal has been outside its valid range for longer than the delay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct CableBreak;
 
 impl fmt::Display for CableBreak {

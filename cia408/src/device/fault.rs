@@ -1,11 +1,11 @@
-//! Faults, their error codes and the reactions to them.
+//! Faults and their error codes.
 
-use core::ops::{BitAnd, BitOr, BitOrAssign, Sub};
-
-use canopen_core::od::ObjectValue;
+use super::Reaction;
 
 /// Something that can go wrong: one of the profile's faults, or one of 32 of a product's own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(transparent))]
 pub struct Fault(u8);
 
 macro_rules! standard_faults {
@@ -101,7 +101,7 @@ impl Fault {
         if number < 64 { Some(Self(number)) } else { None }
     }
 
-    /// The fault's number, which is also its bit in [`Faults::bits`].
+    /// The fault's number, which is also its bit in [`Faults::bits`](crate::Faults::bits).
     pub const fn number(self) -> u8 {
         self.0
     }
@@ -125,6 +125,14 @@ impl Fault {
     }
 }
 
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for Fault {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_number(u8::deserialize(deserializer)?)
+            .ok_or_else(|| serde::de::Error::custom("a fault's number is 0 to 63"))
+    }
+}
+
 /// A fault's error code and default reaction. [`Fault::rule`] makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FaultRule {
@@ -133,177 +141,19 @@ pub struct FaultRule {
     pub(crate) reaction: Reaction,
 }
 
-/// A set of faults.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Faults(u64);
-
-impl Faults {
-    /// The empty set.
-    pub const NONE: Self = Self(0);
-    /// Every fault.
-    pub const ALL: Self = Self(u64::MAX);
-
-    /// The set with `fault` added.
-    #[must_use]
-    #[inline]
-    pub const fn with(self, fault: Fault) -> Self {
-        Self(self.0 | 1 << (fault.0 & 63))
+impl FaultRule {
+    /// The fault that it is about.
+    pub const fn fault(&self) -> Fault {
+        self.fault
     }
 
-    /// Whether `fault` is in the set.
-    pub const fn contains(self, fault: Fault) -> bool {
-        self.0 & Self::NONE.with(fault).0 != 0
+    /// The error code.
+    pub const fn code(&self) -> u16 {
+        self.code
     }
 
-    /// Whether the set is empty.
-    pub const fn is_empty(self) -> bool {
-        self.0 == 0
-    }
-
-    /// One bit for each [`Fault::number`].
-    pub const fn bits(self) -> u64 {
-        self.0
-    }
-
-    /// The faults in the order of their numbers.
-    pub fn iter(mut self) -> impl Iterator<Item = Fault> {
-        core::iter::from_fn(move || {
-            let fault = Fault::from_number(self.0.trailing_zeros() as u8)?;
-            self.0 &= self.0 - 1;
-            Some(fault)
-        })
-    }
-}
-
-impl From<Fault> for Faults {
-    #[inline]
-    fn from(fault: Fault) -> Self {
-        Self::NONE.with(fault)
-    }
-}
-
-impl BitOr for Faults {
-    type Output = Self;
-
-    #[inline]
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-impl BitOrAssign for Faults {
-    #[inline]
-    fn bitor_assign(&mut self, other: Self) {
-        self.0 |= other.0;
-    }
-}
-
-impl BitAnd for Faults {
-    type Output = Self;
-
-    #[inline]
-    fn bitand(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-}
-
-impl Sub for Faults {
-    type Output = Self;
-
-    #[inline]
-    fn sub(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
-    }
-}
-
-/// What the device does about a fault.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, ObjectValue)]
-#[repr(i8)]
-#[non_exhaustive]
-pub enum Reaction {
-    /// Nothing.
-    Ignore = 0,
-    /// It sends an emergency and sets the warning bit for as long as the cause lasts.
-    Warn = 1,
-    /// It sends an emergency and goes to FAULT_DISABLED.
-    Disable = 2,
-    /// It sends an emergency and goes to FAULT_HOLD, if it was driving.
-    Hold = 3,
-    /// It sends an emergency and goes to NOT_READY until the node is reset.
-    ShutDown = 127,
-}
-
-/// The reaction to every fault.
-///
-/// ```
-/// use cia408::{Fault, Reaction, Reactions};
-///
-/// let reactions = Reactions::new(&[Fault::HEARTBEAT_LOST.rule(0x8130, Reaction::Hold)]);
-/// assert_eq!(reactions.get(Fault::HEARTBEAT_LOST), Reaction::Hold);
-/// assert_eq!(reactions.get(Fault::sensor(1)), Reaction::Disable);
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reactions {
-    pub(crate) reported: Faults,
-    pub(crate) stopping: Faults,
-    pub(crate) disabling: Faults,
-    pub(crate) fatal: Faults,
-}
-
-impl Reactions {
-    /// The standard reactions, changed by `rules`.
-    pub const fn new(rules: &[FaultRule]) -> Self {
-        let none = Faults::NONE;
-        let mut reactions = Self { reported: none, stopping: none, disabling: none, fatal: none };
-        let mut number = 0;
-        while let Some(fault) = Fault::from_number(number) {
-            reactions.set(fault, fault.rule_in(rules).reaction);
-            number += 1;
-        }
-        reactions
-    }
-
-    /// The reaction to `fault`.
-    pub const fn get(&self, fault: Fault) -> Reaction {
-        self.strongest(Faults::NONE.with(fault))
-    }
-
-    /// Changes the reaction to `fault`. A fault that leaves nothing to control with always
-    /// switches the outputs off, so the reaction that now applies is returned.
-    pub const fn set(&mut self, fault: Fault, reaction: Reaction) -> Reaction {
-        let severity = match (fault, reaction) {
-            (_, Reaction::ShutDown) => 4,
-            (
-                Fault::NO_FEEDBACK | Fault::NOT_FINITE | Fault::PARAMETERS | Fault::PARAMETERS_LOST,
-                _,
-            ) => 3,
-            (_, Reaction::Disable) => 3,
-            (_, Reaction::Hold) => 2,
-            (_, Reaction::Warn) => 1,
-            (_, Reaction::Ignore) => 0,
-        };
-        const fn put(set: &mut Faults, fault: Fault, member: bool) {
-            let bit = Faults::NONE.with(fault).0;
-            set.0 = if member { set.0 | bit } else { set.0 & !bit };
-        }
-        put(&mut self.reported, fault, severity >= 1);
-        put(&mut self.stopping, fault, severity >= 2);
-        put(&mut self.disabling, fault, severity >= 3);
-        put(&mut self.fatal, fault, severity >= 4);
-        self.get(fault)
-    }
-
-    pub(crate) const fn strongest(&self, faults: Faults) -> Reaction {
-        if faults.0 & self.fatal.0 != 0 {
-            Reaction::ShutDown
-        } else if faults.0 & self.disabling.0 != 0 {
-            Reaction::Disable
-        } else if faults.0 & self.stopping.0 != 0 {
-            Reaction::Hold
-        } else if faults.0 & self.reported.0 != 0 {
-            Reaction::Warn
-        } else {
-            Reaction::Ignore
-        }
+    /// The default reaction.
+    pub const fn reaction(&self) -> Reaction {
+        self.reaction
     }
 }

@@ -1,10 +1,12 @@
 //! Device control: the state machine, the modes and the faults.
 
 mod fault;
+mod faults;
 pub mod locks;
 mod machine;
 mod modes;
 pub mod policy;
+mod reaction;
 mod state;
 mod supervision;
 mod words;
@@ -15,8 +17,10 @@ use canopen_core::{
     AbortCode,
     od::{Locks, ObjectBlock, Virtual},
 };
-pub use fault::{Fault, FaultRule, Faults, Reaction, Reactions};
+pub use fault::{Fault, FaultRule};
+pub use faults::Faults;
 pub use modes::{ControlMode, DeviceMode};
+pub use reaction::{Reaction, Reactions};
 pub use state::{State, StateMachine};
 pub(crate) use supervision::News;
 pub use words::{ControlWord, StatusWord};

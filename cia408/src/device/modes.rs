@@ -4,6 +4,8 @@ macro_rules! modes {
     ($(#[$doc:meta])* $type:ident { $($(#[$mode_doc:meta])* $name:ident = $number:literal,)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+        #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
         pub struct $type(i8);
 
         impl $type {

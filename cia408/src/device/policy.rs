@@ -19,6 +19,8 @@ use crate::ControlWord;
 /// };
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct Policy {
     /// Which states exist.
@@ -73,6 +75,8 @@ impl Default for Policy {
 
 /// Which states a device has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum States {
     /// Every [`State`](crate::State).
@@ -85,6 +89,8 @@ pub enum States {
 
 /// Which control words lower the state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Withdrawal {
     /// A state is left as soon as any bit that it took to get there is 0.
@@ -95,6 +101,8 @@ pub enum Withdrawal {
 
 /// What must accompany the rising edge of the reset bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Reset {
     /// Bits 2 to 0 ask for the state that the fault left, so a reset never starts motion.
@@ -107,6 +115,8 @@ pub enum Reset {
 
 /// Where a low enable input takes a device that is driving.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum EnableLow {
     /// To INIT, with the outputs off.
@@ -119,6 +129,8 @@ pub enum EnableLow {
 
 /// In which states a mode may be written. Elsewhere the write is refused with 0x08000022.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum ModeChange {
     /// While the outputs are off.
@@ -131,6 +143,8 @@ pub enum ModeChange {
 
 /// What HOLD and FAULT_HOLD aim for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Hold {
     /// The hold setpoint, except that a fault stops a position-controlled axis where it is. It

@@ -5,6 +5,8 @@ use crate::{ControlWord, Reaction, StatusWord};
 
 /// A state of the device, as bits 3 to 0 of the status word show it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum State {
     /// A fault that no control word resets has shut the device down.

@@ -29,7 +29,7 @@ const fn is_told_by_the_bus(code: u16) -> bool {
 
 fn link_faults(losses: LinkLoss) -> Faults {
     let lost = LINK_FAULTS.iter().filter(|(causes, _)| losses.intersects(*causes));
-    lost.fold(Faults::NONE, |faults, (_, fault)| faults.with(*fault))
+    lost.map(|&(_, fault)| fault).collect()
 }
 
 #[derive(Debug, Default)]

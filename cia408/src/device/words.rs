@@ -3,6 +3,8 @@
 bitflags::bitflags! {
     /// The master's commands, object 0x6040. Bits without a name are kept.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+    #[cfg_attr(feature = "serde", serde(transparent))]
     pub struct ControlWord: u16 {
         /// D: leave INIT.
         const DISABLED = 1 << 0;
@@ -25,6 +27,8 @@ bitflags::bitflags! {
 
     /// The device's condition, object 0x6041.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+    #[cfg_attr(feature = "serde", serde(transparent))]
     pub struct StatusWord: u16 {
         /// D: at least DISABLED.
         const DISABLED = 1 << 0;
@@ -58,5 +62,19 @@ impl ControlWord {
     /// Bits 6 and 7: which of four parameter sets the master wants.
     pub const fn parameter_set(self) -> u8 {
         (self.bits() >> 6 & 0b11) as u8
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for ControlWord {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "ControlWord({=u16:#06x})", self.bits());
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for StatusWord {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "StatusWord({=u16:#06x})", self.bits());
     }
 }

@@ -36,6 +36,9 @@ pub trait Part {
 
 /// The half of a [`Part`] that lives in the control step. Its methods run in a critical section,
 /// so they copy and do little else.
+///
+/// What crosses for this crate's own blocks is private to them, and may change in any release. Pass
+/// it on if you wrap one, but name it only as `<L as Loop>::Coefficients` and so on.
 pub trait Loop: Default {
     /// What it needs to know of the parameters.
     type Coefficients;

@@ -16,6 +16,7 @@ use crate::Loop;
 /// assert_eq!(heater.report(), 100);
 /// ```
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct PlainLoop<Coefficients, State = (), Setpoint = (), Report = ()> {
     /// The latest coefficients.
     pub coefficients: Coefficients,

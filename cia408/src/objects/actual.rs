@@ -71,6 +71,12 @@ impl<W: Width> ActualLoop<W> {
         self.valid.then_some(self.values[0])
     }
 
+    /// This step's deviation, or zero until [`compare`](Self::compare) has run.
+    #[inline]
+    pub fn deviation(&self) -> W {
+        self.values[1]
+    }
+
     /// The actual value for a loop that follows `demand`, and the deviation, which it also shows.
     /// Without an actual value the outputs go off.
     #[inline]

@@ -5,10 +5,7 @@ use canopen_core::{
     od::{ObjectBlock, ObjectValue, Quantity, ScaledQuantity},
 };
 
-use super::{
-    FULL_SCALE, Width,
-    units::{duration, verdict},
-};
+use super::{FULL_SCALE, Width, rules::verdict, units::duration};
 use crate::{
     Cycle, Source,
     blocks::{Limit, ParameterError, Period, Ramp, RampState, Real, Signal},
@@ -36,6 +33,8 @@ impl<W: Width> LimitParameters<W> {
 
 /// The shape of a ramp.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectValue)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(i8)]
 #[non_exhaustive]
 pub enum RampType {

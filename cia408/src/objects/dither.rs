@@ -4,7 +4,8 @@ use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
 
 use super::{
     loop_items, part_items,
-    units::{one_of, real, verdict},
+    rules::{UNKNOWN_PERIOD, one_of, verdict},
+    units::real,
 };
 use crate::{
     Loop, Part,
@@ -30,9 +31,6 @@ pub struct Dithering {
     #[od(written)]
     written: Written,
 }
-
-/// Stands in until the first exchange, so that no stored frequency is refused as too high.
-pub(super) const UNKNOWN_PERIOD: Period = Period::from_hertz(100_000);
 
 /// The dither of the profile's type number.
 pub(super) fn dither(

@@ -2,7 +2,10 @@
 
 use canopen_core::od::{ObjectBlock, Written};
 
-use super::{dither::UNKNOWN_PERIOD, loop_items, part_items, units::verdict};
+use super::{
+    loop_items, part_items,
+    rules::{UNKNOWN_PERIOD, verdict},
+};
 use crate::{
     Loop, Part,
     blocks::{LowPass, LowPassState, ParameterError, Period},

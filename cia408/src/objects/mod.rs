@@ -23,6 +23,7 @@
 mod actual;
 pub mod axis;
 mod compensation;
+mod curve;
 mod demand;
 mod dither;
 mod drive;
@@ -35,20 +36,22 @@ mod manual;
 mod monitoring;
 mod program;
 mod reactions;
+mod rules;
 mod sequence;
 mod units;
 mod valve;
+mod width;
 mod window;
 
 pub use actual::{ActualLoop, ActualValue};
-pub use compensation::{CurveLoop, CurveTable, DeadBandParameters, DirectionalGainParameters};
+pub use compensation::{DeadBandParameters, DirectionalGainParameters};
+pub use curve::{CurveLoop, CurveTable};
 pub use demand::{LimitParameters, RampParameters, RampType};
 pub use dither::{DitherLoop, Dithering};
 pub use drive::{
-    ControllerOutput, DerivativeLoop, DriveDemand, DriveDemandLoop, DrivePidLoop, ForceControl,
-    ForceGains, ForceLoop, MovementLoop, OpenLoopMovement, OutputLoop, PositionControl,
-    PositionFeedback, PositionFeedbackLoop, PositionGains, PositionLoop, ProfileLoop,
-    ProfileParameters, SpeedControl, SpeedDerivative, SpeedGains, SpeedLoop,
+    ControllerOutput, DriveDemand, DriveDemandLoop, ForceControl, ForceGains, ForceLoop,
+    MovementLoop, OpenLoopMovement, OutputLoop, PositionControl, PositionFeedback, PositionGains,
+    PositionLoop, ProfileParameters, SpeedControl, SpeedDerivative, SpeedGains, SpeedLoop,
 };
 pub use filter::{ActualFilter, FilterLoop};
 pub use gains::{Gains, PidLoop};
@@ -65,11 +68,11 @@ pub use monitoring::{DynamicMonitoring, MonitorLoop, Monitoring, Thresholds};
 pub use program::{Program, ProgramLoop};
 pub use reactions::FaultReactions;
 pub use sequence::{Sequence, SequenceState, SequenceStep, SequenceTable};
-pub use units::{FULL_SCALE, Width};
 pub use valve::{
-    ChannelLoop, CompensationLoop, DemandLoop, PowerLimit, PowerLoop, PqControl, PqLoop,
-    Switchover, ValveChannel, ValveCompensation, ValveDemand,
+    ChannelLoop, CompensationLoop, DemandLoop, PowerLimit, PqControl, PqLoop, Switchover,
+    ValveChannel, ValveCompensation, ValveDemand,
 };
+pub use width::{FULL_SCALE, Width};
 pub use window::{Window, WindowLoop};
 
 /// The items of a [`Part`](crate::Part) whose marker is its field `written`. With

@@ -4,7 +4,8 @@ use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
 
 use super::{
     FULL_SCALE, Width, loop_items, part_items,
-    units::{USUAL_PERIOD, duration, one_of, verdict},
+    rules::{USUAL_PERIOD, one_of, verdict},
+    units::duration,
 };
 use crate::{
     Cycle, Fault, Loop, Part, StatusWord,

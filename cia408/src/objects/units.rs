@@ -1,17 +1,6 @@
-//! The two widths, and values with a prefix.
+//! Units, and values with a prefix.
 
-use canopen_core::{
-    AbortCode, Duration,
-    od::{ObjectValue, ScaledQuantity},
-};
-
-use crate::blocks::{ParameterError, Period, Sample, Signal};
-
-/// 100 % in the profile's internal resolution.
-pub const FULL_SCALE: i16 = 16384;
-
-/// Parameters are checked at this period when they are written, unless the block knows better.
-pub(super) const USUAL_PERIOD: Period = Period::from_hertz(10_000);
+use canopen_core::{Duration, od::ScaledQuantity};
 
 /// The profile's own unit codes.
 pub(super) mod code {
@@ -23,35 +12,6 @@ pub(super) mod code {
     pub(crate) const VOLT_PER_ACCELERATION: u8 = 0xA6;
     pub(crate) const AREA: u8 = 0xA7;
     pub(crate) const ACCELERATION: u8 = 0xA8;
-}
-
-/// The width of a block's values: `i16` for a valve, `i32` for a drive.
-pub trait Width: Signal + Sample<f32> + ObjectValue + Send + 'static {
-    /// The unsigned type of this width.
-    type Unsigned: ObjectValue + Into<u32> + core::fmt::Debug;
-    /// The lowest and the highest value.
-    #[doc(hidden)]
-    const RANGE: (i32, i32);
-    /// The prefix of pressures in bar.
-    #[doc(hidden)]
-    const PRESSURE_PREFIX: i8;
-    /// The prefix of positions in metres.
-    #[doc(hidden)]
-    const POSITION_PREFIX: i8;
-}
-
-impl Width for i16 {
-    type Unsigned = u16;
-    const RANGE: (i32, i32) = (Self::MIN as i32, Self::MAX as i32);
-    const PRESSURE_PREFIX: i8 = -1;
-    const POSITION_PREFIX: i8 = -4;
-}
-
-impl Width for i32 {
-    type Unsigned = u32;
-    const RANGE: (i32, i32) = (Self::MIN, Self::MAX);
-    const PRESSURE_PREFIX: i8 = -3;
-    const POSITION_PREFIX: i8 = -6;
 }
 
 /// `magnitude` times ten to the `exponent`, rounded. Beyond 10¹⁹ it saturates.
@@ -102,20 +62,4 @@ pub(super) fn real<T: Copy + Into<u32>>(quantity: &ScaledQuantity<T>) -> f32 {
 pub(super) fn scaled(value: f32, exponent: i8) -> f32 {
     let power = (0..exponent.unsigned_abs()).fold(1.0, |power, _| power * 10.0);
     if exponent < 0 { value / power } else { value * power }
-}
-
-/// The outcome of building a block, as a cross-field rule reports it.
-pub(super) fn verdict<T>(built: Result<T, ParameterError>) -> Result<(), AbortCode> {
-    built.map(drop).map_err(AbortCode::from)
-}
-
-/// Refuses all but 1 and -1, for a field's `validate`.
-pub(super) fn sign<B>(_: &B, sign: i8) -> Result<(), AbortCode> {
-    if matches!(sign, 1 | -1) { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
-}
-
-/// Refuses a type number outside `LOW..=HIGH`, for a field's `validate`. The number names a
-/// variant, so it is invalid rather than too high.
-pub(super) fn one_of<const LOW: i8, const HIGH: i8, B>(_: &B, kind: i8) -> Result<(), AbortCode> {
-    if (LOW..=HIGH).contains(&kind) { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
 }

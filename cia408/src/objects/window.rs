@@ -2,10 +2,7 @@
 
 use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 
-use super::{
-    Thresholds, Width, loop_items, part_items,
-    units::{duration, one_of},
-};
+use super::{Thresholds, Width, loop_items, part_items, rules::one_of, units::duration};
 use crate::{
     Cycle, Loop, Part,
     blocks::{MonitorState, ParameterError, Period, TargetWindow},

@@ -7,7 +7,7 @@ use canopen_core::{
     od::{ObjectBlock, Written},
 };
 
-use super::pointer;
+use super::Tap;
 use crate::{
     Loop, Part,
     blocks::{ParameterError, Period, Signal},
@@ -23,9 +23,8 @@ pub struct Route<D: ObjectDictionary, const USUAL: u32> {
     /// Source
     #[od(offset = 0, rw, default = USUAL, validate = Self::check)]
     pub source: u32,
-    /// A pointer and the value that it had at the last update.
     #[od(skip)]
-    sampled: Option<(u32, i32)>,
+    sampled: Option<Tap>,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
     #[od(written)]
@@ -38,13 +37,12 @@ impl<D: ObjectDictionary, const USUAL: u32> Route<D, USUAL> {
     #[inline]
     pub fn update(dictionary: &mut D, route: fn(&mut D) -> &mut Self) {
         let source = route(dictionary).source;
-        let sampled = (source != USUAL).then(|| (source, pointer::follow(dictionary, source)));
+        let sampled = (source != USUAL).then(|| Tap::sample(dictionary, source));
         route(dictionary).sampled = sampled;
     }
 
     fn check(&self, source: u32) -> Result<(), AbortCode> {
-        let is_float = pointer::resolve(D::TABLE, source)?.data_type().is_float();
-        if is_float || source as u8 != USUAL as u8 { Err(AbortCode::NOT_MAPPABLE) } else { Ok(()) }
+        Tap::check::<D>(source, &[USUAL as u8])
     }
 }
 
@@ -59,7 +57,7 @@ impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
         Ok(())
     }
 
-    fn setpoint(&self) -> Option<(u32, i32)> {
+    fn setpoint(&self) -> Option<Tap> {
         self.sampled
     }
 
@@ -68,7 +66,7 @@ impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
 
 /// The step's half of a [`Route`].
 #[derive(Clone, Debug, Default)]
-pub struct RouteLoop(Option<(u32, i32)>);
+pub struct RouteLoop(Option<Tap>);
 
 impl RouteLoop {
     /// Whether it points anywhere but to its usual object.
@@ -81,15 +79,13 @@ impl RouteLoop {
     /// [module](super#pointers) for `probe`.
     #[inline]
     pub fn value<S: Signal>(&self, probe: impl FnOnce(u16, u8) -> Option<i32>) -> Option<S> {
-        let (source, sampled) = self.0?;
-        let (index, sub_index) = pointer::address(source);
-        Some(S::saturate(probe(index, sub_index).unwrap_or(sampled)))
+        self.0.map(|tap| S::saturate(tap.value(probe)))
     }
 }
 
 impl Loop for RouteLoop {
     type Coefficients = ();
-    type Setpoint = Option<(u32, i32)>;
+    type Setpoint = Option<Tap>;
     type Report = ();
 
     fn configure(&mut self, (): &()) {}

@@ -3,4 +3,6 @@
 mod blocks;
 mod events;
 mod handover;
+#[cfg(feature = "serde")]
+mod serde;
 mod state_machine;

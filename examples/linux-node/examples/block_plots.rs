@@ -81,12 +81,8 @@ fn compensation() -> Charts {
 }
 
 fn ramps() -> Charts {
-    let times = RampTimes {
-        acceleration_positive: Duration::from_millis(40),
-        deceleration_positive: Duration::from_millis(20),
-        acceleration_negative: Duration::from_millis(80),
-        deceleration_negative: Duration::from_millis(40),
-    };
+    let times = RampTimes::symmetric(Duration::from_millis(40), Duration::from_millis(20))
+        .with_negative(Duration::from_millis(80), Duration::from_millis(40));
     let setpoint = |time| match time {
         10.0..70.0 => FULL,
         70.0..190.0 => -FULL,
@@ -104,7 +100,7 @@ fn ramps() -> Charts {
 }
 
 fn trajectory() -> Charts {
-    let limits = MotionLimits { velocity: 200e3, acceleration: 1e6, deceleration: 1e6 };
+    let limits = MotionLimits::new(200e3, 1e6, 1e6);
     let motions = |trajectory: Trajectory| {
         let mut state = TrajectoryState::default();
         run(2200, |time| trajectory.step(&mut state, if time < 800.0 { 300_000 } else { 60_000 }))

@@ -73,11 +73,11 @@ impl Wiring for AxisInputs {
             1 => self.main_stage = reading,
             2 => self.internal_pressure = reading,
             3..6 => {
-                self.analog[usize::from(input.below(5))] = AnalogSignal {
-                    volts: input.pick(&[number as f32 * 1e-3, f32::NAN, f32::INFINITY]),
-                    milliamperes: input.pick(&[number as f32 * 1e-3, f32::NAN, f32::INFINITY]),
-                    is_open: reading.is_none(),
-                }
+                self.analog[usize::from(input.below(5))] = AnalogSignal::new(
+                    input.pick(&[number as f32 * 1e-3, f32::NAN, f32::INFINITY]),
+                    input.pick(&[number as f32 * 1e-3, f32::NAN, f32::INFINITY]),
+                )
+                .with_open(reading.is_none())
             }
             6 | 7 => {
                 self.encoder = input.pick(&[

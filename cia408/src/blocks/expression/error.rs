@@ -4,6 +4,7 @@ use core::fmt;
 
 /// What is wrong with the text of an [`Expression`](super::Expression), and where.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SyntaxError {
     pub(super) kind: SyntaxErrorKind,
     pub(super) offset: u8,
@@ -23,6 +24,7 @@ impl SyntaxError {
 
 /// The kinds of [`SyntaxError`]. Their numbers are stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 #[repr(u8)]
 pub enum SyntaxErrorKind {
@@ -67,6 +69,7 @@ impl core::error::Error for SyntaxError {}
 
 /// Why a run of an [`Expression`](super::Expression) ended early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum RunError<E> {
     /// It divided by zero.

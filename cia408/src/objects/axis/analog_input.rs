@@ -18,6 +18,9 @@ const HIGHEST_VOLTS: f32 = 11.0;
 
 /// What the board measures at an analog input.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
 pub struct AnalogSignal {
     /// The voltage, for the input types that measure one.
     pub volts: f32,
@@ -25,6 +28,19 @@ pub struct AnalogSignal {
     pub milliamperes: f32,
     /// Whether a test current finds no way back through the sensor.
     pub is_open: bool,
+}
+
+impl AnalogSignal {
+    /// What a sound cable brings.
+    pub const fn new(volts: f32, milliamperes: f32) -> Self {
+        Self { volts, milliamperes, is_open: false }
+    }
+
+    /// With the finding of the test current.
+    #[must_use]
+    pub const fn with_open(self, is_open: bool) -> Self {
+        Self { is_open, ..self }
+    }
 }
 
 /// Five analog inputs, numbered from 0, with cable break monitoring. 16384 is 100 %.

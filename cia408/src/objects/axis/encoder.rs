@@ -16,6 +16,8 @@ const FASTEST_CLOCK: u32 = 5_000_000;
 
 /// What is on the encoder's connector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum EncoderType {
     /// Two tracks for a counter, and a reference mark.
@@ -31,6 +33,8 @@ pub enum EncoderType {
 
 /// How the board must run the encoder's connector. The default is off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct EncoderPort {
     /// What is connected.
@@ -43,6 +47,8 @@ pub struct EncoderPort {
 
 /// What the board has from the encoder in one step.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum EncoderReading {
     /// Nothing new: an SSI word is still on its way.
@@ -63,6 +69,8 @@ pub enum EncoderReading {
 
 /// How far the referencing of an incremental encoder is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Referencing {
     /// Not begun, or broken off.

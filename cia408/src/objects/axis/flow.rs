@@ -12,7 +12,7 @@ use super::{FULL, LONGEST, PressureController, PressureLoop, loop_fields, terms:
 use crate::{
     Cycle, Loop, Part, Source,
     blocks::{Bernoulli, Dt1, LagState, ParameterError, Period, Pt1, Real, Sign},
-    objects::{part_items, units::sign},
+    objects::{part_items, rules::sign},
     tools::Tap,
 };
 

@@ -5,7 +5,7 @@ use canopen_core::od::{ObjectBlock, Written};
 use crate::{
     Loop, Part,
     blocks::{Curve, ParameterError, Period, Signal},
-    objects::{compensation::interpolate, loop_items, part_items},
+    objects::{curve::interpolate, loop_items, part_items},
 };
 
 const SIDE: usize = 128;

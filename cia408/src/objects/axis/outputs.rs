@@ -11,7 +11,7 @@ use super::loop_fields;
 use crate::{
     Cycle, Loop, Part, State, StatusWord,
     blocks::{Limit, ParameterError, Period, Ratio, Scaling, Signal},
-    objects::{FULL_SCALE, part_items, units::verdict},
+    objects::{FULL_SCALE, part_items, rules::verdict},
     tools::Tap,
 };
 

@@ -6,7 +6,7 @@ use super::{FULL, loop_fields, terms::bounded};
 use crate::{
     Cycle, Loop, Part,
     blocks::{ParameterError, Period, Pid, PidState, PidTuning, Ratio, Real},
-    objects::{part_items, units::verdict},
+    objects::{part_items, rules::verdict},
 };
 
 /// Two-stage spool control: the main stage's controller gives the demand for the pilot's.

@@ -11,7 +11,7 @@ use crate::{
     blocks::{ControlMonitor, Limit, ParameterError, Period},
     objects::{
         MonitorLoop, part_items,
-        units::{one_of, verdict},
+        rules::{one_of, verdict},
     },
 };
 

@@ -2,20 +2,14 @@
 
 use super::FULL;
 use crate::{
-    blocks::{ParameterError, Period, Scaling},
+    blocks::{ParameterError, Period, Scaling, bound},
     tools::Tap,
 };
 
 /// `value` within the bounds. It cannot panic, and NaN passes through.
 #[inline]
 pub(super) fn bounded(value: f32, (lower, upper): (f32, f32)) -> f32 {
-    if value > upper {
-        upper
-    } else if value < lower {
-        lower
-    } else {
-        value
-    }
+    bound(value, lower, upper)
 }
 
 /// Lets a controller run in every so many steps.

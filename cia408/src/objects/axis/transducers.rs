@@ -13,7 +13,7 @@ use crate::{
     blocks::{ParameterError, Period, Pt1, Sign, Signal, Transducer, TransducerState},
     objects::{
         part_items,
-        units::{USUAL_PERIOD, sign, verdict},
+        rules::{USUAL_PERIOD, sign, verdict},
     },
     tools::Tap,
 };

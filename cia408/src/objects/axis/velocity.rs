@@ -16,7 +16,7 @@ use crate::{
     blocks::{LagState, Limit, ParameterError, Period, Pt1, Real, Sample, Scaling},
     objects::{
         LimitParameters, part_items,
-        units::{USUAL_PERIOD, verdict},
+        rules::{USUAL_PERIOD, verdict},
     },
     tools::Tap,
 };

@@ -8,7 +8,8 @@ use crate::{
     blocks::{ParameterError, Period, PidTuning},
     objects::{
         ActualValue, DynamicMonitoring, Window, part_items,
-        units::{USUAL_PERIOD, code, duration, real, verdict},
+        rules::{USUAL_PERIOD, verdict},
+        units::{code, duration, real},
     },
 };
 

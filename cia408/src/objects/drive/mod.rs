@@ -11,16 +11,15 @@ mod output;
 mod position;
 mod speed;
 
-pub use controller::DrivePidLoop;
+use controller::DrivePidLoop;
 pub use demand::{DriveDemand, DriveDemandLoop};
 pub use force::{ForceControl, ForceGains, ForceLoop};
 pub use movement::{MovementLoop, OpenLoopMovement};
 pub use output::{ControllerOutput, OutputLoop};
 pub use position::{
-    PositionControl, PositionFeedback, PositionFeedbackLoop, PositionGains, PositionLoop,
-    ProfileLoop, ProfileParameters,
+    PositionControl, PositionFeedback, PositionGains, PositionLoop, ProfileParameters,
 };
-pub use speed::{DerivativeLoop, SpeedControl, SpeedDerivative, SpeedGains, SpeedLoop};
+pub use speed::{SpeedControl, SpeedDerivative, SpeedGains, SpeedLoop};
 
 /// 100 % of the controller output, which the step counts in millionths.
 const FULL_OUTPUT: i32 = 1_000_000;

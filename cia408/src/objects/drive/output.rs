@@ -6,14 +6,15 @@ use super::FULL_OUTPUT;
 use crate::{
     Cycle, Loop, Part,
     blocks::{
-        Curve, Dither, DitherState, Limit, LowPass, LowPassState, ParameterError, Period, Real,
-        Sign, Signal, ZeroCorrection,
+        Compensation, Curve, Dither, DitherState, Limit, LowPass, LowPassState, ParameterError,
+        Period, Real, Sign, Signal, ZeroCorrection,
     },
     objects::{
         DeadBandParameters, DirectionalGainParameters, FULL_SCALE, LimitParameters,
-        dither::{UNKNOWN_PERIOD, dither},
+        dither::dither,
         part_items,
-        units::{one_of, real, rescale, scaled, sign, verdict},
+        rules::{UNKNOWN_PERIOD, one_of, sign, verdict},
+        units::{real, rescale, scaled},
         valve::Stages,
     },
 };
@@ -117,10 +118,13 @@ impl ControllerOutput {
         Ok(Conditioning {
             filter,
             stages: Stages {
-                directional_gain: self.directional_gain.build()?,
+                blocks: Compensation {
+                    directional_gain: self.directional_gain.build()?,
+                    characteristic: (),
+                    dead_band: self.dead_band.build(COUNTS, FULL_OUTPUT)?,
+                    zero_correction: ZeroCorrection::new(counts(self.zero_correction.value)),
+                },
                 curved: self.characteristic != 0,
-                dead_band: self.dead_band.build(COUNTS, FULL_OUTPUT)?,
-                zero_correction: ZeroCorrection::new(counts(self.zero_correction.value)),
             },
             dither: dither(self.dither_type, amplitude, real(&self.dither_frequency), self.period)?,
             limit: Limit::new(counts(self.limits.lower.value), counts(self.limits.upper.value))?,

@@ -11,7 +11,8 @@ use crate::{
     blocks::{Dt1, LagState, ParameterError, Period, PidTuning, Real},
     objects::{
         ActualValue, DynamicMonitoring, FULL_SCALE, Position, Window, loop_items, part_items,
-        units::{USUAL_PERIOD, code, real, verdict},
+        rules::{USUAL_PERIOD, verdict},
+        units::{code, real},
     },
 };
 

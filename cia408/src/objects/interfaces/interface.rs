@@ -11,7 +11,8 @@ use crate::{
     locks::DRIVING,
     objects::{
         FULL_SCALE, Width,
-        units::{USUAL_PERIOD, code, counted, one_of, real, rescale, scaled, shift, sign, verdict},
+        rules::{USUAL_PERIOD, one_of, sign, verdict},
+        units::{code, counted, real, rescale, scaled, shift},
     },
 };
 
@@ -22,6 +23,8 @@ const MICROVOLT: i8 = -6;
 
 /// What is connected to an interface, and so what the board's reading means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectValue)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(i8)]
 #[non_exhaustive]
 pub enum SensorType {

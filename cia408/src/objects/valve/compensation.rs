@@ -4,7 +4,7 @@ use canopen_core::od::{ObjectBlock, Quantity, Written};
 
 use crate::{
     Loop, Part,
-    blocks::{Curve, DeadBand, DirectionalGain, ParameterError, Period, ZeroCorrection},
+    blocks::{Compensation, Curve, ParameterError, Period, ZeroCorrection},
     objects::{
         DeadBandParameters, DirectionalGainParameters, FULL_SCALE, Width, loop_items, part_items,
     },
@@ -37,18 +37,14 @@ pub struct ValveCompensation {
 /// The coefficients of a compensation whose curve lives elsewhere.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stages<W: Width> {
-    pub(in crate::objects) directional_gain: DirectionalGain,
+    pub(in crate::objects) blocks: Compensation<W>,
     pub(in crate::objects) curved: bool,
-    pub(in crate::objects) dead_band: DeadBand<W>,
-    pub(in crate::objects) zero_correction: ZeroCorrection<W>,
 }
 
 impl<W: Width> Stages<W> {
     #[inline]
     pub(in crate::objects) fn apply(&self, input: W, curve: impl FnOnce(W) -> W) -> W {
-        let weighted = self.directional_gain.apply(input);
-        let shaped = if self.curved { curve(weighted) } else { weighted };
-        self.zero_correction.apply(self.dead_band.apply(shaped))
+        self.blocks.apply_with(input, |signal| if self.curved { curve(signal) } else { signal })
     }
 }
 
@@ -58,10 +54,13 @@ impl Part for ValveCompensation {
 
     fn coefficients(&mut self, _: Period) -> Result<Stages<i16>, ParameterError> {
         Ok(Stages {
-            directional_gain: self.directional_gain.build()?,
+            blocks: Compensation {
+                directional_gain: self.directional_gain.build()?,
+                characteristic: (),
+                dead_band: self.dead_band.build(1, FULL_SCALE)?,
+                zero_correction: ZeroCorrection::new(self.zero_correction.value),
+            },
             curved: self.characteristic != 0,
-            dead_band: self.dead_band.build(1, FULL_SCALE)?,
-            zero_correction: ZeroCorrection::new(self.zero_correction.value),
         })
     }
 }

@@ -5,7 +5,7 @@ use canopen_core::od::{ObjectBlock, Quantity, Written};
 use crate::{
     Cycle, Loop, Part, Source, StatusWord,
     blocks::{ParameterError, Period, RampState, Ratio, Scaling},
-    objects::{LimitParameters, RampParameters, demand::Path, part_items, units::verdict},
+    objects::{LimitParameters, RampParameters, demand::Path, part_items, rules::verdict},
 };
 
 /// A valve's setpoint, limit, scaling and ramp: offsets 0x00 and 0x10 to 0x36 of a control block,
@@ -143,7 +143,14 @@ impl DemandLoop {
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
     #[inline]
     pub fn setpoint(&self) -> i16 {
-        self.present.scaled
+        let Resolved { scaled, .. } = self.present;
+        scaled
+    }
+
+    /// The demand value that it shows.
+    #[inline]
+    pub fn demand(&self) -> i16 {
+        self.shown
     }
 
     /// Shows `demand` as the demand value, in place of the ramp's output.

@@ -9,4 +9,4 @@ pub use channel::{ChannelLoop, ValveChannel};
 pub(super) use compensation::Stages;
 pub use compensation::{CompensationLoop, ValveCompensation};
 pub use demand::{DemandLoop, ValveDemand};
-pub use pq::{PowerLimit, PowerLoop, PqControl, PqLoop, Switchover};
+pub use pq::{PowerLimit, PqControl, PqLoop, Switchover};

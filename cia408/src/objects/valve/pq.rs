@@ -13,6 +13,8 @@ use crate::{
 
 /// When the pressure controller takes the spool over.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, ObjectValue)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(u8)]
 #[non_exhaustive]
 pub enum Switchover {

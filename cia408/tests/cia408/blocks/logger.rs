@@ -3,12 +3,7 @@ use proptest::prelude::*;
 
 use super::*;
 
-const EDGE: Trigger = Trigger {
-    mode: TriggerMode::Single,
-    condition: TriggerCondition::Level(0),
-    slope: TriggerSlope::Rising,
-    position: 0,
-};
+const EDGE: Trigger = Trigger::new(TriggerCondition::Level(0), TriggerSlope::Rising);
 
 fn started<const BYTES: usize>() -> Recording<BYTES> {
     let mut recording = Recording::new();
@@ -18,8 +13,7 @@ fn started<const BYTES: usize>() -> Recording<BYTES> {
 
 /// The step at which `signal` fires the trigger.
 fn fires_at(condition: TriggerCondition, slope: TriggerSlope, signal: &[i32]) -> Option<usize> {
-    let logger =
-        DataLogger::<8>::new([1, 0, 0, 0], 1, Trigger { condition, slope, ..EDGE }).unwrap();
+    let logger = DataLogger::<8>::new([1, 0, 0, 0], 1, Trigger::new(condition, slope)).unwrap();
     let mut recording = started();
     signal.iter().position(|&value| {
         logger.step(&mut recording, [0; 4], value);
@@ -32,7 +26,7 @@ fn the_memory_holds_whole_little_endian_samples() {
     let count = |widths| DataLogger::<2048>::new(widths, 1, EDGE).unwrap().sample_count();
     assert_eq!([[1, 0, 2, 4], [0, 0, 1, 0], [4; 4], [0; 4]].map(count), [292, 2048, 128, 0]);
 
-    let trigger = Trigger { position: -1, ..EDGE };
+    let trigger = EDGE.with_position(-1);
     let logger = DataLogger::<15>::new([1, 0, 2, 4], 1, trigger).unwrap();
     let mut recording = started();
     (-4..9).for_each(|n| logger.step(&mut recording, [n, 0x77, 0x1234, -0x0100_0000], n));
@@ -60,7 +54,7 @@ fn triggers_fire_on_their_edges() {
 
 #[test]
 fn normal_mode_repeats_until_stopped_and_keeps_the_last_recording() {
-    let trigger = Trigger { mode: TriggerMode::Normal, ..EDGE };
+    let trigger = EDGE.with_mode(TriggerMode::Normal);
     let (logger, mut recording) =
         (DataLogger::<2>::new([1, 0, 0, 0], 1, trigger).unwrap(), started());
     (0..28).for_each(|n| logger.step(&mut recording, [n, 0, 0, 0], 2 * (n % 10) - 5));
@@ -72,7 +66,7 @@ fn normal_mode_repeats_until_stopped_and_keeps_the_last_recording() {
 
 #[test]
 fn free_mode_completes_its_recording_when_stopped() {
-    let trigger = Trigger { mode: TriggerMode::Free, ..EDGE };
+    let trigger = EDGE.with_mode(TriggerMode::Free);
     let (logger, mut recording) =
         (DataLogger::<3>::new([1, 0, 0, 0], 1, trigger).unwrap(), started());
     for n in 0..20 {
@@ -106,7 +100,7 @@ proptest! {
     fn a_recording_is_the_signal_around_the_trigger(
         widths in (2..=4_u8, 0..=4_u8), divider in 1..6_u16, position in -40..40_i32, edge in 160..200_i32,
     ) {
-        let trigger = Trigger { position, ..EDGE };
+        let trigger = EDGE.with_position(position);
         let logger = DataLogger::<50>::new([0, widths.0, 0, widths.1], divider, trigger).unwrap();
         let mut recording = started();
         (0..900).for_each(|n| logger.step(&mut recording, [1, -n, 1, -1], 2 * (n - edge) + 1));

@@ -6,18 +6,8 @@ use proptest::prelude::*;
 use super::*;
 
 fn times(millis: [u32; 4]) -> RampTimes {
-    let [
-        acceleration_positive,
-        deceleration_positive,
-        acceleration_negative,
-        deceleration_negative,
-    ] = millis.map(ms);
-    RampTimes {
-        acceleration_positive,
-        deceleration_positive,
-        acceleration_negative,
-        deceleration_negative,
-    }
+    let [rise_a, fall_a, rise_b, fall_b] = millis.map(ms);
+    RampTimes::symmetric(rise_a, fall_a).with_negative(rise_b, fall_b)
 }
 
 /// The outputs until the ramp rests.

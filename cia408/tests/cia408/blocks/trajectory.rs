@@ -9,7 +9,7 @@ const SECONDS: f64 = 1e-3;
 const SLOW: Period = Period::from_hertz(1000);
 
 fn limits(velocity: f32, acceleration: f32, deceleration: f32) -> MotionLimits {
-    MotionLimits { velocity, acceleration, deceleration }
+    MotionLimits::new(velocity, acceleration, deceleration)
 }
 
 /// A generator that checks every step against its limits and against the step before.

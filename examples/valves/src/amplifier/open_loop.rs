@@ -118,12 +118,8 @@ pub(super) struct Ramps<W: Width> {
 impl<W: Width> Ramps<W> {
     pub(super) fn build(&self, period: Period) -> Result<Ramp, ParameterError> {
         let time = |millis: &Quantity<W::Unsigned>| Duration::from_millis(millis.value.into());
-        let times = RampTimes {
-            acceleration_positive: time(&self.rise_a),
-            deceleration_positive: time(&self.fall_a),
-            acceleration_negative: time(&self.rise_b),
-            deceleration_negative: time(&self.fall_b),
-        };
+        let times = RampTimes::symmetric(time(&self.rise_a), time(&self.fall_a))
+            .with_negative(time(&self.rise_b), time(&self.fall_b));
         if self.kind == 0 {
             Ok(Ramp::OFF)
         } else {

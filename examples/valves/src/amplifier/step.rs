@@ -87,8 +87,10 @@ impl Part for Amplifier {
         let mut tuning = Tuning { dither, on_fault: self.on_fault, ..Tuning::default() };
         if matches!(mode, 4 | 7 | 9) {
             let stands = controllers.no_standing_current == 0;
-            tuning.solenoids = [(a, controllers.a_inverted), (b, controllers.b_inverted)]
-                .map(|(it, inverted)| it.with_standing_current(stands).inverted(inverted != 0));
+            tuning.solenoids =
+                [(a, controllers.a_inverted), (b, controllers.b_inverted)].map(|(it, inverted)| {
+                    it.with_standing_current(stands).with_inversion(inverted != 0)
+                });
             return Ok(Tuning { closed: Some(controllers.build(mode, period)?), ..tuning });
         }
         let [threshold_a, threshold_b] = if mode == 6 {
@@ -185,7 +187,7 @@ impl Valve for Amplifier {
     }
 
     fn step(loops: &mut Loops, cycle: &mut Cycle, inputs: &AmplifierInputs) -> Outputs {
-        let PlainLoop { coefficients: tuning, state: memory, setpoint, report } = loops;
+        let PlainLoop { coefficients: tuning, state: memory, setpoint, report, .. } = loops;
         watch_board(cycle, &inputs.common);
         memory.watch_coils(cycle, inputs.currents);
         let actual = tuning.closed.as_ref().and_then(|closed| closed.measure(cycle, inputs));

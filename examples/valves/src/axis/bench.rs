@@ -124,11 +124,8 @@ fn counts(share: f32, most: f32) -> Option<i16> {
 fn transmit((sensor, reading): (&AnalogSensor, f32)) -> AnalogSignal {
     let (milliamperes, is_open) =
         (sensor.milliamperes(reading), sensor.fault == Some(SensorFault::CableBreak));
-    AnalogSignal {
-        volts: if is_open { 0.0 } else { (milliamperes - 4.0) / 1.6 },
-        milliamperes,
-        is_open,
-    }
+    let volts = if is_open { 0.0 } else { (milliamperes - 4.0) / 1.6 };
+    AnalogSignal::new(volts, milliamperes).with_open(is_open)
 }
 
 impl Simulated for AxisValve {
@@ -141,7 +138,7 @@ impl Simulated for AxisValve {
         AxisBench {
             rig,
             enable: true,
-            setpoints: [AnalogSignal { volts: 0.0, milliamperes: 12.0, is_open: false }; 2],
+            setpoints: [AnalogSignal::new(0.0, 12.0); 2],
             logic_voltage: 3300,
             follows_control_mode: true,
             outputs: AxisOutputs::default(),

@@ -1,6 +1,6 @@
 //! The entries that pointers reach at the step rate. All others come from the main loop.
 
-use cia408::{Loop, tools::Tap};
+use cia408::tools::Tap;
 
 use super::{AxisInputs, step::AxisLoops};
 
@@ -20,14 +20,15 @@ impl AxisLoops {
     }
 
     pub(super) fn pressure_demand_value(&self) -> i16 {
-        self.pressure_demand.generator.report()
+        self.pressure_demand.generator.demand()
     }
 
     pub(super) fn probe(&self, index: u16, sub_index: u8) -> Option<i32> {
         let (stages, pressure, flow) =
             (self.stages.signals(), self.pressure.signals(), self.flow.signals());
         let (velocity, position) = (self.velocity.signals(), self.position.signals());
-        let [spool, spool_deviation] = self.spool_feedback.report();
+        let spool = self.spool_feedback.actual().unwrap_or(0);
+        let spool_deviation = self.spool_feedback.deviation();
         let element = usize::from(sub_index).wrapping_sub(1);
         Some(match (index, sub_index) {
             (0x2158, 0) => stages.main_output.into(),
@@ -50,7 +51,7 @@ impl AxisLoops {
             (0x5860, _) => (*pressure.preloads.get(element)?).into(),
             (0x6210..=0x6217, 1) => self.transducers.value((index - 0x620F) as u8)?,
             (0x6301, 1) => spool.into(),
-            (0x6310, 1) => self.spool.generator.report().into(),
+            (0x6310, 1) => self.spool.generator.demand().into(),
             (0x6350, 1) => spool_deviation.into(),
             (0x6381, 1) => pressure.actual.value.into(),
             (0x6390, 1) => self.pressure_demand_value().into(),

@@ -162,7 +162,7 @@ impl Valve for PqValve {
     }
 
     fn step(loops: &mut Loops, cycle: &mut Cycle, inputs: &Inputs) -> Outputs {
-        let PlainLoop { coefficients: tuning, state: memory, setpoint, report } = loops;
+        let PlainLoop { coefficients: tuning, state: memory, setpoint, report, .. } = loops;
         watch_board(cycle, inputs);
         let actuals = tuning.sensors.measure(&mut memory.filter, cycle, inputs);
         let selected =

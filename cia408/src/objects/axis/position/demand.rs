@@ -12,6 +12,8 @@ const CREEP: f32 = 0.25;
 
 /// Where an axis is to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Travel {
     /// To this value of the setpoint's source.

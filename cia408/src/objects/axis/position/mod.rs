@@ -22,7 +22,7 @@ use crate::{
     blocks::{Dt1, ParameterError, Period, Pt1},
     objects::{
         part_items,
-        units::{USUAL_PERIOD, verdict},
+        rules::{USUAL_PERIOD, verdict},
     },
     tools::Tap,
 };

@@ -18,7 +18,7 @@ use crate::{
     blocks::{LowPass, ParameterError, Period},
     objects::{
         part_items,
-        units::{USUAL_PERIOD, verdict},
+        rules::{USUAL_PERIOD, verdict},
     },
     tools::Tap,
 };

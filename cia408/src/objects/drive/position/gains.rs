@@ -8,7 +8,8 @@ use crate::{
     objects::{
         drive::{DrivePidLoop, PER_VOLT, controller::Tuning},
         part_items,
-        units::{USUAL_PERIOD, code, one_of, real, verdict},
+        rules::{USUAL_PERIOD, one_of, verdict},
+        units::{code, real},
     },
 };
 

@@ -4,8 +4,8 @@ mod gains;
 mod profile;
 
 use canopen_core::od::ObjectBlock;
-pub use gains::{PositionFeedback, PositionFeedbackLoop, PositionGains};
-pub use profile::{ProfileLoop, ProfileParameters};
+pub use gains::{PositionFeedback, PositionGains};
+pub use profile::ProfileParameters;
 
 use super::{DriveDemand, FULL_OUTPUT, OutputLoop};
 use crate::{

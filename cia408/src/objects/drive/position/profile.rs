@@ -9,7 +9,8 @@ use crate::{
         FULL_SCALE, RampType,
         drive::DriveDemandLoop,
         loop_items, part_items,
-        units::{USUAL_PERIOD, code, real, scaled, verdict},
+        rules::{USUAL_PERIOD, verdict},
+        units::{code, real, scaled},
     },
 };
 

@@ -9,7 +9,7 @@ use crate::stand::assert_near;
 #[test]
 fn every_input_type_has_its_range() {
     let mut axis = Axis::new();
-    axis.bench().setpoints[0] = AnalogSignal { volts: -5.0, milliamperes: 8.0, is_open: false };
+    axis.bench().setpoints[0] = AnalogSignal::new(-5.0, 8.0);
     let values = [
         ([1, 9], -8192),
         ([2, 10], 0),

@@ -139,7 +139,7 @@ fn aim(axis: &mut Axis, sign: f64, unless: u16) {
 fn set_up(scene: &Scene) -> Axis {
     let mut axis = Axis::commissioned(scene.mode);
     axis.set_all(&[(0x290C, 1, 777.0), (0x290D, 1, 100_777.0)]);
-    axis.bench().setpoints = [AnalogSignal { volts: -2.0, milliamperes: 9.0, is_open: false }; 2];
+    axis.bench().setpoints = [AnalogSignal::new(-2.0, 9.0); 2];
     axis.receive("000#017F");
     match scene.plot {
         Plot::Mark | Plot::Reference => {
