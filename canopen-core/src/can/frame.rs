@@ -93,7 +93,7 @@ impl From<CanId> for Id {
         if id.is_extended() {
             ExtendedId::new(id.raw()).unwrap_or(ExtendedId::MAX).into()
         } else {
-            StandardId::new(id.raw() as u16).unwrap_or(StandardId::MAX).into()
+            StandardId::new(id.raw() as u16 & 0x7FF).unwrap_or(StandardId::MAX).into()
         }
     }
 }

@@ -2,7 +2,10 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    od::{Area, Deferred, Entry, ObjectBlock, ObjectRecord},
+    od::{
+        Area, Deferred, Entry, ObjectBlock, ObjectCode, ObjectField,
+        plumbing::{Attributes, Call, Cell, Hook, Leaf, ManyValues, Role, Shape, SubDecl, flag},
+    },
 };
 
 const SAVE: u32 = u32::from_le_bytes(*b"save");
@@ -136,7 +139,8 @@ impl StorageObjects {
 
     #[inline(never)]
     fn slot(&mut self, command: Command) -> &mut Deferred<u32> {
-        if command.saves() { self.save.slot(command) } else { self.restore.slot(command) }
+        let slots = if command.saves() { &mut self.save.slots } else { &mut self.restore.slots };
+        &mut slots[usize::from(command.0 % 4)]
     }
 
     pub(super) fn take_command(&mut self) -> Option<Command> {
@@ -149,37 +153,50 @@ impl StorageObjects {
     }
 }
 
-#[derive(Clone, Debug, ObjectRecord)]
-#[od(array)]
+/// One of the two objects. To name its entries a derive needs four fields, which take more flash.
+#[derive(Clone, Debug)]
 struct Commands<const SIGNATURE: u32> {
-    #[od(sub = 1, get = Self::ability, guard = Self::check)]
-    all_parameters: Deferred<u32>,
-    #[od(sub = 2, get = Self::ability, guard = Self::check)]
-    communication_parameters: Deferred<u32>,
-    #[od(sub = 3, get = Self::ability, guard = Self::check)]
-    application_parameters: Deferred<u32>,
-    #[od(sub = 4, get = Self::ability, guard = Self::check)]
-    manufacturer_parameters: Deferred<u32>,
-    #[od(skip)]
+    slots: [Deferred<u32>; 4],
     attached: bool,
 }
 
-impl<const SIGNATURE: u32> Commands<SIGNATURE> {
-    fn slot(&mut self, command: Command) -> &mut Deferred<u32> {
-        match command.0 % 4 {
-            0 => &mut self.all_parameters,
-            1 => &mut self.communication_parameters,
-            2 => &mut self.application_parameters,
-            _ => &mut self.manufacturer_parameters,
+impl<const SIGNATURE: u32> ObjectField for Commands<SIGNATURE> {
+    const SHAPE: Shape = Shape::new(
+        ObjectCode::Array,
+        &[SubDecl {
+            len: 4,
+            attributes: Attributes::flags(flag::GET | flag::GUARD, 0),
+            ..SubDecl::implied(1, <Deferred<u32>>::LEAF, Role::Member)
+        }],
+        &[
+            (1, "All parameters"),
+            (2, "Communication parameters"),
+            (3, "Application parameters"),
+            (4, "Manufacturer parameters"),
+        ],
+    );
+    type Value<'a> = ManyValues;
+
+    #[inline]
+    fn blank() -> Self {
+        const { Self { slots: [Deferred::IDLE; 4], attached: false } }
+    }
+
+    #[inline]
+    fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
+        ObjectField::cell(&mut self.slots, sub_index)
+    }
+
+    #[inline]
+    fn hook(&mut self, _: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
+        match call.hook {
+            // Bit 0: the device does it on command.
+            Hook::Get => call.raw = self.attached.into(),
+            Hook::Guard if !self.attached || call.raw as u32 != SIGNATURE => {
+                return Err(AbortCode::CANNOT_STORE);
+            }
+            _ => {}
         }
-    }
-
-    /// Bit 0: the device does it on command.
-    fn ability(&self) -> Result<u32, AbortCode> {
-        Ok(self.attached.into())
-    }
-
-    fn check(&self, signature: u32) -> Result<(), AbortCode> {
-        if self.attached && signature == SIGNATURE { Ok(()) } else { Err(AbortCode::CANNOT_STORE) }
+        Ok(())
     }
 }

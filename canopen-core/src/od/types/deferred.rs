@@ -40,9 +40,13 @@ enum Phase<T> {
     Done(T, Result<(), AbortCode>),
 }
 
+impl<T> Deferred<T> {
+    pub(crate) const IDLE: Self = Self(Phase::Idle);
+}
+
 impl<T> Default for Deferred<T> {
     fn default() -> Self {
-        Self(Phase::Idle)
+        Self::IDLE
     }
 }
 
