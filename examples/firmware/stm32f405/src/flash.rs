@@ -5,7 +5,7 @@ use core::ops::Range;
 
 use embedded_storage::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
 use stm32f4xx_hal::{
-    flash::{Error, FlashExt},
+    flash::{Error, FlashExt, UnlockedFlash},
     pac::FLASH,
 };
 
@@ -21,6 +21,15 @@ impl ParameterFlash {
         // The data cache would go on showing what a sector held before its erase.
         flash.acr().modify(|_, w| w.dcen().clear_bit());
         Self(flash)
+    }
+
+    /// The error flags stay set until they are cleared, and the HAL never does that: one failure,
+    /// even a bootloader's, would fail every later write and erase.
+    fn unlocked(&mut self) -> UnlockedFlash<'_> {
+        self.0.sr().write(|w| {
+            w.operr().clear().wrperr().clear().pgaerr().clear().pgperr().clear().pgserr().clear()
+        });
+        self.0.unlocked()
     }
 }
 
@@ -46,13 +55,13 @@ impl NorFlash for ParameterFlash {
     const ERASE_SIZE: usize = 16 << 10;
 
     fn erase(&mut self, from: u32, to: u32) -> Result<(), Error> {
-        NorFlash::erase(&mut self.0.unlocked(), from, to)
+        NorFlash::erase(&mut self.unlocked(), from, to)
     }
 
     /// Each byte stops the processor for about 16 µs. The HAL would queue 16 at once, for longer than
     /// a control period.
     fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Error> {
-        let mut flash = self.0.unlocked();
+        let mut flash = self.unlocked();
         (offset..).zip(bytes).try_for_each(|(offset, &byte)| flash.write(offset, &[byte]))
     }
 }
