@@ -122,6 +122,7 @@ impl<S: Store> Storage<S> {
     /// starts. On CAN, call [`Node::poll_storage`](crate::can::Node::poll_storage) instead.
     ///
     /// A load is done in one call. Of a save, one call erases a sector or writes up to 64 bytes.
+    #[cfg_attr(smallest, inline(never))]
     pub fn poll<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
         const { assert!(has!(D, Storage), "mount `StorageObjects` in the dictionary") };
         let objects = parts::storage(dictionary, 0)?;

@@ -197,6 +197,7 @@ impl Pass {
         Ok(self.entry)
     }
 
+    #[cfg_attr(smallest, inline(never))]
     fn number<D: ObjectDictionary>(
         &mut self,
         entry: &Entry,

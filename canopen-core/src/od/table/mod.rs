@@ -59,8 +59,8 @@ impl Table {
     /// Looks an object up, in logarithmic time.
     #[cfg_attr(not(smallest), inline(always))]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
-        let object = self.object_at(self.first_row_from(index));
-        object.filter(|object| object.index() == index).ok_or(AbortCode::NO_OBJECT)
+        let row = self.objects.binary_search_by_key(&index, |object| object.index);
+        row.map(|row| Object::new(self, row as u16, index)).map_err(|_| AbortCode::NO_OBJECT)
     }
 
     /// Looks an entry up, whichever bus it shows on.
@@ -90,7 +90,9 @@ impl Table {
 
     /// The objects from `index` on, for work that is done in pieces.
     pub fn objects_from(&'static self, index: u16) -> impl Iterator<Item = Object> + Clone {
-        (self.first_row_from(index)..self.objects.len()).filter_map(|row| self.object_at(row))
+        let first = self.objects.partition_point(|object| object.index < index);
+        (first..self.objects.len())
+            .filter_map(move |row| Some(Object::new(self, row as u16, self.index_at(row)?)))
     }
 
     /// The declared default of a number of up to 32 bits, for use in constants. The search is
@@ -170,16 +172,6 @@ impl Table {
             specs = rest;
         }
         !specs.is_empty()
-    }
-
-    #[inline(always)]
-    fn first_row_from(&self, index: u16) -> usize {
-        self.objects.partition_point(|object| object.index < index)
-    }
-
-    #[inline(always)]
-    fn object_at(&'static self, row: usize) -> Option<Object> {
-        Some(Object::new(self, row as u16, self.objects.get(row)?.index))
     }
 
     /// The row of an accessor number; beyond the last if there is none.
