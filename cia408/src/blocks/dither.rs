@@ -61,6 +61,7 @@ impl Dither {
         if self.phase_step == 0 { input } else { shifted(input, self.swing(state)) }
     }
 
+    #[inline(always)]
     fn swing(&self, state: &mut DitherState) -> f32 {
         let phase = state.phase;
         state.phase = phase.wrapping_add(self.phase_step);

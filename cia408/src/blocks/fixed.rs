@@ -182,6 +182,12 @@ impl Fixed {
         whole.saturating_add((self.0 as u32 >= HALF as u32 + u32::from(whole < 0)).into())
     }
 
+    /// [`round`](Self::round) for a value that is not above the highest `i32`.
+    #[inline]
+    pub(super) fn round_within(self) -> i32 {
+        (self.0.wrapping_add((HALF as u32 - u32::from(self.0 < 0)).into()) >> 32) as i32
+    }
+
     #[inline]
     pub(super) fn distance(self, other: Self) -> u64 {
         self.0.abs_diff(other.0)

@@ -23,7 +23,6 @@ pub struct Pt1<F = f32> {
 impl<F: Real> Pt1<F> {
     /// With a time constant in seconds. Zero passes the input. Negative ones are refused, as are
     /// those too long for `F` to resolve a step of: over 13 minutes for `f32` at 10 kHz.
-    #[inline(never)]
     pub fn new(time_constant: F, period: Period) -> Result<Self, ParameterError> {
         let period: F = period.as_seconds();
         let share = period / (non_negative(time_constant)? + period);

@@ -237,6 +237,9 @@ pub(super) fn finite<F: Real>(value: F) -> Result<F, ParameterError> {
     require(value.is_finite(), ParameterError::NotFinite).map(|()| value)
 }
 
+#[inline]
 pub(super) fn non_negative<F: Real>(value: F) -> Result<F, ParameterError> {
-    require(finite(value)? >= F::zero(), ParameterError::TooLow).map(|()| value)
+    require(value.is_finite(), ParameterError::NotFinite)?;
+    require(value >= F::zero(), ParameterError::TooLow)?;
+    Ok(value)
 }

@@ -229,7 +229,7 @@ impl PlainPid {
             integral_limits: (-integral_limit, integral_limit),
             d_on_actual,
             d_keep: 1.0 - d_share,
-            transfer_keep: 1.0 - Pt1::new(transfer_time::<f32>(), period)?.share,
+            transfer_keep: 1.0 - seconds / (transfer_time::<f32>() + seconds),
             output_limits: (-limit, limit),
             fingerprint: hash(&[kp, integral_limit]),
         })

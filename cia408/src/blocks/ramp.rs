@@ -220,7 +220,7 @@ impl Ramp {
         };
         state.position = Fixed::new(end).before(short, falls);
         state.target = target;
-        state.position.round()
+        state.position.round_within()
     }
 }
 
@@ -263,7 +263,7 @@ impl RampState {
 
     /// The latest output.
     pub fn output<S: Signal>(&self) -> S {
-        S::saturate(self.position.round())
+        S::saturate(self.position.round_within())
     }
 
     /// Whether the output has yet to reach the latest target: the status word's "ramp running".

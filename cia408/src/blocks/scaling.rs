@@ -3,6 +3,7 @@
 use super::Signal;
 use super::error::{ParameterError, require};
 use super::fixed::{Line, Slope, displace};
+use super::number::is_short;
 
 /// A fraction that multiplies signals without dividing. The default is 1.
 ///
@@ -44,12 +45,19 @@ impl Ratio {
     /// The product.
     #[inline]
     pub fn apply<S: Signal>(&self, input: S) -> S {
-        S::saturate(self.map(input.into(), 0, 0))
+        self.map(input, S::ZERO, S::ZERO)
     }
 
     /// The value at `input` of the line with this slope through `(from, to)`.
-    pub(super) fn map(&self, input: i32, from: i32, to: i32) -> i32 {
-        displace(to, self.slope.times(input.abs_diff(from)), (input < from) != self.negative)
+    fn map<S: Signal>(&self, input: S, from: S, to: S) -> S {
+        let distance = self.slope.times(input.into().abs_diff(from.into()));
+        let downward = (input < from) != self.negative;
+        S::saturate(if is_short::<S>() {
+            let distance = if distance >> 16 == 0 { distance as i32 } else { 1 << 16 };
+            to.into() + if downward { -distance } else { distance }
+        } else {
+            displace(to.into(), distance, downward)
+        })
     }
 
     /// The line with this slope that is zero at `root`.
@@ -113,7 +121,7 @@ impl<S: Signal> Scaling<S> {
     /// The scaled signal.
     #[inline]
     pub fn apply(&self, input: S) -> S {
-        S::saturate(self.ratio.map(input.into(), self.from.into(), self.to.into()))
+        self.ratio.map(input, self.from, self.to)
     }
 }
 

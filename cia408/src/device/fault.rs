@@ -20,11 +20,18 @@ macro_rules! standard_faults {
                 pub const $name: Self = Self($number);
             )*
 
-            const fn standard_rule(self) -> FaultRule {
+            const fn standard_code(self) -> u16 {
                 match self.0 {
-                    0..8 => self.rule(0x5231 + self.0 as u16, Reaction::Disable),
-                    $($number => self.rule($code, Reaction::$reaction),)*
-                    _ => self.rule(0x1000, Reaction::Disable),
+                    0..8 => 0x5231 + self.0 as u16,
+                    $($number => $code,)*
+                    _ => 0x1000,
+                }
+            }
+
+            const fn standard_reaction(self) -> Reaction {
+                match self.0 {
+                    $($number => Reaction::$reaction,)*
+                    _ => Reaction::Disable,
                 }
             }
         }
@@ -113,7 +120,7 @@ impl Fault {
     }
 
     /// The last of `rules` that is about this fault, or else the standard one.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) const fn rule_in(self, mut rules: &[FaultRule]) -> FaultRule {
         while let [earlier @ .., last] = rules {
             if last.fault.0 == self.0 {
@@ -121,7 +128,12 @@ impl Fault {
             }
             rules = earlier;
         }
-        self.standard_rule()
+        self.rule(self.standard_code(), self.standard_reaction())
+    }
+
+    #[inline(never)]
+    pub(crate) fn code_in(self, rules: &[FaultRule]) -> u16 {
+        self.rule_in(rules).code
     }
 }
 
@@ -137,8 +149,8 @@ impl<'de> serde::Deserialize<'de> for Fault {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FaultRule {
     fault: Fault,
-    pub(crate) code: u16,
-    pub(crate) reaction: Reaction,
+    code: u16,
+    reaction: Reaction,
 }
 
 impl FaultRule {

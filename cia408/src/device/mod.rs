@@ -133,14 +133,15 @@ impl<V: Valve> Device<V> {
     }
 
     /// Whether the local control word is in effect.
+    #[inline]
     pub fn is_local(&self) -> bool {
-        self.follows_local
+        V::POLICY.local_control && self.follows_local
     }
 
     /// Sets the control word that is in effect under local control. It starts as zero.
     pub fn set_local_control_word(&mut self, word: ControlWord) {
         self.local_word = word;
-        if self.follows_local {
+        if self.is_local() {
             self.command(word);
         }
     }
@@ -153,7 +154,7 @@ impl<V: Valve> Device<V> {
     }
 
     fn follow_bus(&mut self) {
-        if !self.follows_local {
+        if !self.is_local() {
             self.command(ControlWord::from_bits_retain(self.control_word));
         }
     }
@@ -168,7 +169,7 @@ impl<V: Valve> Device<V> {
 
     fn change_source(&mut self) {
         let local = self.local != 0;
-        if core::mem::replace(&mut self.follows_local, local) == local {
+        if !V::POLICY.local_control || core::mem::replace(&mut self.follows_local, local) == local {
             return;
         }
         if local {
@@ -192,10 +193,8 @@ impl<V: Valve> Device<V> {
             self.supervision.latched = Faults::NONE;
         }
         let mut status = state.status() | self.step_status | self.own_status;
-        status.set(
-            StatusWord::LOCAL,
-            self.follows_local || self.own_status.contains(StatusWord::LOCAL),
-        );
+        status
+            .set(StatusWord::LOCAL, self.is_local() || self.own_status.contains(StatusWord::LOCAL));
         status.set(StatusWord::WARNING, !self.supervision.warnings.is_empty());
         self.status_word = status.bits();
     }
@@ -225,10 +224,14 @@ impl<V: Valve> Device<V> {
     }
 
     fn guard_local(&self, local: i8) -> Result<(), AbortCode> {
+        if !V::POLICY.local_control {
+            return supported(local == 0);
+        }
         // Leaving local control is the master's only way to stop a device that runs by itself.
         self.guard_change(local > self.local, ModeChange::WhileOff)
     }
 
+    #[inline(always)]
     fn guard_change(&self, changes: bool, when: ModeChange) -> Result<(), AbortCode> {
         let forbidden = match when {
             ModeChange::WhileOff => self.state().is_driving(),

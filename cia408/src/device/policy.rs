@@ -6,7 +6,7 @@ use crate::ControlWord;
 
 /// How a device behaves where the profile leaves room or manufacturers disagree.
 ///
-/// [`Policy::SAFEST`] takes the more cautious choice everywhere. Change single fields from there:
+/// [`Policy::SAFEST`] takes the more cautious choice wherever there is one. Change single fields from there:
 ///
 /// ```
 /// use cia408::policy::{Policy, Reset, States};
@@ -37,6 +37,8 @@ pub struct Policy {
     /// returned or the product acknowledged a fault by itself. Otherwise the master must first
     /// lower the word to the present state.
     pub restarts_unasked: bool,
+    /// Whether 0x604F can put the device under local control.
+    pub local_control: bool,
     /// In which states the control mode may be written.
     pub control_mode_change: ModeChange,
     /// In which states the device mode may be written.
@@ -59,6 +61,7 @@ impl Policy {
         enable_low: EnableLow::Disabled,
         enable_resets_faults: false,
         restarts_unasked: false,
+        local_control: true,
         control_mode_change: ModeChange::WhileOff,
         device_mode_change: ModeChange::UnlessActive,
         hold: Hold::PresetButStayOnFault,

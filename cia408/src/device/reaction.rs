@@ -47,7 +47,7 @@ impl Reactions {
         let mut reactions = Self { reported: none, stopping: none, disabling: none, fatal: none };
         let mut number = 0;
         while let Some(fault) = Fault::from_number(number) {
-            reactions.set(fault, fault.rule_in(rules).reaction);
+            reactions.set(fault, fault.rule_in(rules).reaction());
             number += 1;
         }
         reactions

@@ -76,7 +76,7 @@ impl<V: Valve> Device<V> {
 
     /// The error codes of [`faults`](Self::faults).
     pub fn error_codes(&self) -> impl Iterator<Item = u16> + use<V> {
-        self.faults().iter().map(|fault| fault.rule_in(V::FAULTS).code)
+        self.faults().iter().map(|fault| fault.code_in(V::FAULTS))
     }
 
     /// The faults whose causes were present at the last exchange, whatever their reactions.
@@ -106,7 +106,7 @@ impl<V: Valve> Device<V> {
 
     /// Brings the state up to date.
     pub(crate) fn supervise(&mut self, news: &News, reactions: &Reactions) {
-        let needs_master = !self.follows_local || self.device_mode() == DeviceMode::BUS;
+        let needs_master = !self.is_local() || self.device_mode() == DeviceMode::BUS;
         let engaged = needs_master && self.machine.is_engaged(&V::POLICY);
         let supervision = &mut self.supervision;
         let mut present = news.findings.faults | supervision.own;
@@ -134,7 +134,7 @@ impl<V: Valve> Device<V> {
         if news.findings.enable_dropped {
             self.machine.set_enable(&V::POLICY, false, blocks_reset);
         }
-        if self.follows_local && !self.machine.is_enabled() {
+        if self.is_local() && !self.machine.is_enabled() {
             // With a fixed local word, the enable input is the only command there is.
             self.machine.rearm();
         }
@@ -150,7 +150,7 @@ impl<V: Valve> Device<V> {
         let began = active - supervision.told;
         let changed = if began.is_empty() { supervision.told - active } else { began };
         let fault = changed.iter().next()?;
-        let code = fault.rule_in(V::FAULTS).code;
+        let code = fault.code_in(V::FAULTS);
         let one = Faults::from(fault);
         if !began.is_empty() {
             supervision.told |= one;
@@ -162,7 +162,7 @@ impl<V: Valve> Device<V> {
         }
         supervision.told = supervision.told - one;
         let mut first = None;
-        for other in active.iter().map(|other| other.rule_in(V::FAULTS).code) {
+        for other in active.iter().map(|other| other.code_in(V::FAULTS)) {
             if other == code {
                 return Some(Message::Nothing);
             }

@@ -76,19 +76,30 @@ pub struct Cycle {
     pub(super) findings: Findings,
     /// The source that each step begins with.
     usual: Source,
-    flow: Source,
-    pressure: Source,
+    /// For flow and for pressure.
+    pub(crate) sources: [Source; 2],
     starts: bool,
     takes_over: bool,
     ramp_stop: bool,
-    policy: &'static Policy,
+    fallback: Fallback,
     /// What the spool was last asked for, and what the coils were.
     pub(crate) spool_demand: i16,
     pub(crate) coil_demand: i16,
 }
 
+/// What the policy says about a step that lowers the state by itself.
+#[derive(Clone, Copy, Debug)]
+struct Fallback {
+    /// Where a fault whose reaction is to hold leads.
+    held: State,
+    holds_without_enable: bool,
+    hold: Hold,
+}
+
 impl Cycle {
-    pub(super) fn new(policy: &'static Policy) -> Self {
+    #[inline]
+    pub(super) fn new(policy: &Policy) -> Self {
+        let can_hold = policy.states != States::Reduced;
         Self {
             command: Command {
                 state: State::NotReady,
@@ -101,26 +112,29 @@ impl Cycle {
             },
             findings: Findings::default(),
             usual: Source::Hold,
-            flow: Source::Hold,
-            pressure: Source::Hold,
+            sources: [Source::Hold; 2],
             starts: true,
             takes_over: false,
             ramp_stop: false,
-            policy,
+            fallback: Fallback {
+                held: if can_hold { State::FaultHold } else { State::FaultDisabled },
+                holds_without_enable: can_hold && policy.enable_low == EnableLow::Hold,
+                hold: policy.hold,
+            },
             spool_demand: 0,
             coil_demand: 0,
         }
     }
 
     /// Takes a command that is the answer to `answered`. Later findings still hold the state down.
-    pub(super) fn order(&mut self, command: Command, answered: &Findings) {
+    pub(super) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
         if command.control_mode != self.command.control_mode {
             (self.takes_over, self.starts) = (self.takes_over || !self.starts, true);
         }
         self.command = command;
         self.fall_back();
         if command.state == State::Active {
-            self.ramp_stop = command.word.intersects(self.policy.ramp_stop);
+            self.ramp_stop = command.word.intersects(policy.ramp_stop);
             if command.device_mode == DeviceMode::BUS {
                 self.usual = Source::Bus;
             }
@@ -137,7 +151,7 @@ impl Cycle {
     pub(super) fn begin(&mut self) {
         let Findings { faults, status, windows, enabled, .. } = &mut self.findings;
         (*faults, *status, *windows, *enabled) = (Faults::NONE, StatusWord::empty(), 0, true);
-        (self.flow, self.pressure) = (self.usual, self.usual);
+        self.sources = [self.usual; 2];
     }
 
     #[inline]
@@ -203,13 +217,13 @@ impl Cycle {
     /// The source of the setpoints for spool position, movement, speed and position.
     #[inline]
     pub fn flow_source(&self) -> Source {
-        self.flow
+        self.sources[0]
     }
 
     /// The source of the setpoints for pressure and force.
     #[inline]
     pub fn pressure_source(&self) -> Source {
-        self.pressure
+        self.sources[1]
     }
 
     /// Supplies the setpoints of a device mode. It has no effect unless the device is ACTIVE. In
@@ -217,7 +231,7 @@ impl Cycle {
     #[inline]
     pub fn supply(&mut self, flow: Source, pressure: Source) {
         if self.command.state == State::Active {
-            (self.flow, self.pressure) = (flow, pressure);
+            self.sources = [flow, pressure];
         }
     }
 
@@ -305,8 +319,8 @@ impl Cycle {
     #[inline(never)]
     fn react(&mut self, faults: Faults) {
         if self.is_driving() && !(faults & self.command.stopping).is_empty() {
-            let holds = (faults & self.command.disabling).is_empty() && self.can_hold();
-            self.command.state = if holds { State::FaultHold } else { State::FaultDisabled };
+            let holds = (faults & self.command.disabling).is_empty();
+            self.command.state = if holds { self.fallback.held } else { State::FaultDisabled };
             self.fall_back();
         }
     }
@@ -314,7 +328,7 @@ impl Cycle {
     #[cold]
     #[inline(never)]
     fn drop_enable(&mut self) {
-        let holds = self.policy.enable_low == EnableLow::Hold && self.can_hold();
+        let holds = self.fallback.holds_without_enable;
         self.command.state = match self.command.state {
             State::Active | State::Hold if holds => State::Hold,
             State::Active | State::Hold => State::Disabled,
@@ -324,17 +338,13 @@ impl Cycle {
         self.fall_back();
     }
 
-    fn can_hold(&self) -> bool {
-        self.policy.states != States::Reduced
-    }
-
     #[inline(never)]
     fn fall_back(&mut self) {
-        let source = match self.policy.hold {
+        let source = match self.fallback.hold {
             Hold::PresetButStayOnFault if self.command.state == State::FaultHold => Source::Stay,
             Hold::PresetButStayOnFault | Hold::Preset => Source::Hold,
             Hold::LastSetpoint => Source::Last,
         };
-        (self.usual, self.flow, self.pressure, self.ramp_stop) = (source, source, source, false);
+        (self.usual, self.sources, self.ramp_stop) = (source, [source; 2], false);
     }
 }

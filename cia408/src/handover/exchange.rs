@@ -68,7 +68,7 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
                 controller.primed = true;
             }
             V::accept(&mut controller.loops, &setpoint);
-            controller.cycle.order(command, &findings);
+            controller.cycle.order(&V::POLICY, command, &findings);
             controller.steps_without_orders = 0;
         });
     };

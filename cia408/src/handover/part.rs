@@ -98,7 +98,6 @@ impl<P: Part> Crossing<direction::part> for P {
     type Setpoint = <P::Loop as Loop>::Setpoint;
     type Report = <P::Loop as Loop>::Report;
 
-    #[inline(never)]
     fn new_loop() -> Self::Loop {
         Default::default()
     }

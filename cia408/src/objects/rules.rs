@@ -22,6 +22,7 @@ pub(super) fn sign<B>(_: &B, sign: i8) -> Result<(), AbortCode> {
 
 /// Refuses a type number outside `LOW..=HIGH`, for a field's `validate`. The number names a
 /// variant, so it is invalid rather than too high.
+#[inline(always)]
 pub(super) fn one_of<const LOW: i8, const HIGH: i8, B>(_: &B, kind: i8) -> Result<(), AbortCode> {
-    if (LOW..=HIGH).contains(&kind) { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
+    if LOW <= kind && kind <= HIGH { Ok(()) } else { Err(AbortCode::INVALID_VALUE) }
 }

@@ -63,6 +63,7 @@ impl Valve for Twin {
     const POLICY: Policy = {
         let mut policy = Policy::SAFEST;
         policy.main_loop_timeout = Duration::from_millis(60_000);
+        policy.local_control = false;
         policy
     };
 
@@ -371,4 +372,13 @@ fn an_enable_input_that_is_high_from_power_up_acknowledges_nothing() {
         controller.exchange(&mut valve);
         assert_eq!(valve.device.state(), state);
     }
+}
+
+#[test]
+fn only_a_device_with_local_control_goes_local() {
+    let mut twin = Twin::new();
+    assert_eq!(twin.write(0x604F, 0, 1_i8), Err(canopen_core::AbortCode::INVALID_VALUE));
+    assert_eq!(twin.write(0x604F, 0, 0_i8), Ok(()));
+    assert_eq!(twin.write(0x684F, 0, 1_i8), Ok(()));
+    assert_eq!([twin.device.is_local(), twin.second.device.is_local()], [false, true]);
 }

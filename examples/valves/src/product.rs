@@ -91,8 +91,7 @@ pub struct Outputs {
 impl Outputs {
     /// Drives solenoid A for a positive demand and B for a negative one, at most at rated current.
     pub fn driving(demand: i16) -> Self {
-        let current = demand.unsigned_abs().min(16384);
-        let (coil_a, coil_b) = if demand < 0 { (0, current) } else { (current, 0) };
-        Self { powered: true, coil_a, coil_b }
+        let current = |demand: i32| demand.clamp(0, 16384) as u16;
+        Self { powered: true, coil_a: current(demand.into()), coil_b: current(-i32::from(demand)) }
     }
 }

@@ -8,6 +8,7 @@ use canopen_core::{
 use cia408::{
     ControlMode, Cycle, Device, Fault, Valve,
     objects::{Gains, ValveChannel},
+    policy::Policy,
 };
 
 use crate::{Inputs, Outputs, Product, monitor::watch_board};
@@ -31,7 +32,8 @@ pub(crate) mod tuning {
 }
 
 /// A spool beyond 125 % is a broken or shorted sensor.
-pub(crate) const SOUND_READINGS: core::ops::RangeInclusive<i32> = -20480..=20480;
+const FURTHEST: i32 = 20480;
+pub(crate) const SOUND_READINGS: core::ops::RangeInclusive<i32> = -FURTHEST..=FURTHEST;
 
 /// A proportional valve with control modes 1 and 2, and a spool sensor that needs no scaling.
 #[derive(Debug, ObjectDictionary)]
@@ -75,6 +77,11 @@ impl Valve for SpoolValve {
     type Inputs = Inputs;
     type Outputs = Outputs;
     const CONTROL_MODES: &[ControlMode] = &[ControlMode::SPOOL, ControlMode::SPOOL_OPEN_LOOP];
+    const POLICY: Policy = {
+        let mut policy = Policy::SAFEST;
+        policy.local_control = false;
+        policy
+    };
 
     fn device(&mut self) -> &mut Device<Self> {
         &mut self.device
@@ -84,7 +91,7 @@ impl Valve for SpoolValve {
         let SpoolLoops { spool, gains } = loops;
         watch_board(cycle, inputs);
         let [reading, ..] = inputs.sensors;
-        let actual = reading.filter(|reading| SOUND_READINGS.contains(reading));
+        let actual = reading.filter(|reading| reading.unsigned_abs() <= FURTHEST.unsigned_abs());
         if actual.is_none() {
             cycle.raise(Fault::sensor(1));
         }

@@ -170,11 +170,12 @@ impl<const N: usize> Sensors<N> {
     #[inline]
     pub fn spool(&self, interface: u8) -> Option<i16> {
         let (sensor, value) = self.sound(interface)?;
-        match sensor.setup.kind {
-            SensorType::Spool => Some(i16::saturate(value)),
-            SensorType::Analog => Some((value as f32 * sensor.setup.to_share).to_signal()),
-            _ => None,
+        if sensor.setup.kind == SensorType::Spool {
+            return Some(i16::saturate(value));
         }
+        cold_path();
+        (sensor.setup.kind == SensorType::Analog)
+            .then(|| (value as f32 * sensor.setup.to_share).to_signal())
     }
 
     /// A pressure in millibar. If the next interface is the cylinder's other chamber, it is the

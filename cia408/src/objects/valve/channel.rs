@@ -118,7 +118,7 @@ impl ChannelLoop {
                 origin = cycle.spool_demand;
             }
         }
-        let source = if is_pressure { cycle.pressure_source() } else { cycle.flow_source() };
+        let source = cycle.sources[usize::from(is_pressure)];
         let ramped = self.generator.step(cycle, source, origin);
         if let Some(actual) = self.feedback.actual() {
             self.window.follow(cycle, self.generator.setpoint(), actual);

@@ -164,7 +164,7 @@ impl FullLoops {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn measure_valve(&mut self, cycle: &mut Cycle, inputs: &Inputs) {
         let sensors = &mut self.valve_sensors;
         sensors.step(cycle, &inputs.sensors);
