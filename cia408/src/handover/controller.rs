@@ -31,7 +31,7 @@ impl<V: Valve> Controller<V> {
     pub fn new() -> Self {
         Self {
             loops: V::new_loop(),
-            cycle: Cycle::new(&V::POLICY),
+            cycle: const { Cycle::new(&V::POLICY) },
             primed: false,
             steps_without_orders: 0,
         }

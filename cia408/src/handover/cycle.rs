@@ -43,7 +43,7 @@ pub(crate) struct Command {
 }
 
 /// What the steps have found out about the device.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Findings {
     /// In the latest step.
     pub(crate) faults: Faults,
@@ -97,9 +97,8 @@ struct Fallback {
 }
 
 impl Cycle {
-    #[inline]
-    pub(super) fn new(policy: &Policy) -> Self {
-        let can_hold = policy.states != States::Reduced;
+    pub(super) const fn new(policy: &Policy) -> Self {
+        let can_hold = !matches!(policy.states, States::Reduced);
         Self {
             command: Command {
                 state: State::NotReady,
@@ -110,7 +109,14 @@ impl Cycle {
                 stopping: Faults::NONE,
                 disabling: Faults::NONE,
             },
-            findings: Findings::default(),
+            findings: Findings {
+                faults: Faults::NONE,
+                status: StatusWord::empty(),
+                windows: 0,
+                enabled: false,
+                tripped: Faults::NONE,
+                enable_dropped: false,
+            },
             usual: Source::Hold,
             sources: [Source::Hold; 2],
             starts: true,
@@ -118,7 +124,7 @@ impl Cycle {
             ramp_stop: false,
             fallback: Fallback {
                 held: if can_hold { State::FaultHold } else { State::FaultDisabled },
-                holds_without_enable: can_hold && policy.enable_low == EnableLow::Hold,
+                holds_without_enable: can_hold && matches!(policy.enable_low, EnableLow::Hold),
                 hold: policy.hold,
             },
             spool_demand: 0,

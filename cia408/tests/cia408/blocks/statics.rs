@@ -180,3 +180,32 @@ proptest! {
         assert_near(curve.apply(x), on_polyline(x, &points), 1.5);
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    /// Signals of 16 bits take short cuts past the arithmetic that is checked above.
+    #[test]
+    fn short_signals_give_what_long_ones_do(
+        input: i16, offset: i16, factor: u32, [a, b, threshold] in prop::array::uniform3(0..=16_384_i16),
+    ) {
+        let (wide, short) = (i32::from, i16::saturate);
+        if let Ok(ratio) = Ratio::from_factor(factor) {
+            let expected = Scaling::new(ratio, wide(offset)).apply(wide(input));
+            assert_eq!(Scaling::new(ratio, offset).apply(input), short(expected));
+        }
+        let long = DeadBand::continuous(wide(a), wide(b), wide(threshold), 16_384).unwrap();
+        let dead_band = DeadBand::continuous(a, b, threshold, 16_384).unwrap();
+        assert_eq!(dead_band.apply(input), short(long.apply(wide(input))));
+    }
+
+    #[test]
+    fn a_table_of_corrections_is_a_uniform_characteristic(corrections: [i16; 7], input: i16) {
+        use cia408::{Loop, objects::CurveLoop};
+
+        let mut curve = CurveLoop::default();
+        curve.configure(&corrections);
+        let uniform = UniformCharacteristic::new(-16_384, 16_384, corrections).unwrap();
+        assert_eq!(curve.apply(input), input.saturating_add(uniform.apply(input)));
+    }
+}

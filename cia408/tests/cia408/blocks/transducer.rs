@@ -85,6 +85,20 @@ proptest! {
     #![proptest_config(seeded(1000))]
 
     #[test]
+    fn an_analog_sensor_is_a_straight_line(
+        [x0, y0, x1, y1, offset, raw] in prop::array::uniform6(any_signal()), inverts: bool,
+    ) {
+        let Ok(sensor) = Transducer::analog((x0, y0), (x1, y1)) else { return Ok(()) };
+        let sign = if inverts { Sign::Negative } else { Sign::Positive };
+        let [x0, y0, x1, y1, x] = [x0, y0, x1, y1, raw].map(f64::from);
+        let scaled = y0 + (y1 - y0) * (x - x0) / (x1 - x0);
+        let exact = f64::from(sign as i8) * scaled + f64::from(offset);
+        for sensor in [sensor.with_sign(sign).with_offset(offset), sensor.with_offset(offset).with_sign(sign)] {
+            assert_rounds(read(sensor, [raw])[0].unwrap(), exact, x - x0);
+        }
+    }
+
+    #[test]
     fn ssi_words_decode(
         word: u32, bits in 2..=32_u8, resolution in -9000..9000_i64, offset in any_signal(),
     ) {

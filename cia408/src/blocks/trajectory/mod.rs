@@ -4,12 +4,13 @@
 //! from the time it has left, so rounding does not add up, and the last one is measured back from
 //! the target, so it lands exactly. Inside this module time is in steps.
 
-use core::f32::consts::{FRAC_1_PI, FRAC_PI_2, PI};
+mod shape;
 
+use self::shape::Shape;
 use super::error::{ParameterError, require};
 use super::fixed::{Fixed, from_float, to_float};
 use super::number::{bound, non_negative};
-use super::wave::{quarter_sine, sine_deficit, sqrt};
+use super::wave::sqrt;
 use super::{Period, Signal};
 
 /// Braking is planned this much longer than the limit needs, to leave room for rounding.
@@ -182,68 +183,6 @@ struct Change {
     reach: f32,
     /// The point reached.
     shape: Shape,
-}
-
-/// A point on the curve of a velocity change.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Shape {
-    /// The steepest slope of `short` over the phase: 1/2 if smooth, else 1.
-    peak: f32,
-    /// Falls to zero at the end: from π if smooth, else from 1.
-    phase: f32,
-    /// The share of the height that is still to come.
-    short: f32,
-    /// The integral of `short` over the phase.
-    area: f32,
-}
-
-impl Shape {
-    const LINEAR: Self = Self { peak: 1.0, phase: 1.0, short: 1.0, area: 0.5 };
-    const SMOOTH: Self = Self { peak: 0.5, phase: PI, short: 1.0, area: FRAC_PI_2 };
-
-    fn start(smooth: bool) -> Self {
-        if smooth { Self::SMOOTH } else { Self::LINEAR }
-    }
-
-    fn at(phase: f32, smooth: bool) -> Self {
-        let half_square = 0.5 * phase * phase;
-        if !smooth {
-            return Self { peak: 1.0, phase, short: phase, area: half_square };
-        }
-        let sine = quarter_sine(FRAC_1_PI * phase);
-        Self {
-            peak: 0.5,
-            phase,
-            short: sine * sine,
-            area: half_square * phase * sine_deficit(phase),
-        }
-    }
-
-    fn is_smooth(&self) -> bool {
-        self.peak.to_bits() == Self::SMOOTH.peak.to_bits()
-    }
-
-    /// The steps that the rest takes, per unit of velocity to go, at a peak acceleration of 1.
-    fn time(&self) -> f32 {
-        self.phase / self.short * self.peak
-    }
-
-    /// The distance that the rest adds to travelling at the end velocity, per squared unit of
-    /// velocity to go, at a peak acceleration of 1.
-    fn distance(&self) -> f32 {
-        self.area / (self.short * self.short) * self.peak
-    }
-
-    /// Whether going `rest` further from here would stretch the slow tail of the curve to a crawl.
-    fn crawls(&self, rest: f32, first_height: f32) -> bool {
-        self.short < 0.5 && rest > 1.25 * first_height * self.short
-    }
-
-    /// The point of equal acceleration in the other half of a smooth curve.
-    fn mirrored(&self) -> Self {
-        let (phase, short) = (PI - self.phase, 1.0 - self.short);
-        Self { peak: 0.5, phase, short, area: FRAC_PI_2 - self.phase + self.area }
-    }
 }
 
 impl TrajectoryState {
