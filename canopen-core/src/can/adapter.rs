@@ -11,8 +11,9 @@ const BURST: usize = 16;
 /// Moves frames between a [`Node`] and a non-blocking `embedded-can` driver.
 ///
 /// It keeps what the driver had no room for, refused, or gave back to make room, and offers it
-/// again. Boot-up, SYNC, EMCY, TIME and TPDOs pass an SDO, heartbeat or LSS frame that is kept. Like
-/// one in the controller's mailbox, a kept frame is sent whatever the node's state has become.
+/// again. SYNC, EMCY, TIME and TPDOs pass an SDO, heartbeat or LSS frame that is kept. Like one in
+/// the controller's mailbox, a kept frame is sent whatever the node's state has become, but before
+/// the boot-up message of a later reset.
 #[derive(Debug)]
 pub struct Adapter<C: Can> {
     driver: C,
@@ -98,8 +99,10 @@ impl<C: Can> Adapter<C> {
         now: Instant,
     ) -> Result<(), C::Error> {
         for _ in 0..BURST {
+            // After the boot-up message, a master would take an old state or answer for a new one.
+            let is_outdated = self.other.is_some() && node.due & (due::START | due::BOOT_UP) != 0;
             let mut slot = &mut self.urgent;
-            if !fill(slot, node, now, due::URGENT) {
+            if !fill(slot, node, now, if is_outdated { 0 } else { due::URGENT }) {
                 slot = &mut self.other;
                 fill(slot, node, now, due::ALL);
             }

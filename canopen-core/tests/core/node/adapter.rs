@@ -13,6 +13,8 @@ use super::Device;
 struct Controller {
     received: VecDeque<Result<Frame, ErrorKind>>,
     mailbox: Option<Frame>,
+    /// No frame takes the mailbox over.
+    keeps_order: bool,
 }
 
 impl embedded_can::nb::Can for Controller {
@@ -21,6 +23,7 @@ impl embedded_can::nb::Can for Controller {
 
     fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, ErrorKind> {
         match self.mailbox {
+            Some(_) if self.keeps_order => Err(nb::Error::WouldBlock),
             Some(waiting) if waiting.id().raw() <= frame.id().raw() => Err(nb::Error::WouldBlock),
             _ => Ok(self.mailbox.replace(*frame)),
         }
@@ -72,6 +75,25 @@ fn an_urgent_frame_passes_an_answer_that_is_kept() {
         sent.extend(adapter.driver_mut().mailbox.take().map(|frame| frame.to_string()));
     }
     assert_eq!(sent, ["081#1081110000000000", "400#", "581#4318100111000000"]);
+}
+
+#[test]
+fn no_frame_from_before_a_reset_follows_the_boot_up_message() {
+    let mut node = Node::new(Device::new(), NodeId::new(1));
+    let mut adapter = Adapter::new(Controller { keeps_order: true, ..Controller::default() });
+    adapter.poll(&mut node, Instant::ZERO).unwrap();
+    adapter.driver_mut().mailbox = "400#".parse().ok();
+    for request in ["601#4018100100000000", "000#8201"] {
+        adapter.driver_mut().received.push_back(Ok(request.parse().unwrap()));
+        adapter.poll(&mut node, Instant::ZERO).unwrap();
+    }
+
+    let mut sent = Vec::new();
+    while let Some(frame) = adapter.driver_mut().mailbox.take() {
+        sent.push(frame.to_string());
+        adapter.poll(&mut node, Instant::ZERO).unwrap();
+    }
+    assert_eq!(sent, ["400#", "581#4318100111000000", "701#00"]);
 }
 
 #[test]
