@@ -142,7 +142,7 @@ impl MappedEntry {
     /// Whether a write from the bus can change what it reads without any hook running.
     pub(crate) fn follows_the_bus(self, table: &'static Table) -> bool {
         self.entry(table)
-            .is_some_and(|entry| entry.has(flag::WRITE | flag::GET) || entry.banks() > 1)
+            .is_some_and(|entry| entry.has(flag::WRITE | flag::GET) || entry.spec.banks > 0)
     }
 
     /// Loads a field that needs no checks. No field has the number of any other entry.

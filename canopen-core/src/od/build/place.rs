@@ -15,6 +15,7 @@ pub(super) struct Mounted {
     base: u32,
     /// Those of the field that mounts it, whose indices count from the parent's base.
     patches: &'static [Patch],
+    /// Zero outside a `select`.
     pub(super) banks: u8,
     /// Whether it or a block around it has a cross-field rule.
     pub(super) has_rule: bool,
@@ -80,7 +81,7 @@ const ROOT: Mounted = Mounted {
     name: MountName { name: "", parent: 0, number: 0, selector: 0 },
     base: 0,
     patches: &[],
-    banks: 1,
+    banks: 0,
     has_rule: false,
     field: 0,
 };
@@ -165,7 +166,7 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             };
             let banks = match mount.banks {
                 None => here.banks,
-                Some(banks @ 1..=254) if here.banks == 1 => banks as u8,
+                Some(banks @ 1..=254) if here.banks == 0 => banks as u8,
                 Some(_) => {
                     problem.complaint = "`select` takes 1 to 254 banks, and cannot be nested";
                     return Err(problem);

@@ -28,7 +28,7 @@ impl Resolved {
     pub(super) const BLANK: Self = Self {
         flags: 0,
         data_type: DataType::Boolean,
-        banks: 1,
+        banks: 0,
         default: 0,
         low_key: 0,
         high_key: 0,

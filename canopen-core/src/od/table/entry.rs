@@ -139,7 +139,7 @@ impl Entry {
 
     /// How many values lie behind it: more than one in a block that is mounted with `select`.
     pub const fn banks(self) -> u8 {
-        self.spec.banks
+        if self.spec.banks == 0 { 1 } else { self.spec.banks }
     }
 
     /// The entry of bank `bank`, counted from 0, in place of the selected one.
@@ -151,7 +151,7 @@ impl Entry {
     /// [`banks`](Self::banks), as a constant in a dictionary without any.
     #[inline(always)]
     pub(crate) const fn banks_in<D: ObjectDictionary>(&self) -> u8 {
-        if const { D::TABLE.has_banks() } { self.spec.banks } else { 1 }
+        if const { D::TABLE.has_banks() } { self.banks() } else { 1 }
     }
 
     /// [`in_bank`](Self::in_bank), which costs nothing in a dictionary without banks.

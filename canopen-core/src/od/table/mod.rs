@@ -35,6 +35,7 @@ pub struct Spec {
     /// The place in `words` of the low and high order keys, or of a string's capacity.
     pub(crate) limits: u16,
     pub(crate) data_type: DataType,
+    /// Zero outside a `select`. A single bank still has a selector, which may point beyond it.
     pub(crate) banks: u8,
 }
 
@@ -165,10 +166,10 @@ impl Table {
         self.types_with(flag::AUTOSAVE, 0) != 0
     }
 
-    /// Whether any entry has several banks.
+    /// Whether any entry lies behind a selector.
     pub(crate) const fn has_banks(&self) -> bool {
         let mut specs = self.specs;
-        while let [Spec { banks: 0 | 1, .. }, rest @ ..] = specs {
+        while let [Spec { banks: 0, .. }, rest @ ..] = specs {
             specs = rest;
         }
         !specs.is_empty()

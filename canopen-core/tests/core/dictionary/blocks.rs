@@ -102,6 +102,28 @@ fn names_say_where_a_block_is_mounted() {
 }
 
 #[test]
+fn a_single_bank_is_reset_wherever_its_selector_points() {
+    #[derive(ObjectDictionary)]
+    struct Single {
+        #[od(flatten, base = 0x4010, select = set_number, first = 1)]
+        sets: [Ramp<u16>; 1],
+        #[od(index = 0x4020, rw, default = 1)]
+        set_number: u8,
+    }
+
+    let mut od = Single::new();
+    assert_eq!(od.read(0x4011, 1), Ok(100u16));
+    od.write(0x4011, 1, 7u16).unwrap();
+    od.write(0x4020, 0, 2u8).unwrap();
+    od.reset(Area::All, 0);
+    assert_eq!(od.read(0x4011, 1), Ok(100u16));
+    assert_eq!(
+        [0x4010, 0x4020].map(|index| Single::TABLE.entry(index, 0).unwrap().banks()),
+        [1; 2]
+    );
+}
+
+#[test]
 fn a_selector_picks_the_bank_and_a_reset_covers_all() {
     let mut od = Product::new();
     od.write(0x4000, 0, 4u8).unwrap();
