@@ -31,7 +31,7 @@ impl<F: NorFlash, const PAGE: usize> Chip<F, PAGE> {
         unit
     };
 
-    /// The most that one call of the driver reads or writes.
+    /// The most that one call of the driver writes, or reads unless it can read single bytes.
     pub(super) const PIECE: usize = PAGE / Self::UNIT * Self::UNIT;
 
     /// `length`, rounded up to whole units.

@@ -66,7 +66,8 @@ pub struct Storage<S> {
 }
 
 impl<S: Store> Storage<S> {
-    /// Takes over the store. The first poll loads from it.
+    /// Takes over the store. The first poll loads from it, into a dictionary that no other storage
+    /// has polled.
     pub const fn new(store: S) -> Self {
         Self {
             requests: 0,
