@@ -1,6 +1,7 @@
 //! One module for each target.
 
 pub mod both_buses;
+pub mod can_devices;
 pub mod can_node;
 pub mod candump;
 pub mod control;
