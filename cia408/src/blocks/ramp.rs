@@ -154,7 +154,8 @@ impl Ramp {
     pub fn with_b_side_of(self, other: Self) -> Self {
         let ([[rise_from_zero, _], [_, fall_to_zero]], [[_, rise_to_zero], [fall_from_zero, _]]) =
             (self.rates, other.rates);
-        Self { rates: [[rise_from_zero, rise_to_zero], [fall_from_zero, fall_to_zero]], ..self }
+        let shape = if self.shape == Shape::Off { other.shape } else { self.shape };
+        Self { rates: [[rise_from_zero, rise_to_zero], [fall_from_zero, fall_to_zero]], shape }
     }
 
     /// Moves one step toward `target` and returns the output.

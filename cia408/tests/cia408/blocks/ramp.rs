@@ -64,6 +64,9 @@ fn each_side_can_have_its_own_reference() {
     let side = |reference| Ramp::linear(reference, ms(1), PERIOD).unwrap();
     let ramp = side(1000).with_b_side_of(side(500));
     assert_eq!(run(&ramp, &mut RampState::at(200), -100), [100, 0, -50, -100]);
+    let (b_side_only, mut state) = (Ramp::OFF.with_b_side_of(side(500)), RampState::default());
+    assert_eq!(b_side_only.step(&mut state, -100_i16), -50);
+    assert_eq!(b_side_only.stop(&mut state, -100_i16), -50);
     assert_eq!(Ramp::linear(0, ms(1), PERIOD), Err(ParameterError::Zero));
 }
 
