@@ -47,7 +47,10 @@ fn main() -> ! {
         while let Some(event) = node.poll_event() {
             match event {
                 Event::ListenedIdsChanged => can.driver_mut().listen_for(&mut node),
-                Event::SwitchBitRate(bit_rate) => can.driver_mut().set_bit_rate(bit_rate),
+                Event::SwitchBitRate(bit_rate) => {
+                    can.discard_unsent();
+                    can.driver_mut().set_bit_rate(bit_rate);
+                }
                 Event::StateChanged(state) => defmt::info!("{}", state),
                 _ => {}
             }
