@@ -109,12 +109,18 @@ impl<'a> Struct<'a> {
 
     /// The constant that [`blank`](Self::blank) is, if it is one.
     pub(crate) fn zeroed(&self) -> Option<Tokens> {
-        let (ident, fields) = (self.ident, self.fields.iter().map(|field| field.ident));
+        let ident = self.ident;
+        let fields = self.fields.iter().map(|Field { ident, role, attributes, .. }| {
+            match (role, &attributes.entry.default) {
+                (Role::Skip, Some(default)) => quote!(#ident: #default),
+                _ => quote!(#ident: __od::Zeroed::ZERO),
+            }
+        });
         let (parameters, arguments, bounds) = self.generics.split_for_impl();
         self.attributes.is_zeroed.then(|| {
             quote! {
                 impl #parameters __od::Zeroed for #ident #arguments #bounds {
-                    const ZERO: Self = Self { #(#fields: __od::Zeroed::ZERO),* };
+                    const ZERO: Self = Self { #(#fields),* };
                 }
             }
         })

@@ -88,11 +88,6 @@ impl<S: Store> Storage<S> {
         &self.store
     }
 
-    /// Gives the store back. A save that is under way is not committed.
-    pub fn into_store(self) -> S {
-        self.store
-    }
-
     /// The store, to change.
     pub fn store_mut(&mut self) -> &mut S {
         &mut self.store
