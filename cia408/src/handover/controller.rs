@@ -61,7 +61,8 @@ impl<V: Valve> Controller<V> {
     /// enable input and the link to the master, and takes setpoints and any new coefficients.
     ///
     /// Call it in every pass of the main loop, after the bus engine has handled its input and
-    /// before it transmits.
+    /// before it transmits. Poll the storage first, so that no step runs on the defaults between a
+    /// reset and the load.
     pub fn exchange(&mut self, valve: &mut V)
     where
         V: ObjectBlock,

@@ -56,7 +56,9 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
 
     let mut news = News { findings, lasting_losses: link.lasting, new_losses: link.new };
     if link.application_reset {
-        (news.findings.tripped, news.new_losses) = (Faults::NONE, LinkLoss::empty());
+        // Parameters that are gone may have caused them. A cause that lasts shows in the next step.
+        (news.findings.faults, news.findings.tripped) = (Faults::NONE, Faults::NONE);
+        news.new_losses = LinkLoss::empty();
     }
     let mut send = |valve: &mut V, update: Option<&V::Update>| {
         let reactions = valve.reactions();
@@ -68,6 +70,9 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
                 controller.primed = true;
             }
             V::accept(&mut controller.loops, &setpoint);
+            if link.application_reset {
+                controller.cycle.findings.faults = Faults::NONE;
+            }
             controller.cycle.order(&V::POLICY, command, &findings);
             controller.steps_without_orders = 0;
         });

@@ -253,6 +253,25 @@ fn a_fault_and_its_reset_are_emergencies() {
 }
 
 #[test]
+fn a_reset_of_the_node_ends_a_fault_that_parameters_caused_but_not_one_that_lasts() {
+    let mut network = Network::new();
+    // The supply pressure sensor, taken for a spool sensor, reads far beyond full stroke.
+    network.send(&["601#2F01610008000000", "601#2F02610001000000"]);
+    network.steps(2);
+    assert_eq!(network.state(), State::FaultInit);
+    network.send(&["000#8101"]);
+    network.main_loop();
+    network.steps(20);
+    assert_eq!(network.state(), State::Init);
+
+    network.simulation.bench.rig.valve.supply_voltage = 12.0;
+    network.steps(2);
+    network.send(&["000#8101"]);
+    network.steps(1);
+    assert_eq!(network.state(), State::FaultInit);
+}
+
+#[test]
 fn a_reset_of_the_node_ends_even_a_shutdown_and_stops_a_running_valve() {
     let mut network = running(SETPOINTS[8], &LOSSES[4]);
     network.send(&["601#2F0024177F000000"]);
