@@ -83,9 +83,9 @@ pub fn serve_valve<P: Served>(
     handover: &Handover<'_, P>,
     now: canopen_core::Instant,
 ) {
+    node.poll_storage(storage);
     handover.exchange(node.dictionary_mut());
     storage.store_mut().set_erase_allowed(!node.dictionary_mut().device().state().is_driving());
-    node.poll_storage(storage);
     node.dictionary_mut().poll_download(&mut Slot);
     let _ = can.poll(node, now);
 }

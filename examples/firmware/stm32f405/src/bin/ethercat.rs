@@ -42,11 +42,11 @@ fn main() -> ! {
 
     loop {
         let (now, product) = (pace.tick(), subdevice.dictionary_mut());
-        control::HANDOVER.exchange(product);
-        storage.store_mut().set_erase_allowed(stm32f405::may_erase(product));
         if let Some(event) = storage.poll(product) {
             defmt::info!("parameters: {}", event);
         }
+        control::HANDOVER.exchange(product);
+        storage.store_mut().set_erase_allowed(stm32f405::may_erase(product));
 
         // After an SPI error the SubDevice is in INIT, which the valve sees as a lost master.
         let reached = subdevice.poll(now, &mut lan9252).is_ok();

@@ -35,11 +35,11 @@ fn main() -> ! {
 
     loop {
         let now = pace.tick();
-        control::HANDOVER.exchange(node.dictionary_mut());
-        storage.store_mut().set_erase_allowed(stm32f405::may_erase(node.dictionary_mut()));
         if let Some(event) = node.poll_storage(&mut storage) {
             defmt::info!("parameters: {}", event);
         }
+        control::HANDOVER.exchange(node.dictionary_mut());
+        storage.store_mut().set_erase_allowed(stm32f405::may_erase(node.dictionary_mut()));
 
         node.handle_controller_state(now, can.driver_mut().state());
         // The only error is an overrun, which the adapter has told the node.
