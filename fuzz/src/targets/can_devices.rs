@@ -92,6 +92,7 @@ impl<V: Device> Firmware<V> {
             master: NmtMaster::new(),
             now: Instant::ZERO,
         });
+        firmware.node.sdo_server_mut().unwrap().set_accept_short_requests(true);
         firmware.settle();
         firmware
     }
