@@ -89,7 +89,8 @@ impl ManualLoop {
 
     /// Runs [`DeviceMode::REFERENCE`] for the encoder on `interface`: moves until `at_mark`, takes
     /// the reference there, and stops. An absolute sensor needs no run. Call it in every step,
-    /// before [`Sensors::step`].
+    /// before [`Sensors::step`]. The dictionary shows the result only through
+    /// [`measure`](Self::measure).
     #[inline]
     pub fn reference<const N: usize>(
         &mut self,
