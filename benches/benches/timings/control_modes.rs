@@ -1,6 +1,9 @@
 //! One control step of the default valve in each mode.
 
-use std::{hint::black_box, time::Instant};
+use std::{
+    hint::black_box,
+    time::{Duration, Instant},
+};
 
 use canopen_core::ObjectDictionary;
 use cia408::{ControlMode, Controller, State, Valve};
@@ -25,16 +28,22 @@ pub fn bench(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("control_modes");
     for (mode, index, setpoint) in MODES {
         // The plant is simulated once, and what its sensors read is played back.
-        let (mut controller, mut bench) = enabled(mode, index, setpoint);
+        let (_, mut controller, mut bench) = enabled(mode, index, setpoint);
         let recorded: Vec<Inputs> = (0..STEPS).map(|_| step(&mut controller, &mut bench)).collect();
         group.bench_function(format!("mode_{mode}"), |bencher| {
             bencher.iter_custom(|times| {
-                let (mut controller, _) = enabled(mode, index, setpoint);
-                let start = Instant::now();
-                for inputs in recorded.iter().cycle().take(times as usize) {
-                    assert!(black_box(controller.step(black_box(inputs))).powered);
+                let (mut valve, mut controller, _) = enabled(mode, index, setpoint);
+                let mut elapsed = Duration::ZERO;
+                for done in (0..times).step_by(STEPS) {
+                    // Without a sign of life from the main loop, the step would switch off.
+                    controller.exchange(&mut valve);
+                    let start = Instant::now();
+                    for inputs in recorded.iter().take((times - done) as usize) {
+                        assert!(black_box(controller.step(black_box(inputs))).powered);
+                    }
+                    elapsed += start.elapsed();
                 }
-                start.elapsed()
+                elapsed
             });
         });
     }
@@ -46,7 +55,7 @@ fn step(controller: &mut Controller<FullValve>, bench: &mut Bench) -> Inputs {
     inputs
 }
 
-fn enabled(mode: u8, index: u16, setpoint: i32) -> (Controller<FullValve>, Bench) {
+fn enabled(mode: u8, index: u16, setpoint: i32) -> (FullValve, Controller<FullValve>, Bench) {
     let (mut valve, mut controller) = (FullValve::new(), Controller::new());
     let mut bench = Bench::new::<FullValve>(1);
     for (index, sub_index, value) in
@@ -62,5 +71,5 @@ fn enabled(mode: u8, index: u16, setpoint: i32) -> (Controller<FullValve>, Bench
         }
     }
     assert_eq!(valve.device().state(), State::Active);
-    (controller, bench)
+    (valve, controller, bench)
 }
