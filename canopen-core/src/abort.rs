@@ -90,12 +90,6 @@ impl AbortCode {
     }
 }
 
-impl From<AbortCode> for u32 {
-    fn from(code: AbortCode) -> Self {
-        code.get()
-    }
-}
-
 impl fmt::Display for AbortCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let words = self.description().unwrap_or("manufacturer-specific abort code");

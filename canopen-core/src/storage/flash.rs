@@ -144,11 +144,6 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
         &mut self.chip.0
     }
 
-    /// Gives the flash back.
-    pub fn into_flash(self) -> F {
-        self.chip.0
-    }
-
     const fn frame_len(set_len: usize) -> usize {
         Chip::<F, PAGE>::padded(set_len + CRC_LEN) + Self::HEADER + Self::MARK
     }
