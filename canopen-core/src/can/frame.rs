@@ -5,6 +5,14 @@ use core::fmt;
 use embedded_can::{ExtendedId, Id, StandardId};
 
 /// An 11-bit or 29-bit CAN identifier. The lesser of two wins arbitration.
+///
+/// ```
+/// use canopen_core::can::CanId;
+///
+/// // The first 11 bits decide, and then a standard identifier beats an extended one.
+/// assert!(CanId::extended(0x180 << 18) < CanId::standard(0x181));
+/// assert!(CanId::standard(0x180) < CanId::extended(0x180 << 18));
+/// ```
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

@@ -1,7 +1,7 @@
 //! The `serde` feature.
 
 use canopen_core::{
-    can::{Frame, NodeId},
+    can::{CanId, Frame, NodeId},
     od::{I24, Quantity},
 };
 use serde_json::{from_str, json, to_value};
@@ -13,6 +13,13 @@ fn values_have_their_natural_form() {
     let expected = json!(["701#05", 5, { "value": -8_388_608 }]);
     assert_eq!(to_value(values).unwrap(), expected);
     assert_eq!(from_str(&expected.to_string()).ok(), Some(values));
+}
+
+#[test]
+fn an_identifier_is_its_cob_id_and_stray_bits_are_dropped() {
+    assert_eq!(to_value(CanId::extended(5)).unwrap(), json!(0x2000_0005));
+    assert_eq!(from_str::<CanId>(&0x2000_0005.to_string()).ok(), Some(CanId::extended(5)));
+    assert_eq!(from_str::<CanId>(&0xC000_0981_u32.to_string()).ok(), Some(CanId::standard(0x181)));
 }
 
 #[test]

@@ -81,7 +81,8 @@ impl Updater {
             match answer.as_deref() {
                 Some(&[0x80, _, _, _, a, b, c, d]) => return Err(u32::from_le_bytes([a, b, c, d])),
                 Some(_) => return Ok(()),
-                None => self.bench.od().program.poll(&mut self.slot),
+                // A borrowed sink is a sink too.
+                None => self.bench.od().program.poll(&mut &mut self.slot),
             }
             answer =
                 self.bench.node.poll_transmit(self.bench.now).map(|frame| frame.data().to_vec());
