@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod blocks;
+pub mod control;
 mod device;
 mod handover;
 pub mod objects;

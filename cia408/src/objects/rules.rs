@@ -10,6 +10,36 @@ pub(super) const USUAL_PERIOD: Period = Period::from_hertz(10_000);
 /// Stands in until the first exchange, so that no stored frequency is refused as too high.
 pub(super) const UNKNOWN_PERIOD: Period = Period::from_hertz(100_000);
 
+/// The product's step period, for a block's rules. The first exchange makes it known.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct StepRate(Option<Period>);
+
+impl StepRate {
+    /// Stored values load before the first exchange. They pass if they suit one of these.
+    const LIKELY: [Period; 3] =
+        [Period::from_hertz(10_000), Period::from_hertz(100_000), Period::from_hertz(1000)];
+
+    pub(crate) const fn of(period: Period) -> Self {
+        Self(Some(period))
+    }
+
+    /// Refuses parameters from which `build` can make no coefficients for this product.
+    pub(crate) fn admits<T>(
+        self,
+        build: impl Fn(Period) -> Result<T, ParameterError>,
+    ) -> Result<(), AbortCode> {
+        self.judge(&|period| build(period).map(drop))
+    }
+
+    fn judge(self, check: &dyn Fn(Period) -> Result<(), ParameterError>) -> Result<(), AbortCode> {
+        let [usual, fast, slow] = Self::LIKELY;
+        verdict(match self.0 {
+            Some(period) => check(period),
+            None => check(usual).or_else(|_| check(fast)).or_else(|_| check(slow)),
+        })
+    }
+}
+
 /// The outcome of building a block, as a cross-field rule reports it.
 pub(super) fn verdict<T>(built: Result<T, ParameterError>) -> Result<(), AbortCode> {
     built.map(drop).map_err(AbortCode::from)
