@@ -2,6 +2,7 @@
 
 mod amplifier;
 mod axis;
+mod commissioned;
 mod control_modes;
 mod device_modes;
 mod dictionary;
@@ -16,3 +17,4 @@ mod pq_valve;
 mod sensors;
 mod stand;
 mod tools;
+mod traces;

@@ -21,7 +21,7 @@ const MOST: u16 = 13_120;
 const HALF: u16 = (LEAST + MOST) / 2;
 
 /// The scaling of each closed-loop mode's transmitter, and gains that suit the plant.
-fn tuning(mode: i8) -> &'static [Write] {
+pub(crate) fn tuning(mode: i8) -> &'static [Write] {
     match mode {
         4 => &[
             (0x2200, 3),

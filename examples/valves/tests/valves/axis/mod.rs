@@ -25,7 +25,7 @@ type Flash = FlashStore<RamFlash<Vec<u8>>>;
 
 /// Interfaces 1 to 4: the built-in transducer at A, the transducers at B and P, the SSI encoder.
 #[rustfmt::skip]
-const SENSORS: Settings = &[
+pub(crate) const SENSORS: Settings = &[
     (0x6201, 0, 1.0), (0x4032, 0, 0x3404_0010 as f64), (0x6202, 0, 2.0),
     (0x6201, 0, 2.0), (0x4032, 0, 0x3214_0010 as f64), (0x6202, 0, 2.0),
     (0x6201, 0, 3.0), (0x4032, 0, 0x321C_0010 as f64), (0x6202, 0, 2.0),
@@ -34,7 +34,7 @@ const SENSORS: Settings = &[
 
 /// The gains of docs/devices/axis-valve.md. Pressure set 1 is for the volume, 2 for the cylinder.
 #[rustfmt::skip]
-const GAINS: Settings = &[
+pub(crate) const GAINS: Settings = &[
     (0x2304, 1, 6.0), (0x2305, 1, 120.0), (0x2307, 1, 1000.0),
     (0x230F, 2, 2.0), (0x2304, 2, 2.0), (0x2305, 2, 5.0), (0x2307, 2, 1000.0),
     (0x6342, 0, 2.0), (0x6343, 1, 320.0), (0x6344, 1, 320.0), (0x6345, 1, 20.0),
