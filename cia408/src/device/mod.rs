@@ -1,5 +1,7 @@
 //! Device control: the state machine, the modes and the faults.
 
+pub(crate) mod crossing;
+mod cycle;
 mod fault;
 mod faults;
 pub mod locks;
@@ -9,6 +11,7 @@ pub mod policy;
 mod reaction;
 mod state;
 mod supervision;
+mod valve;
 mod words;
 
 use core::{fmt, marker::PhantomData};
@@ -17,16 +20,18 @@ use canopen_core::{
     AbortCode,
     od::{Locks, ObjectBlock, Virtual},
 };
+pub use crossing::{PlainLoop, Tap};
+pub use cycle::{Cycle, Source};
 pub use fault::{Fault, FaultRule};
 pub use faults::Faults;
 pub use modes::{ControlMode, DeviceMode};
 pub use reaction::{Reaction, Reactions};
 pub use state::{State, StateMachine};
 pub(crate) use supervision::News;
+pub use valve::{Loops, Valve};
 pub use words::{ControlWord, StatusWord};
 
 use self::{machine::Machine, policy::ModeChange, supervision::Supervision};
-use crate::Valve;
 
 /// The parameter set code of a device that has been under local control.
 const CHANGED_LOCALLY: u8 = 255;
@@ -40,7 +45,7 @@ const CHANGED_LOCALLY: u8 = 255;
 #[od(locks = Self::locks)]
 pub struct Device<V: Valve> {
     /// Control word
-    #[od(index = 0x6040, rw, rpdo, on_write = Self::follow_bus)]
+    #[od(index = 0x6040, rw, rpdo, tpdo, on_write = Self::follow_bus)]
     control_word: u16,
     /// Status word
     #[od(index = 0x6041, ro, tpdo)]
@@ -79,6 +84,8 @@ pub struct Device<V: Valve> {
     follows_local: bool,
     #[od(skip)]
     single_steps: u8,
+    #[od(skip)]
+    interruptions: u8,
     /// The bits of the status word that the control step and the product supply.
     #[od(skip)]
     step_status: StatusWord,

@@ -3,9 +3,9 @@
 use canopen_core::objects::{Emergency, ErrorState, LinkLoss};
 
 use super::{ControlWord, Device, DeviceMode, Fault, Faults, Reactions, machine::Machine};
-use crate::{
+use super::{
     Valve,
-    handover::{Command, Findings},
+    cycle::{Command, Findings},
 };
 
 const LINK_FAULTS: [(LinkLoss, Fault); 5] = [
@@ -125,6 +125,10 @@ impl<V: Valve> Device<V> {
         seen |= present;
         supervision.present = present;
         supervision.blocks_reset = !(present & reactions.stopping).is_empty();
+        let stops_anew = !((seen & reactions.stopping) - supervision.latched).is_empty();
+        if stops_anew || news.new_losses.contains(LinkLoss::RESET) {
+            self.interruptions = self.interruptions.wrapping_add(1);
+        }
         supervision.latched |= seen & reactions.stopping;
         supervision.warnings = (seen & reactions.reported) - reactions.stopping;
 
@@ -180,6 +184,7 @@ impl<V: Valve> Device<V> {
             control_mode: self.control_mode(),
             device_mode: self.device_mode(),
             single_steps: self.single_steps,
+            interruptions: self.interruptions,
             word: self.control_word(),
             stopping: reactions.stopping,
             disabling: reactions.disabling,

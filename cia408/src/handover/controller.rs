@@ -4,8 +4,8 @@ use core::fmt;
 
 use canopen_core::od::ObjectBlock;
 
-use super::{Cycle, exchange};
-use crate::{Fault, Loops, Valve};
+use super::exchange;
+use crate::{Cycle, Fault, Loops, Valve};
 
 /// The control loops of the valve `V`, apart from its dictionary.
 ///

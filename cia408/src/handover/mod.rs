@@ -1,20 +1,15 @@
 //! The hand-over between the main loop and the control step.
 
-mod compose;
 mod controller;
-mod cycle;
 mod exchange;
-pub(crate) mod part;
-mod plain;
 
 use core::{cell::Cell, fmt};
 
+pub(crate) use crate::device::crossing as part;
+pub use crate::device::{Cycle, PlainLoop, Source};
 use canopen_core::od::ObjectBlock;
 pub use controller::Controller;
 use critical_section::Mutex;
-pub(crate) use cycle::{Command, Findings};
-pub use cycle::{Cycle, Source};
-pub use plain::PlainLoop;
 
 use self::exchange::Reach;
 use crate::Valve;

@@ -10,7 +10,7 @@ use canopen_core::{
     od::{Domain, ObjectBlock, Virtual, Written},
 };
 
-use super::pointer;
+use crate::device::crossing::pointer;
 use crate::{
     Loop, Part,
     blocks::{

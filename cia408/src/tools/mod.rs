@@ -20,15 +20,14 @@
 mod events;
 mod generator;
 mod logger;
-mod pointer;
 mod probe;
 mod route;
-mod tap;
 mod variables;
 
 pub use events::Events;
 pub use generator::{Generator, GeneratorLoop};
 pub use logger::{Logger, LoggerLoop};
 pub use route::{Route, RouteLoop};
-pub use tap::Tap;
 pub use variables::ShortNames;
+
+pub use crate::device::Tap;

@@ -5,8 +5,8 @@ use canopen_core::{
     od::{DataType, Entry},
 };
 
-use super::pointer;
 use crate::blocks::{Real, Variable, Variables};
+use crate::device::crossing::pointer;
 
 /// A dictionary whose entries have names in the expressions of [`Events`](super::Events).
 ///

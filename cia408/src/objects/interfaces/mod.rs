@@ -11,7 +11,7 @@ use self::sensors::Setup;
 use super::Width;
 use crate::{
     blocks::{ParameterError, Period},
-    handover::part::{Crossing, direction, is_due},
+    device::crossing::{Crossing, direction, is_due},
 };
 
 /// `N` sensor interfaces, at most 8: mount `Interfaces<i16, N>` at 0x6100 and `Interfaces<i32, N>`

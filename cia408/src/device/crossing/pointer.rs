@@ -7,17 +7,17 @@ use canopen_core::{
 
 /// Index and sub-index.
 #[inline]
-pub(super) fn address(pointer: u32) -> (u16, u8) {
+pub(crate) fn address(pointer: u32) -> (u16, u8) {
     ((pointer >> 16) as u16, (pointer >> 8) as u8)
 }
 
 /// The length in bytes.
-pub(super) fn width(pointer: u32) -> u8 {
+pub(crate) fn width(pointer: u32) -> u8 {
     pointer as u8 / 8
 }
 
 /// The entry, if it is a readable number of at most 32 bits that has the stated length.
-pub(super) fn resolve(table: &'static Table, pointer: u32) -> Result<Entry, AbortCode> {
+pub(crate) fn resolve(table: &'static Table, pointer: u32) -> Result<Entry, AbortCode> {
     let (index, sub_index) = address(pointer);
     let entry = table.entry(index, sub_index)?;
     match entry.data_type().size() {
@@ -29,7 +29,7 @@ pub(super) fn resolve(table: &'static Table, pointer: u32) -> Result<Entry, Abor
 }
 
 /// The value of an entry of at most 32 bits. A float gives its bit pattern.
-pub(super) fn integer<D: ObjectDictionary>(
+pub(crate) fn integer<D: ObjectDictionary>(
     dictionary: &mut D,
     entry: Entry,
 ) -> Result<i64, AbortCode> {
@@ -42,6 +42,6 @@ pub(super) fn integer<D: ObjectDictionary>(
 }
 
 /// The low 32 bits of what `pointer` names, or zero if that cannot be read now.
-pub(super) fn follow<D: ObjectDictionary>(dictionary: &mut D, pointer: u32) -> i32 {
+pub(crate) fn follow<D: ObjectDictionary>(dictionary: &mut D, pointer: u32) -> i32 {
     resolve(D::TABLE, pointer).and_then(|entry| integer(dictionary, entry)).unwrap_or(0) as i32
 }

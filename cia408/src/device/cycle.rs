@@ -37,6 +37,8 @@ pub(crate) struct Command {
     pub(crate) device_mode: DeviceMode,
     /// Counts the rising edges of the single-step bit, so that none is lost between two steps.
     pub(crate) single_steps: u8,
+    /// Counts faults and resets of communication, likewise.
+    pub(crate) interruptions: u8,
     pub(crate) word: ControlWord,
     pub(crate) stopping: Faults,
     pub(crate) disabling: Faults,
@@ -73,13 +75,14 @@ impl Findings {
 pub struct Cycle {
     /// What the main loop asks, with its state lowered by whatever has happened since.
     pub(crate) command: Command,
-    pub(super) findings: Findings,
+    pub(crate) findings: Findings,
     /// The source that each step begins with.
     usual: Source,
     /// For flow and for pressure.
     pub(crate) sources: [Source; 2],
     starts: bool,
     takes_over: bool,
+    interrupted: bool,
     ramp_stop: bool,
     fallback: Fallback,
     /// What the spool was last asked for, and what the coils were.
@@ -97,7 +100,7 @@ struct Fallback {
 }
 
 impl Cycle {
-    pub(super) const fn new(policy: &Policy) -> Self {
+    pub(crate) const fn new(policy: &Policy) -> Self {
         let can_hold = !matches!(policy.states, States::Reduced);
         Self {
             command: Command {
@@ -105,6 +108,7 @@ impl Cycle {
                 control_mode: ControlMode::new(0),
                 device_mode: DeviceMode::NONE,
                 single_steps: 0,
+                interruptions: 0,
                 word: ControlWord::empty(),
                 stopping: Faults::NONE,
                 disabling: Faults::NONE,
@@ -121,6 +125,7 @@ impl Cycle {
             sources: [Source::Hold; 2],
             starts: true,
             takes_over: false,
+            interrupted: false,
             ramp_stop: false,
             fallback: Fallback {
                 held: if can_hold { State::FaultHold } else { State::FaultDisabled },
@@ -133,10 +138,11 @@ impl Cycle {
     }
 
     /// Takes a command that is the answer to `answered`. Later findings still hold the state down.
-    pub(super) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
+    pub(crate) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
         if command.control_mode != self.command.control_mode {
             (self.takes_over, self.starts) = (self.takes_over || !self.starts, true);
         }
+        self.interrupted |= command.interruptions != self.command.interruptions;
         self.command = command;
         self.fall_back();
         if command.state == State::Active {
@@ -154,15 +160,17 @@ impl Cycle {
     }
 
     #[inline]
-    pub(super) fn begin(&mut self) {
+    pub(crate) fn begin(&mut self) {
         let Findings { faults, status, windows, enabled, .. } = &mut self.findings;
         (*faults, *status, *windows, *enabled) = (Faults::NONE, StatusWord::empty(), 0, true);
         self.sources = [self.usual; 2];
     }
 
     #[inline]
-    pub(super) fn end(&mut self) {
-        (self.starts, self.takes_over) = (!self.is_driving(), false);
+    pub(crate) fn end(&mut self) {
+        self.starts = !self.is_driving();
+        self.takes_over = false;
+        self.interrupted = false;
     }
 
     /// The state in effect for the rest of this step.
@@ -182,6 +190,12 @@ impl Cycle {
     #[inline]
     pub fn starts(&self) -> bool {
         self.starts
+    }
+
+    /// Whether a fault or a reset of communication has intervened since the step before. What was
+    /// running by itself must then wait for a new start.
+    pub fn was_interrupted(&self) -> bool {
+        self.interrupted
     }
 
     /// Whether the control mode changed while the outputs were driven.

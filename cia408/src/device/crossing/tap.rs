@@ -4,7 +4,7 @@ use canopen_core::{AbortCode, ObjectDictionary};
 
 use super::pointer;
 
-/// A [pointer](super#pointers) with the value that the main loop last read through it. A block
+/// A [pointer](crate::tools#pointers) with the value that the main loop last read through it. A block
 /// whose signals a master may route sends one to the step for each of them.
 ///
 /// ```
