@@ -3,31 +3,9 @@
 use crate::{
     ControlMode, ControlWord, DeviceMode, Fault, Faults, State, StatusWord,
     blocks::{Real, Signal},
+    control::{Phase, Source, Trail},
     policy::{EnableLow, Hold, Policy, States},
 };
-
-/// Where a control loop takes its setpoint from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-#[non_exhaustive]
-#[repr(u32)]
-pub enum Source {
-    /// Its setpoint object.
-    Bus,
-    /// Its hold setpoint.
-    Hold,
-    /// The setpoint that was last in effect.
-    Last,
-    /// Its hold setpoint, except that a position stays where it is.
-    Stay,
-    /// This value, in the unit of its hold setpoint.
-    Value(i32),
-    /// This share of its reference value, where 16384 is all of it.
-    Share(i16),
-    /// Like [`Share`](Self::Share), except that a position moves at this share of its velocity.
-    Jog(i16),
-}
 
 /// What the main loop tells the step about the device.
 #[derive(Clone, Copy, Debug)]
@@ -80,14 +58,16 @@ pub struct Cycle {
     usual: Source,
     /// For flow and for pressure.
     pub(crate) sources: [Source; 2],
-    starts: bool,
-    takes_over: bool,
+    phase: Phase,
+    /// The control mode of the latest step that drove.
+    driven_mode: Option<ControlMode>,
     interrupted: bool,
     ramp_stop: bool,
     fallback: Fallback,
     /// What the spool was last asked for, and what the coils were.
     pub(crate) spool_demand: i16,
     pub(crate) coil_demand: i16,
+    pub(crate) trail: Trail,
 }
 
 /// What the policy says about a step that lowers the state by itself.
@@ -123,8 +103,8 @@ impl Cycle {
             },
             usual: Source::Hold,
             sources: [Source::Hold; 2],
-            starts: true,
-            takes_over: false,
+            phase: Phase::Starting,
+            driven_mode: None,
             interrupted: false,
             ramp_stop: false,
             fallback: Fallback {
@@ -134,13 +114,14 @@ impl Cycle {
             },
             spool_demand: 0,
             coil_demand: 0,
+            trail: Trail::NEW,
         }
     }
 
     /// Takes a command that is the answer to `answered`. Later findings still hold the state down.
     pub(crate) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
-        if command.control_mode != self.command.control_mode {
-            (self.takes_over, self.starts) = (self.takes_over || !self.starts, true);
+        if command.control_mode != self.command.control_mode && self.phase == Phase::Running {
+            self.phase = Phase::TakingOver;
         }
         self.interrupted |= command.interruptions != self.command.interruptions;
         self.command = command;
@@ -168,8 +149,12 @@ impl Cycle {
 
     #[inline]
     pub(crate) fn end(&mut self) {
-        self.starts = !self.is_driving();
-        self.takes_over = false;
+        if self.is_driving() {
+            self.phase = Phase::Running;
+            self.driven_mode = Some(self.control_mode());
+        } else {
+            self.phase = Phase::Starting;
+        }
         self.interrupted = false;
     }
 
@@ -189,7 +174,24 @@ impl Cycle {
     /// and ramps must start from the actual values.
     #[inline]
     pub fn starts(&self) -> bool {
-        self.starts
+        self.phase != Phase::Running
+    }
+
+    /// How this step follows on from the one before.
+    pub fn phase(&self) -> Phase {
+        self.phase
+    }
+
+    /// Whether the latest step that drove, however long ago, had another control mode.
+    pub(crate) fn follows_other_mode(&self) -> bool {
+        self.driven_mode.is_some_and(|mode| mode != self.control_mode())
+    }
+
+    /// Forgets what the steps before a reset of the application have left.
+    pub(crate) fn restart(&mut self) {
+        self.findings.faults = Faults::NONE;
+        self.driven_mode = None;
+        self.trail = Trail::NEW;
     }
 
     /// Whether a fault or a reset of communication has intervened since the step before. What was
@@ -201,7 +203,7 @@ impl Cycle {
     /// Whether the control mode changed while the outputs were driven.
     #[inline]
     pub fn takes_over(&self) -> bool {
-        self.takes_over
+        self.phase == Phase::TakingOver
     }
 
     /// The control mode.

@@ -81,6 +81,8 @@ standard_faults! {
     /// Stored parameters were damaged, and defaults have taken their place. The reaction cannot be
     /// made milder.
     PARAMETERS_LOST = 27, 0x6310, Disable;
+    /// A reference run makes no progress. The reaction cannot be made milder.
+    REFERENCE_FAILED = 28, 0x8300, Disable;
 }
 
 impl Fault {

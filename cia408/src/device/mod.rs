@@ -21,7 +21,7 @@ use canopen_core::{
     od::{Locks, ObjectBlock, Virtual},
 };
 pub use crossing::{PlainLoop, Tap};
-pub use cycle::{Cycle, Source};
+pub use cycle::Cycle;
 pub use fault::{Fault, FaultRule};
 pub use faults::Faults;
 pub use modes::{ControlMode, DeviceMode};

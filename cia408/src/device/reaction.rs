@@ -64,7 +64,11 @@ impl Reactions {
         let severity = match (fault, reaction) {
             (_, Reaction::ShutDown) => 4,
             (
-                Fault::NO_FEEDBACK | Fault::NOT_FINITE | Fault::PARAMETERS | Fault::PARAMETERS_LOST,
+                Fault::NO_FEEDBACK
+                | Fault::NOT_FINITE
+                | Fault::PARAMETERS
+                | Fault::PARAMETERS_LOST
+                | Fault::REFERENCE_FAILED,
                 _,
             ) => 3,
             (_, Reaction::Disable) => 3,

@@ -71,7 +71,7 @@ fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
             }
             V::accept(&mut controller.loops, &setpoint);
             if link.application_reset {
-                controller.cycle.findings.faults = Faults::NONE;
+                controller.cycle.restart();
             }
             controller.cycle.order(&V::POLICY, command, &findings);
             controller.steps_without_orders = 0;

@@ -6,7 +6,10 @@ mod exchange;
 use core::{cell::Cell, fmt};
 
 pub(crate) use crate::device::crossing as part;
-pub use crate::device::{Cycle, PlainLoop, Source};
+pub use crate::{
+    control::Source,
+    device::{Cycle, PlainLoop},
+};
 use canopen_core::od::ObjectBlock;
 pub use controller::Controller;
 use critical_section::Mutex;

@@ -11,7 +11,7 @@ use crate::{
     locks::DRIVING,
     objects::{
         FULL_SCALE, Width,
-        rules::{USUAL_PERIOD, one_of, sign, verdict},
+        rules::{StepRate, one_of, sign},
         units::{code, counted, real, rescale, scaled, shift},
     },
 };
@@ -86,7 +86,7 @@ pub struct Interface<W: Width> {
 
 /// How an [`Interface`] scales its reading. Which parameters count depends on the type.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |sensor: &Self| verdict(sensor.widened().build(USUAL_PERIOD)))]
+#[od(validate = |sensor: &Self| sensor.rate.admits(|period| sensor.widened().build(period)))]
 #[non_exhaustive]
 pub struct SensorParameters<W: Width> {
     /// Sensor type
@@ -161,10 +161,13 @@ pub struct SensorParameters<W: Width> {
     /// before the cable counts as broken. It is not in the dictionary.
     #[od(skip)]
     pub cable_break_delay: Duration,
+    #[od(skip)]
+    rate: StepRate,
 }
 
 impl<W: Width> Interface<W> {
-    pub(super) fn build(&self, period: Period) -> Result<Setup, ParameterError> {
+    pub(super) fn build(&mut self, period: Period) -> Result<Setup, ParameterError> {
+        self.sensor.rate = StepRate::of(period);
         self.sensor.widened().build(period)
     }
 
@@ -208,6 +211,7 @@ impl<W: Width> SensorParameters<W> {
             bit_size: self.bit_size,
             start_stop_type: self.start_stop_type,
             cable_break_delay: self.cable_break_delay,
+            rate: self.rate,
         }
     }
 }
