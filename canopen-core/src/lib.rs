@@ -8,13 +8,16 @@ extern crate self as canopen_core;
 mod abort;
 mod bytes;
 pub mod can;
-mod eds;
+pub mod eds;
 pub mod objects;
 pub mod od;
 mod parts;
 pub mod program;
+#[doc(hidden)]
+pub mod sdo;
 pub mod storage;
 mod time;
+mod tracing;
 
 pub use abort::AbortCode;
 pub use eds::Eds;
@@ -28,6 +31,7 @@ pub use heapless;
 pub use nb;
 pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
+use tracing::trace;
 
 /// Whether common frames take short cuts past the general code, which does the same more slowly.
 const SHORT_CUTS: bool = !cfg!(smallest);
@@ -35,4 +39,9 @@ const SHORT_CUTS: bool = !cfg!(smallest);
 #[doc(hidden)]
 pub mod __private {
     pub use crate::od::plumbing::*;
+
+    /// The constructors of parts, by kind.
+    pub mod parts {
+        pub use crate::{can::parts::CanPart::*, parts::Part::*};
+    }
 }

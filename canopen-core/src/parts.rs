@@ -3,77 +3,105 @@
 //! Whether a dictionary has a part is known at compile time, so the code for a service whose block
 //! is not mounted never reaches the image.
 
+#![allow(missing_docs, missing_debug_implementations, reason = "only derived code sees it")]
+
 use crate::{
-    can::{pdo, sdo, services},
     objects::{ErrorState, Link, Mapping},
-    od::{ObjectBlock, Written},
+    od::ObjectBlock,
+    storage::StorageObjects,
 };
 
-macro_rules! parts {
-    ($($kind:ident, $find:ident: $ty:ty;)*) => {
-        #[derive(Clone, Copy)]
-        #[allow(missing_docs, missing_debug_implementations)]
-        pub enum PartKind {
-            $($kind,)*
-        }
+#[derive(Clone, Copy)]
+pub enum PartKind {
+    Errors,
+    Link,
+    RxMapping,
+    TxMapping,
+    Storage,
 
-        #[allow(missing_docs)]
-        impl PartKind {
-            pub const COUNT: usize = [$(Self::$kind),*].len();
-        }
+    BlockTransfer,
+    Emcy,
+    EmcyConsumer,
+    EmcyProducers,
+    ErrorBehaviour,
+    Guarding,
+    Heartbeat,
+    HeartbeatWatches,
+    HeartbeatWatchesWritten,
+    LocalBus,
+    Lss,
+    MpdoDispatcher,
+    MpdoScanner,
+    NodeSettings,
+    PdosWritten,
+    PowerOnDelay,
+    Rpdo,
+    RpdoCounts,
+    SdoChannel,
+    SdoServer,
+    SelfStart,
+    Sync,
+    SyncProducer,
+    Time,
+    Tpdo,
+}
 
-        #[allow(missing_docs, missing_debug_implementations)]
-        pub enum Part<'a> {
-            $($kind(&'a mut $ty),)*
-        }
+impl PartKind {
+    pub const COUNT: usize = Self::Tpdo as usize + 1;
+}
 
-        $(
-            /// Copy `number` of the part, counted from 0.
-            #[inline(always)]
-            #[allow(dead_code, reason = "some parts only need to be there")]
-            pub(crate) fn $find<D: ObjectBlock>(dictionary: &mut D, number: usize) -> Option<&mut $ty> {
-                match dictionary.part::<{ PartKind::$kind as usize }>(number) {
-                    Some(Part::$kind(part)) => Some(part),
-                    _ => None,
-                }
+/// The CAN half implements it for [`Can`], so that the bus-neutral half can hand its parts on
+/// without knowing their types.
+pub trait Bus {
+    type Part<'a>;
+}
+
+pub enum Can {}
+
+pub enum Part<'a> {
+    Errors(&'a mut ErrorState),
+    Link(&'a mut Link),
+    RxMapping(&'a mut Mapping),
+    TxMapping(&'a mut Mapping),
+    Storage(&'a mut StorageObjects),
+    Can(<Can as Bus>::Part<'a>),
+}
+
+impl Part<'_> {
+    /// Derived code calls this on a part of either half.
+    #[inline(always)]
+    pub fn into_part(self) -> Self {
+        self
+    }
+}
+
+/// Defines a function that finds copy `number` of a part, counted from 0.
+///
+/// Only inlined does the search fold into the field's address.
+macro_rules! finder {
+    ($find:ident, $kind:ident, $ty:ty, $part:ident, $pattern:pat) => {
+        #[inline(always)]
+        #[allow(dead_code, reason = "some parts only need to be there")]
+        pub(crate) fn $find<D: $crate::od::ObjectBlock>(
+            dictionary: &mut D,
+            number: usize,
+        ) -> Option<&mut $ty> {
+            match dictionary.part::<{ $crate::parts::PartKind::$kind as usize }>(number) {
+                Some($pattern) => Some($part),
+                _ => None,
             }
-        )*
+        }
     };
 }
+pub(crate) use finder;
 
-parts! {
-    Errors, errors: ErrorState;
-    Link, link: Link;
-    RxMapping, rx_mapping: Mapping;
-    TxMapping, tx_mapping: Mapping;
+finder!(errors, Errors, ErrorState, part, Part::Errors(part));
+finder!(link, Link, Link, part, Part::Link(part));
+finder!(rx_mapping, RxMapping, Mapping, part, Part::RxMapping(part));
+finder!(tx_mapping, TxMapping, Mapping, part, Part::TxMapping(part));
+finder!(storage, Storage, StorageObjects, part, Part::Storage(part));
 
-    BlockTransfer, block_transfer: sdo::BlockTransfer;
-    Emcy, emcy: services::emcy::EmcyProducer;
-    EmcyConsumer, emcy_consumer: services::emcy_consumer::Inbox;
-    EmcyProducers, emcy_producers: [u32];
-    ErrorBehaviour, error_behaviour: services::bus_errors::ErrorBehaviour;
-    Guarding, guarding: services::guarding::Guarding;
-    Heartbeat, heartbeat: services::heartbeat::HeartbeatProducer;
-    HeartbeatWatches, heartbeat_watches: [services::heartbeat_consumer::Watch];
-    HeartbeatWatchesWritten, heartbeat_watches_written: Written;
-    LocalBus, local_bus: crate::can::LocalBusObjects;
-    Lss, lss: services::lss::Lss;
-    MpdoDispatcher, mpdo_dispatcher: [u64];
-    MpdoScanner, mpdo_scanner: [u32];
-    NodeSettings, node_settings: services::node_settings::NodeSettings;
-    PdosWritten, pdos_written: Written;
-    PowerOnDelay, power_on_delay: services::power_on::PowerOnDelay;
-    Rpdo, rpdo: pdo::Rpdo;
-    RpdoCounts, rpdo_counts: [u32];
-    SdoChannel, sdo_channel: sdo::ChannelParameters;
-    SdoServer, sdo_server: sdo::SdoServer;
-    SelfStart, self_start: services::nmt::SelfStart;
-    Storage, storage: crate::storage::StorageObjects;
-    Sync, sync: services::sync::SyncConsumer;
-    SyncProducer, sync_producer: services::sync::SyncProducer;
-    Time, time: services::time::TimeStamp;
-    Tpdo, tpdo: pdo::Tpdo;
-}
+pub(crate) use crate::can::parts::{lss, node_settings, power_on_delay};
 
 /// How many copies of a part the dictionary has.
 pub(crate) const fn count<D: ObjectBlock>(kind: PartKind) -> usize {

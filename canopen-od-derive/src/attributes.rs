@@ -129,6 +129,7 @@ pub(crate) struct Hooks {
     pub(crate) validate: Option<Expr>,
     pub(crate) guard: Option<Expr>,
     pub(crate) on_write: Option<Expr>,
+    pub(crate) clamp_with: Option<Expr>,
 }
 
 #[derive(Default)]
@@ -148,8 +149,8 @@ pub(crate) struct FieldAttributes {
     pub(crate) patches: Vec<Patch>,
 }
 
-const ENTRY_KEYS: &str = "`ro`, `rw`, `wo`, `const`, `rpdo`, `tpdo`, `persist`, `autosave`, \
-    `can_only`, `ethercat_only`, `default`, `range`, `unit`, `prefix`, `lock`, `name`";
+const ENTRY_KEYS: &str = "`ro`, `rw`, `wo`, `const`, `rpdo`, `tpdo`, `clamp`, `persist`, \
+    `autosave`, `can_only`, `ethercat_only`, `default`, `range`, `unit`, `prefix`, `lock`, `name`";
 
 impl FieldAttributes {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
@@ -171,13 +172,14 @@ impl FieldAttributes {
                 "validate" => assign(&mut field.hooks.validate, key, input),
                 "guard" => assign(&mut field.hooks.guard, key, input),
                 "on_write" => assign(&mut field.hooks.on_write, key, input),
+                "clamp_with" => assign(&mut field.hooks.clamp_with, key, input),
                 "with" | "omit" => {
                     Patch::parse(key, input).map(|patches| field.patches.extend(patches))
                 }
                 _ if field.entry.parse_item(key, input)? => Ok(()),
                 _ => {
                     let more = "`index`, `offset`, `sub`, `flatten`, `base`, `stride`, `select`, `first`, \
-                        `with`, `omit`, `get`, `set`, `validate`, `guard`, `on_write`, `skip` and `written`";
+                        `with`, `omit`, `get`, `set`, `validate`, `guard`, `on_write`, `clamp_with`, `skip` and `written`";
                     Err(unknown(key, "a field", &format!("{ENTRY_KEYS}, {more}")))
                 }
             }
@@ -226,7 +228,10 @@ impl Patch {
                 Err(unknown(key, "`with`", ENTRY_KEYS))
             }
         })?;
-        Ok(vec![patch])
+        match &patch.entry.on_clamp {
+            Some(hook) => Err(Error::new_spanned(hook, "in `with`, `clamp` takes no hook")),
+            None => Ok(vec![patch]),
+        }
     }
 
     /// `0x6330`, `0x6330..=0x6346`, `..`, each with an optional `:1` or `:2..=3`, and the comma.

@@ -221,7 +221,7 @@ fn part(input: &Struct) -> Tokens {
     let own = input.attributes.parts.iter().map(|part| {
         let kind = &part.func;
         quote!(if const { __KIND == __od::PartKind::#kind as usize } {
-            return if number == 0 { __od::Some(__od::Part::#part) } else { __od::None };
+            return if number == 0 { __od::Some(__od::parts::#part.into_part()) } else { __od::None };
         })
     });
     let inner = input.fields(Role::Mount).map(|mount| {

@@ -22,6 +22,9 @@ pub(crate) struct EntryAttributes {
     unit: Option<Expr>,
     prefix: Option<Expr>,
     lock: Option<Expr>,
+    /// The hook of `clamp = hook`.
+    pub(crate) on_clamp: Option<Expr>,
+    is_pdo_cob_id: bool,
 }
 
 impl EntryAttributes {
@@ -36,8 +39,12 @@ impl EntryAttributes {
                     ));
                 }
             }
-            "rpdo" | "tpdo" | "persist" | "autosave" | "can_only" | "ethercat_only"
-            | "__pdo_cob_id" => {
+            "clamp" if input.peek(Token![=]) && !input.peek2(LitBool) => {
+                assign(&mut self.on_clamp, key, input)?;
+                self.switches.push((key.clone(), true));
+            }
+            "__pdo_cob_id" => self.is_pdo_cob_id = true,
+            "rpdo" | "tpdo" | "clamp" | "persist" | "autosave" | "can_only" | "ethercat_only" => {
                 let on = input.parse::<Option<Token![=]>>()?.is_none()
                     || input.parse::<LitBool>()?.value;
                 self.switches.push((key.clone(), on));
@@ -102,9 +109,11 @@ impl EntryAttributes {
         if let Some(default) = &self.default {
             let offset = node_id_offset(default);
             set.extend(offset.as_ref().map(|_| "NODE_ID"));
-            clear.extend(["NODE_ID", "PDO_COB_ID"]);
+            clear.push("NODE_ID");
             let default = literal::expand(offset.as_ref().unwrap_or(default), value_type);
             fields.push(quote!(default: #default));
+        } else if self.is_pdo_cob_id {
+            fields.push(quote!(default: __od::Literal::PdoCobId));
         }
         if let Some(range) = &self.range {
             clear.push("RANGE");
@@ -152,17 +161,18 @@ impl EntryAttributes {
                 "autosave" => "AUTOSAVE",
                 "can_only" => "NOT_ON_ETHERCAT",
                 "ethercat_only" => "NOT_ON_CAN",
-                _ => "PDO_COB_ID",
+                _ => "CLAMP",
             };
             if *on { &mut set } else { &mut clear }.push(flag);
         }
-        if let Some(Hooks { get, set: setter, validate, guard, on_write }) = hooks {
+        if let Some(Hooks { get, set: setter, validate, guard, on_write, clamp_with }) = hooks {
             let flags = [
                 (get, "GET"),
                 (setter, "SET"),
                 (validate, "VALIDATE"),
                 (guard, "GUARD"),
                 (on_write, "ON_WRITE"),
+                (clamp_with, "CLAMP"),
             ];
             set.extend(flags.iter().filter(|(hook, _)| hook.is_some()).map(|(_, flag)| *flag));
             set.extend(self.switched_on("autosave").map(|_| "PERSIST"));

@@ -34,6 +34,15 @@ pub(crate) fn dispatch(field: &Field, element: Tokens) -> Option<Tokens> {
         let receiver = quote!(&mut *self);
         arms.push(quote_spanned!(on_write.span()=> __od::Hook::OnWrite => (#on_write)(#receiver)));
     }
+    if let Some(hook) = &field.attributes.entry.on_clamp {
+        let arguments = quote!(&mut *self, #(#element,)* call.origin);
+        arms.push(quote_spanned!(hook.span()=> __od::Hook::Clamp => (#hook)(#arguments)));
+    }
+    if let Some(hook) = &hooks.clamp_with {
+        let arguments = quote!(&*self, #(#element,)* <#value as __od::Payload>::take(call)?);
+        let nearest = quote_spanned!(hook.span()=> (#hook)(#arguments));
+        arms.push(quote!(__od::Hook::ClampWith => <#value as __od::Payload>::give(#nearest, call)));
+    }
     (!arms.is_empty()).then(|| quote!(match call.hook { #(#arms,)* _ => {} }))
 }
 

@@ -1,8 +1,8 @@
 //! What a node tells the application.
 
-use super::{BitRate, NmtState, Node, NodeId};
+use super::{BitRate, NmtState, Node, NodeId, parts};
 use crate::od::TimeOfDay;
-use crate::{ObjectDictionary, objects::Emergency, parts};
+use crate::{ObjectDictionary, objects::Emergency};
 
 /// Something that happened in a [`Node`]. Events of one kind that are not polled in time merge into
 /// the latest, so a node whose events are ignored works just the same.

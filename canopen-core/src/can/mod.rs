@@ -31,6 +31,7 @@ mod nmt;
 mod node;
 mod node_id;
 mod notation;
+pub(crate) mod parts;
 pub(crate) mod pdo;
 pub(crate) mod sdo;
 mod send_error;

@@ -3,13 +3,12 @@
 use core::{fmt, mem::MaybeUninit};
 
 use super::{
-    CanId, Frame, NmtCommand, NmtState, NodeId, event::waiting, lss, pdo::Schedule, sdo::Channel,
-    services::bus_errors::Controller, timer::Clock,
+    CanId, Frame, NmtCommand, NmtState, NodeId, event::waiting, lss, parts::has, pdo::Schedule,
+    sdo::Channel, services::bus_errors::Controller, timer::Clock,
 };
 use crate::{
     Instant, ObjectDictionary,
     od::{Area, Buffer, plumbing::Array},
-    parts::has,
 };
 
 /// What [`Node::poll_transmit`] has to look at.
@@ -47,7 +46,7 @@ pub(super) mod due {
 /// `embedded-can` driver. The time may stand still but must not go back.
 ///
 /// ```
-/// use canopen_core::{Instant, ObjectDictionary, can::{Communication, Node, NodeId}};
+/// use canopen_core::{Instant, ObjectDictionary, can::{parts::has, Communication, Node, NodeId}};
 ///
 /// #[derive(ObjectDictionary)]
 /// struct Sensor {
@@ -183,7 +182,7 @@ impl<D: ObjectDictionary> Node<D> {
             self.handle_sync(frame);
             true
         } else {
-            self.handle_simple_rpdo(frame) || self.dispatch_any(frame)
+            self.dispatch_any(frame)
         }
     }
 

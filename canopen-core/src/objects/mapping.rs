@@ -1,12 +1,12 @@
 //! PDO mapping: objects 0x1600 and 0x1A00 onwards.
 
+use super::MappedEntry;
 use crate::{
-    AbortCode, bytes,
+    AbortCode,
     od::{
-        DataType, Entry, ObjectBlock, ObjectCode, ObjectDictionary, ObjectField, Table,
+        DataType, ObjectBlock, ObjectCode, ObjectField,
         plumbing::{
-            Address, Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, Zeroed,
-            flag,
+            Attributes, Call, Cell, Hook, LeafDecl, Role, Shape, Storage, SubDecl, Zeroed, flag,
         },
     },
 };
@@ -61,160 +61,6 @@ pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
     }
 }
 
-/// One entry of a mapping, resolved to its field when it was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct MappedEntry {
-    /// The object's accessor number plus one, with [`CHECKED`] unless the field can simply be copied.
-    /// Without short cuts, its row plus one.
-    id: u16,
-    /// For a gap, its index.
-    sub_index: u8,
-    bits: u8,
-}
-
-const CHECKED: u16 = 0x8000;
-/// Padding, and what an empty mapping is filled with.
-const GAP: u16 = 0;
-
-impl MappedEntry {
-    const EMPTY: Self = Self { id: GAP, sub_index: 0, bits: 0 };
-
-    fn resolve(table: &'static Table, direction: Direction, value: u32) -> Result<Self, AbortCode> {
-        let (index, sub_index, bits) = ((value >> 16) as u16, (value >> 8) as u8, value as u8);
-        // Some devices have variables at the indices of the dummies.
-        let is_dummy = index < 8 && table.object(index).is_err();
-        if value == 0 || is_dummy && is_gap(index, sub_index, bits) {
-            return Ok(Self { id: GAP, sub_index: index as u8, bits });
-        } else if is_dummy {
-            return Err(AbortCode::NOT_MAPPABLE);
-        }
-        let entry = table.entry(index, sub_index)?;
-        if !entry.has(direction.flag()) || !fits(entry.data_type(), entry.capacity(), bits) {
-            return Err(AbortCode::NOT_MAPPABLE);
-        }
-        if !crate::SHORT_CUTS {
-            return Ok(Self { id: entry.row + 1, sub_index, bits });
-        }
-        let checks = match direction {
-            Direction::Receive => flag::WRITE_CHECKS | flag::PERSIST,
-            Direction::Transmit => flag::GET,
-        };
-        let whole = usize::from(bits) == 8 * entry.data_type().width();
-        let plain = whole && entry.has(flag::IN_RAM) && !entry.has(checks);
-        Ok(Self { id: (entry.address.id() + 1) | if plain { 0 } else { CHECKED }, sub_index, bits })
-    }
-
-    /// How many bits of the PDO it takes.
-    #[inline]
-    pub const fn bits(self) -> u8 {
-        self.bits
-    }
-
-    /// The entry that is mapped, or `None` for padding.
-    pub fn entry(self, table: &'static Table) -> Option<Entry> {
-        table.entry_at(self.row(table), self.sub_index.into(), false)
-    }
-
-    fn row(self, table: &Table) -> usize {
-        if crate::SHORT_CUTS {
-            table.row_of((self.id & !CHECKED).wrapping_sub(1))
-        } else {
-            usize::from(self.id).wrapping_sub(1)
-        }
-    }
-
-    /// Index, sub-index and length, as the mapping object shows them.
-    pub fn value(self, table: &'static Table) -> u32 {
-        let place = match table.index_at(self.row(table)) {
-            Some(index) => u32::from(index) << 16 | u32::from(self.sub_index) << 8,
-            None => u32::from(self.sub_index) << 16,
-        };
-        place | u32::from(self.bits)
-    }
-
-    /// The bits for a TPDO; zero for padding or a value that cannot be had.
-    #[inline(always)]
-    pub fn read<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
-        let fetched = if crate::SHORT_CUTS { self.fetch(dictionary) } else { None };
-        fetched.unwrap_or_else(|| self.read_checked(dictionary))
-    }
-
-    /// Whether a write from the bus can change what it reads without any hook running.
-    pub(crate) fn follows_the_bus(self, table: &'static Table) -> bool {
-        self.entry(table)
-            .is_some_and(|entry| entry.has(flag::WRITE | flag::GET) || entry.spec.banks > 0)
-    }
-
-    /// Loads a field that needs no checks. No field has the number of any other entry.
-    #[inline(always)]
-    pub(crate) fn fetch<D: ObjectDictionary>(self, dictionary: &mut D) -> Option<u64> {
-        #[inline(never)]
-        fn fetch<D: ObjectDictionary>(dictionary: &mut D, address: Address) -> Option<u64> {
-            dictionary.fetch(address)
-        }
-
-        let address = Address::new(self.id.wrapping_sub(1), self.sub_index);
-        // Inlined into a loop, the load of every mappable field would be hoisted in front of it.
-        if const { D::TABLE.count(flag::TPDO) <= 8 } {
-            dictionary.fetch(address)
-        } else {
-            fetch(dictionary, address)
-        }
-    }
-
-    /// Stores into a field that needs no checks.
-    #[inline(always)]
-    pub(crate) fn put<D: ObjectDictionary>(
-        self,
-        dictionary: &mut D,
-        word: u64,
-    ) -> Option<Result<(), AbortCode>> {
-        dictionary.put(Address::new(self.id.wrapping_sub(1), self.sub_index), word)
-    }
-
-    #[inline(never)]
-    pub(crate) fn read_checked<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
-        let mut word = [0; 8];
-        match self.entry(D::TABLE).map(|entry| entry.read_bytes(dictionary, 0, &mut word)) {
-            Some(Ok(_)) => u64::from_le_bytes(word) & bytes::low_bits(self.bits.into()),
-            _ => 0,
-        }
-    }
-
-    /// Writes the low bits of `word` from an RPDO, with the checks of any other write.
-    ///
-    /// A value that is refused leaves the field as it was. That is no error if the field already
-    /// has that value, since a master sends every entry in every cycle.
-    #[inline(always)]
-    pub fn write<D: ObjectDictionary>(
-        self,
-        dictionary: &mut D,
-        word: u64,
-    ) -> Result<(), AbortCode> {
-        let put = if crate::SHORT_CUTS { self.put(dictionary, word) } else { None };
-        put.unwrap_or_else(|| self.write_checked(dictionary, word))
-    }
-
-    #[inline(never)]
-    pub(crate) fn write_checked<D: ObjectDictionary>(
-        self,
-        dictionary: &mut D,
-        word: u64,
-    ) -> Result<(), AbortCode> {
-        let Some(entry) = self.entry(D::TABLE) else { return Ok(()) };
-        let raw = word & bytes::low_bits(self.bits.into());
-        // Parameters that come every cycle must not be recomputed or stored every cycle.
-        if entry.is_persistent() && self.read_checked(dictionary) == raw {
-            return Ok(());
-        }
-        let len = entry.data_type().size().unwrap_or(usize::from(self.bits / 8));
-        let written = entry.write(dictionary, raw.to_le_bytes().get(..len).unwrap_or_default());
-        written.or_else(
-            |refusal| if self.read_checked(dictionary) == raw { Ok(()) } else { Err(refusal) },
-        )
-    }
-}
-
 /// What the CAN node asks of a mapping beyond the rules of every bus.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct CanRules {
@@ -256,12 +102,12 @@ impl Mapping {
 
     /// The length of the PDO in bits.
     pub fn bits(&self) -> u32 {
-        self.entries().iter().map(|entry| u32::from(entry.bits)).sum()
+        self.entries().iter().map(|entry| u32::from(entry.bits())).sum()
     }
 
     /// What a multiplexed PDO in destination address mode sends.
     pub(crate) fn first(&self) -> Option<MappedEntry> {
-        self.entry(0).filter(|entry| entry.id != GAP)
+        self.entry(0).filter(|entry| !entry.is_gap())
     }
 
     fn check_count(&self, count: u8) -> Result<(), AbortCode> {
@@ -271,7 +117,7 @@ impl Mapping {
             return Ok(());
         }
         let entries = self.slots.get(..count.into()).ok_or(AbortCode::PDO_TOO_LONG)?;
-        if entries.iter().any(|entry| entry.bits == 0) {
+        if entries.iter().any(|entry| entry.bits() == 0) {
             Err(AbortCode::NO_OBJECT)
         } else if self.can.apply && self.bits() > 64 {
             Err(AbortCode::PDO_TOO_LONG)

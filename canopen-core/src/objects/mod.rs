@@ -7,6 +7,7 @@ mod emergency;
 mod errors;
 mod general;
 mod link;
+pub(crate) mod mapped_entry;
 pub(crate) mod mapping;
 mod reporter;
 
@@ -14,7 +15,8 @@ pub use emergency::{Emergency, ErrorRegister};
 pub use errors::ErrorState;
 pub use general::{General, Identity};
 pub use link::{Link, LinkLoss};
-pub use mapping::{Direction, MappedEntry, Mapping, PdoMappings};
+pub use mapped_entry::{MappedEntry, write_pdo};
+pub use mapping::{Direction, Mapping, PdoMappings};
 pub use reporter::ErrorReporter;
 
 use crate::{

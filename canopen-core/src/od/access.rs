@@ -1,7 +1,7 @@
 //! Reading entries, and the one path by which they are written.
 
 use super::{
-    Area, Entry, Locks, ObjectDictionary, Table, Written,
+    Area, DataType, Entry, Locks, ObjectDictionary, Origin, Table, Written,
     plumbing::{Call, Cell, Hook, Operation, Payload, flag},
 };
 use crate::{AbortCode, bytes, parts};
@@ -98,6 +98,17 @@ impl Entry {
         Ok(call.raw as usize)
     }
 
+    /// The first eight bytes of anything but a stream, as a little-endian number.
+    pub(crate) fn read_word<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+    ) -> Result<u64, AbortCode> {
+        let mut word = [0; 8];
+        let mut call = Call { output: &mut word, ..Call::new(D::TABLE, 0, &[]) };
+        self.load(dictionary, &mut call)?;
+        Ok(if self.data_type().size().is_some() { call.raw } else { u64::from_le_bytes(word) })
+    }
+
     /// Does what a `get` hook does, wherever the value comes from.
     fn load<D: ObjectDictionary>(
         &self,
@@ -184,6 +195,62 @@ impl Entry {
         self.write_checked(dictionary, &mut Call::new(D::TABLE, raw, &[]), WriteMode::Bus)
     }
 
+    /// Writes a value of `len` bytes from a PDO, whose mapping has settled access and length.
+    ///
+    /// A master sends every entry in every cycle. So a parameter that stays the same is not
+    /// recomputed or stored, and it is no error to be refused a value that the entry has already.
+    pub(crate) fn write_from_pdo<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        sent: u64,
+        len: usize,
+    ) -> Result<(), AbortCode> {
+        let clamps = const { D::TABLE.any(flag::CLAMP) } && self.has(flag::CLAMP);
+        let raw = if clamps { self.clamped(dictionary, sent) } else { sent };
+        let data = raw.to_le_bytes();
+        let mut call = Call::new(D::TABLE, raw, data.get(..len).unwrap_or_default());
+        call.origin = if raw == sent { Origin::PDO } else { Origin::CLAMPED_PDO };
+        if self.is_persistent() && self.read_word(dictionary) == Ok(raw) {
+            return self.tell_origin(dictionary, &mut call);
+        }
+        match self.write_checked(dictionary, &mut call, WriteMode::Bus) {
+            Err(_) if self.read_word(dictionary) == Ok(raw) => Ok(()),
+            result => result,
+        }
+    }
+
+    /// The nearest value within the limits. NaN and the infinities stay as they are, to be refused.
+    fn clamped<D: ObjectDictionary>(&self, dictionary: &mut D, raw: u64) -> u64 {
+        let data_type = self.data_type();
+        let is_number = match data_type {
+            DataType::Real32 => f32::from_bits(raw as u32).is_finite(),
+            DataType::Real64 => f64::from_bits(raw).is_finite(),
+            _ => data_type.size().is_some(),
+        };
+        if !is_number {
+            return raw;
+        }
+        let mut call = Call::new(D::TABLE, raw, &[]);
+        // It fails only for what is no value of the type, which the write then refuses.
+        let _ = self.run(dictionary, Hook::ClampWith, &mut call);
+        if !self.has(flag::RANGE) {
+            return call.raw;
+        }
+        let (low, high) = self.limit_keys();
+        data_type.raw_of_key(data_type.order_key(call.raw).max(low).min(high))
+    }
+
+    fn tell_origin<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        call: &mut Call<'_>,
+    ) -> Result<(), AbortCode> {
+        if const { D::TABLE.any(flag::CLAMP) } {
+            self.run(dictionary, Hook::Clamp, call)?;
+        }
+        Ok(())
+    }
+
     /// Writes the value in `call`, once access and length are known good.
     fn write_checked<D: ObjectDictionary>(
         &self,
@@ -201,6 +268,9 @@ impl Entry {
         }
         self.run(dictionary, Hook::Validate, call)?;
         if mode != WriteMode::Restore {
+            if !call.origin.is_given() {
+                call.origin = Origin::REQUEST;
+            }
             self.check_unlocked(dictionary)?;
             self.run(dictionary, Hook::Guard, call)?;
         }
@@ -219,6 +289,7 @@ impl Entry {
         {
             storage.autosave(self.index());
         }
+        self.tell_origin(dictionary, call)?;
         self.run(dictionary, Hook::OnWrite, call)
     }
 
@@ -259,7 +330,8 @@ impl Entry {
         if !through_hook || self.has(flag::SET) && self.has(flag::PERSIST | flag::MAPPING) {
             let mut call = Call::new(D::TABLE, self.default_raw(node_id), self.default_bytes());
             if self.store(dictionary, &mut call, through_hook).is_ok() {
-                // `on_write` hooks cannot fail.
+                // Neither of these can fail.
+                let _ = self.tell_origin(dictionary, &mut call);
                 let _ = self.run(dictionary, Hook::OnWrite, &mut call);
             }
         }

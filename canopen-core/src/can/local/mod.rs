@@ -13,13 +13,14 @@ use self::{
 };
 use super::{
     BitRate, CanId, Communication, Frame, NmtCommand, NmtState, Node, NodeId, SelfStart,
-    SyncProducer, TpdoTrigger, cob_id, sdo::Responder,
+    SyncProducer, TpdoTrigger, cob_id,
+    parts::{self, has},
+    sdo::Responder,
 };
 use crate::{
     AbortCode, Instant, ObjectDictionary,
-    objects::{Mapping, mapping::CanRules},
+    objects::{Mapping, mapping::CanRules, write_pdo},
     od::WriteMode,
-    parts::{self, has},
 };
 
 /// The local node's dictionary. Each of its PDOs carries one word, which holds the data of the
@@ -84,7 +85,7 @@ impl Mirror {
 /// every pass of the main loop, about once a millisecond, and move frames both ways.
 ///
 /// ```
-/// use canopen_core::{Instant, ObjectDictionary, can::{LocalBus, LocalBusObjects}};
+/// use canopen_core::{Instant, ObjectDictionary, can::{parts::{self, has}, LocalBus, LocalBusObjects}};
 ///
 /// #[derive(ObjectDictionary)]
 /// struct Valve {
@@ -243,12 +244,11 @@ impl<D: ObjectDictionary> LocalBus<D> {
             // Copies, since the entries are in the same dictionary.
             let (incoming, outgoing) = (rpdo.mapping.0.clone(), tpdo.mapping.0.clone());
             if core::mem::take(is_new) {
-                let mut word = *received;
-                *refused = false;
-                for entry in Mapping::entries(&incoming) {
-                    *refused |= entry.write(dictionary, word).is_err();
-                    word = word.wrapping_shr(entry.bits().into());
-                }
+                let values = Mapping::entries(&incoming).iter().scan(*received, |rest, &entry| {
+                    let word = core::mem::replace(rest, rest.wrapping_shr(entry.bits().into()));
+                    Some((entry, word))
+                });
+                *refused = write_pdo(dictionary, values).is_err();
             }
             let entries = Mapping::entries(&outgoing).iter().rev();
             *sent = entries.fold(0, |word: u64, entry| {

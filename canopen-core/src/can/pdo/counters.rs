@@ -1,6 +1,10 @@
 //! Counting RPDOs.
 
-use crate::{ObjectDictionary, can::Node, od::ObjectBlock, parts};
+use crate::{
+    ObjectDictionary,
+    can::{Node, parts},
+    od::ObjectBlock,
+};
 
 /// Counts the frames of each of the first `N` RPDOs, in one array at offset 0. Frames that are too
 /// short do not count. A master may set the counts, and they wrap.

@@ -15,7 +15,10 @@ pub use parameters::{Pdos, TpdoTrigger};
 pub(crate) use parameters::{Rpdo, Tpdo};
 pub use receive::RpdoHealth;
 
-use super::{CanId, Node, cob_id};
+use super::{
+    CanId, Node, cob_id,
+    parts::{self, PartKind},
+};
 use crate::{
     Instant, ObjectDictionary,
     objects::{
@@ -26,7 +29,6 @@ use crate::{
         Written,
         plumbing::{Bits, Zeroed},
     },
-    parts::{self, PartKind},
 };
 
 /// Which PDOs wait for what, as sets `S` of offsets from 0x1400 or 0x1800.
@@ -42,9 +44,6 @@ pub(super) struct Schedule<S> {
     answering: S,
     /// RPDOs whose data waits for SYNC.
     held: S,
-    /// A watched value can change by a write from the bus that runs no hook. Without short cuts
-    /// that is taken for granted.
-    pub(super) watches_the_bus: bool,
     /// Counts SYNCs, wrapping.
     syncs: u8,
     /// The count at which the next TPDO that counts SYNCs is due.
@@ -61,7 +60,6 @@ impl<S: Bits> Default for Schedule<S> {
             watching: none,
             answering: none,
             held: none,
-            watches_the_bus: false,
             syncs: 0,
             next_cyclic: 0,
             window_closes: Instant::ZERO,

@@ -2,14 +2,13 @@
 
 use super::{Content, parameters::EVENT_DRIVEN};
 use crate::{
-    AbortCode, ObjectDictionary,
-    can::{NmtState, Node, NodeId, SendError, services::bus_errors::code},
+    AbortCode, ObjectDictionary, bytes,
+    can::{NmtState, Node, NodeId, SendError, parts, services::bus_errors::code},
     objects::{
         Emergency,
         mapping::{MPDO_DESTINATION, MPDO_SOURCE},
     },
     od::{Fieldbus, ObjectBlock, plumbing::Bits},
-    parts,
 };
 
 /// Lets PDOs be multiplexed: a mapping count of 254 selects source address mode, and 255
@@ -118,15 +117,7 @@ impl<D: ObjectDictionary> Node<D> {
             Some(MPDO_DESTINATION)
                 if address == TO_DESTINATION || address == TO_DESTINATION | self.raw_node_id() =>
             {
-                if self.write_mpdo_value(index, sub_index, value).is_err()
-                    && let Some(errors) = parts::errors(&mut self.dictionary, 0)
-                {
-                    let [low, high] = index.to_le_bytes();
-                    errors.report(
-                        Emergency::new(code::MPDO_DESTINATION)
-                            .with_data([low, high, sub_index, 0, 0]),
-                    );
-                }
+                self.write_mpdo_value(index, sub_index, value, code::MPDO_DESTINATION);
             }
             Some(MPDO_SOURCE) if address & TO_DESTINATION == 0 => {
                 let mut dispatcher =
@@ -142,8 +133,7 @@ impl<D: ObjectDictionary> Node<D> {
                     (route as u8 == address).then_some(((route >> 40) as u16, local_sub_index))
                 });
                 if let Some((index, sub_index)) = local {
-                    // The standard has no error for a value that its own list misdirects.
-                    let _ = self.write_mpdo_value(index, sub_index, value);
+                    self.write_mpdo_value(index, sub_index, value, code::PDO_VALUE);
                 }
             }
             _ => {}
@@ -151,14 +141,21 @@ impl<D: ObjectDictionary> Node<D> {
         self.values_written();
     }
 
-    fn write_mpdo_value(&mut self, index: u16, sub_index: u8, value: u32) -> Result<(), AbortCode> {
+    /// A refusal is reported with the error `code`, and the entry in the maker's bytes.
+    fn write_mpdo_value(&mut self, index: u16, sub_index: u8, value: u32, code: u16) {
+        if self.try_mpdo_value(index, sub_index, value).is_err()
+            && let Some(errors) = parts::errors(&mut self.dictionary, 0)
+        {
+            let [low, high] = index.to_le_bytes();
+            errors.report(Emergency::new(code).with_data([low, high, sub_index, 0, 0]));
+        }
+    }
+
+    fn try_mpdo_value(&mut self, index: u16, sub_index: u8, value: u32) -> Result<(), AbortCode> {
         let entry = D::TABLE.entry_on(Fieldbus::Can, index, sub_index)?;
-        let bytes = value.to_le_bytes();
-        let data = entry
-            .data_type()
-            .size()
-            .and_then(|size| bytes.get(..size))
-            .filter(|_| entry.is_rpdo_mappable());
-        entry.write(&mut self.dictionary, data.ok_or(AbortCode::NOT_MAPPABLE)?)
+        let size = entry.data_type().size().filter(|&size| size <= 4 && entry.is_rpdo_mappable());
+        let size = size.ok_or(AbortCode::NOT_MAPPABLE)?;
+        let raw = u64::from(value) & bytes::low_bits(8 * size as u32);
+        entry.write_from_pdo(&mut self.dictionary, raw, size)
     }
 }

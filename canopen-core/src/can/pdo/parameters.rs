@@ -128,10 +128,6 @@ pub struct Rpdo {
     pub(super) first_in_bucket: u8,
     #[od(skip)]
     pub(super) next_in_bucket: u8,
-    /// Its length if a frame need only be copied in: it is running, event-driven, untroubled and
-    /// alone on its CAN-ID. Otherwise more than any frame has.
-    #[od(skip)]
-    pub(super) simple_len: u8,
     /// The errors that its next good frame ends.
     #[od(skip)]
     pub(super) troubles: u8,

@@ -7,10 +7,13 @@ use super::{
 };
 use crate::{
     ObjectDictionary, SHORT_CUTS,
-    can::{Frame, NmtState, Node, cob_id, services::bus_errors::code},
-    objects::LinkLoss,
+    can::{
+        Frame, Node, cob_id,
+        parts::{self, has},
+        services::bus_errors::code,
+    },
+    objects::{LinkLoss, mapped_entry::write_values},
     od::plumbing::Bits,
-    parts::{self, has},
 };
 
 const TOO_SHORT: u8 = 1 << 0;
@@ -94,30 +97,6 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    /// The short cut for an RPDO that need only be copied in.
-    #[inline(always)]
-    pub(in crate::can) fn handle_simple_rpdo(&mut self, frame: &Frame) -> bool {
-        let Some(bucket) = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key())) else {
-            return false;
-        };
-        let number = bucket.first_in_bucket.into();
-        let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { return false };
-        if rpdo.cob_id != frame.key() || frame.dlc() < rpdo.simple_len.into() {
-            return false;
-        }
-        if rpdo.event_timer != 0 {
-            rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
-        }
-        self.count_rpdo(number);
-        if !self.copy_in(number, frame.word()) {
-            self.write_rpdo(number, frame.word());
-        }
-        if self.pdos.watches_the_bus | !self.pdos.answering.is_empty() {
-            self.react_to_rpdo(number as u8 + 1);
-        }
-        true
-    }
-
     /// Several RPDOs may share an identifier, and each then gets the frame.
     pub(in crate::can) fn handle_rpdo(&mut self, frame: &Frame) -> bool {
         let bucket = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key()));
@@ -178,50 +157,16 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    fn apply_rpdo(&mut self, number: usize, data: u64) {
-        if SHORT_CUTS && self.copy_in(number, data) {
-            self.set_rpdo_troubles(number, u8::MAX, 0);
-            if self.pdos.watches_the_bus {
-                self.values_written();
-            }
-        } else {
-            self.write_rpdo(number, data);
-        }
-    }
-
-    /// Returns false, with some fields written, if an entry needs checks or refuses its value.
-    #[inline(never)]
-    fn copy_in(&mut self, number: usize, mut data: u64) -> bool {
-        for place in
-            0..parts::rx_mapping(&mut self.dictionary, number).map_or(0, |mapping| mapping.len())
-        {
-            let entry = parts::rx_mapping(&mut self.dictionary, number)
-                .and_then(|mapping| mapping.entry(place));
-            let Some(entry) =
-                entry.filter(|entry| entry.put(&mut self.dictionary, data) == Some(Ok(())))
-            else {
-                return false;
-            };
-            data = data.wrapping_shr(entry.bits().into());
-        }
-        true
-    }
-
-    /// A refused value does not keep the others out: a control word that switches off must get
-    /// through whatever setpoint comes with it.
-    #[inline(never)]
-    fn write_rpdo(&mut self, number: usize, mut data: u64) {
-        let (mut place, mut troubles) = (0, 0);
-        while let Some(&entry) = parts::rx_mapping(&mut self.dictionary, number)
-            .and_then(|mapping| mapping.entries().get(place))
-        {
-            if entry.write_checked(&mut self.dictionary, data).is_err() {
-                troubles = REFUSED_VALUE;
-            }
+    fn apply_rpdo(&mut self, number: usize, mut data: u64) {
+        let mut place = 0;
+        let written = write_values(&mut self.dictionary, move |dictionary| {
+            let entry = *parts::rx_mapping(dictionary, number)?.entries().get(place)?;
+            let word = data;
             data = data.wrapping_shr(entry.bits().into());
             place += 1;
-        }
-        self.set_rpdo_troubles(number, u8::MAX, troubles);
+            Some((entry, word))
+        });
+        self.set_rpdo_troubles(number, u8::MAX, if written.is_ok() { 0 } else { REFUSED_VALUE });
         self.values_written();
     }
 
@@ -230,9 +175,6 @@ impl<D: ObjectDictionary> Node<D> {
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
             if rpdo.deadline.expired(&mut self.clock) {
                 rpdo.troubles |= LATE;
-                if SHORT_CUTS {
-                    rpdo.simple_len = u8::MAX;
-                }
                 // Data that old must not take effect at some later SYNC.
                 self.pdos.held.set(number, false);
                 self.lose_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT, number as u8 + 1);
@@ -250,22 +192,13 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    /// Raises and clears the errors, and decides which RPDOs may take the short cut.
+    /// Raises and clears the errors.
     #[cold]
     fn review_rpdo_troubles(&mut self) {
         let mut all = 0;
         for number in 0..Self::RPDOS {
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
             all |= rpdo.troubles;
-            let simple = self.state == NmtState::Operational
-                && rpdo.transmission_type > LAST_SYNCHRONOUS
-                && rpdo.troubles == 0
-                && rpdo.cob_id & cob_id::BIT_30 == 0
-                && rpdo.next_in_bucket == NO_RPDO;
-            if SHORT_CUTS {
-                rpdo.simple_len =
-                    if simple && rpdo.content == Content::Mapped { rpdo.len } else { u8::MAX };
-            }
         }
         // The troubles of a node that is being reset are about to be forgotten.
         if self.is_talking() {

@@ -7,9 +7,13 @@ use super::{
 };
 use crate::{
     ObjectDictionary, SHORT_CUTS,
-    can::{Frame, NmtState, Node, SendError, node::due, timer::Timer},
+    can::{
+        Frame, NmtState, Node, SendError,
+        node::due,
+        parts::{self, has},
+        timer::Timer,
+    },
     od::plumbing::Bits,
-    parts::{self, has},
 };
 
 impl<D: ObjectDictionary> Node<D> {
@@ -33,10 +37,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn schedule_tpdos(&mut self, restart_all: bool) {
-        if SHORT_CUTS {
-            (self.pdos.next_cyclic, self.pdos.watches_the_bus) =
-                (self.pdos.syncs.wrapping_add(1), false);
-        }
+        self.pdos.next_cyclic = self.pdos.syncs.wrapping_add(1);
         for number in 0..Self::TPDOS {
             let Some(cob_id) = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.cob_id)
             else {
@@ -73,49 +74,19 @@ impl<D: ObjectDictionary> Node<D> {
             if tpdo.event {
                 self.tpdo_event(number);
             }
-            if SHORT_CUTS
-                && event_driven
-                && on_change
-                && let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
-            {
-                self.pdos.watches_the_bus |=
-                    mapping.entries().iter().any(|entry| entry.follows_the_bus(D::TABLE));
-            }
         }
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn sample(&mut self, number: usize) -> [u8; 8] {
-        if !SHORT_CUTS {
-            return self.sample_with_checks(number);
-        }
         let mut data = 0u64;
-        for place in (0..parts::tx_mapping(&mut self.dictionary, number)
-            .map_or(0, |mapping| mapping.len()))
-            .rev()
+        let mut place =
+            parts::tx_mapping(&mut self.dictionary, number).map_or(0, |mapping| mapping.len());
+        while let Some(previous) = place.checked_sub(1)
+            && let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
+            && let Some(entry) = mapping.entry(previous)
         {
-            let Some(entry) = parts::tx_mapping(&mut self.dictionary, number)
-                .and_then(|mapping| mapping.entry(place))
-            else {
-                break;
-            };
-            let Some(value) = entry.fetch(&mut self.dictionary) else {
-                return self.sample_with_checks(number);
-            };
-            data = data.wrapping_shl(entry.bits().into()) | value;
-        }
-        data.to_le_bytes()
-    }
-
-    #[inline(never)]
-    fn sample_with_checks(&mut self, number: usize) -> [u8; 8] {
-        let (mut data, mut offset, mut place) = (0u64, 0u32, 0);
-        while let Some(&entry) = parts::tx_mapping(&mut self.dictionary, number)
-            .and_then(|mapping| mapping.entries().get(place))
-        {
-            data |= entry.read_checked(&mut self.dictionary).wrapping_shl(offset);
-            offset += u32::from(entry.bits());
-            place += 1;
+            data = data.wrapping_shl(entry.bits().into()) | entry.read(&mut self.dictionary);
+            place = previous;
         }
         data.to_le_bytes()
     }
@@ -148,9 +119,6 @@ impl<D: ObjectDictionary> Node<D> {
     /// `rpdo` counts from 1.
     #[cfg_attr(not(smallest), inline(never))]
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
-        if !SHORT_CUTS || self.pdos.watches_the_bus {
-            self.values_written();
-        }
         for number in self.pdos.answering.members() {
             let trigger = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.trigger);
             if !matches!(trigger, Some(TpdoTrigger::AfterRpdo(other)) if other != rpdo) {

@@ -6,12 +6,16 @@ use super::{
 };
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Frame, Node, cob_id, node::due, timer::Timer},
+    can::{
+        CanId, Frame, Node, cob_id,
+        node::due,
+        parts::{self, has},
+        timer::Timer,
+    },
     od::{
         Buffer, Entry,
-        plumbing::{Array, Zeroed, flag},
+        plumbing::{Array, Zeroed},
     },
-    parts::{self, has},
 };
 
 /// How often a pending access is repeated even though the application has not touched the dictionary.
@@ -193,9 +197,7 @@ impl<D: ObjectDictionary> Node<D> {
         if entry.index() < 0x2000 {
             self.configure();
         }
-        if entry.has(flag::SET | flag::ON_WRITE | flag::STREAM) || self.pdos.watches_the_bus {
-            self.values_written();
-        }
+        self.values_written();
     }
 
     pub(in crate::can) fn next_sdo(&mut self) -> Option<Frame> {

@@ -3,9 +3,8 @@
 use super::server::{Phase, Server};
 use crate::{
     AbortCode, Duration, ObjectDictionary,
-    can::{Node, cob_id},
+    can::{Node, cob_id, parts},
     od::{ObjectBlock, ObjectRecord, Table},
-    parts,
 };
 
 pub(super) const DEFAULT_TIMEOUT_MICROS: u32 = 1_000_000;

@@ -7,9 +7,8 @@ use super::server::{
 };
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{Frame, Node, node::due},
+    can::{Frame, Node, node::due, parts::has},
     od::{Entry, Fieldbus},
-    parts::has,
 };
 
 impl<D: ObjectDictionary> Node<D> {

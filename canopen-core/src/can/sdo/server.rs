@@ -6,8 +6,8 @@
 use super::block::Block;
 use crate::{
     AbortCode, ObjectDictionary, bytes,
+    can::parts::has,
     od::{Download, Entry, Fieldbus, Table, Upload, plumbing::flag},
-    parts::has,
 };
 
 /// The client's command specifiers, in the top three bits of the first byte.

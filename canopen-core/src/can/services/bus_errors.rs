@@ -2,10 +2,9 @@
 
 use crate::{
     Instant, ObjectDictionary,
-    can::{NmtState, Node, node::due, timer::Timer},
+    can::{NmtState, Node, node::due, parts, timer::Timer},
     objects::{Emergency, LinkLoss},
     od::{ObjectBlock, ObjectValue},
-    parts,
 };
 
 /// The error codes of CiA 301 that the node raises.

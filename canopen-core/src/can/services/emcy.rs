@@ -2,9 +2,8 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{Frame, Node, cob_id, node::due, timer::Timer},
+    can::{Frame, Node, cob_id, node::due, parts, timer::Timer},
     od::ObjectBlock,
-    parts,
 };
 
 /// Objects 0x1014 and 0x1015.

@@ -4,10 +4,9 @@ use heapless::Deque;
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Event, Frame, Node, NodeId, cob_id, event::waiting},
+    can::{CanId, Event, Frame, Node, NodeId, cob_id, event::waiting, parts},
     objects::Emergency,
     od::{ObjectBlock, Written},
-    parts,
 };
 
 /// Receives the emergencies of nodes 1 to `N` as [`Event::Emergency`]: 0x1028.

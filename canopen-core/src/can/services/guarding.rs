@@ -3,10 +3,14 @@
 use super::bus_errors::code;
 use crate::{
     Instant, ObjectDictionary,
-    can::{CanId, Frame, NmtState, Node, event::waiting, node::due},
+    can::{
+        CanId, Frame, NmtState, Node,
+        event::waiting,
+        node::due,
+        parts::{self, has},
+    },
     objects::LinkLoss,
     od::{ObjectBlock, Written},
-    parts::{self, has},
 };
 
 /// Answers a master's guarding requests, and notices when they stop: 0x100C and 0x100D.

@@ -2,9 +2,8 @@
 
 use crate::{
     ObjectDictionary,
-    can::{Node, node::due, timer::Timer},
+    can::{Node, node::due, parts, timer::Timer},
     od::{ObjectBlock, Written},
-    parts,
 };
 
 /// Object 0x1017.

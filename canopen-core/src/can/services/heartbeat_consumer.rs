@@ -3,10 +3,9 @@
 use super::{bus_errors::code, nmt::ERROR_CONTROL};
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Event, Frame, NmtState, Node, NodeId, event::waiting, timer::Timer},
+    can::{CanId, Event, Frame, NmtState, Node, NodeId, event::waiting, parts, timer::Timer},
     objects::LinkLoss,
     od::{DataType, ObjectBlock, ObjectValue, Written},
-    parts,
 };
 
 /// Watches the heartbeats of up to `N` nodes: 0x1016.

@@ -3,9 +3,8 @@
 use super::bus_errors::ControllerState;
 use crate::{
     Instant, ObjectDictionary,
-    can::{NmtState, Node},
+    can::{NmtState, Node, parts},
     objects::LinkLoss,
-    parts,
 };
 
 /// How an LED is lit.

@@ -2,10 +2,9 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Frame, NmtCommand, NmtState, Node, NodeId, event::waiting, node::due},
+    can::{CanId, Frame, NmtCommand, NmtState, Node, NodeId, event::waiting, node::due, parts},
     objects::LinkLoss,
     od::{Area, ObjectBlock},
-    parts,
 };
 
 /// Lets a node enter Operational without a master: NMT start-up, 0x1F80.

@@ -3,10 +3,14 @@
 use super::bus_errors::code;
 use crate::{
     AbortCode, Duration, Instant, ObjectDictionary,
-    can::{CanId, Frame, NmtState, Node, cob_id, event::waiting, node::due},
+    can::{
+        CanId, Frame, NmtState, Node, cob_id,
+        event::waiting,
+        node::due,
+        parts::{self, has},
+    },
     objects::LinkLoss,
     od::{ObjectBlock, Written},
-    parts::{self, has},
 };
 
 /// Objects 0x1005, 0x1006, 0x1007 and 0x1019.

@@ -2,9 +2,8 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Event, Frame, Node, SendError, cob_id, event::waiting, node::due},
+    can::{CanId, Event, Frame, Node, SendError, cob_id, event::waiting, node::due, parts},
     od::{ObjectBlock, TimeOfDay, Written},
-    parts,
 };
 
 /// The upper four bits of the milliseconds are reserved.

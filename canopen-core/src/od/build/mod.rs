@@ -138,9 +138,6 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             let object = &layout.objects.items[self.objects.len];
             attempt!(self.add_object(&layout, object, &mut interner));
         }
-        if !crate::SHORT_CUTS {
-            self.rows.len = 0;
-        }
         if self.specs.len <= NO_SPEC as u8 as usize {
             self.high_slots.len = 0;
         }

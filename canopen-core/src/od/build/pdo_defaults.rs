@@ -23,9 +23,8 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
         if entry.flags & flag::MAPPING != 0 && sub_index == 0 {
             return self.check_mapping(object, entry.default as u8);
         }
-        // The flag is still set unless the product declared a default of its own.
-        if entry.flags & flag::PDO_COB_ID != 0 {
-            entry.flags &= !flag::PDO_COB_ID;
+        // Not so if the product declared a default of its own.
+        if entry.is_pdo_cob_id {
             let mapped = match self.find(object.index + TO_MAPPING) {
                 Some(mapping) => {
                     matches!(attempt!(self.resolve(mapping, 0)), Some(count) if count.default > 0)

@@ -22,6 +22,8 @@ pub(super) struct Resolved {
     pub(super) capacity: u32,
     pub(super) text: &'static [u8],
     pub(super) unit: &'static str,
+    /// The default is still to be worked out.
+    pub(super) is_pdo_cob_id: bool,
 }
 
 impl Resolved {
@@ -35,6 +37,7 @@ impl Resolved {
         capacity: 0,
         text: &[],
         unit: "",
+        is_pdo_cob_id: false,
     };
 
     pub(super) const fn hash(&self) -> usize {
@@ -151,7 +154,7 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             && sub_index as usize <= list.len()
         {
             attributes.default = list[sub_index as usize - 1];
-            attributes.set &= !(flag::NODE_ID | flag::PDO_COB_ID);
+            attributes.set &= !flag::NODE_ID;
         }
         attributes.set = attributes.set & !(cleared & (flag::WRITE | STORED | MAPPABLE)) | added;
         if cleared & flag::WRITE != 0 {
@@ -231,7 +234,7 @@ const fn inherit(
         Role::Member if member.attributes.set & flag::ACCESS != 0 => Ok(shared),
         Role::Member => match (whole.default, whole.low, whole.high) {
             (Literal::None | Literal::List(_), Literal::None, Literal::None) => {
-                Ok(Attributes { set: parameter | whole.set & MAPPABLE, ..shared })
+                Ok(Attributes { set: parameter | whole.set & (MAPPABLE | flag::CLAMP), ..shared })
             }
             _ => Err(
                 "a record has no single default or range: list the defaults, or name a sub-index",

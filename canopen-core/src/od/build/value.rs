@@ -35,7 +35,7 @@ const fn flags(leaf: &LeafDecl, attributes: &Attributes) -> Result<u32, Complain
     if flags & flag::PERSIST == 0 {
         flags &= !flag::AUTOSAVE;
     }
-    let given = !matches!(attributes.default, Literal::None);
+    let given = !matches!(attributes.default, Literal::None | Literal::PdoCobId);
     let is_reset = flags & flag::WRITE != 0 && flags & (flag::IN_RAM | flag::PERSIST) != 0;
     if given || is_reset || flags & flag::MAPPING != 0 {
         flags |= flag::HAS_DEFAULT;
@@ -103,9 +103,10 @@ const fn number(
     let data_type = leaf.data_type;
     let default = match (attributes.default, leaf.validity) {
         (Literal::None, Validity::Variants([first, ..])) => Literal::Integer(*first),
-        (Literal::None, _) => Literal::Integer(0),
+        (Literal::None | Literal::PdoCobId, _) => Literal::Integer(0),
         (given, _) => given,
     };
+    entry.is_pdo_cob_id = matches!(attributes.default, Literal::PdoCobId);
     entry.default = match raw(data_type, default) {
         Some(raw) if is_valid(leaf.validity, default) => raw,
         _ => return Err("the default is not a value of the type"),

@@ -32,8 +32,8 @@ pub const ARRAY: u32 = 1 << 20;
 pub const RECORD: u32 = 1 << 21;
 /// An entry of a PDO mapping.
 pub const MAPPING: u32 = 1 << 22;
-/// A PDO's COB-ID, whose default follows from its number and its default mapping.
-pub const PDO_COB_ID: u32 = 1 << 23;
+/// A PDO's value beyond the range becomes the nearest limit.
+pub const CLAMP: u32 = 1 << 23;
 
 pub const LOCKS_SHIFT: u32 = 24;
 pub const LOCKS: u32 = 0xFF << LOCKS_SHIFT;
@@ -41,7 +41,8 @@ pub const LOCKS: u32 = 0xFF << LOCKS_SHIFT;
 pub const ACCESS: u32 = READ | WRITE | CONST;
 pub const BUSES: u32 = NOT_ON_CAN | NOT_ON_ETHERCAT;
 /// Whatever makes a write more than a store.
-pub const WRITE_CHECKS: u32 = RANGE | SET | VALIDATE | GUARD | ON_WRITE | RULE | LOCKS | AUTOSAVE;
+pub const WRITE_CHECKS: u32 =
+    RANGE | SET | VALIDATE | GUARD | ON_WRITE | RULE | LOCKS | AUTOSAVE | CLAMP;
 
 pub const fn locks(locks: crate::od::Locks) -> u32 {
     (locks.0 as u32) << LOCKS_SHIFT

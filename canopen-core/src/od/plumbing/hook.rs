@@ -3,7 +3,7 @@
 use super::flag;
 use crate::{
     AbortCode,
-    od::{ObjectValue, Table},
+    od::{ObjectValue, Origin, Table},
 };
 
 /// Each kind has the number of the flag that says an entry has one.
@@ -16,11 +16,16 @@ pub enum Hook {
     Set = flag::SET,
     Rule = flag::RULE,
     OnWrite = flag::ON_WRITE,
+    /// Tells where the value that was just stored came from.
+    Clamp = flag::CLAMP,
+    /// It shares its flag; the other bit only tells the two apart.
+    ClampWith = flag::CLAMP | flag::RANGE,
 }
 
 /// The arguments and the result of a hook.
 pub struct Call<'a> {
     pub hook: Hook,
+    pub origin: Origin,
     pub(crate) table: &'static Table,
     /// A number. For a string being read: the offset going in, the whole length coming out.
     pub(crate) raw: u64,
@@ -31,7 +36,7 @@ pub struct Call<'a> {
 impl<'a> Call<'a> {
     #[inline]
     pub(crate) fn new(table: &'static Table, raw: u64, input: &'a [u8]) -> Self {
-        Self { hook: Hook::Get, table, raw, input, output: &mut [] }
+        Self { hook: Hook::Get, origin: Origin::RESTORED, table, raw, input, output: &mut [] }
     }
 }
 

@@ -12,6 +12,8 @@ pub enum Literal {
     Bytes(&'static [u8]),
     /// One for each element of an array.
     List(&'static [Literal]),
+    /// A PDO's COB-ID, which follows from its number and its default mapping.
+    PdoCobId,
 }
 
 /// Turns a `T` into a [`Literal`] through an inherent `const fn literal`.

@@ -104,6 +104,11 @@ impl Entry {
         self.has(flag::TPDO)
     }
 
+    /// Whether it is process data that acts as it is written, as a control word does.
+    pub(crate) const fn is_command(self) -> bool {
+        self.spec.flags & (flag::ON_WRITE | flag::PERSIST) == flag::ON_WRITE
+    }
+
     /// Whether a save stores it.
     pub const fn is_persistent(self) -> bool {
         self.has(flag::PERSIST)

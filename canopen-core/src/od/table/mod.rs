@@ -46,7 +46,7 @@ pub(crate) const NO_SPEC: u16 = u16::MAX;
 #[derive(Debug)]
 pub struct Table {
     pub(crate) objects: &'static [ObjectRow],
-    /// The row of each accessor number. Only short cuts need it.
+    /// The row of each accessor number.
     pub(crate) rows: &'static [u16],
     /// The low bytes of the slots, and the high ones, which up to 255 specs do without.
     pub(crate) slots: &'static [u8],
@@ -160,6 +160,11 @@ impl Table {
             specs = rest;
         }
         types
+    }
+
+    /// Whether any entry has all of `flags`.
+    pub(crate) const fn any(&self, flags: u32) -> bool {
+        self.types_with(flags, 0) != 0
     }
 
     pub(crate) const fn has_autosave(&self) -> bool {

@@ -10,6 +10,7 @@ mod nmt;
 mod pdo_mapping;
 mod program;
 mod rpdo;
+mod rpdo_whole;
 mod sdo;
 mod sdo_block;
 mod sdo_stream;
