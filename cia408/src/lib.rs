@@ -8,19 +8,17 @@ mod device;
 mod handover;
 pub mod objects;
 pub mod tools;
-mod valve;
 
+pub use control::Source;
 pub use device::{
-    ControlMode, ControlWord, Device, DeviceMode, Fault, FaultRule, Faults, Reaction, Reactions,
-    State, StateMachine, StatusWord, locks, policy,
+    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Faults, Loops,
+    PlainLoop, Reaction, Reactions, State, StateMachine, StatusWord, Valve,
+    crossing::{Loop, Part},
+    locks, policy,
 };
-pub use handover::{
-    Controller, Cycle, Handover, PlainLoop, Source,
-    part::{Loop, Part},
-};
-pub use valve::{Loops, Valve};
+pub use handover::{Controller, Handover};
 
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::handover::part::{Crossing, direction};
+    pub use crate::device::crossing::{Crossing, direction};
 }

@@ -36,7 +36,7 @@ mod manual;
 mod monitoring;
 mod program;
 mod reactions;
-mod rules;
+pub(crate) mod rules;
 mod sequence;
 mod units;
 mod valve;

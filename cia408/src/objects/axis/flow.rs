@@ -12,8 +12,8 @@ use super::{FULL, LONGEST, PressureController, PressureLoop, loop_fields, terms:
 use crate::{
     Cycle, Loop, Part, Source,
     blocks::{Bernoulli, Dt1, LagState, ParameterError, Period, Pt1, Real, Sign},
+    device::Tap,
     objects::{part_items, rules::sign},
-    tools::Tap,
 };
 
 /// Opens the valve as far as a flow needs at the present load, alone or within a pressure limit.

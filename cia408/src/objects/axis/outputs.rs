@@ -11,8 +11,8 @@ use super::loop_fields;
 use crate::{
     Cycle, Loop, Part, State, StatusWord,
     blocks::{Limit, ParameterError, Period, Ratio, Scaling, Signal},
+    device::Tap,
     objects::{FULL_SCALE, part_items, rules::verdict},
-    tools::Tap,
 };
 
 /// An analog output that shows any 16-bit entry: its source at offset 0, its range at 3, its

@@ -3,7 +3,7 @@
 use super::FULL;
 use crate::{
     blocks::{ParameterError, Period, Scaling, bound},
-    tools::Tap,
+    device::Tap,
 };
 
 /// `value` within the bounds. It cannot panic, and NaN passes through.

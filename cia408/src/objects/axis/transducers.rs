@@ -11,11 +11,11 @@ use super::{EncoderType, loop_fields};
 use crate::{
     Loop, Part,
     blocks::{ParameterError, Period, Pt1, Sign, Signal, Transducer, TransducerState},
+    device::Tap,
     objects::{
         part_items,
         rules::{USUAL_PERIOD, sign, verdict},
     },
-    tools::Tap,
 };
 
 const COUNT: usize = 8;

@@ -14,11 +14,11 @@ use super::{
 use crate::{
     Cycle, Loop, Part, Source, StatusWord,
     blocks::{LagState, Limit, ParameterError, Period, Pt1, Real, Sample, Scaling},
+    device::Tap,
     objects::{
         LimitParameters, part_items,
         rules::{USUAL_PERIOD, verdict},
     },
-    tools::Tap,
 };
 
 /// The most samples that a rate is taken over.

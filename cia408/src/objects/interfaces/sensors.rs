@@ -29,6 +29,12 @@ struct Sensor {
     referenced: bool,
 }
 
+impl Sensor {
+    fn needs_reference(&self) -> bool {
+        self.setup.kind == SensorType::Incremental && !self.referenced
+    }
+}
+
 /// A position in micrometres.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -40,12 +46,15 @@ pub struct Position {
     /// Whether its difference from the step before is a real movement. It is not after a cable
     /// break, a change of scaling or a reference run.
     pub continuous: bool,
+    /// Whether it comes from an incremental encoder that has not found its reference point.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub unreferenced: bool,
 }
 
 impl Position {
     /// A position that follows on from the one before.
     pub const fn new(value: i32) -> Self {
-        Self { value, continuous: true }
+        Self { value, continuous: true, unreferenced: false }
     }
 }
 
@@ -211,14 +220,22 @@ impl<const N: usize> Sensors<N> {
     #[inline]
     pub fn position(&self, interface: u8) -> Option<Position> {
         let (sensor, value) = self.sound(interface)?;
-        sensor.setup.kind.is_position().then_some(Position { value, continuous: sensor.continuous })
+        sensor.setup.kind.is_position().then_some(Position {
+            value,
+            continuous: sensor.continuous,
+            unreferenced: sensor.needs_reference(),
+        })
+    }
+
+    /// The interface's latest value, sound or not.
+    pub(crate) fn last_position(&self, interface: u8) -> i32 {
+        self.get(interface).map_or(0, |sensor| sensor.state.value())
     }
 
     /// Whether the interface is an incremental encoder that has not found its reference point.
     #[inline]
     pub fn needs_reference(&self, interface: u8) -> bool {
-        self.is_incremental(interface)
-            && self.get(interface).is_some_and(|sensor| !sensor.referenced)
+        self.get(interface).is_some_and(Sensor::needs_reference)
     }
 
     #[inline]

@@ -48,10 +48,10 @@ pub struct Amplifier {
     guarding: Guarding,
     #[od(flatten, omit(0x1010..=0x1011:4))]
     storage: StorageObjects,
-    #[od(flatten, base = 0x2000, with(0x2000, default = 1), omit(0x2001))]
+    #[od(flatten, base = 0x2000, omit(0x2001))]
     node: NodeSettings,
     /// Bit rate after the next reset
-    #[od(index = 0x2001, rw, default = 20, unit = "kbit/s")]
+    #[od(index = 0x2001, rw, unit = "kbit/s")]
     #[od(get = Self::kilobits, set = Self::set_kilobits)]
     bit_rate: Virtual<u16>,
     /// Temperature

@@ -44,7 +44,7 @@ pub struct PqValve {
         with(0x1008, default = "Example p/Q valve")
     )]
     #[od(with(0x1009, default = "simulated"), with(0x100A, default = env!("CARGO_PKG_VERSION")))]
-    #[od(with(0x1018, default = [0, 6, 0x0001_0000]))]
+    #[od(with(0x1018, default = [0, 4, 0x0001_0000]))]
     #[od(omit(0x1003:5..=16, 0x1017, 0x1019, 0x1400:5, 0x1800:3..=6))]
     #[od(with(0x1600, ro, persist = false, default = [0x6040_0010, 0x6300_0110, 0x6380_0110]))]
     #[od(with(0x1A00, ro, persist = false, default = [0x6041_0010, 0x6301_0110, 0x6381_0110]))]
@@ -65,10 +65,10 @@ pub struct PqValve {
     #[od(flatten, base = 0x4200, omit(..))]
     node: NodeSettings,
     /// Node-ID after the next reset
-    #[od(index = 0x4200, rw, default = 1, get = Self::address, set = Self::set_address)]
+    #[od(index = 0x4200, rw, get = Self::address, set = Self::set_address)]
     address: Virtual<u8>,
     /// Bit rate code after the next reset
-    #[od(index = 0x4201, rw, default = 12, get = Self::bit_rate_code, set = Self::set_bit_rate_code)]
+    #[od(index = 0x4201, rw, get = Self::bit_rate_code, set = Self::set_bit_rate_code)]
     bit_rate: Virtual<u8>,
 
     /// Internal status

@@ -7,11 +7,11 @@ use super::{
 use crate::{
     Cycle, Loop,
     blocks::{Dt1, LagState, Pt1, Real},
+    device::Tap,
     objects::axis::{
         loop_fields,
         terms::{Divider, ZonedIntegrator, weighted, widened},
     },
-    tools::Tap,
 };
 
 #[derive(Clone, Copy, Debug, Default)]

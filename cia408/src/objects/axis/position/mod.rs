@@ -20,11 +20,11 @@ use super::{
 use crate::{
     Part,
     blocks::{Dt1, ParameterError, Period, Pt1},
+    device::Tap,
     objects::{
         part_items,
         rules::{USUAL_PERIOD, verdict},
     },
-    tools::Tap,
 };
 
 /// A position controller with a trajectory generator, feed-forward and state feedback, that can

@@ -4,11 +4,11 @@ use super::{PressureSignals, sets::Set};
 use crate::{
     ControlWord, Cycle, Loop, StatusWord,
     blocks::{LagState, LowPass, LowPassState, RampState, Real},
+    device::Tap,
     objects::{
         Switchover,
         axis::{loop_fields, terms::bounded},
     },
-    tools::Tap,
 };
 
 #[derive(Clone, Copy, Debug, Default)]

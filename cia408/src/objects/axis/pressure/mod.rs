@@ -16,11 +16,11 @@ use self::{
 use crate::{
     Part,
     blocks::{LowPass, ParameterError, Period},
+    device::Tap,
     objects::{
         part_items,
         rules::{USUAL_PERIOD, verdict},
     },
-    tools::Tap,
 };
 
 /// The time constant with which the output of one parameter set gives way to that of the next.

@@ -6,8 +6,8 @@ use canopen_core::{AbortCode, Duration, ObjectDictionary, od::ObjectBlock};
 
 use crate::{
     blocks::{Dt1, ParameterError, Period, Pt1, Ramp},
+    device::Tap,
     objects::{FULL_SCALE, Switchover, axis::LONGEST},
-    tools::Tap,
 };
 
 const SETS: usize = 16;
