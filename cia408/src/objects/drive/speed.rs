@@ -154,7 +154,7 @@ impl DerivativeLoop {
     #[inline]
     fn step(&mut self, position: Option<Position>) -> Option<i32> {
         match (&mut self.state, position) {
-            (Some(state), Some(Position { value, continuous: true })) => {
+            (Some(state), Some(Position { value, continuous: true, .. })) => {
                 Some(self.rate.step(state, value).to_signal())
             }
             _ => {

@@ -60,7 +60,7 @@ impl PositionLoop {
     /// Takes this step's position. Call it in every step.
     #[inline]
     pub fn measure(&mut self, position: Option<Position>) {
-        let Position { value, continuous } = position.unwrap_or_default();
+        let Position { value, continuous, .. } = position.unwrap_or_default();
         self.feedback.measure(position.map(|_| value));
         self.profile.rebased = !continuous;
         self.generator.demand = value;
