@@ -21,6 +21,9 @@ const PIECE: usize = 64;
 /// 0x1F51:1. 0x1F56:1 is the sink's identification. 0x1F57:1 has bit 0 set during the download, and
 /// the last [`ProgramError`] in bits 1 to 7. Every answer waits for the sink.
 ///
+/// After a clear, a start is refused unless a whole program has arrived. A master that gives up on
+/// the update writes stop first; the running program then goes on, and 0x1F57:1 keeps the error.
+///
 /// ```
 /// use canopen_core::{ObjectDictionary, program::{ProgramDownload, ProgramSink}};
 ///
@@ -65,6 +68,8 @@ enum Phase {
     Finishing,
     /// Stopped, with a new program to start.
     Ready,
+    /// Stopped, after an update that came to nothing.
+    Failed,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -84,14 +89,15 @@ impl ProgramDownload {
         self.has_sink = true;
         self.command = self.command.or_else(|| control.take_request());
         if let Some(command) = self.command {
+            // A refused start does not hide why the download failed.
+            let keeps_cause = transfer.phase == Phase::Failed && command != CLEAR;
             let result = match transfer.obey(command, sink) {
                 Err(nb::Error::WouldBlock) => return,
                 Err(nb::Error::Other(error)) => Err(error),
                 Ok(()) => Ok(()),
             };
             control.complete(result.map_err(abort_code));
-            // Stopping does not hide why a download failed.
-            transfer.error = result.err().or(transfer.error.filter(|_| command == STOP));
+            transfer.error = result.err().filter(|_| !keeps_cause).or(transfer.error);
             self.command = None;
         } else if let Err(nb::Error::Other(error)) = transfer.feed(sink) {
             transfer.fail(error);
@@ -113,7 +119,7 @@ impl ProgramDownload {
     fn state(&self, _: usize) -> Result<u8, AbortCode> {
         Ok(match self.data[0].phase {
             Phase::Running => START,
-            Phase::Stopped | Phase::Ready => STOP,
+            Phase::Stopped | Phase::Ready | Phase::Failed => STOP,
             Phase::Cleared | Phase::Receiving | Phase::Finishing => CLEAR,
         })
     }
@@ -149,22 +155,36 @@ impl Transfer {
         command: u8,
         sink: &mut (impl ProgramSink + ?Sized),
     ) -> nb::Result<(), ProgramError> {
-        self.phase = match (command, self.phase) {
+        match (command, self.phase) {
             (_, Phase::Receiving | Phase::Finishing) | (CLEAR, Phase::Running) => {
                 return Err(ProgramError::NotNow.into());
             }
             (CLEAR, _) => {
                 // Whatever comes of it, a program that was ready is no longer.
-                self.phase = Phase::Stopped;
-                sink.clear().map(|()| Phase::Cleared)?
+                self.phase = Phase::Failed;
+                sink.clear()?;
+                self.succeed(Phase::Cleared);
             }
-            (START | RESET, Phase::Ready) => sink.start().map(|()| Phase::Running)?,
+            (START | RESET, Phase::Ready) => {
+                sink.start()?;
+                self.succeed(Phase::Running);
+            }
+            (START | RESET, Phase::Cleared | Phase::Failed) => {
+                self.phase = Phase::Failed;
+                return Err(ProgramError::NoProgram.into());
+            }
             // With no new program, the one that runs goes on.
-            (START | RESET, _) => Phase::Running,
-            (_, Phase::Running) => Phase::Stopped,
-            (_, phase) => phase,
-        };
+            (START | RESET, _) => self.phase = Phase::Running,
+            (_, Phase::Running | Phase::Failed) => self.phase = Phase::Stopped,
+            _ => {}
+        }
         Ok(())
+    }
+
+    /// Only a step of a new update takes the last error out of 0x1F57.
+    fn succeed(&mut self, phase: Phase) {
+        self.phase = phase;
+        self.error = None;
     }
 
     fn feed(&mut self, sink: &mut (impl ProgramSink + ?Sized)) -> nb::Result<(), ProgramError> {
@@ -174,13 +194,14 @@ impl Transfer {
             self.piece.clear();
         } else if self.phase == Phase::Finishing {
             sink.finish(self.written)?;
-            self.phase = Phase::Ready;
+            self.succeed(Phase::Ready);
         }
         Ok(())
     }
 
     fn fail(&mut self, error: ProgramError) {
-        (self.phase, self.error) = (Phase::Stopped, Some(error));
+        self.phase = Phase::Failed;
+        self.error = Some(error);
         self.piece.clear();
     }
 

@@ -145,7 +145,31 @@ fn a_bad_program_is_refused_and_never_started() {
         assert_eq!(updater.status(), (0, 0, status));
         assert_eq!(updater.send(&program(9), true), Err(0x0800_0022));
         assert_eq!(updater.status().2, 4 << 1, "not cleared");
-        assert_eq!((updater.control(1), updater.slot.starts), (Ok(()), 0));
+        assert_eq!((updater.control(1), updater.slot.starts), (Err(0x0800_0022), 0));
+    }
+}
+
+#[test]
+fn a_start_after_an_update_that_came_to_nothing_is_refused_and_hides_nothing() {
+    let broken_off = |updater: &mut Updater| {
+        updater.send(&program(700), false).unwrap();
+        updater.bench.wait(1000);
+    };
+    let refused = |updater: &mut Updater| _ = updater.send(&[1; 30], true).unwrap_err();
+    let updates: [(fn(&mut Updater), u32); 3] =
+        [(broken_off, 3 << 1), (refused, 3 << 1), (|_| {}, 1 << 1)];
+    for (update, status) in updates {
+        let mut updater = Updater::cleared();
+        update(&mut updater);
+        for start in [1, 2, 1] {
+            assert_eq!(updater.control(start), Err(0x0800_0022));
+            assert_eq!(updater.status(), (0, 0, status));
+        }
+        // The master gives up, and lets the old program go on.
+        assert_eq!((updater.control(0), updater.control(1)), (Ok(()), Ok(())));
+        assert_eq!((updater.status(), updater.slot.starts), ((1, 0, status), 0));
+        assert_eq!((updater.control(0), updater.control(3)), (Ok(()), Ok(())));
+        assert_eq!(updater.status(), (3, 0, 0));
     }
 }
 
