@@ -1,16 +1,16 @@
 //! Joins a dictionary to a store.
 
 use super::{
-    Group, StorageObjects, Store, StoreError,
-    format::Preamble,
-    job::{Job, Phase},
+    BusAddress, Group, StorageObjects, Store, StoreError,
+    format::Layout,
+    job::{Job, Phase, Purpose},
     load::Load,
     objects::{Command, Unsaved},
+    receipt,
     save::Plan,
 };
 use crate::{
     AbortCode, ObjectDictionary,
-    can::lss::LssSettings,
     objects::Emergency,
     od::Area,
     parts::{self, has},
@@ -18,6 +18,10 @@ use crate::{
 
 const PARAMETERS_LOST: u16 = 0x6310;
 const STORE_FAILED: u16 = 0x5530;
+/// Each amendment repeats the one before it, so a longer one is folded into a whole set.
+const SHORT_AMENDMENT: usize = 256;
+/// So is one after which the store could not take another that is this much longer.
+const GROWTH: usize = 64;
 
 /// What a poll of a [`Storage`] has finished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,22 +49,56 @@ pub enum StorageEvent {
 
 /// Loads a dictionary from a [`Store`] at power-up and after resets, and saves it in small pieces.
 ///
-/// The dictionary must mount [`StorageObjects`]. See the [module](super) for an example.
+/// The dictionary must mount [`StorageObjects`].
+///
+/// ```
+/// use canopen_core::{
+///     ObjectDictionary,
+///     storage::{FlashStore, RamFlash, Storage, StorageEvent, StorageObjects},
+/// };
+///
+/// #[derive(ObjectDictionary)]
+/// struct Amplifier {
+///     #[od(flatten)]
+///     storage: StorageObjects,
+///     #[od(index = 0x2010, rw, autosave, default = 1200)]
+///     max_current: u16,
+/// }
+///
+/// let flash = RamFlash::<_, 4, 1024>::new([0xFF; 2048]);
+/// let mut storage = Storage::new(FlashStore::new(flash, 0..2048)?);
+/// let mut amplifier = Amplifier::new();
+/// assert_eq!(storage.poll(&mut amplifier), Some(StorageEvent::Loaded));
+///
+/// amplifier.write(0x2010, 0, 900_u16)?;
+/// # let coils_are_driven = true;
+/// loop {
+///     // An erase stops many microcontrollers, control loop and all.
+///     storage.store_mut().set_erase_allowed(!coils_are_driven);
+///     match storage.poll(&mut amplifier) {
+///         Some(StorageEvent::Saved) => break,
+///         Some(StorageEvent::Failed(error)) => return Err(error.into()),
+///         _ => {} // Serve the bus.
+///     }
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
-#[repr(C)]
 pub struct Storage<S> {
     /// A bit for each [`Command`] that the application has asked for.
     requests: u8,
     /// The command of the running save, and whether a master gave it.
     command: Option<Command>,
     is_from_bus: bool,
-    lss_request: Option<LssSettings>,
-    /// The running save has the latest `lss_request`.
-    stores_lss: bool,
-    lss_result: Option<Result<(), StoreError>>,
-    preamble: Preamble,
-    /// Of the current set; zero if there is none that can be used.
-    set_len: usize,
+    address_request: Option<BusAddress>,
+    /// The running save has the latest `address_request`.
+    stores_address: bool,
+    address_result: Option<Result<(), StoreError>>,
+    /// The amendment is to be folded as soon as that needs no erase.
+    wants_fold: bool,
+    /// The node-ID of the last load, which the values in the dictionary go by.
+    node_id: u8,
+    layout: Layout,
     job: Job,
     store: S,
 }
@@ -73,11 +111,12 @@ impl<S: Store> Storage<S> {
             requests: 0,
             command: None,
             is_from_bus: false,
-            lss_request: None,
-            stores_lss: false,
-            lss_result: None,
-            preamble: Preamble::BLANK,
-            set_len: 0,
+            address_request: None,
+            stores_address: false,
+            address_result: None,
+            wants_fold: false,
+            node_id: 0,
+            layout: Layout::BLANK,
             job: Job::IDLE,
             store,
         }
@@ -93,11 +132,6 @@ impl<S: Store> Storage<S> {
         &mut self.store
     }
 
-    /// What an LSS master has stored. It is known after the first poll, and outlasts 0x1011.
-    pub fn lss_settings(&self) -> Option<LssSettings> {
-        self.preamble.lss()
-    }
-
     /// Saves a group, as a master would with 0x1010.
     pub fn request_save(&mut self, group: Group) {
         self.requests |= 1 << Command::new(group, false).0;
@@ -109,16 +143,20 @@ impl<S: Store> Storage<S> {
         self.requests |= 1 << Command::new(group, true).0;
     }
 
-    /// Whether a save is under way. It takes many polls, so do not sleep between them.
+    /// Whether a save, or work ahead of the next one, is under way. It takes many polls, so do not
+    /// sleep between them.
     pub fn is_busy(&self) -> bool {
-        self.requests != 0 || !self.job.can_be_replaced()
+        self.requests != 0
+            || self.address_request.is_some()
+            || self.job.is_running()
+            || self.can_fold()
+            || !self.store.is_tidy()
     }
 
     /// Does a piece of work. Call it in every pass of the main loop, the first time before the bus
     /// starts. On CAN, call [`Node::poll_storage`](crate::can::Node::poll_storage) instead.
     ///
-    /// A load is done in one call. Of a save, one call erases a sector or writes up to 64 bytes.
-    #[cfg_attr(smallest, inline(never))]
+    /// A load is done in one call. Any other call erases a sector or writes up to 64 bytes.
     pub fn poll<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
         const { assert!(has!(D, Storage), "mount `StorageObjects` in the dictionary") };
         let objects = parts::storage(dictionary, 0)?;
@@ -126,38 +164,43 @@ impl<S: Store> Storage<S> {
             let opened = self.open();
             return self.load(dictionary, opened);
         }
-        if self.job.can_be_replaced() {
+        let is_asked = self.requests != 0
+            || self.address_request.is_some()
+            || objects.is_asked()
+            || objects.unsaved.any();
+        if is_asked && self.job.can_be_replaced() {
             self.start::<D>(objects);
         }
-        let result = self.job.advance(dictionary, &mut self.store)?;
-        self.finish(dictionary, result)
+        if self.job.phase == Phase::Idle {
+            self.work_ahead();
+            return None;
+        }
+        self.work(dictionary)
     }
 
-    pub(crate) fn request_lss_store(&mut self, settings: LssSettings) {
-        (self.lss_request, self.stores_lss) = (Some(settings), false);
+    /// The bus address in the store.
+    pub(crate) fn address(&self) -> BusAddress {
+        self.layout.preamble.address
     }
 
-    pub(crate) fn take_lss_result(&mut self) -> Option<Result<(), StoreError>> {
-        self.lss_result.take()
+    /// The bus address that the store has, or is about to get.
+    pub(crate) fn next_address(&self) -> BusAddress {
+        self.address_request.unwrap_or(self.address())
     }
 
-    #[inline(never)]
+    pub(crate) fn request_address(&mut self, address: BusAddress) {
+        self.address_request = Some(address);
+        self.stores_address = false;
+    }
+
+    pub(crate) fn take_address_result(&mut self) -> Option<Result<(), StoreError>> {
+        self.address_result.take()
+    }
+
     pub(crate) fn open(&mut self) -> Result<(), StoreError> {
-        self.lose_set();
-        let (length, mut preamble) = (self.store.open()?, Preamble::BLANK);
-        if length > 0 {
-            self.store.read(0, &mut preamble.0)?;
-        }
-        if !preamble.is_known() {
-            return Err(StoreError::Damaged);
-        }
-        (self.set_len, self.preamble) = (length, preamble);
+        self.layout.lose();
+        self.layout = Layout::open(&mut self.store)?;
         Ok(())
-    }
-
-    fn lose_set(&mut self) {
-        self.set_len = 0;
-        self.preamble.set_lost(true);
     }
 
     pub(crate) fn load<D: ObjectDictionary>(
@@ -167,7 +210,7 @@ impl<S: Store> Storage<S> {
     ) -> Option<StorageEvent> {
         let objects = parts::storage(dictionary, 0)?;
         let area = objects.to_load.unwrap_or(Area::All);
-        let mut load = Load { area, node_id: objects.node_id, refused: None };
+        let old_node_id = core::mem::replace(&mut self.node_id, objects.node_id);
         // The reset has replaced the values that a running save was to store. It starts again, and
         // then finds the loaded ones, unless it was a master's: the reset has ended that SDO.
         self.job.phase = Phase::Idle;
@@ -180,16 +223,20 @@ impl<S: Store> Storage<S> {
         }
         objects.attach();
 
+        let mut load = Load::new(area, self.node_id);
+        if const { D::TABLE.has_autosave() } && objects.unsaved.any() {
+            load.keep_unsaved(dictionary, old_node_id);
+        }
         let loaded = opened.and_then(|()| {
-            load.run(dictionary, &mut self.store, self.set_len).inspect_err(|_| {
-                self.lose_set();
-                dictionary.reset(area, load.node_id);
+            load.run(dictionary, &mut self.store, &self.layout).inspect_err(|_| {
+                self.layout.lose();
+                dictionary.reset(area, self.node_id);
             })
         });
         parts::storage(dictionary, 0)?.to_load = None;
         let (event, [sub_index, low, high, _]) = match (loaded, load.refused) {
             (Err(error), _) => (StorageEvent::Lost(error), [0; 4]),
-            _ if self.preamble.is_lost() => (StorageEvent::Lost(StoreError::Damaged), [0; 4]),
+            _ if self.layout.preamble.is_lost => (StorageEvent::Lost(StoreError::Damaged), [0; 4]),
             (_, None) => return Some(StorageEvent::Loaded),
             (_, Some(key)) => {
                 let (index, sub_index) = ((key.get() >> 8) as u16, key.get() as u8);
@@ -214,55 +261,69 @@ impl<S: Store> Storage<S> {
             Some(Command(self.requests.trailing_zeros() as u8))
         };
         self.requests &= self.requests.wrapping_sub(1);
-        let lss = self.lss_request.filter(|_| has!(D, Lss) || has!(D, NodeSettings));
         let unsaved =
             if const { D::TABLE.has_autosave() } { objects.unsaved } else { Unsaved::NONE };
-        let autosave = unsaved.any() && (self.job.phase == Phase::Idle || objects.written_again);
-        if self.command.is_none() && lss.is_none() && !autosave {
+        let purpose = if self.command.is_some() || self.address_request.is_some() {
+            Purpose::Request
+        } else if unsaved.any() && (self.job.phase != Phase::Parked || objects.written_again) {
+            Purpose::Autosave
+        } else {
             return;
-        }
-        (objects.written_again, self.stores_lss) = (false, lss.is_some());
-        let mut plan = Plan {
-            unsaved,
-            node_id: objects.node_id,
-            preamble: self.preamble,
-            old_len: self.set_len,
-            ..Plan::NONE
         };
+        objects.written_again = false;
+        objects.ledger.begin();
+        self.stores_address = self.address_request.is_some();
+        let mut plan = Plan { unsaved, node_id: self.node_id, ..Plan::keeping(self.layout) };
+        plan.preamble.address = self.next_address();
         if let Some(command) = self.command {
-            (plan.covered, plan.saves) = (command.covered::<D>(), command.saves());
-            plan.preamble.set_lost(false);
+            plan.covered = command.covered::<D>();
+            plan.saves = command.saves();
+            plan.preamble.is_lost = false;
         }
-        if let Some(lss) = lss {
-            plan.preamble.set_lss(lss);
-        }
-        self.job.start(plan, self.command.is_none() && lss.is_none());
+        self.job.start(plan, purpose);
     }
 
-    fn finish<D: ObjectDictionary>(
-        &mut self,
-        dictionary: &mut D,
-        result: Result<(), StoreError>,
-    ) -> Option<StorageEvent> {
+    fn can_fold(&self) -> bool {
+        self.wants_fold && self.job.phase == Phase::Idle && self.store.room(0) >= self.layout.len()
+    }
+
+    /// Uses an idle poll, so that the next save is a short one.
+    fn work_ahead(&mut self) {
+        if !self.store.is_tidy() {
+            self.store.tidy();
+        } else if self.can_fold() {
+            self.wants_fold = false;
+            self.job.start(Plan::keeping(self.layout), Purpose::Fold);
+        }
+    }
+
+    fn work<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
+        let outcome = self.job.advance(dictionary, &mut self.store);
         let objects = parts::storage(dictionary, 0)?;
-        if result.is_ok() {
-            (self.set_len, self.preamble) = self.job.outcome();
+        if const { D::TABLE.has_autosave() } && self.job.phase == Phase::Parked {
+            // The wait may be long, so a master that waits for the write is told now.
+            objects.ledger.end(Err(StoreError::EraseForbidden));
         }
+        let result = outcome?.map(|layout| {
+            let Layout { amendment_len: length, base_len, .. } = layout;
+            self.layout = layout;
+            self.wants_fold = length > SHORT_AMENDMENT
+                || length > 0 && self.store.room(base_len) < length + GROWTH;
+        });
+        if self.job.purpose == Purpose::Fold {
+            return None;
+        }
+        objects.ledger.end(result);
         if let (Some(command), true) = (self.command.take(), self.is_from_bus) {
-            objects.complete(
-                command,
-                result.map_err(|error| match error {
-                    StoreError::EraseForbidden | StoreError::Unsteady => AbortCode::DEVICE_STATE,
-                    _ => AbortCode::HARDWARE,
-                }),
-            );
+            objects.complete(command, result.map_err(receipt::abort_code));
         }
-        if (has!(D, Lss) || has!(D, NodeSettings)) && self.stores_lss {
-            (self.lss_request, self.lss_result) = (None, Some(result));
+        if self.stores_address {
+            self.address_request = None;
+            self.address_result = Some(result);
         }
         if const { D::TABLE.has_autosave() } {
             // An `autosave` that failed along with something else gets a try of its own.
-            let failed_alone = result.is_err() && self.job.is_only_autosave;
+            let failed_alone = result.is_err() && self.job.purpose == Purpose::Autosave;
             if !objects.written_again && (result.is_ok() || failed_alone) {
                 objects.unsaved = Unsaved::NONE;
             }

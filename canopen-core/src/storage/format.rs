@@ -1,61 +1,120 @@
 //! The layout of a stored set: a preamble, then records by rising index and sub-index.
+//!
+//! An amended set is a preamble, the length of its base, the records that differ from that base, and
+//! then the base, which is a whole set.
 
 use super::{Store, StoreError};
 use crate::{
     ObjectDictionary,
-    can::{BitRate, NodeId, lss::LssSettings},
     od::{DataType, Entry, plumbing::flag},
 };
 
-const VERSION: u8 = 1;
+/// The first byte of a preamble.
+const WHOLE: u8 = 1;
+const AMENDED: u8 = 2;
 pub(super) const PREAMBLE_LEN: usize = 4;
+/// The preamble and the length of the base.
+pub(super) const AMENDMENT_HEAD_LEN: usize = 8;
 pub(super) const HEADER_LEN: usize = 5;
-/// In the preamble: LSS has stored nothing.
-const NO_NODE_ID: u8 = 0;
-const UNCONFIGURED: u8 = 0xFF;
-const NO_BIT_RATE: u8 = 0xFF;
 /// In a record's type: the node-ID is to be added to the value.
-const RELATIVE: u8 = 0x80;
+pub(super) const RELATIVE: u8 = 0x80;
+/// A COB-ID's bits for "invalid" and "no RTR", which do not change its CAN-ID.
+const COB_ID_FLAGS: u64 = 0xC000_0000;
 
-/// What a set holds beside the dictionary, as it is stored.
-#[derive(Clone, Copy, Debug)]
-#[repr(align(4))]
-pub(super) struct Preamble(pub(super) [u8; PREAMBLE_LEN]);
+/// Where the device is on its bus. The numbers mean something to that bus alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct BusAddress {
+    pub(crate) node_id: u8,
+    pub(crate) bit_rate: u8,
+}
+
+impl BusAddress {
+    /// Nothing is stored of either.
+    pub(crate) const NONE: Self = Self { node_id: 0, bit_rate: 0xFF };
+}
+
+/// What a set holds beside the dictionary.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Preamble {
+    /// The set replaced a damaged one, and nobody has asked for a save since.
+    pub(super) is_lost: bool,
+    pub(super) address: BusAddress,
+}
 
 impl Preamble {
-    pub(super) const BLANK: Self = Self([VERSION, 0, NO_NODE_ID, NO_BIT_RATE]);
+    pub(super) const BLANK: Self = Self { is_lost: false, address: BusAddress::NONE };
 
-    pub(super) const fn is_known(self) -> bool {
-        self.0[0] == VERSION
+    /// The start of a set, of which a whole one has only the first [`PREAMBLE_LEN`] bytes.
+    pub(super) fn to_bytes(self, base_len: Option<usize>) -> [u8; AMENDMENT_HEAD_LEN] {
+        let version = if base_len.is_some() { AMENDED } else { WHOLE };
+        let [a, b, c, d] = (base_len.unwrap_or(0) as u32).to_le_bytes();
+        [version, self.is_lost.into(), self.address.node_id, self.address.bit_rate, a, b, c, d]
+    }
+}
+
+/// The parts of the current set, and its preamble.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Layout {
+    pub(super) preamble: Preamble,
+    /// Zero for a whole set.
+    pub(super) amendment_len: usize,
+    /// Zero if there is no set that can be used.
+    pub(super) base_len: usize,
+}
+
+impl Layout {
+    pub(super) const BLANK: Self =
+        Self { preamble: Preamble::BLANK, amendment_len: 0, base_len: 0 };
+
+    /// Opens the store, and reads the start of its set.
+    pub(super) fn open(store: &mut impl Store) -> Result<Self, StoreError> {
+        let length = store.open()?;
+        if length == 0 {
+            return Ok(Self::BLANK);
+        }
+        let mut read_word = |offset| {
+            let mut word = [0; 4];
+            store.read(offset, &mut word).map(|()| word)
+        };
+        let [mut version, flags, node_id, bit_rate] = read_word(0)?;
+        let mut amendment_len = 0;
+        if version == AMENDED {
+            let base_len = u32::from_le_bytes(read_word(PREAMBLE_LEN)?) as usize;
+            amendment_len = length.saturating_sub(base_len);
+            if amendment_len >= AMENDMENT_HEAD_LEN {
+                [version, ..] = read_word(amendment_len)?;
+            }
+        }
+        if version != WHOLE {
+            return Err(StoreError::Damaged);
+        }
+        let preamble =
+            Preamble { is_lost: flags & 1 != 0, address: BusAddress { node_id, bit_rate } };
+        Ok(Self { preamble, amendment_len, base_len: length - amendment_len })
     }
 
-    /// The set replaced a damaged one, and nobody has asked for a save since.
-    pub(super) const fn is_lost(self) -> bool {
-        self.0[1] & 1 != 0
+    /// Gives up a set that cannot be used. The device keeps its place on the bus.
+    pub(super) fn lose(&mut self) {
+        self.amendment_len = 0;
+        self.base_len = 0;
+        self.preamble.is_lost = true;
     }
 
-    pub(super) const fn set_lost(&mut self, is_lost: bool) {
-        self.0[1] = is_lost as u8;
-    }
-
-    pub(super) fn lss(self) -> Option<LssSettings> {
-        let [_, _, node_id, bit_rate] = self.0;
-        let lss =
-            LssSettings { node_id: NodeId::new(node_id), bit_rate: BitRate::from_index(bit_rate) };
-        (node_id != NO_NODE_ID).then_some(lss)
-    }
-
-    /// A master that sets no bit rate leaves the stored one.
-    pub(super) fn set_lss(&mut self, lss: LssSettings) {
-        self.0[2] = lss.node_id.map_or(UNCONFIGURED, NodeId::get);
-        self.0[3] = lss.bit_rate.map_or(self.0[3], BitRate::index);
+    pub(super) const fn len(&self) -> usize {
+        self.amendment_len + self.base_len
     }
 }
 
 /// Index and sub-index, in the order of the records.
-#[inline(always)]
 pub(super) const fn key(entry: &Entry) -> u32 {
     (entry.index() as u32) << 8 | entry.sub_index() as u32
+}
+
+/// Whether `raw` is a COB-ID with its default CAN-ID under `node_id`, and so follows the node-ID.
+pub(super) fn is_relative(entry: &Entry, raw: u64, node_id: u8) -> bool {
+    entry.follows_node_id()
+        && entry.banks() == 1
+        && (raw ^ entry.default_raw(node_id)) & !COB_ID_FLAGS == 0
 }
 
 /// The start of a record. A number's `banks` says how many values follow. A string has a record for
@@ -81,57 +140,7 @@ pub(super) const fn stores<D: ObjectDictionary>(mut types: &[DataType]) -> bool 
 pub(super) const STRINGS: &[DataType] =
     &[DataType::VisibleString, DataType::OctetString, DataType::UnicodeString, DataType::Domain];
 
-/// A record of the current set.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Record {
-    pub(super) key: u32,
-    pub(super) data_type: DataType,
-    pub(super) relative: bool,
-    pub(super) banks: u8,
-    /// Where its values lie in the set. The next record follows.
-    pub(super) start: usize,
-    pub(super) end: usize,
-}
-
-impl Record {
-    /// Stands for what lies before `offset`.
-    pub(super) const fn before(offset: usize) -> Self {
-        let data_type = DataType::Boolean;
-        Self { key: 0, data_type, relative: false, banks: 0, start: offset, end: offset }
-    }
-
-    /// Becomes the record that follows it.
-    #[inline(never)]
-    pub(super) fn read_next(
-        &mut self,
-        store: &mut impl Store,
-        set_len: usize,
-    ) -> Result<(), StoreError> {
-        let mut header = [0; HEADER_LEN];
-        store.read(self.end, &mut header)?;
-        let [low, high, sub_index, code, banks] = header;
-        self.key = u32::from_le_bytes([sub_index, low, high, 0]);
-        (self.relative, self.banks, self.start) =
-            (code & RELATIVE != 0, banks, self.end + HEADER_LEN);
-        self.data_type =
-            DataType::from_code((code & !RELATIVE).into()).ok_or(StoreError::Damaged)?;
-        let mut length = self.data_type.width() * usize::from(banks);
-        if self.data_type.size().is_none() {
-            let mut bytes = [0; 4];
-            store.read(self.start, &mut bytes)?;
-            (self.start, length) = (self.start + bytes.len(), u32::from_le_bytes(bytes) as usize);
-        }
-        self.end = self.start.saturating_add(length);
-        if self.end > set_len { Err(StoreError::Damaged) } else { Ok(()) }
-    }
-
-    pub(super) const fn index(&self) -> u16 {
-        (self.key >> 8) as u16
-    }
-}
-
 /// Makes a number the same number in another type. Returns whether that can hold it.
-#[inline(never)]
 pub(super) fn convert<D: ObjectDictionary>(
     word: &mut [u8; 8],
     from: DataType,
@@ -142,8 +151,8 @@ pub(super) fn convert<D: ObjectDictionary>(
     {
         *word = f64::from(f32::from_bits(u64::from_le_bytes(*word) as u32)).to_le_bytes();
         return true;
-    } else if from == to || from.is_float() || to.is_float() || to.size().is_none() {
-        return from == to;
+    } else if from.is_float() || to.is_float() || to.size().is_none() {
+        return false;
     }
     // What the bytes above a value are once it is widened.
     let fill = |word: &[u8; 8], data_type: DataType| {

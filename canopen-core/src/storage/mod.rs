@@ -33,21 +33,24 @@
 //! # Ok::<(), canopen_core::storage::StoreError>(())
 //! ```
 
-mod chip;
 mod crc;
+mod encode;
 mod engine;
 mod flash;
 mod format;
 mod job;
 mod load;
 mod objects;
-mod ram_flash;
+mod pins;
+mod receipt;
+mod records;
 mod save;
 mod store;
 
 pub use crc::Crc32;
 pub use engine::{Storage, StorageEvent};
-pub use flash::FlashStore;
+pub use flash::{FlashStore, InvertedFlash, RamFlash};
+pub(crate) use format::BusAddress;
 pub use objects::{Group, StorageObjects};
-pub use ram_flash::RamFlash;
+pub use receipt::Receipt;
 pub use store::{Store, StoreError};

@@ -1,5 +1,6 @@
 //! Objects 0x1010 and 0x1011, and what the dictionary has to tell the storage engine.
 
+use super::receipt::Ledger;
 use crate::{
     AbortCode, ObjectDictionary,
     od::{
@@ -93,6 +94,8 @@ pub struct StorageObjects {
     /// Whether `unsaved` has been added to since the running save began.
     #[od(skip)]
     pub(super) written_again: bool,
+    #[od(skip)]
+    pub(super) ledger: Ledger,
 }
 
 impl StorageObjects {
@@ -108,12 +111,10 @@ impl StorageObjects {
 
     /// Whether an `autosave` entry is still on its way to the store. A reset leaves such an entry
     /// alone, and so must an `on_reset` hook.
-    #[inline]
     pub fn is_unsaved(&self, entry: Entry) -> bool {
         self.unsaved.contains(entry)
     }
 
-    #[inline]
     pub(crate) fn note_reset(&mut self, area: Area, node_id: u8) {
         self.node_id = node_id;
         if self.is_attached() && self.to_load != Some(Area::All) {
@@ -122,29 +123,38 @@ impl StorageObjects {
     }
 
     /// Whether there has been a reset, after which the stored parameters are still to be loaded.
-    #[inline]
     pub fn awaits_load(&self) -> bool {
         self.to_load.is_some()
     }
 
     pub(super) fn attach(&mut self) {
-        (self.save.attached, self.restore.attached) = (true, true);
+        self.save.attached = true;
+        self.restore.attached = true;
     }
 
     /// Whether a storage has been polled.
-    #[inline]
     pub(crate) fn is_attached(&self) -> bool {
         self.save.attached
     }
 
-    #[inline(never)]
     fn slot(&mut self, command: Command) -> &mut Deferred<u32> {
         let slots = if command.saves() { &mut self.save.slots } else { &mut self.restore.slots };
         &mut slots[usize::from(command.0 % 4)]
     }
 
+    /// Whether a master may have given a command that was not taken yet.
+    pub(super) fn is_asked(&self) -> bool {
+        self.save.is_asked || self.restore.is_asked
+    }
+
     pub(super) fn take_command(&mut self) -> Option<Command> {
-        (0..8).map(Command).find(|&command| self.slot(command).take_request().is_some())
+        let command =
+            (0..8).map(Command).find(|&command| self.slot(command).take_request().is_some());
+        if command.is_none() {
+            self.save.is_asked = false;
+            self.restore.is_asked = false;
+        }
+        command
     }
 
     /// Answers a command that was taken.
@@ -158,6 +168,8 @@ impl StorageObjects {
 struct Commands<const SIGNATURE: u32> {
     slots: [Deferred<u32>; 4],
     attached: bool,
+    /// Spares an idle poll the look into each slot.
+    is_asked: bool,
 }
 
 impl<const SIGNATURE: u32> ObjectField for Commands<SIGNATURE> {
@@ -177,17 +189,14 @@ impl<const SIGNATURE: u32> ObjectField for Commands<SIGNATURE> {
     );
     type Value<'a> = ManyValues;
 
-    #[inline]
     fn blank() -> Self {
-        const { Self { slots: [Deferred::IDLE; 4], attached: false } }
+        const { Self { slots: [Deferred::IDLE; 4], attached: false, is_asked: false } }
     }
 
-    #[inline]
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
         ObjectField::cell(&mut self.slots, sub_index)
     }
 
-    #[inline]
     fn hook(&mut self, _: u8, call: &mut Call<'_>) -> Result<(), AbortCode> {
         match call.hook {
             // Bit 0: the device does it on command.
@@ -195,6 +204,7 @@ impl<const SIGNATURE: u32> ObjectField for Commands<SIGNATURE> {
             Hook::Guard if !self.attached || call.raw as u32 != SIGNATURE => {
                 return Err(AbortCode::CANNOT_STORE);
             }
+            Hook::Guard => self.is_asked = true,
             _ => {}
         }
         Ok(())

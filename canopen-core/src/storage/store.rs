@@ -9,6 +9,8 @@ use core::fmt;
 /// A new set arrives as `begin`, `append`... and `commit`. Until it is committed, the old set stays
 /// current and readable. A method that returns [`nb::Error::WouldBlock`] has done a bounded piece of
 /// its work and is called again.
+///
+/// The methods with a default are optional. A store that wraps another should pass them on.
 pub trait Store {
     /// Finds the current set, checks it, and returns its length. A blank medium has length 0.
     ///
@@ -31,6 +33,32 @@ pub trait Store {
 
     /// Makes the new set current. After an error the medium holds the old set or the new.
     fn commit(&mut self) -> nb::Result<(), StoreError>;
+
+    /// How many new bytes the medium takes without an erase: in an amendment that keeps `kept` bytes,
+    /// or in a whole set if that is 0. With the default, 0, a store only ever gets whole sets.
+    fn room(&self, kept: usize) -> usize {
+        let _ = kept;
+        0
+    }
+
+    /// Like `begin`, for a new set that is an amendment of `length` bytes followed by the last `kept`
+    /// bytes of the current set. Only the amendment is appended.
+    ///
+    /// The kept bytes are always the last set that came through `begin`, so an amendment replaces the
+    /// one before it. It is never longer than [`room`](Self::room) allows.
+    fn begin_amendment(&mut self, length: usize, kept: usize) -> nb::Result<(), StoreError> {
+        let _ = (length, kept);
+        Err(StoreError::Full.into())
+    }
+
+    /// Whether [`tidy`](Self::tidy) has nothing to do now.
+    fn is_tidy(&self) -> bool {
+        true
+    }
+
+    /// Does a piece of work that spares a later save its time, such as an erase. It is called while
+    /// no save is under way.
+    fn tidy(&mut self) {}
 }
 
 impl<S: Store + ?Sized> Store for &mut S {
@@ -57,6 +85,22 @@ impl<S: Store + ?Sized> Store for &mut S {
     fn commit(&mut self) -> nb::Result<(), StoreError> {
         S::commit(self)
     }
+
+    fn room(&self, kept: usize) -> usize {
+        S::room(self, kept)
+    }
+
+    fn begin_amendment(&mut self, length: usize, kept: usize) -> nb::Result<(), StoreError> {
+        S::begin_amendment(self, length, kept)
+    }
+
+    fn is_tidy(&self) -> bool {
+        S::is_tidy(self)
+    }
+
+    fn tidy(&mut self) {
+        S::tidy(self);
+    }
 }
 
 /// Why parameters could not be loaded or saved.
@@ -77,6 +121,8 @@ pub enum StoreError {
     Unsteady,
     /// The flash range is not two equal runs of whole sectors inside the chip.
     Geometry,
+    /// An erase left zeros. Such a flash needs an [`InvertedFlash`](super::InvertedFlash).
+    ErasesToZero,
 }
 
 impl fmt::Display for StoreError {
@@ -88,6 +134,7 @@ impl fmt::Display for StoreError {
             Self::EraseForbidden => "the flash may not be erased now",
             Self::Unsteady => "the parameters kept changing during the save",
             Self::Geometry => "the flash range must be an even number of whole sectors",
+            Self::ErasesToZero => "the flash erases to zero: wrap it in an `InvertedFlash`",
         })
     }
 }

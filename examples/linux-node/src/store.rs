@@ -97,6 +97,7 @@ impl Medium {
     }
 }
 
+// Neither medium wears, so both take whole sets only.
 impl Store for Medium {
     fn open(&mut self) -> std::result::Result<usize, StoreError> {
         self.store().open()

@@ -31,6 +31,9 @@ pub struct Lss {
     answer: (u8, u32),
     #[od(skip)]
     store_request: Option<LssSettings>,
+    /// A `Storage` has taken the request, and the master waits for the result.
+    #[od(skip)]
+    is_storing: bool,
     #[od(skip)]
     store_timer: Timer,
     #[od(skip)]
@@ -67,6 +70,20 @@ impl<D: ObjectDictionary> Node<D> {
         self.answer_lss(command::STORE, result.map_or_else(|error| error as u32, |()| 0));
     }
 
+    /// Takes the master's request for a `Storage`.
+    pub(super) fn begin_lss_store(&mut self) -> Option<LssSettings> {
+        let lss = parts::lss(&mut self.dictionary, 0)?;
+        lss.store_request.take().inspect(|_| lss.is_storing = true)
+    }
+
+    /// A `Storage` has stored the settings, or failed to. They need not have come through LSS.
+    pub(super) fn end_lss_store(&mut self, is_stored: bool) {
+        let lss = parts::lss(&mut self.dictionary, 0);
+        if lss.is_some_and(|lss| core::mem::take(&mut lss.is_storing)) {
+            self.complete_lss_store(if is_stored { Ok(()) } else { Err(LssStoreError::Medium) });
+        }
+    }
+
     fn answer_lss(&mut self, command: u8, argument: u32) {
         if let Some(lss) = parts::lss(&mut self.dictionary, 0) {
             lss.answer = (command, argument);
@@ -79,14 +96,14 @@ impl<D: ObjectDictionary> Node<D> {
         Some(message(ANSWER_ID, command, argument))
     }
 
-    #[cfg_attr(smallest, inline(never))]
     pub(in crate::can) fn handle_lss(&mut self, frame: &Frame) {
         let mut ours = [0; 4];
         if let Ok(entry) = D::TABLE.entry(0x1018, address_part(frame) + 1) {
             let _ = entry.read_bytes(&mut self.dictionary, 0, &mut ours);
         }
         let Some(lss) = parts::lss(&mut self.dictionary, 0) else { return };
-        let (ours, bit_rate) = (u32::from_le_bytes(ours), lss.slave.pending_bit_rate);
+        let ours = u32::from_le_bytes(ours);
+        let bit_rate = lss.slave.pending_bit_rate;
         match lss.slave.handle(frame, ours, self.node_id, &mut self.pending_node_id) {
             Some(LssAction::Answer(command, argument)) => self.answer_lss(command, argument),
             Some(LssAction::Store) => {
@@ -94,9 +111,14 @@ impl<D: ObjectDictionary> Node<D> {
                 lss.store_timer.start_millis(&mut self.clock, STORE_PATIENCE_MILLIS);
             }
             Some(LssAction::ActivateBitRate(delay_millis)) => {
-                (lss.new_bit_rate, lss.second_silence_millis) = (bit_rate, delay_millis.max(1));
+                lss.new_bit_rate = bit_rate;
+                lss.second_silence_millis = delay_millis.max(1);
                 lss.silence.start_millis(&mut self.clock, lss.second_silence_millis);
                 self.due |= due::SILENCE;
+                // The whole bus has switched, and a reset must not take the node back.
+                if let Some(settings) = parts::node_settings(&mut self.dictionary, 0) {
+                    settings.switches_at_reset = false;
+                }
             }
             Some(LssAction::TakeNodeId) => self.reset(Area::Communication),
             None => {}

@@ -1,5 +1,7 @@
 //! Node-ID and bit rate by SDO.
 
+use core::mem::take;
+
 use crate::{
     AbortCode, ObjectDictionary,
     can::{BitRate, Node, NodeId, event::waiting, lss::LssSettings},
@@ -10,8 +12,8 @@ use crate::{
 
 /// Lets a master without LSS set the node-ID (offset 0) and the bit rate in bit/s (offset 1).
 ///
-/// [`Node::poll_storage`] stores them at once, in the place of those of LSS. They take effect at
-/// the next reset, where the node asks for a new bit rate with
+/// [`Node::poll_storage`] stores them at once, in the place of those of LSS, and the write is answered
+/// when it has. They take effect at the next reset, where the node asks for a new bit rate with
 /// [`Event::SwitchBitRate`](crate::can::Event::SwitchBitRate). A product with other units omits the
 /// objects, and calls the methods from the hooks of its own.
 #[derive(Clone, Debug, ObjectBlock)]
@@ -27,13 +29,16 @@ pub struct NodeSettings {
     next: LssSettings,
     #[od(skip, default = BitRate::from_bits_per_second(500_000))]
     usual_bit_rate: Option<BitRate>,
+    /// Which of `next` was written and not passed on yet.
     #[od(skip)]
-    is_unsaved: bool,
-    /// The store that is under way is ours, so no LSS master waits for its result.
+    is_node_id_new: bool,
     #[od(skip)]
-    is_saving: bool,
+    is_bit_rate_new: bool,
+    /// Whether [`Node::poll_storage`] looks after them.
     #[od(skip)]
-    awaited_bit_rate: Option<BitRate>,
+    has_storage: bool,
+    #[od(skip)]
+    pub(super) switches_at_reset: bool,
     /// The one that the next event asks for.
     #[od(skip)]
     pub(in crate::can) due_bit_rate: Option<BitRate>,
@@ -53,7 +58,8 @@ impl NodeSettings {
     /// Writes offset 0.
     pub fn write_node_id(&mut self, node_id: u8) -> Result<(), AbortCode> {
         let node_id = NodeId::new(node_id).ok_or(AbortCode::INVALID_VALUE)?;
-        (self.next.node_id, self.is_unsaved) = (Some(node_id), true);
+        self.next.node_id = Some(node_id);
+        self.is_node_id_new = true;
         Ok(())
     }
 
@@ -67,41 +73,48 @@ impl NodeSettings {
     pub fn write_bit_rate(&mut self, bits_per_second: u32) -> Result<(), AbortCode> {
         let bit_rate =
             BitRate::from_bits_per_second(bits_per_second).ok_or(AbortCode::INVALID_VALUE)?;
-        (self.next.bit_rate, self.awaited_bit_rate) = (Some(bit_rate), Some(bit_rate));
-        self.is_unsaved = true;
+        self.next.bit_rate = Some(bit_rate);
+        self.is_bit_rate_new = true;
+        self.switches_at_reset = true;
         Ok(())
+    }
+
+    /// Whether the next [`Node::poll_storage`] has something to store.
+    pub(super) fn awaits_storage(&self) -> bool {
+        self.has_storage && (self.is_node_id_new || self.is_bit_rate_new)
     }
 }
 
 impl<D: ObjectDictionary> Node<D> {
-    /// Passes what was written to the storage, or else shows what LSS and the storage have.
+    /// Passes what was written to the storage and to LSS, and shows what those have. Each of the two
+    /// values is the one that was set last, by either way.
     pub(super) fn share_node_settings<S: Store>(&mut self, storage: &mut Storage<S>) {
         let Some(settings) = parts::node_settings(&mut self.dictionary, 0) else { return };
-        if core::mem::take(&mut settings.is_unsaved) {
-            let next = settings.next;
-            settings.is_saving = true;
-            storage.request_lss_store(next);
-            self.set_pending_node_id(next.node_id);
-        } else if !settings.is_saving {
-            let bit_rate = storage.lss_settings().and_then(|stored| stored.bit_rate);
-            settings.next = LssSettings { node_id: self.pending_node_id, bit_rate };
+        settings.has_storage = true;
+        let node_id = settings.next.node_id.filter(|_| take(&mut settings.is_node_id_new));
+        let bit_rate = settings.next.bit_rate.filter(|_| take(&mut settings.is_bit_rate_new));
+        self.pending_node_id = node_id.or(self.pending_node_id);
+        if node_id.is_some() || bit_rate.is_some() {
+            // A node-ID that an LSS master has set but not stored does not replace a stored one.
+            let stored = storage.next_lss_settings().and_then(|stored| stored.node_id);
+            let node_id = node_id.or(stored).or(self.pending_node_id);
+            storage.request_lss_store(LssSettings { node_id, bit_rate });
         }
-    }
-
-    /// Whether the store that has just ended was for these objects.
-    pub(super) fn end_node_settings_store(&mut self) -> bool {
-        let settings = parts::node_settings(&mut self.dictionary, 0);
-        settings.is_some_and(|settings| core::mem::take(&mut settings.is_saving))
+        settings.next.node_id = self.pending_node_id;
+        settings.next.bit_rate = storage.next_lss_settings().and_then(|stored| stored.bit_rate);
+        if let (Some(_), Some(lss)) = (bit_rate, parts::lss(&mut self.dictionary, 0)) {
+            lss.slave.pending_bit_rate = bit_rate;
+        }
     }
 
     pub(super) fn take_up_node_settings(&mut self) {
         let Some(settings) = parts::node_settings(&mut self.dictionary, 0) else { return };
-        if let Some(bit_rate) = settings.awaited_bit_rate.take() {
-            settings.due_bit_rate = Some(bit_rate);
+        if take(&mut settings.switches_at_reset) && settings.next.bit_rate.is_some() {
+            settings.due_bit_rate = settings.next.bit_rate;
             self.events |= waiting::BIT_RATE;
         }
-        if let Some(node_id) = settings.next.node_id.filter(|_| settings.is_unsaved) {
-            self.set_pending_node_id(Some(node_id));
+        if settings.is_node_id_new {
+            self.pending_node_id = settings.next.node_id;
         }
     }
 }

@@ -1,7 +1,7 @@
 //! 0x1010, 0x1011, resets and LSS with a store.
 
 use canopen_core::{
-    can::{BitRate, Communication, FurtherServices, NodeId, NodeSettings, PowerOnDelay},
+    can::{BitRate, Communication, Event, FurtherServices, NodeId, NodeSettings, PowerOnDelay},
     storage::{FlashStore, RamFlash, Storage, StorageObjects},
 };
 
@@ -180,9 +180,8 @@ fn a_damaged_store_is_told_after_the_boot_up() {
 fn node_settings_by_sdo_are_stored_at_once_and_wait_for_a_reset() {
     let mut stored = Stored::new();
     assert_eq!(stored.bench.try_write(0x3003, 0, 123_456u32), Err(0x0609_0030));
-    stored.bench.write(0x3002, 0, 9u8);
-    stored.bench.write(0x3003, 0, 250_000u32);
-    assert_eq!(stored.run(), NOTHING, "no LSS master waits for this store");
+    assert_eq!(stored.send("601#2F02300009000000"), ["581#6002300000000000"]);
+    assert_eq!(stored.send("601#2303300090D00300"), ["581#6003300000000000"], "and no LSS answer");
     assert_eq!(stored.send("601#4002300000000000"), ["581#4F02300009000000"]);
     assert_eq!(stored.send("000#8201"), ["709#00"]);
 
@@ -213,4 +212,105 @@ fn a_node_without_an_id_loads_its_parameters_without_an_error() {
     assert_eq!(stored.bench.node.node_id(), None);
     let device = stored.bench.od();
     assert_eq!((device.gain, device.communication.general.errors.is_active(0x6310)), (7, false));
+}
+
+const LSS_CONFIGURE: &str = "7E5#0401000000000000";
+const LSS_250K: &str = "7E5#1300030000000000";
+const LSS_NODE_9: &str = "7E5#1109000000000000";
+const LSS_STORE: &str = "7E5#1700000000000000";
+const SDO_125K: &str = "601#2303300048E80100";
+const SDO_NODE_7: &str = "601#2F02300007000000";
+
+#[test]
+fn node_id_and_bit_rate_are_each_the_last_that_was_stored_by_lss_or_by_sdo() {
+    let cases: [(&[&str], _, _); 5] = [
+        (&[LSS_250K, LSS_STORE, SDO_125K, LSS_NODE_9, LSS_STORE], 9, BitRate::Kbit125),
+        (&[SDO_125K, LSS_250K, LSS_STORE], 1, BitRate::Kbit250),
+        (&[LSS_250K, LSS_STORE, SDO_NODE_7], 7, BitRate::Kbit250),
+        (&[SDO_NODE_7, LSS_250K, LSS_STORE], 7, BitRate::Kbit250),
+        (&[SDO_NODE_7, LSS_NODE_9, SDO_125K], 7, BitRate::Kbit125),
+    ];
+    for (frames, node_id, bit_rate) in cases {
+        // With few polls, a frame comes while the store for an earlier one is under way.
+        for polls in [1, 3, 500] {
+            let mut stored = Stored::new();
+            stored.send(LSS_CONFIGURE);
+            let mut sent = Vec::new();
+            for frame in frames {
+                sent.extend(stored.bench.send(frame));
+                (0..polls).for_each(|_| _ = stored.bench.node.poll_storage(&mut stored.storage));
+                sent.extend(stored.bench.drain());
+            }
+            sent.extend(stored.run());
+            let is_answered = sent.iter().any(|frame| frame == "7E4#1700000000000000");
+            assert_eq!(is_answered, frames.contains(&LSS_STORE), "{frames:?}");
+            let found = stored.power_cycle().0.storage.lss_settings().unwrap();
+            let expected = (NodeId::new(node_id), Some(bit_rate));
+            assert_eq!((found.node_id, found.bit_rate), expected, "{frames:?}");
+        }
+    }
+}
+
+#[test]
+fn a_reset_switches_to_no_bit_rate_that_lss_has_replaced() {
+    let activate = "7E5#1501000000000000";
+    let cases: [(&[&str], _); 3] = [
+        (&[], Some(BitRate::Kbit125)),
+        (&[LSS_250K, LSS_STORE], Some(BitRate::Kbit250)),
+        (&[LSS_250K, activate], None),
+    ];
+    for (frames, expected) in cases {
+        let mut stored = Stored::new();
+        [SDO_125K, LSS_CONFIGURE].iter().chain(frames).for_each(|frame| _ = stored.send(frame));
+        stored.bench.wait(5);
+        while stored.bench.node.poll_event().is_some() {}
+        stored.send("000#8101");
+        let switch = std::iter::from_fn(|| stored.bench.node.poll_event()).find_map(|event| {
+            if let Event::SwitchBitRate(bit_rate) = event { Some(bit_rate) } else { None }
+        });
+        assert_eq!(switch, expected, "{frames:?}");
+    }
+}
+
+#[test]
+fn cob_ids_follow_a_new_node_id_at_any_moment_of_an_autosave() {
+    #[derive(ObjectDictionary)]
+    struct Autosaving {
+        #[od(flatten, autosave, with(0x1A00..=0x1A01, default = [0x2000_0008]))]
+        communication: Communication,
+        #[od(flatten)]
+        storage: StorageObjects,
+        #[od(index = 0x2000, rw, autosave, tpdo)]
+        gain: u8,
+    }
+
+    let power_up = |memory: Vec<u8>, node_id| {
+        let flash = RamFlash::<_>::new(memory);
+        let mut storage = Storage::new(FlashStore::new(flash, 0..8192).unwrap());
+        let mut node = Bench::<Autosaving>::unbooted(NodeId::new(node_id)).node;
+        node.poll_storage(&mut storage);
+        (node, storage)
+    };
+    let cob_ids = |device: &mut Autosaving| {
+        [(0x1014, 0), (0x1800, 1), (0x1801, 1)].map(|(index, sub)| device.read(index, sub).unwrap())
+    };
+    for moment in 0..80 {
+        let (mut node, mut storage) = power_up(vec![0xFF; 8192], 1);
+        let device = node.dictionary_mut();
+        device.write(0x1014, 0, 0x8000_0081_u32).unwrap();
+        device.write(0x1801, 1, 0xC000_0281_u32).unwrap();
+        device.write(0x1801, 1, 0x4000_01F1_u32).unwrap();
+        device.write(0x2000, 0, 3_u8).unwrap();
+        let [_, untouched, _]: [u32; 3] = cob_ids(device);
+        (0..moment).for_each(|_| _ = node.poll_storage(&mut storage));
+        node.set_pending_node_id(NodeId::new(9));
+        node.handle_command(canopen_core::Instant::ZERO, canopen_core::can::NmtCommand::ResetNode);
+        (0..200).for_each(|_| _ = node.poll_storage(&mut storage));
+        let expected = [0x8000_0089, untouched + 8, 0x4000_01F1];
+        assert_eq!(cob_ids(node.dictionary_mut()), expected, "{moment}");
+
+        let (mut node, _) = power_up(storage.store_mut().flash_mut().bytes_mut().to_vec(), 10);
+        let expected = [0x8000_008A, untouched + 9, 0x4000_01F1];
+        assert_eq!((cob_ids(node.dictionary_mut()), node.dictionary().gain), (expected, 3));
+    }
 }

@@ -1,6 +1,6 @@
 //! The flash log under power cuts, damage and wear.
 
-use canopen_core::storage::{FlashStore, Store, StoreError};
+use canopen_core::storage::{FlashStore, InvertedFlash, RamFlash, Store, StoreError};
 use embedded_storage::nor_flash::{self, ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
 
 /// What a power cut leaves of the unit or sector that it hits.
@@ -119,12 +119,17 @@ impl<const READ: usize, const WRITE: usize, const ERASE: usize> NorFlash
     fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
         nor_flash::check_erase(self, from, to).unwrap();
         assert_eq!((to - from) as usize, ERASE, "one sector at a time");
+        let sector = from as usize..to as usize;
+        let is_blank = self.cells[sector.clone()] == [0xFF; ERASE];
+        assert!(self.dead || !is_blank || self.unreadable[sector].contains(&true), "it is blank");
         self.erases[from as usize / ERASE] += 1;
         self.change(from as usize, &[0xFF; ERASE])
     }
 
     fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
         nor_flash::check_write(self, offset, bytes.len()).unwrap();
+        let is_aligned = offset.is_multiple_of(4) && bytes.len().is_multiple_of(4);
+        assert!(is_aligned, "{} bytes at {offset} are not whole words", bytes.len());
         self.bytes_written += bytes.len();
         for (unit, at) in bytes.chunks(WRITE).zip((offset as usize..).step_by(WRITE)) {
             assert_eq!(self.cells[at..at + WRITE], [0xFF; WRITE], "{at} is written twice");
@@ -145,6 +150,21 @@ pub(super) fn save(store: &mut impl Store, set: &[u8]) -> Result<(), StoreError>
     nb::block!(store.begin(set.len()))?;
     set.chunks(11).try_for_each(|piece| store.append(piece))?;
     nb::block!(store.commit())
+}
+
+/// Amends the set if there is room, and otherwise saves it whole. Then erases ahead.
+fn amend(store: &mut impl Store, amendment: &[u8], base: &[u8]) -> Result<(), StoreError> {
+    store.open()?;
+    if store.room(base.len()) < amendment.len() {
+        save(store, base)?;
+    }
+    nb::block!(store.begin_amendment(amendment.len(), base.len()))?;
+    store.append(amendment)?;
+    nb::block!(store.commit())?;
+    while !store.is_tidy() {
+        store.tidy();
+    }
+    Ok(())
 }
 
 /// Sets of differing lengths, so that the checksum falls on every side of a piece's end.
@@ -190,6 +210,118 @@ fn a_cut_at_any_byte_leaves_the_old_set_or_the_new() {
     cut_everywhere::<1, 12, 96>(4);
     cut_everywhere::<32, 32, 384>(2);
     cut_everywhere::<1, 64, 512>(2);
+}
+
+/// Amends until each half has been erased ahead, and cuts the power at every byte on the way.
+fn cut_every_amendment<const READ: usize, const WRITE: usize, const ERASE: usize>(sectors: usize) {
+    let mut flash = Flash::<READ, WRITE, ERASE>::blank(sectors);
+    let base = set(0);
+    save(&mut flash.power_up(), &base).unwrap();
+    let mut old = base.clone();
+    for number in 1.. {
+        let amendment = &set(number)[..8 + number % 5];
+        let new = [amendment, &base].concat();
+        for tear in TEARS {
+            for budget in 0.. {
+                let mut flash = flash.clone();
+                flash.cut = Some((budget, tear));
+                let result = amend(&mut flash.power_up(), amendment, &base);
+                if flash.cut.take().is_some() {
+                    assert!(budget > amendment.len());
+                    break;
+                }
+                let place = format!("amendment {number}, {tear:?} cut at byte {budget}");
+                let found = load(&mut flash.power_up()).expect(&place);
+                let is_earlier = found == old || found == base;
+                assert!(found == new || (is_earlier && result.is_err()), "{place}");
+                amend(&mut flash.power_up(), b"after", &base).expect(&place);
+                assert_eq!(load(&mut flash.power_up()), Ok([b"after", &base[..]].concat()));
+            }
+        }
+        amend(&mut flash.power_up(), amendment, &base).unwrap();
+        old = new;
+        if !flash.erases.contains(&0) {
+            break;
+        }
+    }
+}
+
+#[test]
+fn a_cut_at_any_byte_of_an_amendment_or_of_an_erase_ahead_loses_nothing() {
+    cut_every_amendment::<1, 1, 160>(2);
+    cut_every_amendment::<1, 4, 64>(6);
+    cut_every_amendment::<4, 2, 192>(2);
+    cut_every_amendment::<32, 32, 384>(2);
+}
+
+#[test]
+fn damage_never_undoes_an_amendment_or_moves_it_to_another_set() {
+    let mut flash = Flash::<1, 4, 256>::blank(2);
+    save(&mut flash.power_up(), &[1; 20]).unwrap();
+    save(&mut flash.power_up(), &[2; 20]).unwrap();
+    amend(&mut flash.power_up(), b"first", &[2; 20]).unwrap();
+    amend(&mut flash.power_up(), b"second", &[2; 20]).unwrap();
+    let current = [&b"second"[..], &[2; 20]].concat();
+    let mut detected = 0;
+    for address in 0..150 {
+        for wipe in [false, true] {
+            let mut flash = flash.clone();
+            if wipe {
+                // It takes the end and the seal of the second set, too.
+                flash.cells[address.min(128)..][..8].fill(0xFF);
+            } else {
+                flash.cells[address] ^= 0x10;
+            }
+            let found = load(&mut flash.power_up());
+            detected += usize::from(found == Err(StoreError::Damaged));
+            assert!(found == Ok(current.clone()) || found == Err(StoreError::Damaged), "{address}");
+        }
+    }
+    assert!(detected > 150);
+}
+
+#[test]
+fn erasing_ahead_waits_until_it_is_allowed_and_wanted_and_spares_the_next_save_its_erase() {
+    let mut flash = Flash::<1, 4, 256>::blank(2);
+    let mut store = flash.power_up();
+    (0..2).for_each(|number| save(&mut store, &[number; 200]).unwrap());
+    for (allowed, ahead, erases) in [(false, true, 0), (true, false, 0), (true, true, 1)] {
+        store.set_erase_allowed(allowed);
+        store.set_erase_ahead(ahead);
+        (0..9).for_each(|_| store.tidy());
+        assert_eq!(store.flash_mut().erases, [erases, 0]);
+    }
+    store.set_erase_allowed(false);
+    save(&mut store, &[2; 200]).unwrap();
+}
+
+#[test]
+fn a_damaged_store_is_not_erased_ahead() {
+    let mut flash = Flash::<1, 4, 256>::blank(2);
+    flash.cells.fill(0x5A);
+    let mut store = flash.power_up();
+    assert_eq!(store.open(), Err(StoreError::Damaged));
+    store.tidy();
+    assert!(store.is_tidy() && flash.erases == [0, 0]);
+}
+
+#[test]
+fn flash_that_erases_to_zero_is_refused_by_name_and_works_inverted() {
+    let zeroing = || InvertedFlash::new(RamFlash::<_, 4, 256>::new([0xFF; 512]));
+    let mut store = FlashStore::new(zeroing(), 0..512).unwrap();
+    assert_eq!(save(&mut store, b"a set"), Err(StoreError::ErasesToZero));
+
+    let mut store = FlashStore::new(InvertedFlash::new(zeroing()), 0..512).unwrap();
+    assert_eq!(store.open(), Ok(0));
+    for number in 0..20 {
+        save(&mut store, &set(number)).unwrap();
+        let mut store = FlashStore::new(store.flash_mut().clone(), 0..512).unwrap();
+        assert_eq!(load(&mut store), Ok(set(number)));
+    }
+    let raw = store.flash_mut().inner_mut();
+    let mut cells = [0; 512];
+    raw.read(0, &mut cells).unwrap();
+    assert!(cells.windows(3).any(|cells| cells == b"COL".map(|byte| !byte)));
 }
 
 /// The set after a restore of all defaults has four bytes, and the CRC-32 of four erased bytes
@@ -314,7 +446,7 @@ fn large_sectors_wear_evenly() {
         nb::block!(store.commit()).unwrap();
     }
     assert_eq!(load(&mut store).unwrap(), [159; 4000]);
-    assert_eq!(flash.erases, [2, 2]);
+    assert_eq!(flash.erases, [2, 1], "each half was blank the first time");
 }
 
 #[test]
@@ -343,6 +475,7 @@ fn refusals_keep_the_set() {
     let mut flash = Flash::<1, 4, 256>::blank(2);
     let mut store = flash.power_up();
     store.set_erase_allowed(false);
+    save(&mut store, &[0; 228]).unwrap();
     save(&mut store, &[1; 228]).unwrap();
     assert_eq!(save(&mut store, &[2; 229]), Err(StoreError::Full));
     assert_eq!(save(&mut store, &[2; 8]), Err(StoreError::EraseForbidden));

@@ -1,5 +1,6 @@
 //! Storage without a bus: what is saved, what is loaded, and what happens to it on the way.
 
+mod amending;
 mod flash;
 mod saving;
 mod versions;
@@ -112,6 +113,26 @@ fn saved(value: u8) -> Flash {
     flash
 }
 
+/// A flash in which the next save, however small, needs an erase.
+fn full(value: u8) -> Flash {
+    let set = flash::load(&mut saved(value).power_up()).unwrap();
+    let mut flash = Flash::blank(2);
+    for set in [&[0; 200][..], &vec![0; 176 - set.len().next_multiple_of(4)], &set] {
+        flash::save(&mut flash.power_up(), set).unwrap();
+    }
+    flash
+}
+
+/// Polls until nothing is left to do, and returns the events.
+fn settle(
+    storage: &mut Storage<impl Store>,
+    device: &mut impl ObjectDictionary,
+) -> Vec<StorageEvent> {
+    let events = (0..500).filter_map(|_| storage.poll(device)).collect();
+    assert!(!storage.is_busy());
+    events
+}
+
 #[test]
 fn a_blank_store_gives_defaults_and_is_left_alone() {
     let mut flash = Flash::blank(2);
@@ -172,9 +193,21 @@ fn a_set_that_decays_while_the_device_runs_is_not_copied() {
 }
 
 #[test]
+fn a_set_that_decays_while_the_device_runs_is_not_loaded_at_a_reset() {
+    let mut flash = saved(1);
+    let (mut device, mut storage, _) = boot::<Device>(&mut flash);
+    storage.store_mut().flash_mut().cells[29] ^= 2;
+    device.reset(Area::All, 0);
+    assert_eq!(storage.poll(&mut device), Some(StorageEvent::Lost(StoreError::Damaged)));
+}
+
+#[test]
 fn a_malformed_set_with_a_good_checksum_never_loads_in_part() {
-    let good = flash::load(&mut saved(3).power_up()).unwrap();
-    for at in 0..good.len() {
+    let [whole, amended] = [saved(3), versions::amended_fixture()]
+        .map(|mut it| flash::load(&mut it.power_up()).unwrap());
+    for (good, at) in
+        [&whole, &amended].into_iter().flat_map(|set| (0..set.len()).map(move |at| (set, at)))
+    {
         for byte in [0x00, 0x09, 0x1B, 0x83, 0xFF] {
             let (mut set, mut flash) = (good.clone(), Flash::blank(2));
             set[at] = byte;

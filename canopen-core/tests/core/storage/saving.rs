@@ -31,9 +31,8 @@ fn a_group_is_saved_or_restored_and_the_others_are_kept() {
 #[test]
 fn a_cut_at_any_byte_of_a_save_leaves_the_old_parameters_or_the_new() {
     // The first save is appended; the second needs an erase.
-    for (old, new) in [(1, 2), (60, 70)] {
+    for (before, old, new) in [(saved(1), 1, 2), (full(60), 60, 70)] {
         for tear in TEARS {
-            let before = saved(old);
             for budget in 0.. {
                 let mut flash = before.clone();
                 flash.cut = Some((budget, tear));
@@ -47,7 +46,7 @@ fn a_cut_at_any_byte_of_a_save_leaves_the_old_parameters_or_the_new() {
                     "{tear:?} {budget}"
                 );
                 if flash.cut.is_some() {
-                    assert!(confirmed && flash.erases[1] == usize::from(old == 60));
+                    assert!(confirmed && flash.erases[0] == usize::from(old == 60));
                     break;
                 }
             }
@@ -193,7 +192,7 @@ fn autosave_stores_its_entry_alone_whatever_follows_the_write() {
 
 #[test]
 fn autosave_waits_until_the_flash_may_be_erased_and_a_command_does_not() {
-    let mut flash = saved(60);
+    let mut flash = full(60);
     let (mut device, mut storage, _) = boot::<Device>(&mut flash);
     storage.store_mut().set_erase_allowed(false);
     device.hours = 3;

@@ -4,11 +4,21 @@ use canopen_core::objects::PdoMappings;
 
 use super::*;
 
+type ByteFlash = flash::Flash<1, 1, 256>;
+
 fn fixture() -> Flash {
-    let lines = include_str!("version1.hex").lines().map(|line| line.split('#').next().unwrap());
+    flash_with(include_str!("version1.hex"))
+}
+
+pub(super) fn amended_fixture() -> Flash {
+    flash_with(include_str!("version2.hex"))
+}
+
+fn flash_with<const WRITE: usize>(hex: &str) -> flash::Flash<1, WRITE, 256> {
+    let lines = hex.lines().map(|line| line.split('#').next().unwrap());
     let bytes =
         lines.flat_map(str::split_whitespace).map(|hex| u8::from_str_radix(hex, 16).unwrap());
-    let mut flash = Flash::blank(2);
+    let mut flash = flash::Flash::blank(2);
     flash.cells.iter_mut().zip(bytes).for_each(|(cell, byte)| *cell = byte);
     flash
 }
@@ -30,6 +40,72 @@ fn the_fixture_loads_and_is_what_a_save_writes() {
     storage.poll(&mut copy);
     save(&mut storage, &mut device, Group::All);
     assert_eq!(blank.cells, flash.cells);
+}
+
+/// Checks all that the fixtures have in common, and returns the rest.
+#[track_caller]
+fn load_fixture<const WRITE: usize>(flash: &mut flash::Flash<1, WRITE, 256>) -> (u8, String) {
+    let mut device = Device::new();
+    device.reset(Area::All, 9);
+    assert_eq!(Storage::new(flash.power_up()).poll(&mut device), Some(StorageEvent::Loaded));
+    assert_eq!((device.heartbeat, device.cob_id, device.offset), (250, [0x189], -300));
+    assert_eq!((device.gain, device.limits.upper, device.limits.lower), (1.5, -50, -90));
+    assert_eq!(device.interfaces.each_ref().map(|interface| interface.kind), [11, 0, 33]);
+    (device.hours, device.label.as_str().into())
+}
+
+#[test]
+fn the_amended_fixture_loads_and_is_what_three_saves_write() {
+    let mut flash: ByteFlash = flash_with(include_str!("version2.hex"));
+    assert_eq!(load_fixture(&mut flash), (8, "arm".into()));
+    assert_eq!(load_fixture(&mut amended_fixture()), (8, "arm".into()));
+
+    let mut blank = ByteFlash::blank(2);
+    let mut storage = Storage::new(blank.power_up());
+    storage.poll(&mut Device::new());
+    let (mut device, ..) = boot::<Device>(&mut fixture());
+    save(&mut storage, &mut device, Group::All);
+    device.hours = 8;
+    save(&mut storage, &mut device, Group::All);
+    device.label = "arm".try_into().unwrap();
+    save(&mut storage, &mut device, Group::All);
+    assert_eq!(blank.cells, flash.cells);
+}
+
+/// Saves until the half of version 1 is erased, and cuts the power at every byte on the way.
+fn cut_the_migration<const WRITE: usize>(mut before: flash::Flash<1, WRITE, 256>) {
+    for hours in 8.. {
+        let run = |flash: &mut flash::Flash<1, WRITE, 256>| {
+            let (mut device, mut storage) = (Device::new(), Storage::new(flash.power_up()));
+            storage.poll(&mut device);
+            device.write(0x2003, 0, hours).unwrap();
+            settle(&mut storage, &mut device) == [StorageEvent::Saved]
+        };
+        for tear in flash::TEARS {
+            for budget in 0.. {
+                let mut flash = before.clone();
+                flash.cut = Some((budget, tear));
+                let is_confirmed = run(&mut flash);
+                let was_cut = flash.cut.take().is_none();
+                let (found, label) = load_fixture(&mut flash);
+                assert!(found == hours || found == hours - 1 && !is_confirmed, "{tear:?} {budget}");
+                assert!(run(&mut flash) && load_fixture(&mut flash).0 == hours && label == "boom");
+                if !was_cut {
+                    break;
+                }
+            }
+        }
+        assert!(run(&mut before));
+        if before.erases[0] > 0 {
+            break;
+        }
+    }
+}
+
+#[test]
+fn a_cut_at_any_byte_of_the_first_saves_into_a_log_of_version_1_loses_nothing() {
+    cut_the_migration(fixture());
+    cut_the_migration::<1>(flash_with(include_str!("version1-bytes.hex")));
 }
 
 #[test]

@@ -38,8 +38,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>, const WRITE: usize, const ERASE: usize> ReadN
     const READ_SIZE: usize = 1;
 
     fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        let cells = self.range(offset, bytes.len())?;
-        bytes.iter_mut().zip(cells).for_each(|(byte, cell)| *byte = *cell);
+        bytes.copy_from_slice(self.range(offset, bytes.len())?);
         Ok(())
     }
 
