@@ -9,25 +9,18 @@ use canopen_core::{
 };
 use embedded_can::ErrorKind;
 use embedded_hal::spi::{self, Operation, SpiDevice};
-use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
-use valves::{Inputs, Outputs};
+use meter::{Mailbox, board};
 
-/// In QEMU it is plain memory, which reads as zero.
-const INPUT: *const u32 = 0x21F0_0000 as _;
-const OUTPUT: *mut u32 = 0x21F0_0004 as _;
-
-/// Reads a register.
+/// Reads a register that nothing drives.
 #[inline(always)]
 pub fn input() -> u32 {
-    // SAFETY: the address is readable, and no Rust value lies there.
-    unsafe { INPUT.read_volatile() }
+    board().input.get()
 }
 
-/// Writes a register.
+/// Writes a register that nothing reads.
 #[inline(always)]
 pub fn output(value: u32) {
-    // SAFETY: the address is writable, and no Rust value lies there.
-    unsafe { OUTPUT.write_volatile(value) }
+    board().output.set(value);
 }
 
 fn fill(bytes: &mut [u8]) {
@@ -47,19 +40,20 @@ fn status<E>(error: E) -> nb::Result<(), E> {
     }
 }
 
-/// A CAN controller with one mailbox each way.
+/// A CAN controller with a queue of mailboxes each way.
 pub struct CanController;
 
 impl CanController {
-    /// Whether its transmit mailbox is free.
+    /// Whether a transmit mailbox is free.
     pub fn has_room(&self) -> bool {
-        input() == 0
+        let fifo = &board().sent;
+        fifo.head.get().wrapping_add(1) != fifo.tail.get()
     }
 
     /// Its error state.
     pub fn state() -> ControllerState {
         use ControllerState::*;
-        [ErrorActive, ErrorWarning, ErrorPassive, BusOff][input() as usize % 4]
+        [ErrorActive, ErrorWarning, ErrorPassive, BusOff][board().can_state.get() as usize % 4]
     }
 }
 
@@ -68,64 +62,45 @@ impl embedded_can::nb::Can for CanController {
     type Error = ErrorKind;
 
     fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, ErrorKind> {
-        status(ErrorKind::Other)?;
-        output(frame.id().cob_id());
-        output(frame.dlc() as u32 | u32::from(frame.is_remote()) << 4);
-        drain(frame.data());
+        let fifo = &board().sent;
+        if fifo.failed.get() {
+            return Err(ErrorKind::Other.into());
+        } else if !self.has_room() {
+            return Err(nb::Error::WouldBlock);
+        }
+        let head = fifo.head.get();
+        let mailbox = &fifo.mailboxes[usize::from(head)];
+        let mut data = [[0; 4]; 2];
+        if let Some(bytes) = data.as_flattened_mut().get_mut(..frame.data().len()) {
+            bytes.copy_from_slice(frame.data());
+        }
+        mailbox.id.set(frame.id().cob_id());
+        mailbox.control.set(frame.dlc() as u32 | (u32::from(frame.is_remote()) * Mailbox::REMOTE));
+        mailbox.data[0].set(u32::from_le_bytes(data[0]));
+        mailbox.data[1].set(u32::from_le_bytes(data[1]));
+        fifo.head.set(head.wrapping_add(1));
         Ok(None)
     }
 
     fn receive(&mut self) -> nb::Result<Frame, ErrorKind> {
-        status(ErrorKind::Overrun)?;
-        let (id, control) = (CanId::from_cob_id(input()), input() as usize);
-        let (data, length) = ([input(), input()].map(u32::to_le_bytes), (control & 15).min(8));
-        let frame = if control & 16 == 0 {
+        let fifo = &board().received;
+        let tail = fifo.tail.get();
+        if tail == fifo.head.get() {
+            let has_failed = fifo.failed.get();
+            return Err(if has_failed { ErrorKind::Overrun.into() } else { nb::Error::WouldBlock });
+        }
+        let mailbox = &fifo.mailboxes[usize::from(tail)];
+        let id = CanId::from_cob_id(mailbox.id.get());
+        let control = mailbox.control.get();
+        let data = [mailbox.data[0].get().to_le_bytes(), mailbox.data[1].get().to_le_bytes()];
+        fifo.tail.set(tail.wrapping_add(1));
+        let length = (control as usize & 15).min(8);
+        let frame = if control & Mailbox::REMOTE == 0 {
             Frame::new(id, &data.as_flattened()[..length])
         } else {
             Frame::new_remote(id, length)
         };
         frame.ok_or(nb::Error::WouldBlock)
-    }
-}
-
-/// A flash controller.
-pub struct Flash;
-
-impl ErrorType for Flash {
-    type Error = NorFlashErrorKind;
-}
-
-impl Flash {
-    fn run(address: u32) -> Result<(), NorFlashErrorKind> {
-        output(address);
-        nb::block!(status(NorFlashErrorKind::Other))
-    }
-}
-
-impl ReadNorFlash for Flash {
-    const READ_SIZE: usize = 1;
-
-    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        Self::run(offset).map(|()| fill(bytes))
-    }
-
-    fn capacity(&self) -> usize {
-        input() as usize
-    }
-}
-
-impl NorFlash for Flash {
-    const WRITE_SIZE: usize = 4;
-    const ERASE_SIZE: usize = 4096;
-
-    fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
-        output(to);
-        Self::run(from)
-    }
-
-    fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
-        drain(bytes);
-        Self::run(offset)
     }
 }
 
@@ -202,24 +177,4 @@ impl fieldbus_ethercat_coe::Esc for Esc {
         drain(bytes);
         Ok(())
     }
-}
-
-/// Reads the sensors.
-pub fn measure() -> Inputs {
-    Inputs {
-        enable: input() != 0,
-        sensors: core::array::from_fn(|_| (input() != 0).then(|| input().cast_signed())),
-        reference_mark: input() != 0,
-        local_setpoints: (input() != 0).then(|| [input() as i16, input() as i16]),
-        supply_voltage: input() as u16,
-        temperature: input() as i16,
-        coil_fault: input() != 0,
-    }
-}
-
-/// Drives the coils.
-pub fn drive(outputs: Outputs) {
-    [outputs.powered.into(), outputs.coil_a.into(), outputs.coil_b.into()]
-        .into_iter()
-        .for_each(output);
 }

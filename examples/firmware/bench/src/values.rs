@@ -2,12 +2,11 @@
 
 use canopen_core::{
     ObjectBlock, ObjectDictionary,
-    can::{Communication, HeartbeatConsumer, Lss},
+    can::{BlockTransfer, Communication, HeartbeatConsumer, Lss},
     objects::{General, PdoMappings},
     od::{Domain, Quantity},
 };
-
-use crate::stubs::{input, output};
+use meter::board;
 
 /// A 1024-byte object and the process data of a p/Q valve.
 #[derive(ObjectBlock)]
@@ -31,15 +30,17 @@ pub struct Values {
 impl Values {
     /// The application: it uses every setpoint and sets every actual value.
     pub fn run(&mut self) {
-        output(self.control_word.into());
-        output(self.spool_setpoint.value as u32);
-        output(self.pressure_setpoint.value as u32);
-        (self.status_word, self.spool_position.value, self.pressure.value) =
-            (input() as u16, input() as i16, input() as i16);
+        let (setpoints, actual_values) = (&board().setpoints, &board().actual_values);
+        setpoints[0].set(self.control_word.into());
+        setpoints[1].set(self.spool_setpoint.value as u32);
+        setpoints[2].set(self.pressure_setpoint.value as u32);
+        self.status_word = actual_values[0].get() as u16;
+        self.spool_position.value = actual_values[1].get() as i16;
+        self.pressure.value = actual_values[2].get() as i16;
     }
 }
 
-/// For `node_flash` and `node_ram`.
+/// The node.
 #[derive(ObjectDictionary)]
 pub struct CanDevice {
     #[od(flatten, with(0x1400:2, default = 254), with(0x1800:2, default = 1))]
@@ -53,6 +54,16 @@ pub struct CanDevice {
     /// The application's objects.
     #[od(flatten)]
     pub values: Values,
+}
+
+/// The node with block transfer.
+#[derive(ObjectDictionary)]
+pub struct BlockDevice {
+    /// The node.
+    #[od(flatten)]
+    pub node: CanDevice,
+    #[od(flatten)]
+    block_transfer: BlockTransfer,
 }
 
 /// For `coe_flash`.

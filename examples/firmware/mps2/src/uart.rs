@@ -37,6 +37,11 @@ impl SlcanUart {
         Self(Decoder::new())
     }
 
+    /// Whether a byte has come.
+    pub fn has_input(&self) -> bool {
+        read(STATE) & RX != 0
+    }
+
     fn send(bytes: &[u8]) {
         for &byte in bytes {
             while read(STATE) & TX != 0 {}
@@ -55,7 +60,7 @@ impl embedded_can::nb::Can for SlcanUart {
     }
 
     fn receive(&mut self) -> nb::Result<Frame, Infallible> {
-        while read(STATE) & RX != 0 {
+        while self.has_input() {
             match self.0.push(read(DATA) as u8) {
                 Some(Line::Frame(frame)) => return Ok(frame),
                 Some(line) => Self::send(line.answer().as_slice()),

@@ -3,11 +3,8 @@
 #![no_std]
 #![no_main]
 
-use bench::{keep, stubs};
-use canopen_core::{
-    ObjectDictionary, WrappingClock,
-    storage::{FlashStore, Storage},
-};
+use bench::{keep, stubs, valve};
+use canopen_core::{ObjectDictionary, WrappingClock, storage::Storage};
 use cia408::{Controller, Handover};
 use fieldbus_ethercat_coe::{Foe, SubDevice, lan9252::Lan9252};
 use valves::FullValve;
@@ -17,7 +14,7 @@ static HANDOVER: Handover<'static, FullValve> = Handover::new();
 #[cortex_m_rt::entry]
 fn main() -> ! {
     let subdevice = keep!(SubDevice<FullValve, Foe<stubs::Slot>> = SubDevice::new(FullValve::new()).with_foe(Foe::new(stubs::Slot)));
-    let storage = keep!(Storage<FlashStore<stubs::Flash>> = bench::storage(stubs::Flash));
+    let storage = keep!(Storage<valve::Flash> = valve::storage());
     let clock = keep!(WrappingClock = WrappingClock::new());
     HANDOVER.install(keep!(Controller<FullValve> = Controller::new()));
     let mut lan9252 = Lan9252::new(stubs::Spi);
@@ -32,5 +29,5 @@ fn main() -> ! {
 
 #[cortex_m_rt::exception]
 fn SysTick() {
-    stubs::drive(HANDOVER.step(&stubs::measure()));
+    valve::step(&HANDOVER);
 }
