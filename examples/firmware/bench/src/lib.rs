@@ -4,6 +4,7 @@
 
 #![no_std]
 
+pub mod can;
 pub mod node;
 pub mod stubs;
 pub mod values;

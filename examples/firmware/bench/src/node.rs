@@ -8,10 +8,7 @@ use canopen_core::{
 };
 use embedded_can::nb::Can;
 
-use crate::{
-    stubs::{CanController, output},
-    values::Values,
-};
+use crate::{can::CanController, stubs::output, values::Values};
 
 /// Builds the node in `place` and runs it. `values` finds the application's objects.
 pub fn run<D: ObjectDictionary>(

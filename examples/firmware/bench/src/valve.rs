@@ -9,7 +9,10 @@ use cia408::{Handover, Valve};
 use meter::{ACTUATORS, FLASH, SENSORS, board, timer};
 use valves::Simulated;
 
-use crate::stubs::{CanController, Slot, output};
+use crate::{
+    can::CanController,
+    stubs::{Slot, output},
+};
 
 /// The parameters' store.
 pub type Flash = FlashStore<RamFlash<&'static mut [u8; 0x8000]>>;
@@ -73,7 +76,7 @@ macro_rules! can_image {
             storage::Storage,
         };
         use cia408::{Controller, Handover};
-        use $crate::{keep, stubs, valve};
+        use $crate::{keep, valve};
 
         static HANDOVER: Handover<'static, $product> = Handover::new();
 
@@ -81,7 +84,7 @@ macro_rules! can_image {
         fn main() -> ! {
             let node = Node::new_in($crate::place!(Node<$product>), $crate::node_id());
             let storage = keep!(Storage<valve::Flash> = valve::storage());
-            let mut can = Adapter::new(stubs::CanController);
+            let mut can = Adapter::new($crate::can::CanController);
             let mut clock = WrappingClock::new();
             HANDOVER.install(keep!(Controller<$product> = Controller::new()));
             loop {

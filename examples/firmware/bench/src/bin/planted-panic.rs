@@ -5,5 +5,5 @@
 
 bench::can_image!(valves::FullValve, |node| {
     // A master can write fewer bytes than this.
-    stubs::output(node.dictionary().user_data[3].into());
+    bench::stubs::output(node.dictionary().user_data[3].into());
 });

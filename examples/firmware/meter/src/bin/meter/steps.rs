@@ -84,6 +84,7 @@ const AXIS: &[(u16, u8, i32)] = &[
     (0x6322, 0, THREE_QUARTERS), (0x6330, 0, 3), (0x6332, 1, 20), (0x6335, 1, 30), // spool demand
     (0x63A2, 0, THREE_QUARTERS), (0x63B0, 0, 3), (0x63B2, 1, 20), (0x63B5, 1, 30), // pressure demand
     (0x6351, 0, 1), (0x63D1, 0, 1), (0x6551, 0, 1), (0x6651, 0, 1), // control monitoring
+    (0x6352, 1, 1000), (0x63D2, 1, 1000), (0x6552, 0, 1000), (0x6652, 0, 1000), // without a fault
 ];
 
 /// Spool, pressure, velocity, position and flow.
@@ -183,6 +184,10 @@ pub fn axis(image: Image) {
         valve.reset();
         for &(index, sub_index, value) in AXIS {
             valve.write(index, sub_index, value.cast_unsigned());
+        }
+        for point in 1..=128 {
+            valve.write(0x4348, point, (128 * (i32::from(point) - 129)).cast_unsigned());
+            valve.write(0x434A, point, 128 * u32::from(point));
         }
         valve.set_all(0, &[(0x2350, if mode >= 7 { 2 } else { 1 }), (0x6600, 100_000)]);
         worst = worst.max(valve.follow(mode.into(), AXIS_RUN));
