@@ -76,6 +76,10 @@ pub enum ProgramError {
     Other = 63,
     /// The device's state forbids it, as while a valve is driving.
     NotNow = 64,
+    /// The program is made for another product.
+    Foreign = 65,
+    /// The program is not signed with the key that the device trusts.
+    Untrusted = 66,
 }
 
 impl fmt::Display for ProgramError {
@@ -89,6 +93,8 @@ impl fmt::Display for ProgramError {
             Self::Address => "the program does not fit its slot",
             Self::Protected => "the flash is protected",
             Self::NotNow => "the device's state forbids an update",
+            Self::Foreign => "the program is made for another product",
+            Self::Untrusted => "the program is not signed with the device's key",
             Self::Other => "the download failed",
         })
     }
