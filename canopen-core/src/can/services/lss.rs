@@ -10,10 +10,10 @@ use crate::{
             slave::{LssAction, LssSlave, address_part},
         },
         node::due,
+        parts,
         timer::Timer,
     },
     od::{Area, ObjectBlock},
-    parts,
 };
 
 /// Lets an LSS master (CiA 305) find the node by its identity and set its node-ID and bit rate.

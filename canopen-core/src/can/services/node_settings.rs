@@ -4,9 +4,8 @@ use core::mem::take;
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{BitRate, Node, NodeId, event::waiting, lss::LssSettings},
+    can::{BitRate, Node, NodeId, event::waiting, lss::LssSettings, parts},
     od::{ObjectBlock, Virtual},
-    parts,
     storage::{Storage, Store},
 };
 

@@ -1,6 +1,10 @@
 //! Booting late.
 
-use crate::{Instant, ObjectDictionary, can::Node, od::ObjectBlock, parts};
+use crate::{
+    Instant, ObjectDictionary,
+    can::{Node, parts},
+    od::ObjectBlock,
+};
 
 /// Keeps a node from booting for a while after power-up, but not after an NMT reset. Its one
 /// object, at offset 0, has the stored delay in seconds.

@@ -6,9 +6,9 @@ use crate::{
         BitRate, NmtState, Node, NodeId,
         lss::{LssSettings, UNCONFIGURED},
         node::due,
+        parts,
     },
     od::{Area, Entry},
-    parts,
     storage::{BusAddress, Receipt, Storage, StorageEvent, Store},
 };
 
