@@ -6,7 +6,7 @@
 #![allow(missing_docs, missing_debug_implementations, reason = "only derived code sees it")]
 
 use crate::{
-    objects::{ErrorState, Link, Mapping},
+    objects::{ErrorState, Link, Mapping, logical::LogicalDevice},
     od::ObjectBlock,
     storage::StorageObjects,
 };
@@ -15,6 +15,7 @@ use crate::{
 pub enum PartKind {
     Errors,
     Link,
+    LogicalDevice,
     RxMapping,
     TxMapping,
     Storage,
@@ -61,6 +62,7 @@ pub enum Can {}
 pub enum Part<'a> {
     Errors(&'a mut ErrorState),
     Link(&'a mut Link),
+    LogicalDevice(&'a mut LogicalDevice),
     RxMapping(&'a mut Mapping),
     TxMapping(&'a mut Mapping),
     Storage(&'a mut StorageObjects),

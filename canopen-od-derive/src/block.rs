@@ -65,9 +65,14 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
     let inner_locks = mounts.iter().map(|mount| {
         let (ident, block) = (mount.ident, block_type(mount));
         let copies = if mount.element().is_some() { quote!(&self.#ident) } else { quote!([&self.#ident]) };
-        quote!(for block in #copies { locks = locks.union(<#block as __od::ObjectBlock>::closed_locks(block)); })
+        quote!(for block in #copies {
+            if let __od::Some(owner) = owner.pass(const { <#block as __od::ObjectBlock>::DECL.logical_devices() }) {
+                locks = locks.union(<#block as __od::ObjectBlock>::closed_locks(block, owner));
+            }
+        })
     });
 
+    let devices = visit_devices(input);
     let zeroed = input.zeroed();
 
     quote! {
@@ -102,11 +107,14 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
             }
 
             #[inline]
-            fn closed_locks(&self) -> __od::Locks {
+            fn closed_locks(&self, mut owner: __od::Owner) -> __od::Locks {
                 let mut locks = __od::Locks::NONE #(.union((#own_locks)(self)))*;
                 #(#inner_locks)*
                 locks
             }
+
+            #[inline]
+            fn visit_devices(&mut self, visit: &mut impl ::core::ops::FnMut(&mut __od::LogicalDevice)) { #devices }
 
             #[inline(always)]
             fn part<const __KIND: usize>(&mut self, number: usize) -> __od::Option<__od::Part<'_>> { #part }
@@ -235,6 +243,27 @@ fn part(input: &Struct) -> Tokens {
         })
     });
     quote!(#(#own)* #(#inner)* __od::None)
+}
+
+fn visit_devices(input: &Struct) -> Tokens {
+    let own = input
+        .attributes
+        .parts
+        .iter()
+        .filter(|part| part.func.to_token_stream().to_string() == "LogicalDevice");
+    let own = own.map(|part| &part.args);
+    let inner = input.fields(Role::Mount).map(|mount| {
+        let (ident, block) = (mount.ident, block_type(mount));
+        let copies = if mount.element().is_some() {
+            quote!(&mut self.#ident)
+        } else {
+            quote!([&mut self.#ident])
+        };
+        quote!(if const { <#block as __od::ObjectBlock>::DECL.logical_devices() > 0 } {
+            for block in #copies { <#block as __od::ObjectBlock>::visit_devices(block, visit); }
+        })
+    });
+    quote!(#(visit(#own);)* #(#inner)*)
 }
 
 fn declaration(input: &Struct) -> Tokens {

@@ -1,5 +1,7 @@
 //! Which errors are active, which there have been, and which are still to be told.
 
+use core::ops::RangeInclusive;
+
 use super::{Emergency, ErrorRegister};
 use crate::{
     AbortCode,
@@ -9,6 +11,10 @@ use crate::{
 const HISTORY: usize = 16;
 const ACTIVE: usize = 16;
 const QUEUE: usize = 8;
+/// Frames that the bus engine could not use. They are told also where a product keeps the register.
+const PROTOCOL_ERRORS: RangeInclusive<u16> = 0x8200..=0x824F;
+/// Among those, the one that such a product can find and tell by itself.
+const PDO_LENGTH: u16 = 0x8210;
 
 /// The error register (0x1001), the last 16 errors (0x1003), and a queue of 8 emergency messages
 /// that the bus engine sends.
@@ -56,6 +62,12 @@ pub struct ErrorState {
     /// Whether the product keeps the register itself.
     #[od(skip)]
     taken_over: bool,
+    /// Its bits in the register, if it does.
+    #[od(skip)]
+    product_kinds: u8,
+    /// Whether it leaves [`PDO_LENGTH`] to the bus engine.
+    #[od(skip)]
+    pub(super) tells_pdo_length: bool,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -104,14 +116,28 @@ impl ErrorState {
     /// Makes an error active, records it and queues its message. Does nothing if its code is
     /// active already, so it can be called for as long as the cause lasts.
     pub fn raise(&mut self, error: Emergency) {
-        if error.code() == 0 || self.taken_over || self.is_active(error.code()) {
+        if !self.admits(error.code()) || self.is_active(error.code()) {
             return;
         }
         let mut places = self.active_codes.iter_mut().zip(&mut self.active_kinds);
         if let Some((code, kinds)) = places.find(|(code, _)| **code == 0) {
-            (*code, *kinds) = (error.code(), error.register().bits());
+            *code = error.code();
+            *kinds = error.register().bits();
             self.register |= error.register();
             self.report(error);
+        }
+    }
+
+    /// Like [`raise`](Self::raise), and also tells an error that is active for another reason.
+    pub(super) fn raise_again(&mut self, error: Emergency) {
+        if self.is_active(error.code()) { self.report(error) } else { self.raise(error) }
+    }
+
+    fn admits(&self, code: u16) -> bool {
+        match code {
+            _ if !self.taken_over => code != 0,
+            PDO_LENGTH => self.tells_pdo_length,
+            _ => PROTOCOL_ERRORS.contains(&code),
         }
     }
 
@@ -129,8 +155,14 @@ impl ErrorState {
 
     /// Ends an active error and queues the message "error reset" with the remaining register.
     pub fn clear(&mut self, code: u16) {
-        if self.forget(code, code) {
-            self.enqueue(Emergency::new(0).with_register(self.register));
+        self.clear_for(code, [0; 5], false);
+    }
+
+    /// Queues "error reset" with this `data`. The error stays active if it `lasts` for another reason.
+    pub(super) fn clear_for(&mut self, code: u16, data: [u8; 5], lasts: bool) {
+        if self.is_active(code) {
+            self.forget(|active| active == code && !lasts);
+            self.enqueue(Emergency::new(0).with_register(self.register).with_data(data));
         }
     }
 
@@ -158,12 +190,18 @@ impl ErrorState {
     /// Sets the error register, in a product that has codes of its own also for the errors of its
     /// bus. When it becomes empty, the message "error reset" is queued.
     ///
-    /// From the first call on [`raise`](Self::raise) does nothing, so that only what the product
-    /// [reports](Self::report) is told.
+    /// From the first call on [`raise`](Self::raise) takes only the protocol errors 0x8200 to
+    /// 0x824F, whose bits add to these, and of them not 0x8210, a PDO that is too short. Otherwise
+    /// only what the product [reports](Self::report) is told.
     pub fn set_register(&mut self, register: ErrorRegister) {
-        self.active_codes = [0; ACTIVE];
+        if self.taken_over && self.product_kinds == register.bits() {
+            return;
+        }
+        let had_errors = !self.register.is_empty();
         self.taken_over = true;
-        if !core::mem::replace(&mut self.register, register).is_empty() && register.is_empty() {
+        self.product_kinds = register.bits();
+        self.forget(|code| !PROTOCOL_ERRORS.contains(&code));
+        if had_errors && self.register.is_empty() {
             self.enqueue(Emergency::new(0));
         }
     }
@@ -188,38 +226,37 @@ impl ErrorState {
 
     /// Forgets errors, history and messages, as a power cycle would.
     pub(crate) fn reset(&mut self) {
-        self.forget(0, u16::MAX);
+        self.active_codes = [0; ACTIVE];
+        self.active_kinds = [0; ACTIVE];
+        self.product_kinds = 0;
         self.register = ErrorRegister::empty();
-        (self.queue_len, self.history.len) = (0, 0);
+        self.queue_len = 0;
+        self.history.len = 0;
     }
 
     /// Ends the communication errors without a word, for a node that is about to boot again.
     pub(crate) fn reset_communication(&mut self) {
-        const CODES: (u16, u16) = (0x8100, 0x82FF);
-        self.forget(CODES.0, CODES.1);
+        const CODES: RangeInclusive<u16> = 0x8100..=0x82FF;
+        self.forget(|code| CODES.contains(&code));
         for _ in 0..self.queue_len {
             match self.take_emergency() {
-                Some(unsent) if !(CODES.0..=CODES.1).contains(&unsent.code()) => {
-                    self.enqueue(unsent)
-                }
+                Some(unsent) if !CODES.contains(&unsent.code()) => self.enqueue(unsent),
                 _ => {}
             }
         }
     }
 
-    /// Ends the errors with codes from `first` to `last`, and returns whether there were any.
-    fn forget(&mut self, first: u16, last: u16) -> bool {
-        let (mut found, mut register) = (false, 0);
+    /// Ends the errors whose codes `ends` picks.
+    fn forget(&mut self, ends: impl Fn(u16) -> bool) {
+        let mut register = self.product_kinds;
         for (code, kinds) in self.active_codes.iter_mut().zip(&mut self.active_kinds) {
-            if *code != 0 && first <= *code && *code <= last {
-                (*code, *kinds, found) = (0, 0, true);
+            if ends(*code) {
+                *code = 0;
+                *kinds = 0;
             }
             register |= *kinds;
         }
-        if found {
-            self.register = ErrorRegister::from_bits_retain(register);
-        }
-        found
+        self.register = ErrorRegister::from_bits_retain(register);
     }
 
     fn enqueue(&mut self, message: Emergency) {

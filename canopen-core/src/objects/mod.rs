@@ -7,6 +7,8 @@ mod emergency;
 mod errors;
 mod general;
 mod link;
+#[doc(hidden)]
+pub mod logical;
 pub(crate) mod mapped_entry;
 pub(crate) mod mapping;
 mod reporter;

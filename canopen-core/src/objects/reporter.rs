@@ -33,15 +33,17 @@ impl ErrorReporter {
     /// Takes the codes of all errors that are present. Those after the first 16 different ones
     /// count only in the error register.
     ///
-    /// From the first call on, [`ErrorState::raise`] does nothing.
+    /// From the first call on, [`ErrorState::raise`] takes only the protocol errors 0x8200 to 0x824F.
     pub fn update(&mut self, errors: &mut ErrorState, present: impl IntoIterator<Item = u16>) {
-        let (mut codes, mut register) = ([0; MOST], ErrorRegister::empty());
+        let mut codes = [0; MOST];
+        let mut register = ErrorRegister::empty();
         for code in present {
             register |= Emergency::new(code).register();
             if let Some(place) = codes.iter_mut().find(|place| [0, code].contains(place)) {
                 *place = code;
             }
         }
+        errors.tells_pdo_length = true;
         errors.set_register(register);
         for code in codes.into_iter().take_while(|&code| code != 0) {
             if !self.told.contains(&code) {

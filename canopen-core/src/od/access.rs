@@ -305,7 +305,11 @@ impl Entry {
     #[inline]
     pub fn check_unlocked<D: ObjectDictionary>(&self, dictionary: &D) -> Result<(), AbortCode> {
         let locks = Locks((self.spec.flags >> flag::LOCKS_SHIFT) as u8);
-        if locks != Locks::NONE && dictionary.closed_locks().intersects(locks) {
+        if locks != Locks::NONE
+            && dictionary
+                .closed_locks(crate::objects::logical::owner::<D>(self.index(), self.address.id()))
+                .intersects(locks)
+        {
             return Err(AbortCode::DEVICE_STATE);
         }
         Ok(())

@@ -18,6 +18,8 @@ pub(crate) struct Command {
     /// Counts faults and resets of communication, likewise.
     pub(crate) interruptions: u8,
     pub(crate) word: ControlWord,
+    /// How many steps may drive on this command, or zero for any number.
+    pub(crate) patience: u32,
     pub(crate) stopping: Faults,
     pub(crate) disabling: Faults,
 }
@@ -49,6 +51,25 @@ impl Findings {
 ///
 /// A fault or a low enable input takes effect at once. The rest of the step sees the lower
 /// [`state`](Self::state), and if that is not driving, the step's outputs are made safe.
+///
+/// ```
+/// use cia408::{Cycle, Fault, StatusWord};
+///
+/// /// The body of a [`Valve::step`](cia408::Valve::step).
+/// fn step(cycle: &mut Cycle, enable_pin: bool, celsius: i16, demand: i16) -> i16 {
+///     cycle.set_enable(enable_pin);
+///     if celsius > 105 {
+///         cycle.raise(Fault::OVERHEATED);
+///     }
+///     if !cycle.is_driving() {
+///         return 0;
+///     }
+///     if demand > 8192 {
+///         cycle.show(StatusWord::LIMIT_TOUCHED);
+///     }
+///     demand.min(8192)
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Cycle {
     /// What the main loop asks, with its state lowered by whatever has happened since.
@@ -58,6 +79,8 @@ pub struct Cycle {
     usual: Source,
     /// For flow and for pressure.
     pub(crate) sources: [Source; 2],
+    /// The steps since the latest command.
+    age: u32,
     phase: Phase,
     /// The control mode of the latest step that drove.
     driven_mode: Option<ControlMode>,
@@ -90,6 +113,7 @@ impl Cycle {
                 single_steps: 0,
                 interruptions: 0,
                 word: ControlWord::empty(),
+                patience: 0,
                 stopping: Faults::NONE,
                 disabling: Faults::NONE,
             },
@@ -103,6 +127,7 @@ impl Cycle {
             },
             usual: Source::Hold,
             sources: [Source::Hold; 2],
+            age: 0,
             phase: Phase::Starting,
             driven_mode: None,
             interrupted: false,
@@ -125,6 +150,7 @@ impl Cycle {
         }
         self.interrupted |= command.interruptions != self.command.interruptions;
         self.command = command;
+        self.age = 0;
         self.fall_back();
         if command.state == State::Active {
             self.ramp_stop = command.word.intersects(policy.ramp_stop);
@@ -134,7 +160,9 @@ impl Cycle {
         }
         self.findings.tripped = self.findings.tripped - answered.tripped;
         self.findings.enable_dropped &= !answered.enable_dropped;
-        self.react(self.findings.tripped);
+        if !self.findings.tripped.is_empty() {
+            self.react(self.findings.tripped);
+        }
         if self.findings.enable_dropped {
             self.drop_enable();
         }
@@ -142,9 +170,16 @@ impl Cycle {
 
     #[inline]
     pub(crate) fn begin(&mut self) {
-        let Findings { faults, status, windows, enabled, .. } = &mut self.findings;
-        (*faults, *status, *windows, *enabled) = (Faults::NONE, StatusWord::empty(), 0, true);
+        self.findings.faults = Faults::NONE;
+        self.findings.status = StatusWord::empty();
+        self.findings.windows = 0;
+        self.findings.enabled = true;
         self.sources = [self.usual; 2];
+        if self.command.patience == 0 || self.age < self.command.patience {
+            self.age = self.age.wrapping_add(1);
+        } else if self.is_driving() {
+            self.raise(Fault::MAIN_LOOP_STALLED);
+        }
     }
 
     #[inline]
@@ -187,9 +222,18 @@ impl Cycle {
         self.driven_mode.is_some_and(|mode| mode != self.control_mode())
     }
 
+    /// Stops driving until the next order.
+    pub(crate) fn switch_off(&mut self) {
+        if self.is_driving() {
+            self.command.state = State::Disabled;
+            self.fall_back();
+        }
+    }
+
     /// Forgets what the steps before a reset of the application have left.
     pub(crate) fn restart(&mut self) {
         self.findings.faults = Faults::NONE;
+        self.findings.tripped = Faults::NONE;
         self.driven_mode = None;
         self.trail = Trail::NEW;
     }
@@ -273,20 +317,20 @@ impl Cycle {
     #[inline]
     pub fn set_enable(&mut self, enabled: bool) {
         if !enabled {
-            (self.findings.enabled, self.findings.enable_dropped) = (false, true);
+            self.findings.enabled = false;
+            self.findings.enable_dropped = true;
             self.drop_enable();
         }
     }
 
     /// Reports a fault and carries out its reaction. Call it in every step in which the cause is
     /// present: the fault cannot be reset until that stops.
-    #[inline(always)]
+    #[inline]
     pub fn raise(&mut self, fault: Fault) {
         self.raise_all(fault.into());
     }
 
     #[cold]
-    #[inline(never)]
     fn raise_all(&mut self, faults: Faults) {
         self.findings.faults |= faults;
         self.findings.tripped |= faults;
@@ -338,7 +382,6 @@ impl Cycle {
         })
     }
 
-    #[inline(never)]
     fn react(&mut self, faults: Faults) {
         if self.is_driving() && !(faults & self.command.stopping).is_empty() {
             let holds = (faults & self.command.disabling).is_empty();
@@ -348,7 +391,6 @@ impl Cycle {
     }
 
     #[cold]
-    #[inline(never)]
     fn drop_enable(&mut self) {
         let holds = self.fallback.holds_without_enable;
         self.command.state = match self.command.state {
@@ -360,13 +402,14 @@ impl Cycle {
         self.fall_back();
     }
 
-    #[inline(never)]
     fn fall_back(&mut self) {
         let source = match self.fallback.hold {
             Hold::PresetButStayOnFault if self.command.state == State::FaultHold => Source::Stay,
             Hold::PresetButStayOnFault | Hold::Preset => Source::Hold,
             Hold::LastSetpoint => Source::Last,
         };
-        (self.usual, self.sources, self.ramp_stop) = (source, [source; 2], false);
+        self.usual = source;
+        self.sources = [source; 2];
+        self.ramp_stop = false;
     }
 }

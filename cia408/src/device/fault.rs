@@ -83,6 +83,9 @@ standard_faults! {
     PARAMETERS_LOST = 27, 0x6310, Disable;
     /// A reference run makes no progress. The reaction cannot be made milder.
     REFERENCE_FAILED = 28, 0x8300, Disable;
+    /// The control word asks to drive, but the master is not supervised as
+    /// [`Policy::requires_supervision`](crate::policy::Policy::requires_supervision) demands.
+    UNSUPERVISED = 29, 0x8100, Warn;
 }
 
 impl Fault {
@@ -122,7 +125,6 @@ impl Fault {
     }
 
     /// The last of `rules` that is about this fault, or else the standard one.
-    #[inline(always)]
     pub(crate) const fn rule_in(self, mut rules: &[FaultRule]) -> FaultRule {
         while let [earlier @ .., last] = rules {
             if last.fault.0 == self.0 {
@@ -133,7 +135,6 @@ impl Fault {
         self.rule(self.standard_code(), self.standard_reaction())
     }
 
-    #[inline(never)]
     pub(crate) fn code_in(self, rules: &[FaultRule]) -> u16 {
         self.rule_in(rules).code
     }

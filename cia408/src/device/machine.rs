@@ -161,6 +161,11 @@ impl Machine {
         self.level.max(self.asked(policy)) >= Level::Hold
     }
 
+    /// Whether `word` asks for a driving level above the present one.
+    pub(super) fn is_raised_by(&self, policy: &Policy, word: ControlWord) -> bool {
+        Level::reached_by(word).existing(policy) > self.level.max(Level::Disabled)
+    }
+
     fn asked(&self, policy: &Policy) -> Level {
         Level::reached_by(self.word).existing(policy)
     }
@@ -169,7 +174,6 @@ impl Machine {
         self.awaits_withdrawal = !policy.restarts_unasked && self.asked(policy) > self.level;
     }
 
-    #[inline(never)]
     fn force_down(&mut self, policy: &Policy, ceiling: Level) {
         let ceiling = ceiling.existing(policy);
         if self.level > ceiling {
@@ -181,7 +185,6 @@ impl Machine {
         }
     }
 
-    #[inline(never)]
     fn follow(&mut self, policy: &Policy) {
         let asked = self.asked(policy);
         self.level = self.level.min(match policy.withdrawal {

@@ -4,6 +4,7 @@ pub(crate) mod crossing;
 mod cycle;
 mod fault;
 mod faults;
+mod link;
 pub mod locks;
 mod machine;
 mod modes;
@@ -17,21 +18,22 @@ mod words;
 use core::{fmt, marker::PhantomData};
 
 use canopen_core::{
-    AbortCode,
+    __trace as trace, AbortCode,
+    objects::logical::LogicalDevice,
     od::{Locks, ObjectBlock, Virtual},
 };
 pub use crossing::{PlainLoop, Tap};
 pub use cycle::Cycle;
+pub(crate) use cycle::Findings;
 pub use fault::{Fault, FaultRule};
 pub use faults::Faults;
 pub use modes::{ControlMode, DeviceMode};
 pub use reaction::{Reaction, Reactions};
 pub use state::{State, StateMachine};
-pub(crate) use supervision::News;
 pub use valve::{Loops, Valve};
 pub use words::{ControlWord, StatusWord};
 
-use self::{machine::Machine, policy::ModeChange, supervision::Supervision};
+use self::{link::LinkView, machine::Machine, policy::ModeChange, supervision::Supervision};
 
 /// The parameter set code of a device that has been under local control.
 const CHANGED_LOCALLY: u8 = 255;
@@ -41,8 +43,40 @@ const CHANGED_LOCALLY: u8 = 255;
 ///
 /// A control word takes effect as it is written. Faults and the enable input arrive with
 /// each [`exchange`](crate::Controller::exchange).
+///
+/// ```
+/// # use canopen_core::{AbortCode, ObjectDictionary};
+/// # use cia408::{ControlMode, Controller, Cycle, Device, Fault, State, Valve};
+/// #[derive(ObjectDictionary)]
+/// struct OnOff {
+///     #[od(flatten)]
+///     device: Device<OnOff>,
+/// #   #[od(index = 0x2000, rw)]
+/// #   open: bool,
+/// }
+/// # cia408::loops! { struct Loops for OnOff { input open: bool } }
+/// # impl Valve for OnOff {
+/// #     type Inputs = ();
+/// #     type Outputs = bool;
+/// #     const CONTROL_MODES: &[ControlMode] = &[ControlMode::SPOOL_OPEN_LOOP];
+/// #     fn device(&mut self) -> &mut Device<Self> { &mut self.device }
+/// #     fn step(loops: &mut Loops, _: &mut Cycle, (): &()) -> bool { loops.open }
+/// # }
+///
+/// let mut valve = OnOff::new();
+/// let mut controller = Controller::new();
+/// valve.write(0x6040, 0, 1_u16)?;
+/// assert_eq!(valve.device.state(), State::Disabled);
+///
+/// // The main loop has found a fault of its own.
+/// valve.device.set_fault(Fault::OVERHEATED, true);
+/// controller.exchange(&mut valve);
+/// assert_eq!(valve.device.state(), State::FaultDisabled);
+/// assert_eq!(valve.device.error_code(), 0x4211);
+/// # Ok::<(), AbortCode>(())
+/// ```
 #[derive(ObjectBlock)]
-#[od(locks = Self::locks)]
+#[od(locks = Self::locks, __part = LogicalDevice(&mut self.logical))]
 pub struct Device<V: Valve> {
     /// Control word
     #[od(index = 0x6040, rw, rpdo, tpdo, on_write = Self::follow_bus)]
@@ -78,6 +112,10 @@ pub struct Device<V: Valve> {
     #[od(skip)]
     supervision: Supervision,
     #[od(skip)]
+    logical: LogicalDevice,
+    #[od(skip)]
+    link: LinkView,
+    #[od(skip)]
     local_word: ControlWord,
     /// Whether the machine follows the local word.
     #[od(skip)]
@@ -86,6 +124,9 @@ pub struct Device<V: Valve> {
     single_steps: u8,
     #[od(skip)]
     interruptions: u8,
+    /// Whether it has stopped driving or been interrupted since the last exchange.
+    #[od(skip)]
+    has_stopped: bool,
     /// The bits of the status word that the control step and the product supply.
     #[od(skip)]
     step_status: StatusWord,
@@ -140,7 +181,6 @@ impl<V: Valve> Device<V> {
     }
 
     /// Whether the local control word is in effect.
-    #[inline]
     pub fn is_local(&self) -> bool {
         V::POLICY.local_control && self.follows_local
     }
@@ -167,6 +207,7 @@ impl<V: Valve> Device<V> {
     }
 
     fn command(&mut self, word: ControlWord) {
+        let word = self.admit(word);
         let rose = word.difference(self.machine.control_word());
         self.single_steps =
             self.single_steps.wrapping_add(rose.contains(ControlWord::FORWARD).into());
@@ -181,7 +222,8 @@ impl<V: Valve> Device<V> {
         }
         if local {
             self.parameter_set_code = CHANGED_LOCALLY;
-            self.machine.change_source(&V::POLICY, self.local_word, true);
+            let word = self.admit(self.local_word);
+            self.machine.change_source(&V::POLICY, word, true);
         } else {
             // What the master wrote while it was not heard must not start anything.
             self.machine.change_source(
@@ -193,7 +235,6 @@ impl<V: Valve> Device<V> {
         self.refresh();
     }
 
-    #[inline(never)]
     fn refresh(&mut self) {
         let state = self.state();
         if !state.is_fault() {
@@ -203,6 +244,11 @@ impl<V: Valve> Device<V> {
         status
             .set(StatusWord::LOCAL, self.is_local() || self.own_status.contains(StatusWord::LOCAL));
         status.set(StatusWord::WARNING, !self.supervision.warnings.is_empty());
+        let changed = status ^ self.status_word();
+        if changed.intersects(StatusWord::from_bits_retain(0b1111)) {
+            trace!("device state {:?}", state);
+            self.has_stopped |= changed.contains(StatusWord::HOLD) && !state.is_driving();
+        }
         self.status_word = status.bits();
     }
 
@@ -238,14 +284,17 @@ impl<V: Valve> Device<V> {
         self.guard_change(local > self.local, ModeChange::WhileOff)
     }
 
-    #[inline(always)]
     fn guard_change(&self, changes: bool, when: ModeChange) -> Result<(), AbortCode> {
         let forbidden = match when {
             ModeChange::WhileOff => self.state().is_driving(),
             ModeChange::UnlessActive => self.state() == State::Active,
             ModeChange::Always => false,
         };
-        if changes && forbidden { Err(AbortCode::DEVICE_STATE) } else { Ok(()) }
+        if changes && forbidden {
+            trace!("change of mode refused in {:?}", self.state());
+            return Err(AbortCode::DEVICE_STATE);
+        }
+        Ok(())
     }
 
     fn guard_set_code(&self, code: u8) -> Result<(), AbortCode> {

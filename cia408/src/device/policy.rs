@@ -6,7 +6,8 @@ use crate::ControlWord;
 
 /// How a device behaves where the profile leaves room or manufacturers disagree.
 ///
-/// [`Policy::SAFEST`] takes the more cautious choice wherever there is one. Change single fields from there:
+/// [`Policy::SAFEST`] takes the more cautious choice wherever there is one, except that it does not
+/// [require supervision](Self::requires_supervision). Change single fields from there:
 ///
 /// ```
 /// use cia408::policy::{Policy, Reset, States};
@@ -48,8 +49,18 @@ pub struct Policy {
     /// The manufacturer-specific bit of the control word that freezes ramps while ACTIVE, if any.
     pub ramp_stop: ControlWord,
     /// How long the control step keeps driving without a sign of life from the main loop, which
-    /// is where a lost master is noticed. Zero means forever.
+    /// is where a lost master is noticed. Zero means forever. If the master has set a shorter
+    /// supervision time, the step keeps that one.
     pub main_loop_timeout: Duration,
+    /// Whether the device drives only while a heartbeat consumer, life guarding, an RPDO deadline
+    /// or EtherCAT's watchdog is set and has seen the master.
+    ///
+    /// Until then a control word leads no further than DISABLED, with the warning
+    /// [`Fault::UNSUPERVISED`](crate::Fault::UNSUPERVISED), and must be written again. Ending the
+    /// supervision of a device that drives is [`Fault::COMMUNICATION_STOPPED`](crate::Fault::COMMUNICATION_STOPPED).
+    /// A device under local control with local setpoints needs no master.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub requires_supervision: bool,
 }
 
 impl Policy {
@@ -67,6 +78,7 @@ impl Policy {
         hold: Hold::PresetButStayOnFault,
         ramp_stop: ControlWord::from_bits_retain(1 << 15),
         main_loop_timeout: Duration::from_millis(3000),
+        requires_supervision: false,
     };
 }
 

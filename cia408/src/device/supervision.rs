@@ -1,35 +1,17 @@
 //! From the causes of faults to states and emergency messages.
 
-use canopen_core::objects::{Emergency, ErrorState, LinkLoss};
+use canopen_core::__trace as trace;
 
-use super::{ControlWord, Device, DeviceMode, Fault, Faults, Reactions, machine::Machine};
 use super::{
-    Valve,
+    ControlWord, Device, Fault, Faults, Reactions, Valve,
     cycle::{Command, Findings},
+    link::Withheld,
+    machine::Machine,
 };
-
-const LINK_FAULTS: [(LinkLoss, Fault); 5] = [
-    (LinkLoss::HEARTBEAT, Fault::HEARTBEAT_LOST),
-    (LinkLoss::GUARDING, Fault::GUARDING_LOST),
-    (
-        LinkLoss::RPDO_DEADLINE.union(LinkLoss::SYNC).union(LinkLoss::WATCHDOG),
-        Fault::PROCESS_DATA_LATE,
-    ),
-    (
-        LinkLoss::STOPPED.union(LinkLoss::LEFT_OPERATIONAL).union(LinkLoss::RESET),
-        Fault::COMMUNICATION_STOPPED,
-    ),
-    (LinkLoss::BUS_OFF, Fault::BUS_FAILED),
-];
 
 /// The bus engine sends the emergencies with these codes itself.
 const fn is_told_by_the_bus(code: u16) -> bool {
     matches!(code, 0x8101..=0x82FF)
-}
-
-fn link_faults(losses: LinkLoss) -> Faults {
-    let lost = LINK_FAULTS.iter().filter(|(causes, _)| losses.intersects(*causes));
-    lost.map(|&(_, fault)| fault).collect()
 }
 
 #[derive(Debug, Default)]
@@ -50,20 +32,14 @@ pub(super) struct Supervision {
     enable_was_low: bool,
 }
 
-/// What has happened since the last exchange.
-pub(crate) struct News {
-    pub(crate) findings: Findings,
-    pub(crate) lasting_losses: LinkLoss,
-    pub(crate) new_losses: LinkLoss,
-}
-
 impl<V: Valve> Device<V> {
     /// Reports from the main loop whether the cause of a fault is present. The next exchange
     /// reacts to it, however briefly it was.
     pub fn set_fault(&mut self, fault: Fault, present: bool) {
         let Supervision { own, own_new, .. } = &mut self.supervision;
         if present {
-            (*own, *own_new) = (own.with(fault), own_new.with(fault));
+            *own |= fault.into();
+            *own_new |= fault.into();
         } else {
             *own = *own - fault.into();
         }
@@ -96,117 +72,146 @@ impl<V: Valve> Device<V> {
     }
 
     /// Starts afresh after a reset of the application.
-    pub(crate) fn restart(&mut self) {
+    pub(super) fn restart(&mut self) {
         self.supervision = Supervision { own: self.supervision.own, ..Supervision::default() };
-        (self.machine, self.error_code) = (Machine::new(&V::POLICY), 0);
+        self.machine = Machine::new(&V::POLICY);
+        self.error_code = 0;
         self.local_word = ControlWord::empty();
         self.follow_bus();
         self.refresh();
+        // The parameters are the stored ones, not what was left running.
+        self.has_stopped = false;
     }
 
-    /// Brings the state up to date.
-    pub(crate) fn supervise(&mut self, news: &News, reactions: &Reactions) {
-        let needs_master = !self.is_local() || self.device_mode() == DeviceMode::BUS;
-        let engaged = needs_master && self.machine.is_engaged(&V::POLICY);
-        let supervision = &mut self.supervision;
-        let mut present = news.findings.faults | supervision.own;
-        let mut seen = news.findings.tripped | core::mem::take(&mut supervision.own_new);
-        if !(news.lasting_losses | news.new_losses).is_empty() {
-            // A master that goes away from an idle device is no fault of the device.
-            let counted = if engaged { Faults::ALL } else { supervision.latched };
-            present |= link_faults(news.lasting_losses) & counted;
-            // A bus that leaves its operational state because of a loss has not had a second one.
-            let losses = match news.new_losses - LinkLoss::LEFT_OPERATIONAL {
-                causes if causes.is_empty() => news.new_losses,
-                causes => causes,
-            };
-            seen |= link_faults(losses) & counted;
+    /// Brings the state up to date, and tells the master what has changed.
+    ///
+    /// After a restart the steps' faults do not count: parameters that are gone may have caused
+    /// them, and a cause that lasts shows in the next step.
+    pub(crate) fn supervise(&mut self, findings: &Findings, reactions: &Reactions, restarts: bool) {
+        let mut present = self.supervision.own;
+        let mut seen = core::mem::take(&mut self.supervision.own_new) | present;
+        if !restarts {
+            present |= findings.faults;
+            seen |= findings.faults | findings.tripped;
+        }
+        let has_link_trouble =
+            !(self.link.lasting | self.link.new).is_empty() || self.lacks_supervision();
+        let mut is_stopped = false;
+        if has_link_trouble
+            || !(seen | self.supervision.present | self.supervision.warnings).is_empty()
+        {
+            is_stopped = self.react(present, seen, reactions);
+        }
+        self.follow_enable(findings, is_stopped);
+        self.step_status = findings.status();
+        self.refresh();
+        while self.supervision.told != self.supervision.latched | self.supervision.warnings {
+            self.tell_next();
+        }
+    }
+
+    /// Carries out the reactions to the causes that are `present` now, or were `seen` since the
+    /// last exchange, and to those of the link. Returns whether any of them stops the device.
+    #[cold]
+    fn react(&mut self, mut present: Faults, mut seen: Faults, reactions: &Reactions) -> bool {
+        // A master that goes away from an idle device is no fault of the device.
+        let is_engaged = self.needs_master() && self.machine.is_engaged(&V::POLICY);
+        let counted = if is_engaged { Faults::ALL } else { self.supervision.latched };
+        let lost = (core::mem::take(&mut self.link.new) | self.link.lasting) & counted;
+        present |= self.link.lasting & counted;
+        seen |= lost;
+        if self.lacks_supervision() {
+            if self.link.withheld != Withheld::No {
+                present |= Fault::UNSUPERVISED.into();
+            }
+            if is_engaged && lost.is_empty() && !self.state().is_fault() {
+                seen |= Fault::COMMUNICATION_STOPPED.into();
+            }
         }
         seen |= present;
+
+        let stopping = seen & reactions.stopping;
+        if !(stopping - self.supervision.latched).is_empty() {
+            self.note_interruption();
+        }
+        let supervision = &mut self.supervision;
         supervision.present = present;
         supervision.blocks_reset = !(present & reactions.stopping).is_empty();
-        let stops_anew = !((seen & reactions.stopping) - supervision.latched).is_empty();
-        if stops_anew || news.new_losses.contains(LinkLoss::RESET) {
-            self.interruptions = self.interruptions.wrapping_add(1);
-        }
-        supervision.latched |= seen & reactions.stopping;
+        supervision.latched |= stopping;
         supervision.warnings = (seen & reactions.reported) - reactions.stopping;
-
-        supervision.enable_was_low |= news.findings.enable_dropped;
-        let blocks_reset = !(seen & reactions.stopping).is_empty() || !supervision.enable_was_low;
         self.machine.fault(&V::POLICY, reactions.strongest(seen));
-        if news.findings.enable_dropped {
+        !stopping.is_empty()
+    }
+
+    fn follow_enable(&mut self, findings: &Findings, is_stopped: bool) {
+        self.supervision.enable_was_low |= findings.enable_dropped;
+        let blocks_reset = is_stopped || !self.supervision.enable_was_low;
+        if findings.enable_dropped {
             self.machine.set_enable(&V::POLICY, false, blocks_reset);
         }
         if self.is_local() && !self.machine.is_enabled() {
             // With a fixed local word, the enable input is the only command there is.
             self.machine.rearm();
         }
-        self.machine.set_enable(&V::POLICY, news.findings.enabled, blocks_reset);
-        self.step_status = news.findings.status();
-        self.refresh();
+        self.machine.set_enable(&V::POLICY, findings.enabled, blocks_reset);
     }
 
-    /// The next change that the master has to be told of.
-    pub(crate) fn next_message(&mut self) -> Option<Message> {
+    /// Notes a fault or a reset of communication.
+    pub(super) fn note_interruption(&mut self) {
+        self.interruptions = self.interruptions.wrapping_add(1);
+        self.has_stopped = true;
+    }
+
+    /// Whether the parts' [`on_stop`](crate::Part::on_stop) is due.
+    pub(crate) fn take_stop(&mut self) -> bool {
+        core::mem::take(&mut self.has_stopped)
+    }
+
+    /// Tells of one fault that began or, if none did, of one that ended.
+    #[cold]
+    fn tell_next(&mut self) {
         let supervision = &mut self.supervision;
         let active = supervision.latched | supervision.warnings;
         let began = active - supervision.told;
         let changed = if began.is_empty() { supervision.told - active } else { began };
-        let fault = changed.iter().next()?;
+        let Some(fault) = changed.iter().next() else { return };
         let code = fault.code_in(V::FAULTS);
-        let one = Faults::from(fault);
-        if !began.is_empty() {
-            supervision.told |= one;
+        trace!("fault {} with code {:#x}: active {:?}", fault.number(), code, !began.is_empty());
+        if began.is_empty() {
+            supervision.told = supervision.told - fault.into();
+            let mut codes = active.iter().map(|other| other.code_in(V::FAULTS));
+            if active.iter().any(|other| other.code_in(V::FAULTS) == code) {
+                return;
+            }
+            if self.error_code == code {
+                self.error_code = codes.next().unwrap_or(0);
+            }
+        } else {
+            supervision.told |= fault.into();
             // A warning does not hide the fault that stopped the device.
-            if supervision.latched.is_empty() || !(supervision.latched & one).is_empty() {
+            if supervision.latched.is_empty() || supervision.latched.contains(fault) {
                 self.error_code = code;
             }
-            return Some(Message::Began(code));
         }
-        supervision.told = supervision.told - one;
-        let mut first = None;
-        for other in active.iter().map(|other| other.code_in(V::FAULTS)) {
-            if other == code {
-                return Some(Message::Nothing);
-            }
-            first = first.or(Some(other));
+        if !is_told_by_the_bus(code) {
+            self.logical.set_error(code, !began.is_empty());
         }
-        if self.error_code == code {
-            self.error_code = first.unwrap_or(0);
-        }
-        Some(Message::Ended(code))
     }
 
-    pub(crate) fn step_command(&self, reactions: &Reactions) -> Command {
+    /// The order for the control step, which the caller must pass on.
+    pub(crate) fn step_command(&mut self, reactions: &Reactions) -> Command {
+        let state = self.state();
+        self.logical.is_driving = state.is_driving();
         Command {
-            state: self.state(),
+            state,
             control_mode: self.control_mode(),
             device_mode: self.device_mode(),
             single_steps: self.single_steps,
             interruptions: self.interruptions,
             word: self.control_word(),
+            patience: self.patience(),
             stopping: reactions.stopping,
             disabling: reactions.disabling,
-        }
-    }
-}
-
-/// A change in the error state, by error code.
-pub(crate) enum Message {
-    Began(u16),
-    Ended(u16),
-    Nothing,
-}
-
-impl Message {
-    pub(crate) fn tell(self, errors: &mut ErrorState) {
-        match self {
-            Self::Began(code) if !is_told_by_the_bus(code) => {
-                errors.raise(Emergency::new(code));
-            }
-            Self::Ended(code) if !is_told_by_the_bus(code) => errors.clear(code),
-            _ => {}
         }
     }
 }

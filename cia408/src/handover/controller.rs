@@ -1,11 +1,11 @@
 //! The control step's half of a valve.
 
-use core::fmt;
+use core::{fmt, mem::MaybeUninit};
 
 use canopen_core::od::ObjectBlock;
 
 use super::exchange;
-use crate::{Cycle, Fault, Loops, Valve};
+use crate::{Cycle, Loops, Valve};
 
 /// The control loops of the valve `V`, apart from its dictionary.
 ///
@@ -16,25 +16,19 @@ pub struct Controller<V: Valve> {
     pub(super) cycle: Cycle,
     /// Whether the loops have been given coefficients.
     pub(super) primed: bool,
-    pub(super) steps_without_orders: u32,
 }
 
 impl<V: Valve> Controller<V> {
-    /// The steps that may pass without an exchange; zero for any number.
-    const PATIENCE: u64 = V::POLICY
-        .main_loop_timeout
-        .as_micros()
-        .saturating_mul(1000)
-        .div_ceil(V::PERIOD.as_nanos() as u64);
-
     /// A controller at rest.
     pub fn new() -> Self {
-        Self {
-            loops: V::new_loop(),
-            cycle: const { Cycle::new(&V::POLICY) },
-            primed: false,
-            steps_without_orders: 0,
-        }
+        Self { loops: V::new_loop(), cycle: const { Cycle::new(&V::POLICY) }, primed: false }
+    }
+
+    /// Like [`new`](Self::new), built where it stays, such as in a static cell. Its stack is free
+    /// again on return, whereas a controller that is moved there stays in the caller's frame.
+    #[inline(never)]
+    pub fn new_in(place: &mut MaybeUninit<Self>) -> &mut Self {
+        place.write(Self::new())
     }
 
     /// Runs one control step. Call it once per [`Valve::PERIOD`].
@@ -47,11 +41,6 @@ impl<V: Valve> Controller<V> {
             return V::make_safe(V::Outputs::default());
         }
         self.cycle.begin();
-        if Self::PATIENCE == 0 || u64::from(self.steps_without_orders) < Self::PATIENCE {
-            self.steps_without_orders = self.steps_without_orders.wrapping_add(1);
-        } else if self.cycle.is_driving() {
-            self.cycle.raise(Fault::MAIN_LOOP_STALLED);
-        }
         let outputs = V::step(&mut self.loops, &mut self.cycle, inputs);
         self.cycle.end();
         if self.cycle.is_driving() { outputs } else { V::make_safe(outputs) }
@@ -67,17 +56,17 @@ impl<V: Valve> Controller<V> {
     where
         V: ObjectBlock,
     {
-        exchange::first(self, valve);
+        exchange::run(self, valve, |valve| valve);
     }
 
-    /// [`exchange`](Self::exchange) for a further logical device, with a state machine of its own,
-    /// that `select` finds in the dictionary. Call it just before the first device's exchange.
+    /// [`exchange`](Self::exchange) for one of several logical devices, which `select` finds in
+    /// the dictionary. Each has its own controller, and their exchanges may come in any order.
     pub fn exchange_within<D: ObjectBlock>(
         &mut self,
         dictionary: &mut D,
         select: impl Fn(&mut D) -> &mut V,
     ) {
-        exchange::further(self, dictionary, select);
+        exchange::run(self, dictionary, select);
     }
 
     /// The device as the latest step saw it.

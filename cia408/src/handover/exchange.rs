@@ -1,12 +1,9 @@
 //! One exchange between the dictionary and the controller.
 
-use canopen_core::{
-    objects::{self, Link, LinkLoss},
-    od::ObjectBlock,
-};
+use canopen_core::{objects::logical, od::ObjectBlock};
 
 use super::Controller;
-use crate::{Fault, Faults, Valve, device::News};
+use crate::{Fault, Valve, device::Findings};
 
 /// A way to get at a controller between two of its steps.
 pub(super) trait Reach<V: Valve> {
@@ -14,108 +11,99 @@ pub(super) trait Reach<V: Valve> {
 }
 
 impl<V: Valve> Reach<V> for &mut Controller<V> {
-    #[inline]
     fn with<T>(&mut self, mut work: impl FnMut(&mut Controller<V>) -> T) -> Option<T> {
         Some(work(self))
     }
 }
 
-/// The exchange of the device that takes the link's news.
-pub(super) fn first<V: Valve + ObjectBlock>(controller: impl Reach<V>, valve: &mut V) {
-    let link = objects::link(valve).map(LinkNews::take).unwrap_or_default();
-    run(controller, valve, link);
-    tell(valve, |valve| valve);
-}
-
-/// The exchange of a device that leaves the link's news for the first.
-pub(super) fn further<V: Valve, D: ObjectBlock>(
+/// The exchange of the logical device that `select` finds in `dictionary`.
+pub(super) fn run<V: Valve, D: ObjectBlock>(
     controller: impl Reach<V>,
     dictionary: &mut D,
     select: impl Fn(&mut D) -> &mut V,
 ) {
-    let link = objects::link(dictionary).map(|link| LinkNews::take(&mut link.clone()));
-    run(controller, select(dictionary), link.unwrap_or_default());
-    tell(dictionary, select);
+    logical::serve(dictionary);
+    Exchange::run(controller, select(dictionary));
+    logical::serve(dictionary);
 }
 
-fn run<V: Valve>(mut controller: impl Reach<V>, valve: &mut V, link: LinkNews) {
-    if link.application_reset {
-        valve.device().restart();
-    }
-    if link.parameters_lost {
-        // The cause is over at once, so that the master can acknowledge it.
-        valve.device().set_fault(Fault::PARAMETERS_LOST, true);
-        valve.device().set_fault(Fault::PARAMETERS_LOST, false);
-    }
-    let taken = controller.with(|controller| {
-        (controller.cycle.findings, V::report(&controller.loops), controller.primed)
-    });
-    let Some((findings, report, primed)) = taken else { return };
-    valve.show(&report);
-    valve.update();
+struct Exchange<'a, V, R> {
+    controller: R,
+    valve: &'a mut V,
+    /// What the steps had found when the exchange began. Its orders are the answer to that.
+    findings: Findings,
+    /// Whether this is the first exchange after a reset of the application.
+    restarts: bool,
+}
 
-    let mut news = News { findings, lasting_losses: link.lasting, new_losses: link.new };
-    if link.application_reset {
-        // Parameters that are gone may have caused them. A cause that lasts shows in the next step.
-        (news.findings.faults, news.findings.tripped) = (Faults::NONE, Faults::NONE);
-        news.new_losses = LinkLoss::empty();
+impl<'a, V: Valve, R: Reach<V>> Exchange<'a, V, R> {
+    fn run(mut controller: R, valve: &'a mut V) {
+        if valve.device().is_resetting() {
+            // The parameters are about to be replaced, so there is nothing to hand over.
+            return switch_off(&mut controller, valve);
+        }
+        let taken = controller.with(|controller| {
+            (controller.cycle.findings, V::report(&controller.loops), controller.primed)
+        });
+        let Some((findings, report, primed)) = &taken else { return };
+        let restarts = valve.device().follow_link();
+        valve.show(report);
+        valve.update();
+
+        let mut exchange = Self { controller, valve, findings: *findings, restarts };
+        let all = !primed || exchange.valve.device().causes().contains(Fault::PARAMETERS);
+        if all || exchange.valve.is_written() {
+            exchange.recompute(all);
+        } else {
+            exchange.order(None);
+        }
     }
-    let mut send = |valve: &mut V, update: Option<&V::Update>| {
+
+    /// Apart, so that an exchange without new parameters needs no stack for coefficients.
+    #[inline(never)]
+    fn recompute(&mut self, all: bool) {
+        if self.restarts || !self.valve.device().state().is_driving() {
+            switch_off(&mut self.controller, self.valve);
+        }
+        let mut update = self.valve.prepare(V::PERIOD, all);
+        self.valve.device().set_fault(Fault::PARAMETERS, !V::is_usable(&update));
+        if !self.valve.device().is_step_driving() {
+            // A step that does not drive may see a part of a change. That keeps interrupts masked
+            // only briefly when all parameters are new.
+            let mut configure_one = |controller: &mut Controller<V>| {
+                V::configure(&mut controller.loops, &mut update, true)
+            };
+            while self.controller.with(&mut configure_one) == Some(true) {}
+        }
+        self.order(Some(&mut update));
+    }
+
+    /// Runs the state machine, and gives the step its state, its setpoints and `update` together.
+    fn order(&mut self, mut update: Option<&mut V::Update>) {
+        let Self { controller, valve, findings, restarts } = self;
         let reactions = valve.reactions();
-        valve.device().supervise(&news, &reactions);
-        let (command, setpoint) = (valve.device().step_command(&reactions), valve.setpoint());
+        valve.device().supervise(findings, &reactions, *restarts);
+        if valve.device().take_stop() {
+            valve.on_stop();
+        }
+        let command = valve.device().step_command(&reactions);
+        let setpoint = valve.setpoint();
         controller.with(|controller| {
-            if let Some(update) = update {
-                V::configure(&mut controller.loops, update);
+            if let Some(update) = &mut update {
+                V::configure(&mut controller.loops, update, false);
                 controller.primed = true;
             }
             V::accept(&mut controller.loops, &setpoint);
-            if link.application_reset {
+            if *restarts {
                 controller.cycle.restart();
             }
-            controller.cycle.order(&V::POLICY, command, &findings);
-            controller.steps_without_orders = 0;
+            controller.cycle.order(&V::POLICY, command, findings);
         });
-    };
-    let all = !primed || valve.device().causes().contains(Fault::PARAMETERS);
-    if all || valve.is_written() {
-        recompute(valve, all, &mut send);
-    } else {
-        send(valve, None);
     }
 }
 
-/// Apart, so that an exchange without new parameters needs no stack for coefficients.
-#[inline(never)]
-fn recompute<V: Valve>(valve: &mut V, all: bool, send: &mut dyn FnMut(&mut V, Option<&V::Update>)) {
-    let update = valve.prepare(V::PERIOD, all);
-    valve.device().set_fault(Fault::PARAMETERS, !V::is_usable(&update));
-    send(valve, Some(&update));
-}
-
-fn tell<V: Valve, D: ObjectBlock>(dictionary: &mut D, select: impl Fn(&mut D) -> &mut V) {
-    while let Some(message) = select(dictionary).device().next_message() {
-        if let Some(errors) = objects::errors(dictionary) {
-            message.tell(errors);
-        }
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-struct LinkNews {
-    lasting: LinkLoss,
-    new: LinkLoss,
-    application_reset: bool,
-    parameters_lost: bool,
-}
-
-impl LinkNews {
-    fn take(link: &mut Link) -> Self {
-        Self {
-            lasting: link.losses(),
-            new: link.take_new_losses(),
-            application_reset: link.take_application_reset(),
-            parameters_lost: link.take_parameter_loss(),
-        }
-    }
+/// Stops the outputs ahead of long work.
+fn switch_off<V: Valve>(controller: &mut impl Reach<V>, valve: &mut V) {
+    controller.with(|controller| controller.cycle.switch_off());
+    valve.device().note_switch_off();
 }

@@ -5,11 +5,6 @@ mod exchange;
 
 use core::{cell::Cell, fmt};
 
-pub(crate) use crate::device::crossing as part;
-pub use crate::{
-    control::Source,
-    device::{Cycle, PlainLoop},
-};
 use canopen_core::od::ObjectBlock;
 pub use controller::Controller;
 use critical_section::Mutex;
@@ -22,11 +17,50 @@ use crate::Valve;
 /// The interrupt borrows the controller for each [`step`](Self::step), which runs with interrupts
 /// enabled. The main loop reaches it twice in an [`exchange`](Self::exchange), each time in a
 /// critical section that only copies: once for the results, once for setpoints and new
-/// coefficients. So whatever was written between two exchanges reaches the step together, and
-/// nothing else that the main loop does can delay a step.
+/// coefficients. So whatever was written between two exchanges reaches a step that drives
+/// together, and nothing else that the main loop does can delay a step. While the outputs are off,
+/// new coefficients cross one block at a time.
 ///
 /// The program needs an implementation of [`critical_section`], such as that of `cortex-m`, or
 /// on a desktop the crate's `std` feature.
+///
+/// ```
+/// # use canopen_core::{AbortCode, ObjectDictionary};
+/// # use cia408::{ControlMode, Controller, Cycle, Device, Handover, Valve};
+/// # #[derive(ObjectDictionary)]
+/// # struct OnOff {
+/// #     #[od(flatten)]
+/// #     device: Device<OnOff>,
+/// #     #[od(index = 0x2000, rw, default = true)]
+/// #     open: bool,
+/// # }
+/// # cia408::loops! { struct Loops for OnOff { input open: bool } }
+/// # impl Valve for OnOff {
+/// #     type Inputs = ();
+/// #     type Outputs = bool;
+/// #     const CONTROL_MODES: &[ControlMode] = &[ControlMode::SPOOL_OPEN_LOOP];
+/// #     fn device(&mut self) -> &mut Device<Self> { &mut self.device }
+/// #     fn step(loops: &mut Loops, _: &mut Cycle, (): &()) -> bool { loops.open }
+/// # }
+/// static HANDOVER: Handover<OnOff> = Handover::new();
+///
+/// fn timer_interrupt() -> bool {
+///     HANDOVER.step(&())
+/// }
+///
+/// // In firmware the place is a static cell.
+/// let place = Box::leak(Box::new_uninit());
+/// HANDOVER.install(Controller::new_in(place));
+///
+/// let mut valve = OnOff::new();
+/// valve.write(0x6040, 0, 7_u16)?;
+/// let coil = [(); 2].map(|()| {
+///     HANDOVER.exchange(&mut valve);
+///     timer_interrupt()
+/// });
+/// assert_eq!(coil, [false, true], "a step must first have seen the enable input");
+/// # Ok::<(), AbortCode>(())
+/// ```
 pub struct Handover<'a, V: Valve> {
     place: Mutex<Cell<Place<'a, V>>>,
 }
@@ -56,7 +90,6 @@ impl<'a, V: Valve> Handover<'a, V> {
 
     /// Lends the controller to `work`, for an interrupt that does more than one plain step.
     /// `None` if there is no controller or it is lent already.
-    #[inline]
     pub fn lend<T>(&self, work: impl FnOnce(&mut Controller<V>) -> T) -> Option<T> {
         let controller = critical_section::with(|section| {
             let place = self.place.borrow(section);
@@ -81,21 +114,20 @@ impl<'a, V: Valve> Handover<'a, V> {
     where
         V: ObjectBlock,
     {
-        exchange::first(self, valve);
+        exchange::run(self, valve, |valve| valve);
     }
 
-    /// The main loop's half for a further logical device: [`Controller::exchange_within`].
+    /// The main loop's half for one of several logical devices: [`Controller::exchange_within`].
     pub fn exchange_within<D: ObjectBlock>(
         &self,
         dictionary: &mut D,
         select: impl Fn(&mut D) -> &mut V,
     ) {
-        exchange::further(self, dictionary, select);
+        exchange::run(self, dictionary, select);
     }
 }
 
 impl<V: Valve> Reach<V> for &Handover<'_, V> {
-    #[inline]
     fn with<T>(&mut self, mut work: impl FnMut(&mut Controller<V>) -> T) -> Option<T> {
         loop {
             let (result, is_lent) = critical_section::with(|section| {

@@ -8,9 +8,13 @@ use canopen_core::{
 use crate::{
     Loop, Part,
     blocks::{FunctionGenerator, GeneratorState, ParameterError, Period, Waveform},
+    objects::rules::StepRate,
 };
 
 /// A [`FunctionGenerator`] at 0x3100 to 0x3108. A [`Route`](super::Route) makes it a setpoint.
+///
+/// If it is putting out a signal, it switches itself off when the outputs go off, on a fault
+/// and on a reset of communication.
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(validate = Self::check)]
 #[non_exhaustive]
@@ -39,9 +43,8 @@ pub struct Generator {
     /// Function generator frequency prefix
     #[od(index = 0x3108, rw, persist, range = -4..=0)]
     pub frequency_prefix: i8,
-    /// Known from the first exchange on.
     #[od(skip)]
-    period: Option<Period>,
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -62,7 +65,7 @@ impl Generator {
     }
 
     fn check(&self) -> Result<(), AbortCode> {
-        Ok(self.period.map_or(Ok(()), |period| self.build(period).map(drop))?)
+        self.rate.admits(|period| self.build(period))
     }
 }
 
@@ -74,7 +77,7 @@ impl Part for Generator {
     }
 
     fn coefficients(&mut self, period: Period) -> Result<FunctionGenerator<i16>, ParameterError> {
-        self.period = Some(period);
+        self.rate = StepRate::of(period);
         self.build(period)
     }
 
@@ -85,6 +88,13 @@ impl Part for Generator {
 
     fn show(&mut self, report: (i16, i16)) {
         (self.output, self.square) = report;
+    }
+
+    fn on_stop(&mut self) {
+        if self.kind != 0 && (self.magnitude != 0 || self.offset != 0) {
+            self.kind = 0;
+            self.written.mark_parameters();
+        }
     }
 }
 

@@ -11,12 +11,17 @@ use super::Tap;
 use crate::{
     Loop, Part,
     blocks::{ParameterError, Period, Signal},
+    device::crossing::pointer,
 };
 
 /// One object that points to the entry of the dictionary `D` that a signal is taken from.
 ///
 /// `USUAL` is its default, such as `0x6300_01_10` for the spool's setpoint. It takes pointers to
 /// any readable integer of the same length.
+///
+/// A route to a [test signal](Self::is_test_signal) returns to `USUAL` when the outputs go
+/// off, on a fault and on a reset of communication. Any other is part of the machine's wiring,
+/// and stays.
 #[derive(Clone, Debug, ObjectBlock)]
 #[non_exhaustive]
 pub struct Route<D: ObjectDictionary, const USUAL: u32> {
@@ -41,6 +46,12 @@ impl<D: ObjectDictionary, const USUAL: u32> Route<D, USUAL> {
         route(dictionary).sampled = sampled;
     }
 
+    /// Whether it points into a [`Generator`](super::Generator) at its usual indices, or a multiple
+    /// of 0x800 above them.
+    pub fn is_test_signal(&self) -> bool {
+        self.source != USUAL && pointer::is_test_signal(self.source)
+    }
+
     fn check(&self, source: u32) -> Result<(), AbortCode> {
         Tap::check::<D>(source, &[USUAL as u8])
     }
@@ -62,6 +73,13 @@ impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
     }
 
     fn show(&mut self, (): ()) {}
+
+    fn on_stop(&mut self) {
+        if self.is_test_signal() {
+            self.source = USUAL;
+            self.sampled = None;
+        }
+    }
 }
 
 /// The step's half of a [`Route`].

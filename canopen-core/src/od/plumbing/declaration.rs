@@ -253,6 +253,10 @@ impl BlockDecl {
         id
     }
 
+    pub const fn logical_devices(&self) -> usize {
+        self.total.parts[PartKind::LogicalDevice as usize]
+    }
+
     pub const fn has_part(&self, kind: usize) -> bool {
         self.total.parts[kind] > 0
     }

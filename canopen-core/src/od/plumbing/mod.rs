@@ -8,10 +8,12 @@ mod declaration;
 pub mod flag;
 mod hook;
 mod literal;
+mod owner;
 mod support;
 mod traits;
 mod zeroed;
 
+pub use crate::objects::logical::LogicalDevice;
 pub use bitflags::Flags;
 pub use bits::{Bits, HasBits, Width};
 pub use cell::{Cell, Operation};
@@ -22,6 +24,7 @@ pub use declaration::{
 pub(crate) use hook::text_of;
 pub use hook::{Call, Hook, Payload};
 pub use literal::{Constant, Converter, Literal, converter};
+pub use owner::Owner;
 pub use support::*;
 pub use traits::{Address, Array, Leaf, ObjectBlock, ObjectField};
 pub use zeroed::Zeroed;

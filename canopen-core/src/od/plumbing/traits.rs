@@ -1,6 +1,6 @@
 //! The traits by which an address finds its field without pointer arithmetic.
 
-use super::{BlockDecl, Call, Cell, LeafDecl, Role, Shape, SubDecl, Zeroed};
+use super::{BlockDecl, Call, Cell, LeafDecl, LogicalDevice, Owner, Role, Shape, SubDecl, Zeroed};
 use crate::{
     AbortCode,
     od::{Locks, ObjectCode, ObjectValue, Written},
@@ -221,7 +221,10 @@ pub trait ObjectBlock: Sized {
     #[doc(hidden)]
     fn hook(&mut self, at: Address, call: &mut Call<'_>) -> Result<(), AbortCode>;
     #[doc(hidden)]
-    fn closed_locks(&self) -> Locks;
+    fn closed_locks(&self, owner: Owner) -> Locks;
+    /// Visits the logical devices in the order of their declaration.
+    #[doc(hidden)]
+    fn visit_devices(&mut self, visit: &mut impl FnMut(&mut LogicalDevice));
     #[doc(hidden)]
     fn part<const KIND: usize>(&mut self, number: usize) -> Option<Part<'_>>;
 }

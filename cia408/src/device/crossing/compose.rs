@@ -122,9 +122,13 @@ macro_rules! loops {
                     $(<$type as $crossing>::show(&mut self.$field, &report.$field);)*
                 }
 
+                fn on_stop(&mut self) {
+                    $(<$type as $crossing>::on_stop(&mut self.$field);)*
+                }
+
                 #[inline(never)]
-                fn configure(target: &mut $loops, update: &__Update) {
-                    $(<$type as $crossing>::configure(&mut target.$field, &update.$field);)*
+                fn configure(target: &mut $loops, update: &mut __Update, only_one: bool) -> bool {
+                    false $(|| <$type as $crossing>::configure(&mut target.$field, &mut update.$field, only_one))*
                 }
 
                 #[inline]

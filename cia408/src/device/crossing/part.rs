@@ -9,6 +9,44 @@ use crate::blocks::{ParameterError, Period};
 /// The library's control blocks are parts. Implement it for a block of your own whose parameters
 /// need turning into coefficients; plain values need only `input` and `output` in
 /// [`loops!`](crate::loops).
+///
+/// ```
+/// use canopen_core::{Duration, ObjectBlock, od::Written};
+/// use cia408::{Part, PlainLoop, blocks::{ParameterError, Period}};
+///
+/// /// A pulse that frees a sticking spool.
+/// #[derive(ObjectBlock)]
+/// struct Kick {
+///     #[od(index = 0x2000, rw, persist, default = 5, unit = "ms")]
+///     length: u16,
+///     #[od(index = 0x2001, ro)]
+///     count: u32,
+///     #[od(written)]
+///     written: Written,
+/// }
+///
+/// impl Part for Kick {
+///     /// The step gets the length in steps, and reports its count.
+///     type Loop = PlainLoop<u32, (), (), u32>;
+///
+///     fn written(&mut self) -> &mut Written {
+///         &mut self.written
+///     }
+///
+///     fn coefficients(&mut self, period: Period) -> Result<u32, ParameterError> {
+///         Ok(period.steps(Duration::from_millis(self.length.into())))
+///     }
+///
+///     fn setpoint(&self) {}
+///
+///     fn show(&mut self, count: u32) {
+///         self.count = count;
+///     }
+/// }
+///
+/// let mut kick = Kick { length: 5, count: 0, written: Written::default() };
+/// assert_eq!(kick.coefficients(Period::from_hertz(10_000)), Ok(50));
+/// ```
 pub trait Part {
     /// The counterpart.
     type Loop: Loop;
@@ -32,6 +70,11 @@ pub trait Part {
 
     /// Puts the step's process data into the dictionary.
     fn show(&mut self, report: <Self::Loop as Loop>::Report);
+
+    /// Ends what must not resume by itself, such as a test signal. An exchange calls it when the
+    /// outputs have gone off, a fault has occurred or communication was reset. It runs before
+    /// [`setpoint`](Self::setpoint); changed parameters follow an exchange later.
+    fn on_stop(&mut self) {}
 }
 
 /// The half of a [`Part`] that lives in the control step. Its methods run in a critical section,
@@ -73,7 +116,10 @@ pub trait Crossing<Direction> {
     fn is_usable(update: &Self::Update) -> bool;
     fn setpoint(&self) -> Self::Setpoint;
     fn show(&mut self, report: &Self::Report);
-    fn configure(target: &mut Self::Loop, update: &Self::Update);
+    fn on_stop(&mut self);
+    /// Moves the coefficients out of `update`. With `only_one` it stops after those of one block,
+    /// and returns whether there were any.
+    fn configure(target: &mut Self::Loop, update: &mut Self::Update, only_one: bool) -> bool;
     fn accept(target: &mut Self::Loop, setpoint: &Self::Setpoint);
     fn report(source: &Self::Loop) -> Self::Report;
 }
@@ -87,7 +133,6 @@ pub mod direction {
 }
 
 /// Whether a block's coefficients must be worked out. It takes the block's mark.
-#[inline(never)]
 pub(crate) fn is_due(written: &mut Written, all: bool) -> bool {
     written.take_parameters() || all
 }
@@ -128,11 +173,16 @@ impl<P: Part> Crossing<direction::part> for P {
         Part::show(self, *report);
     }
 
+    fn on_stop(&mut self) {
+        Part::on_stop(self);
+    }
+
     #[inline]
-    fn configure(target: &mut Self::Loop, update: &Self::Update) {
-        if let Some(Ok(coefficients)) = update {
-            target.configure(coefficients);
-        }
+    fn configure(target: &mut Self::Loop, update: &mut Self::Update, only_one: bool) -> bool {
+        let Some(Ok(coefficients)) = update else { return false };
+        target.configure(coefficients);
+        *update = None;
+        only_one
     }
 
     #[inline]
@@ -166,7 +216,11 @@ macro_rules! plain_value {
             true
         }
 
-        fn configure(_: &mut T, (): &()) {}
+        fn on_stop(&mut self) {}
+
+        fn configure(_: &mut T, (): &mut (), _: bool) -> bool {
+            false
+        }
     };
 }
 

@@ -11,6 +11,12 @@ pub(crate) fn address(pointer: u32) -> (u16, u8) {
     ((pointer >> 16) as u16, (pointer >> 8) as u8)
 }
 
+/// Whether it points into the function generator of any logical device.
+pub(crate) fn is_test_signal(pointer: u32) -> bool {
+    let (index, _) = address(pointer);
+    (0x3100..0x6000).contains(&index) && (index - 0x3100) % 0x800 <= 8
+}
+
 /// The length in bytes.
 pub(crate) fn width(pointer: u32) -> u8 {
     pointer as u8 / 8

@@ -177,7 +177,8 @@ impl<W: Width> Interface<W> {
             kind if kind.is_position() => (Unit::METRE, MICROMETRE, W::POSITION_PREFIX),
             _ => (Unit::NONE, 0, 0),
         };
-        self.actual = Reading { value: W::saturate(rescale(value, from, prefix)), unit, prefix };
+        let value = if from == prefix { value } else { rescale(value, from, prefix) };
+        self.actual = Reading { value: W::saturate(value), unit, prefix };
     }
 }
 

@@ -41,6 +41,17 @@ struct Mappable<W: Width> {
     /// Actual value
     #[od(offset = 0, ro)]
     actual: Reading<W>,
+    /// The same in the step's unit.
+    #[od(skip)]
+    measured: i32,
+}
+
+impl<W: Width> Mappable<W> {
+    fn show(&mut self, interface: &mut Interface<W>, measured: i32) {
+        interface.show(measured);
+        self.actual = interface.actual;
+        self.measured = measured;
+    }
 }
 
 // Each interface crosses by itself, so that one changed parameter costs the step one small copy.
@@ -60,9 +71,16 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     }
 
     fn prepare(&mut self, period: Period, all: bool) -> Self::Update {
-        let interfaces = self.interfaces.each_mut();
-        interfaces
-            .map(|interface| is_due(&mut interface.written, all).then(|| interface.build(period)))
+        let mut update = [None; N];
+        let places = self.interfaces.iter_mut().zip(&mut self.values).zip(&mut update);
+        for ((interface, mappable), setup) in places {
+            if is_due(&mut interface.written, all) {
+                *setup = Some(interface.build(period));
+                // The unit follows the type.
+                mappable.show(interface, mappable.measured);
+            }
+        }
+        update
     }
 
     fn is_usable(update: &Self::Update) -> bool {
@@ -72,17 +90,24 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     fn setpoint(&self) {}
 
     fn show(&mut self, report: &[i32; N]) {
-        for ((interface, mappable), value) in
+        for ((interface, mappable), &value) in
             self.interfaces.iter_mut().zip(&mut self.values).zip(report)
         {
-            interface.show(*value);
-            mappable.actual = interface.actual;
+            if value != mappable.measured {
+                mappable.show(interface, value);
+            }
         }
     }
 
-    #[inline]
-    fn configure(target: &mut Sensors<N>, update: &Self::Update) {
+    fn on_stop(&mut self) {}
+
+    fn configure(target: &mut Sensors<N>, update: &mut Self::Update, only_one: bool) -> bool {
+        if update.iter().all(Option::is_none) {
+            return false;
+        }
         target.configure(update);
+        *update = [None; N];
+        only_one
     }
 
     fn accept(_: &mut Sensors<N>, (): &()) {}
