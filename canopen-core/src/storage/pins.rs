@@ -65,11 +65,16 @@ impl Pins {
         dictionary: &mut D,
     ) -> Result<(), StoreError> {
         let mut place = 0;
-        while const { has_lively::<D>() } && place < self.listed.min(CAPACITY) {
-            let [low, high, sub_index] = self.addresses[place];
+        while const { has_lively::<D>() }
+            && place < self.listed
+            && let Some(&[low, high, sub_index]) = self.addresses.get(place)
+        {
             let entry = D::TABLE.entry(u16::from_le_bytes([low, high]), sub_index);
             let entry = entry.map_err(|_| StoreError::Unsteady)?.in_bank_of::<D>(0);
-            let value = bytes::head(&mut self.values[place..], entry.data_type().width());
+            let value = bytes::head(
+                self.values.get_mut(place..).unwrap_or_default(),
+                entry.data_type().width(),
+            );
             place += bytes::copy(&read_number(&entry, dictionary)?.to_le_bytes(), value);
         }
         Ok(())

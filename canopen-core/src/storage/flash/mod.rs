@@ -16,6 +16,7 @@ use self::{
     log::{CRC_LEN, Condition, Log, MARK, NOWHERE},
 };
 use super::{Crc32, Store, StoreError};
+use crate::bytes;
 
 /// Bytes that one call checks, for their checksum or for being blank.
 const CHECK_PIECE: usize = 512;
@@ -265,9 +266,9 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
         } else if offset >= amendment.len {
             return self.chip.read(whole.address + offset - amendment.len, bytes);
         }
-        let (first, rest) = bytes.split_at_mut(bytes.len().min(amendment.len - offset));
-        self.chip.read(amendment.address + offset, first)?;
-        self.chip.read(whole.address, rest)
+        let split = amendment.len - offset;
+        self.chip.read(amendment.address + offset, bytes::head(bytes, split))?;
+        self.chip.read(whole.address, bytes.get_mut(split..).unwrap_or_default())
     }
 
     fn verify(&mut self) -> nb::Result<(), StoreError> {

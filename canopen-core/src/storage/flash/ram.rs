@@ -38,7 +38,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>, const WRITE: usize, const ERASE: usize> ReadN
     const READ_SIZE: usize = 1;
 
     fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        bytes.copy_from_slice(self.range(offset, bytes.len())?);
+        crate::bytes::copy(self.range(offset, bytes.len())?, bytes);
         Ok(())
     }
 
