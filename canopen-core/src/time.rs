@@ -150,19 +150,30 @@ impl Sub for Instant {
 /// let mut clock = WrappingClock::new();
 /// let before = clock.now(u32::MAX - 9);
 /// assert_eq!(clock.now(10) - before, Duration::from_micros(20));
+/// assert_eq!(clock.now(7) - before, Duration::from_micros(20), "an older reading");
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct WrappingClock(Instant);
 
 impl WrappingClock {
+    const MOST_AGE_MICROS: u32 = 10_000_000;
+
     /// A clock whose counter has not wrapped yet.
     pub const fn new() -> Self {
         Self(Instant::ZERO)
     }
 
-    /// The time for this reading of the counter. Call it at least once per wrap.
+    /// The time for this reading of the counter. Call it at least once in 71 minutes.
+    ///
+    /// A reading up to 10 s older than the last, such as one taken in an interrupt, gives the same
+    /// time as that one did.
     pub fn now(&mut self, counter_micros: u32) -> Instant {
         let elapsed = counter_micros.wrapping_sub(self.0.0 as u32);
+        let age = elapsed.wrapping_neg();
+        // A first reading can be anything, but none is older than the start of time.
+        if age <= Self::MOST_AGE_MICROS && u64::from(age) <= self.0.0 {
+            return self.0;
+        }
         // Half a million years do not pass.
         self.0.0 = self.0.0.wrapping_add(elapsed.into());
         self.0

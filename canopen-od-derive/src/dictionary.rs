@@ -64,6 +64,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             const UNITS: &'static [&'static str] = #units;
             type Buffer = [u8; __DRAFT.buffer_size];
             type ObjectBuffer = [u8; __DRAFT.coe_buffer_size];
+            type ShortBuffer = [u8; __DRAFT.short_buffer_size(__DECL.sdo_channels())];
             type PdoSet = <__od::Width<{ __DECL.pdo_set_bits() }> as __od::HasBits>::Bits;
             type PerChannel<__T> = [__T; __DECL.sdo_channels()];
             #(fn finish_reset(&mut self) { (#on_reset)(self) })*

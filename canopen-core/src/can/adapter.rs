@@ -2,30 +2,65 @@
 
 use embedded_can::nb::Can;
 
-use super::{Frame, Node, node::due};
+use super::{CanId, Frame, NmtCommand, Node, node::due, timer::Timer};
 use crate::{Instant, ObjectDictionary};
 
 /// Frames moved each way in one call, so that a flooded bus cannot hold the main loop.
 const BURST: usize = 16;
+/// Room for what three mailboxes can give back, an SDO answer, a TPDO and an emergency.
+const KEPT: usize = 6;
+/// How long the boot-up message has the mailboxes to itself. A driver does not tell when it is out.
+const BOOT_UP_MILLIS: u16 = 20;
+
+/// The frames that may pass a TPDO that is kept.
+const ALARMS: u16 = due::CHORES | due::BOOT_UP | due::SYNC | due::EMCY;
+/// The frames that may pass an SDO, heartbeat or LSS frame that is kept.
+const URGENT: u16 = ALARMS | due::TIME | due::TPDO;
+/// The frames that cannot win arbitration against the boot-up message.
+const AFTER_BOOT_UP: u16 = due::CHORES | due::BOOT_UP | due::HEARTBEAT | due::GUARDING | due::LSS;
 
 /// Moves frames between a [`Node`] and a non-blocking `embedded-can` driver.
 ///
 /// It keeps what the driver had no room for, refused, or gave back to make room, and offers it
-/// again. SYNC, EMCY, TIME and TPDOs pass an SDO, heartbeat or LSS frame that is kept. Like one in
-/// the controller's mailbox, a kept frame is sent whatever the node's state has become, but before
-/// the boot-up message of a later reset.
+/// again in the order of arbitration. SYNC and EMCY pass a TPDO that is kept, and all three pass an
+/// SDO, heartbeat or LSS frame. Like one in the controller's mailbox, a kept frame is sent whatever
+/// the node's state has become, but before the boot-up message of a later reset.
+///
+/// A controller with priority mailboxes would send nearly any frame before the boot-up message. So
+/// such frames wait for 20 ms after it, or until the master gives an NMT command or an SDO request.
+///
+/// ```
+/// use canopen_core::{Instant, ObjectDictionary, embedded_can::nb::Can};
+/// use canopen_core::can::{Adapter, Communication, Node, NodeId};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Sensor {
+///     #[od(flatten)]
+///     communication: Communication,
+/// }
+///
+/// fn run(driver: impl Can, now: impl Fn() -> Instant) -> ! {
+///     let mut node = Node::new(Sensor::new(), NodeId::new(5));
+///     let mut adapter = Adapter::new(driver);
+///     loop {
+///         // After a driver's error the next call carries on.
+///         let _ = adapter.poll(&mut node, now());
+///     }
+/// }
+/// ```
 #[derive(Debug)]
 pub struct Adapter<C: Can> {
     driver: C,
-    /// Offered first: an urgent frame, or one that the driver gave back.
-    urgent: Option<C::Frame>,
-    other: Option<C::Frame>,
+    /// In the order in which they are offered, without gaps.
+    kept: [Option<C::Frame>; KEPT],
+    /// Runs from the moment that the driver takes the boot-up message.
+    boot_up: Timer,
 }
 
 impl<C: Can> Adapter<C> {
     /// Takes over the driver.
     pub const fn new(driver: C) -> Self {
-        Self { driver, urgent: None, other: None }
+        Self { driver, kept: [const { None }; KEPT], boot_up: Timer::OFF }
     }
 
     /// The driver.
@@ -36,7 +71,7 @@ impl<C: Can> Adapter<C> {
     /// Forgets the frames that it keeps. Call it where the controller's mailboxes are emptied too,
     /// such as for a new bit rate.
     pub fn discard_unsent(&mut self) {
-        (self.urgent, self.other) = (None, None);
+        self.kept = [const { None }; KEPT];
     }
 
     /// The driver, for filters, error states and bit rates.
@@ -75,6 +110,9 @@ impl<C: Can> Adapter<C> {
                     if Frame::from_driver(&frame)
                         .is_some_and(|frame| node.handle_frame(now, &frame)) =>
                 {
+                    if id_of(&frame) == NmtCommand::CAN_ID || node.due & due::SDO != 0 {
+                        self.boot_up = Timer::OFF;
+                    }
                     // The answer leaves before the next request can replace it.
                     result = result.and(self.transmit(node, now));
                 }
@@ -98,37 +136,112 @@ impl<C: Can> Adapter<C> {
         node: &mut Node<D>,
         now: Instant,
     ) -> Result<(), C::Error> {
+        if self.boot_up.is_running() {
+            node.clock.now = now;
+            self.boot_up.expired(&mut node.clock);
+        }
         for _ in 0..BURST {
-            // After the boot-up message, a master would take an old state or answer for a new one.
-            let is_outdated = self.other.is_some() && node.due & (due::START | due::BOOT_UP) != 0;
-            let mut slot = &mut self.urgent;
-            if !fill(slot, node, now, if is_outdated { 0 } else { due::URGENT }) {
-                slot = &mut self.other;
-                fill(slot, node, now, due::ALL);
+            let kinds = self.kinds_to_take(node);
+            if let Some(frame) =
+                node.poll_transmit_of(now, kinds).and_then(|frame| frame.to_driver())
+            {
+                self.keep(frame, false);
             }
-            match slot.as_ref().map(|frame| self.driver.transmit(frame)) {
-                Some(Ok(displaced)) => {
-                    *slot = None;
-                    self.urgent = displaced;
-                }
-                Some(Err(nb::Error::Other(error))) => return Err(error),
-                None | Some(Err(nb::Error::WouldBlock)) => break,
+            let [Some(first), ..] = &self.kept else { break };
+            let boots = is_boot_up(node, first);
+            if !self.offer_first()? {
+                break;
+            } else if boots {
+                self.boot_up.start_millis(&mut node.clock, BOOT_UP_MILLIS);
             }
         }
         Ok(())
     }
+
+    /// Offers the frames that it keeps, and then those of `next` in their order.
+    #[allow(dead_code)]
+    pub(in crate::can) fn transmit_from(
+        &mut self,
+        mut next: impl FnMut() -> Option<Frame>,
+    ) -> Result<(), C::Error> {
+        for _ in 0..BURST {
+            if let [first @ None, ..] = &mut self.kept {
+                *first = next().and_then(|frame| frame.to_driver());
+            }
+            if !self.offer_first()? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether there was a frame that the driver took.
+    fn offer_first(&mut self) -> Result<bool, C::Error> {
+        let [Some(first), ..] = &self.kept else { return Ok(false) };
+        let displaced = match self.driver.transmit(first) {
+            Ok(displaced) => displaced,
+            Err(nb::Error::WouldBlock) => return Ok(false),
+            Err(nb::Error::Other(error)) => return Err(error),
+        };
+        self.drop_first();
+        if let Some(displaced) = displaced {
+            self.keep(displaced, true);
+        }
+        Ok(true)
+    }
+
+    /// The kinds of frame that may be taken from the node now. Only what can pass all that is kept
+    /// is taken, so the rest stays fresh, and there is always room for it.
+    fn kinds_to_take<D: ObjectDictionary>(&self, node: &Node<D>) -> u16 {
+        let [Some(first), .., last_but_one, last] = &self.kept else {
+            return if self.boot_up.is_running() { AFTER_BOOT_UP } else { due::ALL };
+        };
+        // After the boot-up message, a master would take an old state or answer for a new one.
+        let is_booting = node.due & (due::START | due::BOOT_UP) != 0
+            || self.boot_up.is_running()
+            || self.kept.iter().flatten().any(|frame| is_boot_up(node, frame));
+        // The classes are those of the predefined identifiers.
+        match id_of(first) {
+            id if is_booting || last.is_some() || id < CanId::standard(0x100) => 0,
+            id if last_but_one.is_some() || id < CanId::standard(0x580) => ALARMS,
+            _ => URGENT,
+        }
+    }
+
+    /// Frames with one identifier keep their order: one that `was_given_back` is the oldest.
+    fn keep(&mut self, frame: C::Frame, was_given_back: bool) {
+        let id = id_of(&frame);
+        let mut carried = Some(frame);
+        let mut is_placed = false;
+        for slot in &mut self.kept {
+            is_placed = is_placed
+                || slot
+                    .as_ref()
+                    .is_none_or(|kept| id < id_of(kept) || was_given_back && id == id_of(kept));
+            if is_placed {
+                carried = core::mem::replace(slot, carried);
+                if carried.is_none() {
+                    return;
+                }
+            }
+        }
+        debug_assert!(carried.is_none(), "a frame is taken only if there is room for it");
+    }
+
+    fn drop_first(&mut self) {
+        let mut slots = self.kept.iter_mut();
+        let mut free = slots.next();
+        while let (Some(place), Some(next)) = (free, slots.next()) {
+            *place = next.take();
+            free = place.is_some().then_some(next);
+        }
+    }
 }
 
-/// Puts the node's next frame of some `kinds` into an empty slot. Returns whether that has one.
-#[inline(never)]
-fn fill<F: embedded_can::Frame, D: ObjectDictionary>(
-    slot: &mut Option<F>,
-    node: &mut Node<D>,
-    now: Instant,
-    kinds: u16,
-) -> bool {
-    if slot.is_none() {
-        *slot = node.poll_transmit_of(now, kinds).and_then(|frame| frame.to_driver());
-    }
-    slot.is_some()
+fn id_of(frame: &impl embedded_can::Frame) -> CanId {
+    frame.id().into()
+}
+
+fn is_boot_up<D: ObjectDictionary>(node: &Node<D>, frame: &impl embedded_can::Frame) -> bool {
+    matches!(frame.data(), [0]) && id_of(frame) == node.error_control_id()
 }

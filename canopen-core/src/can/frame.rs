@@ -158,8 +158,6 @@ impl Frame {
     }
 
     /// A data frame of the low `len` bytes of `word`, whose other bytes must be zero.
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
     pub(crate) const fn from_word(id: CanId, word: u64, len: u8) -> Self {
         Self { data: word.to_le_bytes(), key: id.0, len }
     }

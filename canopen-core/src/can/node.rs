@@ -3,12 +3,18 @@
 use core::{fmt, mem::MaybeUninit};
 
 use super::{
-    CanId, Frame, NmtCommand, NmtState, NodeId, event::waiting, lss, parts::has, pdo::Schedule,
-    sdo::Channel, services::bus_errors::Controller, timer::Clock,
+    CanId, Frame, NmtCommand, NmtState, NodeId,
+    event::waiting,
+    lss,
+    parts::has,
+    pdo::Schedule,
+    sdo::{Buffers, Channel},
+    services::bus_errors::Controller,
+    timer::Clock,
 };
 use crate::{
     Instant, ObjectDictionary,
-    od::{Area, Buffer, plumbing::Array},
+    od::{Area, plumbing::Array},
 };
 
 /// What [`Node::poll_transmit`] has to look at.
@@ -27,14 +33,12 @@ pub(super) mod due {
     pub(crate) const TIME: u16 = 1 << 7;
     pub(crate) const TPDO: u16 = 1 << 8;
     pub(crate) const SDO: u16 = 1 << 9;
-    /// One answer on the default channel.
-    pub(crate) const QUICK_SDO: u16 = 1 << 10;
-    pub(crate) const HEARTBEAT: u16 = 1 << 11;
-    pub(crate) const GUARDING: u16 = 1 << 12;
-    pub(crate) const LSS: u16 = 1 << 13;
+    pub(crate) const HEARTBEAT: u16 = 1 << 10;
+    pub(crate) const GUARDING: u16 = 1 << 11;
+    pub(crate) const LSS: u16 = 1 << 12;
 
-    pub(crate) const BEFORE_TPDO: u16 = TPDO - 1;
-    pub(crate) const URGENT: u16 = BEFORE_TPDO | TPDO;
+    /// What is work to do, or a reason to wait, rather than a frame.
+    pub(crate) const CHORES: u16 = BOOT_UP - 1;
     pub(crate) const ALL: u16 = u16::MAX;
 }
 
@@ -74,21 +78,23 @@ pub struct Node<D: ObjectDictionary> {
     pub(super) state: NmtState,
     pub(super) node_id: Option<NodeId>,
     pub(super) pending_node_id: Option<NodeId>,
+    /// The SDO channel that took the long buffer last.
+    pub(super) long_buffer_borrower: u8,
     /// The COB-ID on which SYNC comes, or none.
     pub(super) sync_id: u32,
     pub(super) controller: Controller,
     /// A bit for each run of 32 identifiers in which any is ours.
-    filter: u64,
+    filter: [u8; 8],
     pub(super) clock: Clock,
     pub(super) pdos: Schedule<D::PdoSet>,
     pub(super) channels: D::PerChannel<Channel>,
     pub(super) dictionary: D,
-    pub(super) buffers: D::PerChannel<D::Buffer>,
+    pub(super) buffers: Buffers<D>,
 }
 
-#[inline]
-const fn filter_bit(cob_id: u32) -> u64 {
-    1 << (cob_id >> 5 & 63)
+/// The byte of the filter that a COB-ID has, and the bit in it.
+const fn filter_place(cob_id: u32) -> (usize, u8) {
+    (cob_id as usize >> 8 & 7, 1 << (cob_id >> 5 & 7))
 }
 
 impl<D: ObjectDictionary> Node<D> {
@@ -127,14 +133,15 @@ impl<D: ObjectDictionary> Node<D> {
             state: NmtState::Initialising,
             node_id: None,
             pending_node_id: None,
+            long_buffer_borrower: 0,
             sync_id: 0,
             controller: Controller::default(),
-            filter: 0,
+            filter: [0; 8],
             clock: Clock { now: Instant::ZERO, next: Instant::NEVER },
             pdos: Schedule::default(),
             channels: Array::zeroed(),
             dictionary,
-            buffers: Array::repeat(Buffer::zeroed()),
+            buffers: Buffers::new(),
         }
     }
 
@@ -158,55 +165,42 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Takes a frame from the bus. Returns `false` if it is none of the node's business.
-    #[inline(always)]
+    #[inline]
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> bool {
-        (!crate::SHORT_CUTS || self.filter & filter_bit(frame.key()) != 0) && {
-            self.clock.now = now;
-            self.dispatch(frame)
+        let (byte, bit) = filter_place(frame.key());
+        if self.filter[byte] & bit == 0 {
+            return false;
         }
+        self.clock.now = now;
+        self.dispatch(frame)
     }
 
-    #[inline(always)]
+    /// SDO and SYNC have no identifier in the states in which they do not work.
     fn dispatch(&mut self, frame: &Frame) -> bool {
-        if !crate::SHORT_CUTS {
-            self.dispatch_any(frame)
-        } else if self
-            .channels
-            .as_ref()
-            .first()
-            .is_some_and(|channel| channel.request_id == frame.key())
+        if self.state == NmtState::Initialising
+            && frame.id() != lss::REQUEST_ID
+            && !self.try_start()
         {
-            self.handle_default_sdo(frame);
-            true
-        } else if has!(D, Sync) && frame.key() == self.sync_id {
-            self.handle_sync(frame);
-            true
-        } else {
-            self.dispatch_any(frame)
+            return false;
         }
-    }
-
-    #[inline(never)]
-    fn dispatch_any(&mut self, frame: &Frame) -> bool {
-        if has!(D, Lss) && frame.id() == lss::REQUEST_ID {
-            self.handle_lss(frame);
+        if self.handle_sdo(frame) {
             true
-        } else if self.state == NmtState::Initialising {
-            self.try_start() && self.dispatch_any(frame)
         } else if has!(D, Sync) && frame.key() == self.sync_id {
             self.handle_sync(frame);
             true
         } else if frame.is_remote() {
             self.handle_guarding(frame) || self.handle_tpdo_request(frame)
+        } else if self.state == NmtState::Operational && self.handle_rpdo(frame) {
+            true
         } else if frame.id() == NmtCommand::CAN_ID {
             self.handle_nmt(frame)
+        } else if has!(D, Lss) && frame.id() == lss::REQUEST_ID {
+            self.handle_lss(frame);
+            true
         } else {
-            self.state == NmtState::Operational && self.handle_rpdo(frame)
-                || self.handle_heartbeat(frame)
+            self.handle_heartbeat(frame)
                 || self.state != NmtState::Stopped
-                    && (self.handle_any_sdo(frame)
-                        || self.handle_time(frame)
-                        || self.handle_emergency(frame))
+                    && (self.handle_time(frame) || self.handle_emergency(frame))
         }
     }
 
@@ -219,7 +213,6 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn run_timers(&mut self, now: Instant) {
         self.clock.now = now;
         if self.due & due::TOUCHED != 0 {
@@ -260,27 +253,18 @@ impl<D: ObjectDictionary> Node<D> {
         self.poll_transmit_of(now, due::ALL)
     }
 
-    /// The next frame of some `kinds` of [`due`], which are all those up to one.
-    #[inline(always)]
+    /// The next frame of some `kinds` of [`due`], which include the chores.
+    #[inline]
     pub(super) fn poll_transmit_of(&mut self, now: Instant, kinds: u16) -> Option<Frame> {
         if self.due & kinds == 0 {
             return None;
-        } else if crate::SHORT_CUTS && self.due == due::QUICK_SDO {
-            return self.take_quick_sdo();
         }
         self.clock.now = now;
-        if crate::SHORT_CUTS
-            && self.due == due::TPDO
-            && let Some(frame) = self.next_sampled_tpdo()
-        {
-            return Some(frame);
-        }
         self.next_frame(kinds)
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn next_frame(&mut self, kinds: u16) -> Option<Frame> {
-        if self.due & due::BEFORE_TPDO != 0 {
+        if self.due & due::CHORES != 0 {
             if self.due & due::START != 0 {
                 self.try_start();
             }
@@ -302,7 +286,7 @@ impl<D: ObjectDictionary> Node<D> {
                 due::EMCY => self.next_emergency(),
                 due::TIME => self.next_time(),
                 due::TPDO => self.next_tpdo(),
-                due::SDO | due::QUICK_SDO => self.next_sdo(),
+                due::SDO => self.next_sdo(),
                 due::HEARTBEAT => self.error_control_frame(self.state as u8),
                 due::GUARDING => self.next_guarding(),
                 due::LSS => self.next_lss(),
@@ -353,12 +337,13 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn listen_anew(&mut self) {
-        if crate::SHORT_CUTS {
-            let mut filter = 0;
-            self.for_each_listened_id(|id| filter |= filter_bit(id.cob_id()));
-            // Any frame may be the one that finds the node ready to boot.
-            self.filter = if self.state == NmtState::Initialising { u64::MAX } else { filter };
-        }
+        // Any frame may be the one that finds the node ready to boot.
+        let mut filter = [if self.state == NmtState::Initialising { u8::MAX } else { 0 }; 8];
+        self.for_each_listened_id(|id| {
+            let (byte, bit) = filter_place(id.cob_id());
+            filter[byte] |= bit;
+        });
+        self.filter = filter;
         self.events |= waiting::LISTENED_IDS;
     }
 

@@ -160,7 +160,8 @@ fn parse_frame(letter: u8, mut rest: &[u8]) -> Option<Frame> {
     } else {
         CanId::standard(take(3).filter(|&id| id < 1 << 11)? as u16)
     };
-    let dlc = take(1)? as usize;
+    // On classic CAN the length codes 9 to 15 mean eight bytes.
+    let dlc = take(1)?.min(8) as usize;
     let frame = if letter.eq_ignore_ascii_case(&b'r') {
         // A CANable sends data after a remote frame too, left over from an earlier frame.
         if matches!(rest.len().checked_sub(2 * dlc), Some(0 | 4))

@@ -17,8 +17,6 @@ impl Clock {
     }
 
     /// The deadline `micros` from now, noted for waking.
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
     pub(crate) fn after(&mut self, micros: u64) -> Instant {
         let deadline = self.now + Duration::from_micros(micros);
         self.wake_at(deadline);
@@ -74,14 +72,18 @@ impl Timer {
         self.0.is_some()
     }
 
+    /// The microseconds until it runs out; 0 if it has, or is off.
+    pub(crate) fn left(self, clock: &Clock) -> u32 {
+        let Some(deadline) = self.0 else { return 0 };
+        let left = deadline.get().wrapping_sub(clock.now.as_micros() as u32);
+        if left <= Self::LONGEST_MICROS { left } else { 0 }
+    }
+
     /// Whether it has run out, which stops it. If not, it is noted for waking.
     pub(crate) fn expired(&mut self, clock: &mut Clock) -> bool {
-        let Some(deadline) = self.0 else { return false };
-        match deadline.get().wrapping_sub(clock.now.as_micros() as u32) {
-            left @ 1..=Self::LONGEST_MICROS => _ = clock.after(left.into()),
-            _ => *self = Self::OFF,
-        }
-        !self.is_running()
+        let was_running = self.is_running();
+        self.start(clock, self.left(clock));
+        was_running && !self.is_running()
     }
 
     /// Like [`expired`](Self::expired), and starts the next period where the last one ended.

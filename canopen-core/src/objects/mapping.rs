@@ -61,14 +61,23 @@ pub(crate) const fn fits(data_type: DataType, capacity: u32, bits: u8) -> bool {
     }
 }
 
+/// What a PDO travels in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Carrier {
+    /// No CAN node serves the dictionary.
+    Any,
+    Can,
+    CanWithMpdo,
+}
+
 /// What the CAN node asks of a mapping beyond the rules of every bus.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct CanRules {
-    /// A CAN node serves the dictionary.
-    pub(crate) apply: bool,
-    /// The PDO is valid, so its mapping may not change.
+    pub(crate) carrier: Carrier,
+    /// The PDO is valid.
     pub(crate) in_use: bool,
-    pub(crate) multiplexed_allowed: bool,
+    /// The mapping may change all the same.
+    pub(crate) changes_in_use: bool,
 }
 
 /// The mapping of one PDO.
@@ -111,7 +120,7 @@ impl Mapping {
     }
 
     fn check_count(&self, count: u8) -> Result<(), AbortCode> {
-        if count >= MPDO_SOURCE && !self.can.multiplexed_allowed {
+        if count >= MPDO_SOURCE && self.can.carrier != Carrier::CanWithMpdo {
             return Err(AbortCode::PDO_TOO_LONG);
         } else if count >= MPDO_SOURCE {
             return Ok(());
@@ -119,7 +128,7 @@ impl Mapping {
         let entries = self.slots.get(..count.into()).ok_or(AbortCode::PDO_TOO_LONG)?;
         if entries.iter().any(|entry| entry.bits() == 0) {
             Err(AbortCode::NO_OBJECT)
-        } else if self.can.apply && self.bits() > 64 {
+        } else if self.can.carrier != Carrier::Any && self.bits() > 64 {
             Err(AbortCode::PDO_TOO_LONG)
         } else {
             Ok(())
@@ -134,14 +143,14 @@ impl Mapping {
     ) -> Result<(), AbortCode> {
         let slot = self.slots.get_mut(usize::from(sub_index).wrapping_sub(1));
         match (call.hook, slot, self.can) {
-            (Hook::Guard, _, CanRules { in_use: true, .. }) => {
+            (Hook::Guard, _, CanRules { in_use: true, changes_in_use: false, .. }) => {
                 return Err(AbortCode::UNSUPPORTED_ACCESS);
             }
-            (Hook::Guard, Some(_), CanRules { apply: true, .. }) if self.count != 0 => {
-                return Err(AbortCode::UNSUPPORTED_ACCESS);
+            (Hook::Guard, Some(_), CanRules { carrier: Carrier::Any, .. }) if self.count != 0 => {
+                return Err(AbortCode::COUNT_NOT_ZERO);
             }
             (Hook::Guard, Some(_), _) if self.count != 0 => {
-                return Err(AbortCode::COUNT_NOT_ZERO);
+                return Err(AbortCode::UNSUPPORTED_ACCESS);
             }
             (Hook::Rule, ..) => return self.check_count(self.count),
             (Hook::Get, Some(slot), _) => call.raw = slot.value(call.table).into(),
@@ -163,7 +172,7 @@ pub(crate) struct MappingField<const TRANSMIT: bool, const N: usize>(
 impl<const TRANSMIT: bool, const N: usize> Zeroed for MappingField<TRANSMIT, N> {
     const ZERO: Self = Self(Mapping {
         count: 0,
-        can: CanRules { apply: false, in_use: false, multiplexed_allowed: false },
+        can: CanRules { carrier: Carrier::Any, in_use: false, changes_in_use: false },
         slots: [MappedEntry::EMPTY; N],
     });
 }

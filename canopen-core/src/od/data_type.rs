@@ -90,15 +90,12 @@ impl DataType {
         self.traits() as usize & 15
     }
 
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
     const fn traits(self) -> u8 {
         Self::TRAITS[self as usize]
     }
 
     /// Bytes in a value, or `None` for strings and domains.
-    #[cfg_attr(smallest, inline(always))]
-    #[cfg_attr(not(smallest), inline)]
+    #[inline]
     pub const fn size(self) -> Option<usize> {
         match self.width() {
             0 => None,
@@ -113,8 +110,7 @@ impl DataType {
     }
 
     /// Whether it is a floating-point number.
-    #[cfg_attr(smallest, inline(always))]
-    #[cfg_attr(not(smallest), inline)]
+    #[inline]
     pub const fn is_float(self) -> bool {
         self.traits() & Class::Float as u8 != 0
     }

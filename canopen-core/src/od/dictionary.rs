@@ -41,6 +41,9 @@ pub trait ObjectDictionary: ObjectBlock {
     /// One `T` for each SDO server channel.
     #[doc(hidden)]
     type PerChannel<T>: Array<T>;
+    /// What each of several SDO server channels has of its own.
+    #[doc(hidden)]
+    type ShortBuffer: Buffer;
     /// An integer with a bit for each PDO of one direction.
     #[doc(hidden)]
     type PdoSet: Bits;

@@ -162,14 +162,6 @@ impl Upload {
         self.size
     }
 
-    /// The eight bytes from `offset` on, if they lie in the buffer.
-    #[inline(always)]
-    pub(crate) fn buffered_word(&self, buffer: &[u8], offset: u32) -> Option<u64> {
-        let start = offset.wrapping_sub(self.window_start) as usize;
-        let word = buffer.get(start..)?.first_chunk()?;
-        (start + word.len() <= self.window_len as usize).then(|| u64::from_le_bytes(*word))
-    }
-
     /// Makes `len` bytes from `offset` on, or as many as the value and the buffer hold, lie in
     /// the buffer, and returns where.
     #[inline]
@@ -188,7 +180,6 @@ impl Upload {
         Ok(start as usize..(start + len).min(self.window_len) as usize)
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn fill<D: ObjectDictionary>(
         &mut self,
         dictionary: &mut D,

@@ -65,7 +65,6 @@ fn a_damaged_line_is_never_a_frame_and_spoils_no_other() {
         "t0801111",
         "t0809112233445566778899",
         "t+800",
-        "r0809",
         "t0801GG",
         "S9",
         &endless,

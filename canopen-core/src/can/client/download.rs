@@ -2,11 +2,12 @@
 
 use super::{
     Exchange, SdoError, SdoMode,
-    sdo::{Incoming, LAST_SEGMENT, MAX_BLOCK_SIZE, SEGMENT_LEN, TOGGLE, Transfer, WITH_CRC},
+    sdo::{Incoming, Transfer},
 };
 use crate::{
     AbortCode, Instant,
     can::{Frame, sdo::crc::Crc},
+    sdo::{BlockSegment, MAX_BLOCK_SIZE, Message, Request, Response, SEGMENT_LEN, Segment, Size},
 };
 
 /// A write in progress, from [`SdoClient::download`](super::SdoClient::download).
@@ -24,7 +25,7 @@ pub struct SdoDownload<D> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     Initiating,
-    Segment { toggle: u8 },
+    Segment { toggle: bool },
     SubBlock { sent: u8, size: u8 },
     Ending,
 }
@@ -59,40 +60,41 @@ impl<D: AsRef<[u8]>> SdoDownload<D> {
             return self.transfer.finish(Err(SdoError::Aborted(AbortCode::TOO_LONG)));
         };
         if self.transfer.wants_block() {
-            self.transfer.send_with_entry(0xC2 | WITH_CRC, len);
+            self.transfer
+                .send_with_entry(Request::BlockDownload { crc: true, is_sized: true }, len);
         } else if self.is_expedited() {
             let value = pack(self.remaining()) as u32;
-            self.transfer.send_with_entry(0x23 | (4 - len as u8) << 2, value);
+            self.transfer.send_with_entry(Request::Download(Size::Expedited(len as u8)), value);
         } else {
-            self.transfer.send_with_entry(0x21, len);
+            self.transfer.send_with_entry(Request::Download(Size::Given), len);
         }
     }
 
-    fn handle_answer(&mut self, answer: [u8; 8]) -> Result<(), AbortCode> {
-        let [command, acknowledged, next_size, _, first_size, ..] = answer;
+    fn handle_answer(&mut self, answer: Message) -> Result<(), AbortCode> {
         let block = self.transfer.wants_block();
-        match (self.state, command) {
-            (State::Initiating, 0x60..=0x7F) if self.is_expedited() => {
+        match (self.state, Response::decode(answer.command())) {
+            (State::Initiating, Response::Download) if self.is_expedited() => {
                 self.confirm(4);
                 self.transfer.finish(Ok(()));
             }
-            (State::Initiating, 0x60..=0x7F) if !block => self.send_segment(0),
-            (State::Initiating, 0xA0 | 0xA4) if block => {
-                self.crc = (command & WITH_CRC != 0).then_some(Crc::new());
-                self.start_sub_block(first_size)?;
+            (State::Initiating, Response::Download) if !block => self.send_segment(false),
+            (State::Initiating, Response::BlockDownload { crc }) if block => {
+                self.crc = crc.then_some(Crc::new());
+                self.start_sub_block(answer.argument() as u8)?;
             }
-            (State::Segment { toggle }, 0x20..=0x3F) => {
-                if command & TOGGLE != toggle {
+            (State::Segment { toggle }, Response::DownloadSegment { toggle: answered }) => {
+                if answered != toggle {
                     return Err(AbortCode::TOGGLE);
                 }
                 self.confirm(SEGMENT_LEN);
                 if self.remaining().is_empty() {
                     self.transfer.finish(Ok(()));
                 } else {
-                    self.send_segment(toggle ^ TOGGLE);
+                    self.send_segment(!toggle);
                 }
             }
-            (State::SubBlock { sent, .. }, 0xA2) => {
+            (State::SubBlock { sent, .. }, Response::BlockDownloadAcknowledge) => {
+                let (acknowledged, next_size) = answer.acknowledgement();
                 if acknowledged > sent {
                     return Err(AbortCode::SEQUENCE_NUMBER);
                 }
@@ -102,13 +104,14 @@ impl<D: AsRef<[u8]>> SdoDownload<D> {
                 self.confirm(capacity);
                 if acknowledged > 0 && before <= capacity {
                     let crc = self.crc.map_or(0, Crc::get);
-                    self.transfer.send(0xC1 | ((capacity - before) as u8) << 2, crc.into());
+                    let unused = (capacity - before) as u8;
+                    self.transfer.send(Request::BlockDownloadEnd { unused }, crc.into());
                     self.state = State::Ending;
                 } else {
                     self.start_sub_block(next_size)?;
                 }
             }
-            (State::Ending, 0xA1) => self.transfer.finish(Ok(())),
+            (State::Ending, Response::BlockDownloadEnd) => self.transfer.finish(Ok(())),
             _ => return Err(AbortCode::INVALID_COMMAND),
         }
         Ok(())
@@ -123,10 +126,11 @@ impl<D: AsRef<[u8]>> SdoDownload<D> {
         self.done += confirmed.len();
     }
 
-    fn send_segment(&mut self, toggle: u8) {
+    fn send_segment(&mut self, toggle: bool) {
         let ending = SEGMENT_LEN.checked_sub(self.remaining().len());
-        let flags = ending.map_or(0, |unused| (unused as u8) << 1 | 1);
-        self.transfer.send(toggle | flags, pack(self.remaining()));
+        let segment =
+            Segment { toggle, unused: ending.unwrap_or(0) as u8, is_last: ending.is_some() };
+        self.transfer.send(Request::DownloadSegment(segment), pack(self.remaining()));
         self.state = State::Segment { toggle };
     }
 
@@ -167,7 +171,8 @@ impl<D: AsRef<[u8]>> Exchange for SdoDownload<D> {
         {
             let rest = self.remaining().get(usize::from(sent) * SEGMENT_LEN..).unwrap_or_default();
             let (sent, last) = (sent + 1, rest.len() <= SEGMENT_LEN);
-            self.transfer.send(if last { sent | LAST_SEGMENT } else { sent }, pack(rest));
+            let segment = BlockSegment { number: sent, is_last: last };
+            self.transfer.queue(Message::with_data(segment.encode(), pack(rest)));
             self.state = State::SubBlock { sent, size: if last { sent } else { size } };
         }
         self.transfer.poll_transmit(now)

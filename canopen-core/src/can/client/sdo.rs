@@ -6,16 +6,9 @@ use super::{SdoDownload, SdoSink, SdoUpload};
 use crate::{
     AbortCode, Duration, Instant,
     can::{CanId, Frame, NodeId},
+    sdo::{Address, MAX_BLOCK_SIZE, Message, Request},
 };
 
-pub(super) const SEGMENT_LEN: usize = 7;
-pub(super) const TOGGLE: u8 = 0x10;
-/// Marks the last segment of a block transfer.
-pub(super) const LAST_SEGMENT: u8 = 0x80;
-/// Says in the initiation of a block transfer that its sender does CRCs.
-pub(super) const WITH_CRC: u8 = 0x04;
-pub(super) const MAX_BLOCK_SIZE: u8 = 127;
-const ABORT: u8 = 0x80;
 /// Rounds in a row that may move no data, so that no server keeps a transfer going for ever.
 const MAX_IDLE_ROUNDS: u8 = 16;
 
@@ -134,7 +127,7 @@ pub(super) enum Incoming {
     Handled,
     /// The server does no block transfers: start again without.
     Restart,
-    Answer([u8; 8]),
+    Answer(Message),
 }
 
 /// The part of a transfer that is the same in both directions.
@@ -142,9 +135,8 @@ pub(super) enum Incoming {
 pub(super) struct Transfer {
     pub(super) client: SdoClient,
     pub(super) mode: SdoMode,
-    /// Index and sub-index, as in bytes 1 to 3 of a frame.
-    entry: u32,
-    outgoing: Option<u64>,
+    address: Address,
+    outgoing: Option<Message>,
     deadline: Option<Instant>,
     idle_rounds: u8,
     outcome: Option<Result<(), SdoError>>,
@@ -152,23 +144,35 @@ pub(super) struct Transfer {
 
 impl Transfer {
     fn new(client: SdoClient, index: u16, sub_index: u8, mode: SdoMode) -> Self {
-        let entry = u32::from(index) | u32::from(sub_index) << 16;
-        Self { client, mode, entry, outgoing: None, deadline: None, idle_rounds: 0, outcome: None }
+        let address = Address { index, sub_index };
+        Self {
+            client,
+            mode,
+            address,
+            outgoing: None,
+            deadline: None,
+            idle_rounds: 0,
+            outcome: None,
+        }
     }
 
     pub(super) fn wants_block(&self) -> bool {
         matches!(self.mode, SdoMode::Block | SdoMode::PreferBlock)
     }
 
-    /// Queues a command and the seven bytes after it.
-    pub(super) fn send(&mut self, command: u8, rest: u64) {
-        self.outgoing = Some(u64::from(command) | rest << 8);
+    pub(super) fn queue(&mut self, message: Message) {
+        self.outgoing = Some(message);
         self.deadline = None;
     }
 
-    /// Queues a command that names the entry.
-    pub(super) fn send_with_entry(&mut self, command: u8, argument: u32) {
-        self.send(command, u64::from(self.entry) | u64::from(argument) << 24);
+    /// Queues a request and the seven bytes after it.
+    pub(super) fn send(&mut self, request: Request, rest: u64) {
+        self.queue(Message::with_data(request.encode(), rest));
+    }
+
+    /// Queues a request that names the entry.
+    pub(super) fn send_with_entry(&mut self, request: Request, argument: u32) {
+        self.queue(Message::new(request.encode(), self.address, argument));
     }
 
     pub(super) fn is_running(&self) -> bool {
@@ -182,7 +186,7 @@ impl Transfer {
 
     pub(super) fn abort(&mut self, code: AbortCode) {
         if self.is_running() {
-            self.send_with_entry(ABORT, code.get());
+            self.send_with_entry(Request::Abort, code.get());
             self.finish(Err(SdoError::Aborted(code)));
         }
     }
@@ -200,19 +204,20 @@ impl Transfer {
         if frame.id() != self.client.answer_id {
             return Incoming::Foreign;
         }
-        let word = frame.word();
-        let entry = (word >> 8) as u32 & 0xFF_FFFF;
-        let is_abort = word as u8 == ABORT;
+        let answer = Message(frame.word());
+        let address = answer.address();
+        let is_abort = answer.is_abort();
         let unsent = self.outgoing.is_some();
         // A late answer to an earlier request. Some servers name no entry when they abort.
-        let stale = initiating && (unsent || entry != self.entry && !(is_abort && entry == 0));
+        let stale = initiating
+            && (unsent || address != self.address && !(is_abort && address == Address::NONE));
         if frame.data().len() != 8 || !self.is_running() || stale || unsent && !is_abort {
             return Incoming::Handled;
         }
         if !is_abort {
-            return Incoming::Answer(word.to_le_bytes());
+            return Incoming::Answer(answer);
         }
-        let code = AbortCode::new((word >> 32) as u32);
+        let code = AbortCode::new(answer.argument());
         let unsupported =
             matches!(code, AbortCode::INVALID_COMMAND | AbortCode::UNSUPPORTED_ACCESS);
         if initiating && unsupported && self.mode == SdoMode::PreferBlock {
@@ -232,7 +237,7 @@ impl Transfer {
     }
 
     pub(super) fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
-        let word = self.outgoing.take()?;
+        let Message(word) = self.outgoing.take()?;
         if self.is_running() {
             self.restart_timer(now);
         }

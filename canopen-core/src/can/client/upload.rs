@@ -2,11 +2,12 @@
 
 use super::{
     Exchange, SdoError,
-    sdo::{Incoming, LAST_SEGMENT, SEGMENT_LEN, TOGGLE, Transfer, WITH_CRC},
+    sdo::{Incoming, Transfer},
 };
 use crate::{
     AbortCode, Instant,
     can::{Frame, sdo::crc::Crc},
+    sdo::{BlockSegment, Message, Request, Response, SEGMENT_LEN, Size},
 };
 
 /// Where an upload puts its data. What it has taken is valid only if the upload ends well.
@@ -38,14 +39,14 @@ pub struct SdoUpload<S> {
     /// Over the bytes so far, if the server does CRCs.
     crc: Option<Crc>,
     /// The last answer. In a block transfer it unmasks a frame that the bus delivered twice.
-    previous: [u8; 8],
+    previous: Message,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     Initiating,
     Segment {
-        toggle: u8,
+        toggle: bool,
     },
     SubBlock {
         received: u8,
@@ -60,7 +61,7 @@ impl<S: SdoSink> SdoUpload<S> {
     pub(super) fn new(transfer: Transfer, sink: S) -> Self {
         let state = State::Initiating;
         let mut upload =
-            Self { transfer, sink, state, size: None, done: 0, crc: None, previous: [0; 8] };
+            Self { transfer, sink, state, size: None, done: 0, crc: None, previous: Message(0) };
         upload.initiate();
         upload
     }
@@ -90,45 +91,45 @@ impl<S: SdoSink> SdoUpload<S> {
         let block_parameters =
             u32::from(client.block_size) | u32::from(client.switch_threshold) << 8;
         if self.transfer.wants_block() {
-            self.transfer.send_with_entry(0xA0 | WITH_CRC, block_parameters);
+            self.transfer.send_with_entry(Request::BlockUpload { crc: true }, block_parameters);
         } else {
-            self.transfer.send_with_entry(0x40, 0);
+            self.transfer.send_with_entry(Request::Upload, 0);
         }
     }
 
-    fn handle_answer(&mut self, now: Instant, answer: [u8; 8]) -> Result<(), AbortCode> {
+    fn handle_answer(&mut self, now: Instant, answer: Message) -> Result<(), AbortCode> {
         let repeated = core::mem::replace(&mut self.previous, answer) == answer;
-        let [command, segment @ ..] = answer;
-        let [_, _, _, argument @ ..] = segment;
-        let size_if = |flag: u8| (command & flag != 0).then_some(u32::from_le_bytes(argument));
-        match (self.state, command) {
-            // Expedited. This and the next are also how a server switches from a block upload.
-            (State::Initiating, 0x40..=0x5F) if command & 2 != 0 => {
-                self.size = (command & 1 != 0).then_some(4 - u32::from(command >> 2 & 3));
-                self.take(&argument, self.size.map_or(0, |size| 4 - size as u8))?;
+        let [command, segment @ ..] = answer.to_bytes();
+        let argument = answer.argument();
+        match (self.state, Response::decode(command)) {
+            // These are also how a server switches from a block upload.
+            (State::Initiating, Response::Upload(size @ (Size::Given | Size::Unknown))) => {
+                self.size = (size == Size::Given).then_some(argument);
+                self.request_segment(false);
+            }
+            (State::Initiating, Response::Upload(size)) => {
+                self.size = if let Size::Expedited(len) = size { Some(len.into()) } else { None };
+                self.take(&argument.to_le_bytes(), self.size.map_or(0, |size| 4 - size as u8))?;
                 self.transfer.finish(Ok(()));
             }
-            (State::Initiating, 0x40..=0x5F) => {
-                self.size = size_if(1);
-                self.request_segment(0);
-            }
-            (State::Initiating, 0xC0..=0xDF) if command & 1 == 0 && self.transfer.wants_block() => {
-                self.size = size_if(2);
-                self.crc = (command & WITH_CRC != 0).then_some(Crc::new());
-                self.transfer.send(0xA3, 0);
+            (State::Initiating, Response::BlockUpload { crc, is_sized })
+                if self.transfer.wants_block() =>
+            {
+                self.size = is_sized.then_some(argument);
+                self.crc = crc.then_some(Crc::new());
+                self.transfer.send(Request::BlockUploadStart, 0);
                 self.state = State::SubBlock { received: 0 };
             }
-            (State::Segment { toggle }, 0x00..=0x1F) => {
-                if command & TOGGLE != toggle {
+            (State::Segment { toggle }, Response::UploadSegment(head)) => {
+                if head.toggle != toggle {
                     return Err(AbortCode::TOGGLE);
                 }
-                let unused = command >> 1 & 7;
-                self.take(&segment, unused)?;
-                if command & 1 != 0 {
+                self.take(&segment, head.unused)?;
+                if head.is_last {
                     return self.complete();
                 }
-                self.transfer.count_round(unused < 7)?;
-                self.request_segment(toggle ^ TOGGLE);
+                self.transfer.count_round(head.data_len() > 0)?;
+                self.request_segment(!toggle);
             }
             // With one segment to a sub-block, equal data rightly makes equal frames.
             (State::SubBlock { .. }, _) if repeated && self.transfer.client.block_size > 1 => {}
@@ -136,14 +137,13 @@ impl<S: SdoSink> SdoUpload<S> {
                 self.transfer.restart_timer(now);
                 self.handle_block_segment(received, command, segment)?;
             }
-            (State::Ending { last }, 0xC0..=0xDF) if command & 3 == 1 => {
-                self.take(&last, command >> 2 & 7)?;
-                let expected = u16::from_le_bytes([segment[0], segment[1]]);
-                if self.crc.is_some_and(|crc| crc.get() != expected) {
+            (State::Ending { last }, Response::BlockUploadEnd { unused }) => {
+                self.take(&last, unused)?;
+                if self.crc.is_some_and(|crc| crc.get() != answer.crc()) {
                     return Err(AbortCode::CRC);
                 }
                 self.complete()?;
-                self.transfer.send(0xA1, 0);
+                self.transfer.send(Request::BlockUploadEnd, 0);
             }
             (State::Ending { .. }, _) if repeated => {}
             _ => return Err(AbortCode::INVALID_COMMAND),
@@ -157,7 +157,7 @@ impl<S: SdoSink> SdoUpload<S> {
         command: u8,
         segment: [u8; SEGMENT_LEN],
     ) -> Result<(), AbortCode> {
-        let (number, last) = (command & !LAST_SEGMENT, command & LAST_SEGMENT != 0);
+        let BlockSegment { number, is_last: last } = BlockSegment::decode(command);
         let block_size = self.transfer.client.block_size;
         if number == 0 || number > block_size {
             return Err(AbortCode::SEQUENCE_NUMBER);
@@ -177,13 +177,14 @@ impl<S: SdoSink> SdoUpload<S> {
         }
         if ends_sub_block {
             self.transfer.count_round(received > 0)?;
-            self.transfer.send(0xA2, u64::from(received) | u64::from(block_size) << 8);
+            let command = Request::BlockUploadAcknowledge.encode();
+            self.transfer.queue(Message::acknowledging(command, received, block_size));
         }
         Ok(())
     }
 
-    fn request_segment(&mut self, toggle: u8) {
-        self.transfer.send(0x60 | toggle, 0);
+    fn request_segment(&mut self, toggle: bool) {
+        self.transfer.send(Request::UploadSegment { toggle }, 0);
         self.state = State::Segment { toggle };
     }
 

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     AbortCode, Instant, ObjectDictionary,
-    objects::{Mapping, mapping::CanRules, write_pdo},
+    objects::{Mapping, mapping::Carrier, write_pdo},
     od::WriteMode,
 };
 
@@ -209,7 +209,7 @@ impl<D: ObjectDictionary> LocalBus<D> {
 
     fn set_up(&mut self, objects: &mut LocalBusObjects) {
         fn bits(mapping: &mut Mapping) -> u32 {
-            mapping.can = CanRules { apply: true, in_use: false, multiplexed_allowed: false };
+            mapping.can.carrier = Carrier::Can;
             mapping.bits()
         }
         let (mirror, mut sync) = (self.node.dictionary_mut(), None);

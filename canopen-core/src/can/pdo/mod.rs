@@ -18,12 +18,13 @@ pub use receive::RpdoHealth;
 use super::{
     CanId, Node, cob_id,
     parts::{self, PartKind},
+    timer::Timer,
 };
 use crate::{
     Instant, ObjectDictionary,
     objects::{
         Mapping,
-        mapping::{CanRules, MPDO_SOURCE},
+        mapping::{Carrier, MPDO_SOURCE},
     },
     od::{
         Written,
@@ -48,6 +49,8 @@ pub(super) struct Schedule<S> {
     syncs: u8,
     /// The count at which the next TPDO that counts SYNCs is due.
     next_cyclic: u8,
+    /// When the frames that changes have caused would all be out, at the pace that they may keep.
+    paced_until: Timer,
     pub(super) window_closes: Instant,
 }
 
@@ -62,6 +65,7 @@ impl<S: Bits> Default for Schedule<S> {
             held: none,
             syncs: 0,
             next_cyclic: 0,
+            paced_until: Timer::OFF,
             window_closes: Instant::ZERO,
         }
     }
@@ -85,7 +89,8 @@ impl Zeroed for Content {
 fn take_up(mapping: Option<&mut Mapping>, cob_id: u32, multiplexed_allowed: bool) -> (Content, u8) {
     let Some(mapping) = mapping else { return (Content::Nothing, 0) };
     let in_use = cob_id & cob_id::INVALID == 0;
-    mapping.can = CanRules { apply: true, in_use, multiplexed_allowed };
+    mapping.can.carrier = if multiplexed_allowed { Carrier::CanWithMpdo } else { Carrier::Can };
+    mapping.can.in_use = in_use;
     match mapping.bits() {
         _ if in_use && multiplexed_allowed && mapping.count >= MPDO_SOURCE => {
             (Content::Multiplexed, 8)

@@ -3,7 +3,7 @@
 use super::{Content, RpdoHealth};
 use crate::{
     AbortCode,
-    can::{CanId, Frame, cob_id, timer::Timer},
+    can::{CanId, Frame, cob_id, parts, timer::Timer},
     objects::PdoMappings,
     od::{ObjectBlock, ObjectRecord, Written, plumbing::Zeroed},
 };
@@ -25,6 +25,9 @@ pub(super) const NO_RPDO: u8 = u8::MAX;
 #[non_exhaustive]
 pub enum TpdoTrigger {
     /// A mapped value changes, or the node enters Operational.
+    ///
+    /// Without an inhibit time, values that keep changing cause one frame per millisecond in all,
+    /// after a burst of 16. That is at most 27 % of a 500 kbit/s bus with 11-bit identifiers.
     #[default]
     Change,
     /// The RPDO with this number, counted from 1, comes.
@@ -70,6 +73,20 @@ impl<const RPDOS: usize, const TPDOS: usize, const ENTRIES: usize> Pdos<RPDOS, T
         if let Some(TpdoObject { parameters }) = self.transmit.get_mut(number.wrapping_sub(1)) {
             parameters.is_requested = true;
             self.written.mark_parameters();
+        }
+    }
+
+    /// Lets a master change the mapping of a valid PDO by setting its count to 0, as some PLCs do.
+    /// By default it must first switch the PDO off in its COB-ID, as CiA 301 says. The choice
+    /// outlasts resets.
+    pub fn set_accept_remapping_while_valid(&mut self, accept: bool) {
+        for number in 0..RPDOS.max(TPDOS) {
+            if let Some(mapping) = parts::rx_mapping(self, number) {
+                mapping.can.changes_in_use = accept;
+            }
+            if let Some(mapping) = parts::tx_mapping(self, number) {
+                mapping.can.changes_in_use = accept;
+            }
         }
     }
 
@@ -179,9 +196,13 @@ pub struct Tpdo {
     /// An event waits for the inhibit time or for SYNC.
     #[od(skip)]
     pub(super) event: bool,
+    /// Its event timer has made it ready, and is already running for the next period.
+    #[od(skip)]
+    pub(super) is_on_the_beat: bool,
     /// The count of SYNCs at which it is due, once it has begun.
     #[od(skip)]
     pub(super) due_at: Option<u8>,
+    /// Without an inhibit time it only holds back the search for changes.
     #[od(skip)]
     pub(super) inhibit: Timer,
     #[od(skip)]
@@ -200,6 +221,10 @@ impl Tpdo {
     #[inline(always)]
     pub(super) fn frame(&self) -> Frame {
         Frame::from_word(self.id(), u64::from_le_bytes(self.data), self.len)
+    }
+
+    pub(super) fn is_inhibited(&self) -> bool {
+        self.inhibit.is_running() && self.inhibit_time != 0
     }
 
     /// Whether it is cyclic, and not simply for every SYNC from the first on.

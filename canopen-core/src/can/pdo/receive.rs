@@ -6,7 +6,7 @@ use super::{
     take_up,
 };
 use crate::{
-    ObjectDictionary, SHORT_CUTS,
+    ObjectDictionary,
     can::{
         Frame, Node, cob_id,
         parts::{self, has},
@@ -14,11 +14,13 @@ use crate::{
     },
     objects::{LinkLoss, mapped_entry::write_values},
     od::plumbing::Bits,
+    trace,
 };
 
 const TOO_SHORT: u8 = 1 << 0;
 const REFUSED_VALUE: u8 = 1 << 1;
 const LATE: u8 = 1 << 2;
+const AFTER_WINDOW: u8 = 1 << 3;
 
 /// What is wrong with an RPDO. Its next good frame ends both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -28,7 +30,8 @@ const LATE: u8 = 1 << 2;
 pub struct RpdoHealth {
     /// It has missed its deadline.
     pub is_late: bool,
-    /// Its latest frame was too short, or had a value that was refused.
+    /// Its latest frame was too short, came after the synchronous window, or had a value that was
+    /// refused.
     pub has_bad_data: bool,
 }
 
@@ -57,8 +60,9 @@ impl<D: ObjectDictionary> Node<D> {
                 has!(D, MpdoScanner),
             );
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
+            let is_remapped = carried != (rpdo.content, rpdo.len);
             (rpdo.content, rpdo.len) = carried;
-            let changed = core::mem::take(&mut rpdo.changed);
+            let changed = core::mem::take(&mut rpdo.changed) || is_remapped;
             if changed {
                 rpdo.troubles = 0;
             }
@@ -71,9 +75,7 @@ impl<D: ObjectDictionary> Node<D> {
                     .start_millis(&mut self.clock, if watched { rpdo.event_timer } else { 0 });
             }
         }
-        if SHORT_CUTS {
-            self.hash_rpdos();
-        }
+        self.hash_rpdos();
         self.review_rpdo_troubles();
     }
 
@@ -100,10 +102,10 @@ impl<D: ObjectDictionary> Node<D> {
     /// Several RPDOs may share an identifier, and each then gets the frame.
     pub(in crate::can) fn handle_rpdo(&mut self, frame: &Frame) -> bool {
         let bucket = parts::rpdo(&mut self.dictionary, Self::bucket(frame.key()));
-        let first = bucket.map_or(NO_RPDO, |bucket| bucket.first_in_bucket);
-        let (mut number, mut ours) = (if SHORT_CUTS { first } else { 0 }, false);
+        let mut number = bucket.map_or(NO_RPDO, |bucket| bucket.first_in_bucket);
+        let mut ours = false;
         while let Some(rpdo) = parts::rpdo(&mut self.dictionary, number.into()) {
-            let next = if SHORT_CUTS { rpdo.next_in_bucket } else { number + 1 };
+            let next = rpdo.next_in_bucket;
             if rpdo.cob_id & !cob_id::BIT_30 == frame.key() && rpdo.content != Content::Nothing {
                 self.receive(number, frame);
                 ours = true;
@@ -130,11 +132,13 @@ impl<D: ObjectDictionary> Node<D> {
             self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
             self.receive_mpdo(number.into(), frame.word());
         } else if rpdo.transmission_type > LAST_SYNCHRONOUS {
-            self.apply_rpdo(number.into(), frame.word());
+            self.apply_rpdo(number.into(), frame.word(), u8::MAX);
         } else if is_in_time {
             rpdo.held = frame.word().to_le_bytes();
             self.pdos.held.set(number.into(), true);
-            self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
+            self.set_rpdo_troubles(number.into(), !REFUSED_VALUE, 0);
+        } else {
+            self.set_rpdo_troubles(number.into(), TOO_SHORT | AFTER_WINDOW, AFTER_WINDOW);
         }
         self.count_rpdo(number.into());
         self.react_to_rpdo(number + 1);
@@ -148,16 +152,16 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn apply_rpdos(&mut self, held: D::PdoSet) {
         for number in held.members() {
             if let Some(data) = parts::rpdo(&mut self.dictionary, number).map(|rpdo| rpdo.held) {
-                self.apply_rpdo(number, u64::from_le_bytes(data));
+                self.apply_rpdo(number, u64::from_le_bytes(data), REFUSED_VALUE);
             }
         }
     }
 
-    fn apply_rpdo(&mut self, number: usize, mut data: u64) {
+    /// Good data ends the troubles in `ended`.
+    fn apply_rpdo(&mut self, number: usize, mut data: u64, ended: u8) {
         let mut place = 0;
         let written = write_values(&mut self.dictionary, move |dictionary| {
             let entry = *parts::rx_mapping(dictionary, number)?.entries().get(place)?;
@@ -166,7 +170,7 @@ impl<D: ObjectDictionary> Node<D> {
             place += 1;
             Some((entry, word))
         });
-        self.set_rpdo_troubles(number, u8::MAX, if written.is_ok() { 0 } else { REFUSED_VALUE });
+        self.set_rpdo_troubles(number, ended, if written.is_ok() { 0 } else { REFUSED_VALUE });
         self.values_written();
     }
 
@@ -188,6 +192,7 @@ impl<D: ObjectDictionary> Node<D> {
             .filter(|rpdo| rpdo.troubles & which != troubles)
         {
             rpdo.troubles = rpdo.troubles & !which | troubles;
+            trace!("RPDO {}: {:?}", number + 1, RpdoHealth::of(rpdo.troubles));
             self.review_rpdo_troubles();
         }
     }
@@ -203,7 +208,7 @@ impl<D: ObjectDictionary> Node<D> {
         // The troubles of a node that is being reset are about to be forgotten.
         if self.is_talking() {
             self.set_error(code::PDO_LENGTH, all & TOO_SHORT != 0);
-            self.set_error(code::PDO_VALUE, all & REFUSED_VALUE != 0);
+            self.set_error(code::PDO_VALUE, all & (REFUSED_VALUE | AFTER_WINDOW) != 0);
         }
         if all & LATE == 0 {
             self.recover_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT);

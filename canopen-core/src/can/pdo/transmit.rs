@@ -6,7 +6,7 @@ use super::{
     take_up,
 };
 use crate::{
-    ObjectDictionary, SHORT_CUTS,
+    ObjectDictionary,
     can::{
         Frame, NmtState, Node, SendError,
         node::due,
@@ -15,6 +15,11 @@ use crate::{
     },
     od::plumbing::Bits,
 };
+
+/// The frames that changes cause without an inhibit time keep this distance on average.
+const PACE_MICROS: u32 = 1000;
+/// How far they may run ahead of that pace.
+const BURST_MICROS: u32 = 16 * PACE_MICROS;
 
 impl<D: ObjectDictionary> Node<D> {
     /// Makes an event for TPDO `number`, counted from 1. One of type 254 or 255 is then sent as soon
@@ -49,6 +54,7 @@ impl<D: ObjectDictionary> Node<D> {
                 has!(D, MpdoScanner),
             );
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
+            let is_remapped = carried != (tpdo.content, tpdo.len);
             (tpdo.content, tpdo.len) = carried;
             if self.state == NmtState::Initialising {
                 tpdo.inhibit = Timer::OFF;
@@ -56,9 +62,12 @@ impl<D: ObjectDictionary> Node<D> {
             let active = self.state == NmtState::Operational && tpdo.content == Content::Mapped;
             let event_driven = active && tpdo.transmission_type >= EVENT_DRIVEN;
             let on_change = tpdo.trigger == TpdoTrigger::Change;
-            if core::mem::take(&mut tpdo.changed) || restart_all {
+            if core::mem::take(&mut tpdo.changed) || is_remapped || restart_all {
                 self.pdos.ready.set(number, false);
-                (tpdo.due_at, tpdo.timer, tpdo.event) = (None, Timer::OFF, active && on_change);
+                tpdo.due_at = None;
+                tpdo.timer = Timer::OFF;
+                tpdo.is_on_the_beat = false;
+                tpdo.event = active && on_change;
                 if event_driven {
                     tpdo.timer.start_millis(&mut self.clock, tpdo.event_timer);
                 }
@@ -99,7 +108,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     pub(super) fn tpdo_event(&mut self, number: usize) {
         let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
-        let at_once = tpdo.transmission_type >= EVENT_DRIVEN && !tpdo.inhibit.is_running();
+        let at_once = tpdo.transmission_type >= EVENT_DRIVEN && !tpdo.is_inhibited();
         tpdo.event = !at_once && matches!(tpdo.transmission_type, 0 | EVENT_DRIVEN..);
         if at_once {
             self.make_ready(number);
@@ -109,15 +118,16 @@ impl<D: ObjectDictionary> Node<D> {
     /// Looks for changed values.
     pub(in crate::can) fn review_tpdos(&mut self) {
         for number in self.pdos.watching.members() {
-            let data = self.sample(number);
-            if parts::tpdo(&mut self.dictionary, number).is_some_and(|tpdo| tpdo.data != data) {
+            let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
+            let is_paced = tpdo.inhibit.is_running() && tpdo.inhibit_time == 0;
+            let sent = tpdo.data;
+            if !is_paced && self.sample(number) != sent {
                 self.tpdo_event(number);
             }
         }
     }
 
     /// `rpdo` counts from 1.
-    #[cfg_attr(not(smallest), inline(never))]
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
         for number in self.pdos.answering.members() {
             let trigger = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.trigger);
@@ -131,7 +141,7 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn sample_synchronous_tpdos(&mut self, counter: u8) {
         self.pdos.syncs = self.pdos.syncs.wrapping_add(1);
         let mut concerned = self.pdos.every_sync;
-        if !SHORT_CUTS || self.pdos.syncs == self.pdos.next_cyclic {
+        if self.pdos.syncs == self.pdos.next_cyclic {
             concerned = concerned.union(self.cyclic_tpdos_due(counter));
         }
         for number in concerned.members() {
@@ -153,7 +163,6 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Finds the TPDOs that count SYNCs and are due at this one, and when the next is due.
-    #[cfg_attr(not(smallest), inline(never))]
     fn cyclic_tpdos_due(&mut self, counter: u8) -> D::PdoSet {
         let (syncs, mut due, mut soonest) = (self.pdos.syncs, D::PdoSet::default(), u8::MAX);
         for number in 0..Self::TPDOS {
@@ -172,9 +181,7 @@ impl<D: ObjectDictionary> Node<D> {
             }
             soonest = soonest.min(tpdo.due_at.map_or(1, |due_at| due_at.wrapping_sub(syncs)));
         }
-        if SHORT_CUTS {
-            self.pdos.next_cyclic = syncs.wrapping_add(soonest);
-        }
+        self.pdos.next_cyclic = syncs.wrapping_add(soonest);
         due
     }
 
@@ -196,28 +203,14 @@ impl<D: ObjectDictionary> Node<D> {
         false
     }
 
-    /// The short cut for a TPDO that SYNC has sampled, when nothing else is due.
-    #[inline(always)]
-    pub(in crate::can) fn next_sampled_tpdo(&mut self) -> Option<Frame> {
-        let mut others = self.pdos.ready;
-        let tpdo = parts::tpdo(&mut self.dictionary, others.pop()?)?;
-        if !others.is_empty()
-            || tpdo.transmission_type > LAST_SYNCHRONOUS
-            || self.clock.now > self.pdos.window_closes
-        {
-            return None;
-        }
-        (self.pdos.ready, self.due) = (others, 0);
-        Some(tpdo.frame())
-    }
-
     /// May return `None` with more TPDOs due.
     pub(in crate::can) fn next_tpdo(&mut self) -> Option<Frame> {
         let (mut number, mut lowest) = (usize::MAX, u32::MAX);
         for ready in self.pdos.ready.members() {
             let rank = parts::tpdo(&mut self.dictionary, ready)?.id().arbitration_rank();
             if rank < lowest {
-                (number, lowest) = (ready, rank);
+                number = ready;
+                lowest = rank;
             }
         }
         let tpdo = parts::tpdo(&mut self.dictionary, number)?;
@@ -229,27 +222,47 @@ impl<D: ObjectDictionary> Node<D> {
             // Too late for this cycle. An event is not lost, but waits for the next.
             tpdo.event = tpdo.transmission_type == 0;
             return None;
-        } else if tpdo.transmission_type >= EVENT_DRIVEN {
-            // Its timers run from the moment it leaves.
-            tpdo.inhibit.start(&mut self.clock, u32::from(tpdo.inhibit_time) * 100);
-            tpdo.timer.start_millis(
-                &mut self.clock,
-                if tpdo.content == Content::Mapped { tpdo.event_timer } else { 0 },
-            );
-        }
-        if tpdo.transmission_type >= ON_REQUEST && tpdo.content == Content::Mapped {
-            let data = self.sample(number);
-            parts::tpdo(&mut self.dictionary, number)?.data = data;
+        } else if tpdo.transmission_type >= ON_REQUEST {
+            self.prepare_unsynchronised(number);
         }
         Some(parts::tpdo(&mut self.dictionary, number)?.frame())
     }
 
+    /// Samples a TPDO that is about to leave, and starts the timers that run from that moment.
+    fn prepare_unsynchronised(&mut self, number: usize) {
+        let data = self.sample(number);
+        let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
+        let is_mapped = tpdo.content == Content::Mapped;
+        let is_news = is_mapped && core::mem::replace(&mut tpdo.data, data) != data;
+        if tpdo.transmission_type < EVENT_DRIVEN {
+            return;
+        }
+        if !core::mem::take(&mut tpdo.is_on_the_beat) {
+            tpdo.timer.start_millis(&mut self.clock, if is_mapped { tpdo.event_timer } else { 0 });
+        }
+        if tpdo.inhibit_time != 0 {
+            tpdo.inhibit.start(&mut self.clock, u32::from(tpdo.inhibit_time) * 100);
+        } else if is_news && tpdo.trigger == TpdoTrigger::Change && !tpdo.inhibit.is_running() {
+            // Each waits for the end of the queue as it is now, so busy TPDOs take turns.
+            let ahead = self.pdos.paced_until.left(&self.clock) + PACE_MICROS;
+            self.pdos.paced_until.start(&mut self.clock, ahead);
+            tpdo.inhibit.start(&mut self.clock, ahead.saturating_sub(BURST_MICROS));
+        }
+    }
+
     pub(in crate::can) fn time_tpdos(&mut self) {
+        self.pdos.paced_until.expired(&mut self.clock);
         for number in 0..Self::TPDOS {
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let released = tpdo.inhibit.expired(&mut self.clock) && tpdo.event;
-            if tpdo.timer.expired(&mut self.clock) || released {
+            let is_released = tpdo.inhibit.expired(&mut self.clock);
+            // Restarting it only when the frame leaves would add the loop's delay to each period.
+            let period = u32::from(tpdo.event_timer) * 1000;
+            let is_due = tpdo.timer.elapsed_period(&mut self.clock, period);
+            tpdo.is_on_the_beat |= is_due && !tpdo.is_inhibited();
+            if is_due || is_released && tpdo.event {
                 self.tpdo_event(number);
+            } else if is_released {
+                self.values_written();
             }
         }
     }

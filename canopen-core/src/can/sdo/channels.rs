@@ -2,7 +2,7 @@
 
 use super::{
     parameters::DEFAULT_TIMEOUT_MICROS,
-    server::{Phase, Server, Transfer},
+    server::{Phase, Server},
 };
 use crate::{
     AbortCode, ObjectDictionary,
@@ -12,10 +12,8 @@ use crate::{
         parts::{self, has},
         timer::Timer,
     },
-    od::{
-        Buffer, Entry,
-        plumbing::{Array, Zeroed},
-    },
+    od::plumbing::Zeroed,
+    sdo::Message,
 };
 
 /// How often a pending access is repeated even though the application has not touched the dictionary.
@@ -27,13 +25,10 @@ const MOST_RETRIES: u16 = 60_000;
 #[repr(C)]
 pub(in crate::can) struct Channel {
     /// None while the channel is closed.
-    pub(in crate::can) request_id: u32,
-    pub(super) response_id: CanId,
-    /// It may run out early: noting `heard_at` is cheaper than starting it for every segment.
+    request_id: u32,
+    response_id: CanId,
     timer: Timer,
-    /// The low bits of the time of the client's last frame.
-    pub(super) heard_at: u32,
-    pub(super) retries: u16,
+    retries: u16,
     pub(super) server: Server,
 }
 
@@ -42,18 +37,9 @@ impl Zeroed for Channel {
         request_id: 0,
         response_id: CanId::standard(0),
         timer: Timer::OFF,
-        heard_at: 0,
         retries: 0,
         server: Server::new(),
     };
-}
-
-#[inline(always)]
-pub(super) fn buffer<'a, B: Buffer + 'a>(
-    buffers: &'a mut impl Array<B>,
-    number: usize,
-) -> &'a mut [u8] {
-    buffers.as_mut().get_mut(number).map_or(&mut [], B::as_mut)
 }
 
 impl<D: ObjectDictionary> Node<D> {
@@ -78,7 +64,8 @@ impl<D: ObjectDictionary> Node<D> {
             let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
             match ids {
                 Some((request, response)) => {
-                    (channel.request_id, channel.response_id) = (request.cob_id(), response)
+                    channel.request_id = request.cob_id();
+                    channel.response_id = response;
                 }
                 None => {
                     channel.request_id = cob_id::NONE;
@@ -110,110 +97,102 @@ impl<D: ObjectDictionary> Node<D> {
             .for_each(|(request, _)| visit(request));
     }
 
-    pub(in crate::can) fn handle_any_sdo(&mut self, frame: &Frame) -> bool {
+    pub(in crate::can) fn handle_sdo(&mut self, frame: &Frame) -> bool {
         for number in 0..Self::CHANNELS {
-            if self
-                .channels
-                .as_ref()
-                .get(number)
-                .is_some_and(|channel| channel.request_id == frame.key())
-            {
-                self.handle_sdo(number, frame);
+            let channel = self.channels.as_ref().get(number);
+            if channel.is_some_and(|channel| channel.request_id == frame.key()) {
+                if frame.dlc() == 8 || self.is_long_enough(number, frame) {
+                    let result = self.serve_request(number, Message(frame.word()));
+                    self.conclude_sdo(number, result);
+                }
                 return true;
             }
         }
         false
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
-    pub(super) fn handle_sdo(&mut self, number: usize, frame: &Frame) {
-        let Some(channel) = self.channels.as_mut().get_mut(number) else { return };
-        if frame.dlc() < 8 {
-            let settings = parts::sdo_server(&mut self.dictionary, 0);
-            let bytes_needed = settings.and_then(|settings| settings.bytes_needed);
-            if bytes_needed.is_none_or(|needed| {
-                frame.dlc() < needed(D::TABLE, channel.server.phase, frame.word())
-            }) {
-                return;
-            }
-        }
-        let result = channel.server.handle(
-            &mut self.dictionary,
-            buffer(&mut self.buffers, number),
-            frame.word(),
-        );
-        if Self::CAN_WAIT {
-            channel.retries = 0;
-        }
-        self.conclude_sdo(number, result);
+    /// Whether short requests are accepted, and this one holds all that its command needs.
+    fn is_long_enough(&mut self, number: usize, frame: &Frame) -> bool {
+        let settings = parts::sdo_server(&mut self.dictionary, 0);
+        let bytes_needed = settings.and_then(|settings| settings.bytes_needed);
+        bytes_needed.zip(self.channels.as_ref().get(number)).is_some_and(|(needed, channel)| {
+            frame.dlc() >= needed(D::TABLE, channel.server.phase, Message(frame.word()))
+        })
     }
 
-    #[inline]
+    /// A channel's server, with all that it works on.
+    // Inlined, these are three constant offsets.
+    #[inline(always)]
+    fn server(&mut self, number: usize) -> Result<(&mut Server, &mut D, &mut [u8]), AbortCode> {
+        let channel = self.channels.as_mut().get_mut(number).ok_or(AbortCode::GENERAL)?;
+        let buffer = self.buffers.of(number, self.long_buffer_borrower);
+        Ok((&mut channel.server, &mut self.dictionary, buffer))
+    }
+
+    fn serve_request(&mut self, number: usize, request: Message) -> Result<(), AbortCode> {
+        let (server, od, buffer) = self.server(number)?;
+        if server.expects_block_segment::<D>(request) {
+            return server.take_block_segment(od, buffer, request);
+        } else if !server.accept(od, request)? {
+            return Ok(());
+        } else if Self::CHANNELS > 1 && server.phase == Phase::Initiating {
+            self.admit_transfer(number)?;
+        }
+        let (server, od, buffer) = self.server(number)?;
+        server.run(od, buffer)
+    }
+
     fn sdo_timeout(&mut self) -> u32 {
         parts::sdo_server(&mut self.dictionary, 0)
             .map_or(DEFAULT_TIMEOUT_MICROS, |sdo| sdo.timeout_micros)
     }
 
     /// Acts on the outcome of one step of a server.
-    #[inline(never)]
-    pub(super) fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
+    fn conclude_sdo(&mut self, number: usize, result: Result<(), AbortCode>) {
         let timeout = self.sdo_timeout();
-        let Some(Channel { server, timer, heard_at, .. }) = self.channels.as_mut().get_mut(number)
+        let Some(Channel { server, timer, retries, .. }) = self.channels.as_mut().get_mut(number)
         else {
             return;
         };
-        if crate::SHORT_CUTS {
-            *heard_at = self.clock.now.as_micros() as u32;
-        }
+        let was_pending = Self::CAN_WAIT && server.pending;
         server.pending = Self::CAN_WAIT && result == Err(AbortCode::PENDING);
+        let is_stalled = has!(D, BlockTransfer) && core::mem::take(&mut server.stalled);
         match result {
-            Ok(()) if server.phase == Phase::Idle => {}
+            Err(code) if !server.pending => server.abort(&mut self.dictionary, code),
+            _ if is_stalled || server.phase == Phase::Idle => {}
+            Err(_) => {
+                *retries = if was_pending { *retries } else { 0 };
+                timer.start(&mut self.clock, RETRY_MICROS);
+            }
             // Half the time is left for the client to answer the acknowledgement of a broken sub-block.
             Ok(()) if has!(D, BlockTransfer) && server.is_in_sub_block() => {
                 timer.start(&mut self.clock, timeout / 2)
             }
             Ok(()) => timer.start(&mut self.clock, timeout),
-            Err(_) if server.pending => timer.start(&mut self.clock, RETRY_MICROS),
-            Err(code) => server.abort(&mut self.dictionary, code),
         }
         if server.has_frames::<D>() {
             self.due |= due::SDO;
         }
         if core::mem::take(&mut server.written) {
-            match core::mem::replace(&mut server.transfer, Transfer::None) {
-                Transfer::Down(download) if crate::SHORT_CUTS => {
-                    self.entry_written(&download.entry())
-                }
-                _ => {
-                    self.configure();
-                    self.values_written();
-                }
+            if server.address.index < 0x2000 {
+                self.configure();
             }
+            self.values_written();
         }
-    }
-
-    #[inline]
-    pub(super) fn entry_written(&mut self, entry: &Entry) {
-        if entry.index() < 0x2000 {
-            self.configure();
-        }
-        self.values_written();
     }
 
     pub(in crate::can) fn next_sdo(&mut self) -> Option<Frame> {
-        self.due &= !due::SDO;
         for number in 0..Self::CHANNELS {
-            let channel = self.channels.as_mut().get_mut(number)?;
-            if channel.server.owes_block_segment::<D>() {
-                self.send_block_segment(number);
+            let (server, od, buffer) = self.server(number).ok()?;
+            if server.owes_block_segment::<D>() {
+                let result = server.next_block_segment(od, buffer);
+                self.conclude_sdo(number, result);
             }
             let channel = self.channels.as_mut().get_mut(number)?;
             if let Some(response) = channel.server.take_response() {
-                let frame = Frame::from_word(channel.response_id, response, 8);
-                self.due &= !due::SDO;
-                if (Self::CHANNELS > 1 || has!(D, BlockTransfer))
-                    && self.channels.as_ref().iter().any(|channel| channel.server.has_frames::<D>())
-                {
+                let frame = Frame::from_word(channel.response_id, response.0, 8);
+                // A further channel or the next block segment may have more.
+                if Self::CHANNELS > 1 || channel.server.owes_block_segment::<D>() {
                     self.due |= due::SDO;
                 }
                 return Some(frame);
@@ -222,63 +201,57 @@ impl<D: ObjectDictionary> Node<D> {
         None
     }
 
-    #[inline(never)]
-    fn send_block_segment(&mut self, number: usize) {
-        if let Some(channel) = self.channels.as_mut().get_mut(number) {
-            let result = channel
-                .server
-                .next_block_segment(&mut self.dictionary, buffer(&mut self.buffers, number));
+    /// Repeats the accesses that are pending.
+    pub(in crate::can) fn retry_sdo(&mut self) {
+        if Self::CAN_WAIT {
+            for number in 0..Self::CHANNELS {
+                if self.channels.as_ref().get(number).is_some_and(|channel| channel.server.pending)
+                {
+                    self.retry_access(number);
+                }
+            }
+        }
+    }
+
+    fn retry_access(&mut self, number: usize) {
+        let result = self.server(number).and_then(|(server, od, buffer)| server.run(od, buffer));
+        // While it only goes on waiting, the timer counts the milliseconds of that.
+        let is_waiting = self.channels.as_ref().get(number).is_some_and(|channel| {
+            result == Err(AbortCode::PENDING)
+                && channel.timer.is_running()
+                && !channel.server.written
+        });
+        if !is_waiting {
             self.conclude_sdo(number, result);
         }
     }
 
-    /// Repeats the accesses that are pending.
-    pub(in crate::can) fn retry_sdo(&mut self) {
+    pub(in crate::can) fn time_sdo(&mut self) {
         for number in 0..Self::CHANNELS {
-            if let Some(channel) = self
-                .channels
-                .as_mut()
-                .get_mut(number)
-                .filter(|channel| Self::CAN_WAIT && channel.server.pending)
-            {
-                let result =
-                    channel.server.resume(&mut self.dictionary, buffer(&mut self.buffers, number));
-                if result != Err(AbortCode::PENDING) || !channel.timer.is_running() {
-                    channel.retries = if result.is_ok() { 0 } else { channel.retries };
-                    self.conclude_sdo(number, result);
-                }
+            let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
+            if !channel.timer.expired(&mut self.clock) || channel.server.phase == Phase::Idle {
+                continue;
+            }
+            if Self::CAN_WAIT && channel.server.pending && channel.retries < MOST_RETRIES {
+                channel.retries += 1;
+                self.retry_access(number);
+            } else if has!(D, BlockTransfer) && channel.server.is_in_sub_block() {
+                self.rescue_sub_block(number);
+            } else {
+                self.conclude_sdo(number, Err(AbortCode::TIMEOUT));
             }
         }
     }
 
-    pub(in crate::can) fn time_sdo(&mut self) {
-        let timeout = self.sdo_timeout();
-        for number in 0..Self::CHANNELS {
-            let Some(channel) = self.channels.as_mut().get_mut(number) else { break };
-            let server = &mut channel.server;
-            if !channel.timer.expired(&mut self.clock) || server.phase == Phase::Idle {
-                continue;
-            }
-            let in_sub_block = has!(D, BlockTransfer) && server.is_in_sub_block();
-            let patience = if in_sub_block { timeout / 2 } else { timeout };
-            let silence = (self.clock.now.as_micros() as u32).wrapping_sub(channel.heard_at);
-            if Self::CAN_WAIT && server.pending && channel.retries < MOST_RETRIES {
-                channel.retries += 1;
-                self.retry_sdo();
-            } else if crate::SHORT_CUTS && !server.pending && silence < patience {
-                channel.timer.start(&mut self.clock, patience - silence);
-            } else if in_sub_block {
-                let result =
-                    server.end_sub_block(&mut self.dictionary, buffer(&mut self.buffers, number));
-                self.conclude_sdo(number, result);
-                // The client has been silent for the first half of the time-out already.
-                if let (Ok(()), Some(channel)) = (result, self.channels.as_mut().get_mut(number)) {
-                    channel.heard_at = channel.heard_at.wrapping_sub(patience);
-                    channel.timer.start(&mut self.clock, timeout - patience);
-                }
-            } else {
-                self.conclude_sdo(number, Err(AbortCode::TIMEOUT));
-            }
+    fn rescue_sub_block(&mut self, number: usize) {
+        let result = self
+            .server(number)
+            .and_then(|(server, od, buffer)| server.cut_sub_block_short(od, buffer));
+        self.conclude_sdo(number, result);
+        // The client has been silent for the first half of the time-out already.
+        let rest = self.sdo_timeout().div_ceil(2);
+        if let (Ok(()), Some(channel)) = (result, self.channels.as_mut().get_mut(number)) {
+            channel.timer.start(&mut self.clock, rest);
         }
     }
 }

@@ -7,15 +7,14 @@ pub(crate) struct Crc(u16);
 /// The remainder of `message` x^16 by x^16 + x^12 + x^5 + 1, without a table.
 ///
 /// The quotient q satisfies q = message + f q with f = x^-4 + x^-11 + x^-16, so it is the message
-/// times (1 + f)(1 + f^2)(1 + f^4)(1 + f^8). Squaring doubles each exponent, and what lies 64 bits
-/// down or more drops out.
-#[inline]
-fn remainder(message: u64) -> u16 {
+/// times (1 + f)(1 + f^2)(1 + f^4). Squaring doubles each exponent, and what lies 32 bits down or
+/// more drops out.
+#[inline(always)]
+fn remainder(message: u32) -> u16 {
     let mut quotient = message;
     quotient ^= quotient >> 4 ^ quotient >> 11 ^ quotient >> 16;
-    quotient ^= quotient >> 8 ^ quotient >> 22 ^ quotient >> 32;
-    quotient ^= quotient >> 16 ^ quotient >> 44;
-    quotient ^= quotient >> 32;
+    quotient ^= quotient >> 8 ^ quotient >> 22;
+    quotient ^= quotient >> 16;
     (quotient ^ quotient << 5 ^ quotient << 12) as u16
 }
 
@@ -26,12 +25,14 @@ impl Crc {
 
     pub(crate) fn update(&mut self, data: &[u8]) {
         let (words, rest) = data.as_chunks();
-        let crc = words
-            .iter()
-            .fold(self.0, |crc, &word| remainder(u64::from(crc) << 48 ^ u64::from_be_bytes(word)));
-        self.0 = rest
-            .iter()
-            .fold(crc, |crc, &byte| crc << 8 ^ remainder(((crc >> 8) as u8 ^ byte).into()));
+        let mut crc = self.0;
+        for &word in words {
+            crc = remainder(u32::from(crc) << 16 ^ u32::from_be_bytes(word));
+        }
+        for &byte in rest {
+            crc = crc << 8 ^ remainder(((crc >> 8) as u8 ^ byte).into());
+        }
+        self.0 = crc;
     }
 
     pub(crate) const fn get(self) -> u16 {

@@ -4,11 +4,12 @@ mod block;
 mod channels;
 pub(crate) mod crc;
 mod parameters;
-mod quick;
 mod responder;
 mod server;
+mod sharing;
 
 pub(super) use channels::Channel;
 pub(crate) use parameters::ChannelParameters;
 pub use parameters::{BlockTransfer, SdoChannels, SdoServer};
 pub(super) use responder::Responder;
+pub(super) use sharing::Buffers;

@@ -5,6 +5,7 @@ use crate::{
     AbortCode, Duration, ObjectDictionary,
     can::{Node, cob_id, parts},
     od::{ObjectBlock, ObjectRecord, Table},
+    sdo::Message,
 };
 
 pub(super) const DEFAULT_TIMEOUT_MICROS: u32 = 1_000_000;
@@ -18,7 +19,7 @@ pub struct SdoServer {
     #[od(skip, default = DEFAULT_TIMEOUT_MICROS)]
     pub(super) timeout_micros: u32,
     #[od(skip)]
-    pub(super) bytes_needed: Option<fn(&'static Table, Phase, u64) -> usize>,
+    pub(super) bytes_needed: Option<fn(&'static Table, Phase, Message) -> usize>,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -56,8 +57,11 @@ impl<D: ObjectDictionary> Node<D> {
 #[non_exhaustive]
 pub struct BlockTransfer {}
 
-/// `N` further SDO channels from 0x1201 on, off until a master gives them COB-IDs. Each takes as
-/// much RAM as the longest writable string or domain.
+/// `N` further SDO channels from 0x1201 on, off until a master gives them COB-IDs.
+///
+/// All channels share one buffer for values of more than 256 bytes, so while one of them transfers
+/// such a value, another's write of one is aborted with 0x05040005. A stream, a pending command and
+/// a long value that is being written serve one channel at a time; another gets 0x060A0023.
 #[derive(Clone, Debug, ObjectBlock)]
 pub struct SdoChannels<const N: usize = 1> {
     #[od(flatten, stride = 1, can_only, name = "Further SDO server")]

@@ -4,7 +4,7 @@ use super::{
     parameters::DEFAULT_TIMEOUT_MICROS,
     server::{Phase, Server},
 };
-use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::Buffer};
+use crate::{AbortCode, Duration, Instant, ObjectDictionary, od::Buffer, sdo::Message};
 
 pub(in crate::can) struct Responder<D: ObjectDictionary> {
     server: Server,
@@ -18,7 +18,13 @@ impl<D: ObjectDictionary> Responder<D> {
     }
 
     pub(in crate::can) fn handle(&mut self, now: Instant, dictionary: &mut D, request: u64) {
-        let result = self.server.handle(dictionary, self.buffer.as_mut(), request);
+        let (server, buffer, request) = (&mut self.server, self.buffer.as_mut(), Message(request));
+        let result = if server.expects_block_segment::<D>(request) {
+            server.take_block_segment(dictionary, buffer, request)
+        } else {
+            let runs = server.accept(dictionary, request);
+            runs.and_then(|runs| if runs { server.run(dictionary, buffer) } else { Ok(()) })
+        };
         self.conclude(now, dictionary, result);
     }
 
@@ -26,7 +32,7 @@ impl<D: ObjectDictionary> Responder<D> {
     pub(in crate::can) fn poll(&mut self, now: Instant, dictionary: &mut D) {
         let patience = Duration::from_micros(DEFAULT_TIMEOUT_MICROS.into());
         if self.server.pending {
-            let result = self.server.resume(dictionary, self.buffer.as_mut());
+            let result = self.server.run(dictionary, self.buffer.as_mut());
             self.conclude(now, dictionary, result);
         } else if self.server.phase != Phase::Idle && now - self.heard_at >= patience {
             self.conclude(now, dictionary, Err(AbortCode::TIMEOUT));
@@ -42,16 +48,18 @@ impl<D: ObjectDictionary> Responder<D> {
             let result = self.server.next_block_segment(dictionary, self.buffer.as_mut());
             self.conclude(now, dictionary, result);
         }
-        self.server.take_response()
+        self.server.take_response().map(|response| response.0)
     }
 
     pub(in crate::can) fn close(&mut self, dictionary: &mut D) {
-        self.server.drop_transfer(dictionary);
-        self.server.responds = false;
+        self.server.close(dictionary);
     }
 
     fn conclude(&mut self, now: Instant, dictionary: &mut D, result: Result<(), AbortCode>) {
-        (self.heard_at, self.server.pending) = (now, result == Err(AbortCode::PENDING));
+        if !core::mem::take(&mut self.server.stalled) {
+            self.heard_at = now;
+        }
+        self.server.pending = result == Err(AbortCode::PENDING);
         if let (Err(code), false) = (result, self.server.pending) {
             self.server.abort(dictionary, code);
         }

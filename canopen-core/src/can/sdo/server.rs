@@ -1,42 +1,19 @@
 //! One SDO server: expedited and segmented transfers.
 //!
-//! Requests and responses are the eight bytes of a frame as one little-endian word. Every step may
-//! end in [`AbortCode::PENDING`], and is written so that running it again carries on from there.
+//! A request is first [accepted](Server::accept), and then [run](Server::run). Running may end in
+//! [`AbortCode::PENDING`], and every step is written so that running it again carries on from there.
 
 use super::block::Block;
 use crate::{
     AbortCode, ObjectDictionary, bytes,
-    can::parts::has,
+    can::{parts::has, services::storage::receipt},
     od::{Download, Entry, Fieldbus, Table, Upload, plumbing::flag},
+    sdo::{Address, Message, Request, Response, SEGMENT_LEN, Segment, Size},
+    storage::Receipt,
+    trace,
 };
 
-/// The client's command specifiers, in the top three bits of the first byte.
-mod command {
-    pub(super) const DOWNLOAD_SEGMENT: u8 = 0;
-    pub(super) const DOWNLOAD: u8 = 1;
-    pub(super) const UPLOAD: u8 = 2;
-    pub(super) const UPLOAD_SEGMENT: u8 = 3;
-    pub(super) const ABORT: u8 = 4;
-    pub(super) const BLOCK_UPLOAD: u8 = 5;
-    pub(super) const BLOCK_DOWNLOAD: u8 = 6;
-}
-
-pub(super) const ABORT: u8 = 0x80;
-pub(super) const DOWNLOAD: u8 = command::DOWNLOAD << 5;
-pub(super) const UPLOAD: u8 = command::UPLOAD << 5;
-const TOGGLE: u8 = 0x10;
-pub(super) const EXPEDITED: u8 = 0x02;
-pub(super) const SIZE_GIVEN: u8 = 0x01;
-const LAST_SEGMENT: u8 = 0x01;
-/// Index and sub-index, in their place.
-pub(super) const MULTIPLEXER: u64 = 0xFFFF_FF00;
-pub(super) const SEGMENT: u32 = 7;
-
-/// The first byte of an answer that holds a value of 1 to 4 bytes.
-#[inline]
-pub(super) const fn expedited_answer(size: u8) -> u8 {
-    0x40 | (4 - size) << 2 | EXPEDITED | SIZE_GIVEN
-}
+pub(super) const SEGMENT: u32 = SEGMENT_LEN as u32;
 
 /// What the server waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +24,8 @@ pub(super) enum Phase {
     DownloadSegment,
     /// The dictionary, to take a value that has arrived whole.
     Committing,
+    /// The storage, to keep a value that was written.
+    Storing,
     UploadSegment,
     BlockDownloadSegments,
     /// The dictionary, to make room for the next sub-block.
@@ -64,10 +43,13 @@ pub(super) enum Phase {
 #[repr(u8)]
 pub(super) enum Transfer {
     None,
-    /// An access that is pending before any transfer has begun.
-    Waiting(Entry),
+    /// A read that has not touched the buffer.
+    Reading(Entry),
+    /// A write that has not touched the buffer.
+    Writing(Entry),
     Down(Download),
     Up(Upload),
+    Stored(Receipt),
 }
 
 #[derive(Clone, Copy)]
@@ -76,16 +58,18 @@ pub(super) struct Server {
     pub(super) phase: Phase,
     /// The last step has to be run again.
     pub(super) pending: bool,
-    toggle: u8,
-    /// The last step wrote the entry that `transfer` still names.
+    toggle: bool,
+    /// The last step wrote the entry at `address`.
     pub(super) written: bool,
+    /// The last request took the transfer no further, so the time-out runs on.
+    pub(super) stalled: bool,
     /// `response` waits to be sent.
     pub(super) responds: bool,
-    multiplexer: u32,
+    pub(super) address: Address,
     /// Bytes of an upload that the client has confirmed.
     pub(super) offset: u32,
-    pub(super) request: u64,
-    response: u64,
+    pub(super) request: Message,
+    response: Message,
     pub(super) transfer: Transfer,
     pub(super) block: Block,
 }
@@ -95,25 +79,24 @@ impl Server {
         Self {
             phase: Phase::Idle,
             pending: false,
-            toggle: 0,
+            toggle: false,
             written: false,
-            multiplexer: 0,
-            offset: 0,
-            request: 0,
+            stalled: false,
             responds: false,
-            response: 0,
-            block: Block::NEW,
+            address: Address::NONE,
+            offset: 0,
+            request: Message(0),
+            response: Message(0),
             transfer: Transfer::None,
+            block: Block::NEW,
         }
     }
 
-    #[inline]
     pub(super) fn has_frames<D: ObjectDictionary>(&self) -> bool {
         self.responds || self.owes_block_segment::<D>()
     }
 
     /// Whether the next frame is one that [`next_block_segment`](Self::next_block_segment) makes.
-    #[inline]
     pub(super) fn owes_block_segment<D: ObjectDictionary>(&self) -> bool {
         has!(D, BlockTransfer)
             && self.phase == Phase::BlockUploadSegments
@@ -121,119 +104,127 @@ impl Server {
             && !self.responds
     }
 
-    #[inline(always)]
-    pub(super) fn set_response(&mut self, response: u64) {
-        (self.response, self.responds) = (response, true);
+    pub(super) fn set_response(&mut self, response: Message) {
+        self.response = response;
+        self.responds = true;
     }
 
-    #[inline(always)]
-    pub(super) fn take_response(&mut self) -> Option<u64> {
+    pub(super) fn take_response(&mut self) -> Option<Message> {
         core::mem::take(&mut self.responds).then_some(self.response)
     }
 
-    #[inline]
-    pub(super) fn handle<D: ObjectDictionary>(
-        &mut self,
-        od: &mut D,
-        buffer: &mut [u8],
-        request: u64,
-    ) -> Result<(), AbortCode> {
-        let in_block =
-            matches!(self.phase, Phase::BlockDownloadSegments | Phase::BlockDownloadFlush);
-        if has!(D, BlockTransfer) && in_block && request as u8 != ABORT {
-            return self.take_block_segment(od, buffer, request);
+    /// The entry of the transfer, and whether it is being written.
+    pub(super) fn access(&self) -> Option<(Entry, bool)> {
+        match &self.transfer {
+            Transfer::Reading(entry) => Some((*entry, false)),
+            Transfer::Writing(entry) => Some((*entry, true)),
+            Transfer::Up(upload) => Some((upload.entry(), false)),
+            Transfer::Down(download) => Some((download.entry(), true)),
+            Transfer::None | Transfer::Stored(_) => None,
         }
-        let (command, flags) = (request as u8 >> 5, request as u8);
-        // CAN itself can deliver the last segment twice, and it would read as some command.
-        if has!(D, BlockTransfer)
-            && self.phase == Phase::BlockDownloadEnd
-            && request == self.request
-            && flags & 0xE3 != 0xC1
-        {
-            return Ok(());
-        }
-        let initiates = match command {
-            command::DOWNLOAD | command::UPLOAD => true,
-            command::BLOCK_DOWNLOAD => flags & 1 == 0,
-            command::BLOCK_UPLOAD => flags & 3 == 0,
-            command::ABORT => {
-                self.drop_transfer(od);
-                self.responds = false;
-                return Ok(());
-            }
-            command::DOWNLOAD_SEGMENT | command::UPLOAD_SEGMENT => false,
-            _ => self.phase == Phase::Idle,
-        };
-        if initiates {
-            if self.phase != Phase::Idle {
-                self.drop_transfer(od);
-            }
-            self.initiate(request);
-        } else if self.phase == Phase::Idle {
-            self.multiplexer = 0;
-        } else if const { D::TABLE.can_wait() } && self.pending {
-            return Err(AbortCode::INVALID_COMMAND);
-        }
-        self.request = request;
-        self.resume(od, buffer)
     }
 
-    pub(super) fn initiate(&mut self, request: u64) {
-        (self.phase, self.responds, self.request) = (Phase::Initiating, false, request);
-        self.multiplexer = (request & MULTIPLEXER) as u32;
+    /// Takes a request that is no [block segment](Self::expects_block_segment), and returns whether
+    /// there is a step to run. One that initiates replaces the transfer, and finds its entry.
+    pub(super) fn accept<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        request: Message,
+    ) -> Result<bool, AbortCode> {
+        if has!(D, BlockTransfer) && self.repeats_last_segment(request) {
+            self.stalled = true;
+            return Ok(false);
+        }
+        self.request = request;
+        let writes = match Request::decode(request.command()) {
+            Request::Upload => Some(false),
+            Request::Download(_) => Some(true),
+            Request::BlockUpload { .. } => has!(D, BlockTransfer).then_some(false),
+            Request::BlockDownload { .. } => has!(D, BlockTransfer).then_some(true),
+            Request::Abort => {
+                self.close(od);
+                return Ok(false);
+            }
+            Request::Unknown if self.phase == Phase::Idle => None,
+            _ if self.phase == Phase::Idle => {
+                self.address = Address::NONE;
+                return Err(AbortCode::INVALID_COMMAND);
+            }
+            _ if const { D::TABLE.can_wait() } && self.pending => {
+                return Err(AbortCode::INVALID_COMMAND);
+            }
+            _ => return Ok(true),
+        };
+        if self.phase != Phase::Idle {
+            self.drop_transfer(od);
+        }
+        self.phase = Phase::Initiating;
+        self.responds = false;
+        self.address = request.address();
+        let writes = writes.ok_or(AbortCode::INVALID_COMMAND)?;
+        let Address { index, sub_index } = self.address;
+        od.guard_sdo(index, writes)?;
+        let entry = if const { D::TABLE.any(flag::NOT_ON_CAN) } {
+            D::TABLE.entry_on(Fieldbus::Can, index, sub_index)?
+        } else {
+            D::TABLE.entry(index, sub_index)?
+        };
+        self.transfer = if writes { Transfer::Writing(entry) } else { Transfer::Reading(entry) };
+        Ok(true)
     }
 
     /// Runs the step that the phase and the last request call for.
-    #[cfg_attr(not(smallest), inline(never))]
-    pub(super) fn resume<D: ObjectDictionary>(
+    pub(super) fn run<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
-        match (self.phase, self.request as u8 >> 5) {
-            (Phase::Initiating, command::UPLOAD) => {
-                self.begin_upload(od, buffer).map(|size| self.confirm_upload::<D>(size, buffer))
+        match (self.phase, Request::decode(self.request.command())) {
+            (Phase::Initiating, Request::Upload) => self.initiate_upload(od, buffer),
+            (Phase::Initiating, Request::Download(size)) => {
+                self.initiate_download(od, buffer, size)
             }
-            (Phase::Initiating, command::DOWNLOAD) => self.initiate_download(od, buffer),
-            (Phase::UploadSegment, command::UPLOAD_SEGMENT) => self.upload_segment(od, buffer),
-            (Phase::DownloadSegment, command::DOWNLOAD_SEGMENT) => {
-                self.download_segment(od, buffer)
+            (Phase::UploadSegment, Request::UploadSegment { toggle }) => {
+                self.upload_segment(od, buffer, toggle)
+            }
+            (Phase::DownloadSegment, Request::DownloadSegment(segment)) => {
+                self.download_segment(od, buffer, segment)
             }
             (Phase::Committing, _) if const { D::TABLE.can_wait() } => self.commit(od, buffer),
-            (Phase::BlockDownloadFlush, _) if has!(D, BlockTransfer) => {
-                self.end_sub_block(od, buffer)
-            }
-            (_, command::BLOCK_DOWNLOAD) if has!(D, BlockTransfer) => {
-                self.block_download(od, buffer)
-            }
-            (_, command::BLOCK_UPLOAD) if has!(D, BlockTransfer) => self.block_upload(od, buffer),
+            (Phase::Storing, _) if has!(D, Storage) => self.confirm_write(od),
+            _ if has!(D, BlockTransfer) => self.run_block_step(od, buffer),
             _ => Err(AbortCode::INVALID_COMMAND),
         }
     }
 
-    #[cfg_attr(smallest, inline(always))]
-    pub(super) fn entry<D: ObjectDictionary>(
-        &self,
-        od: &D,
-        writes: bool,
-    ) -> Result<Entry, AbortCode> {
-        let (index, sub_index) = ((self.multiplexer >> 8) as u16, (self.multiplexer >> 24) as u8);
-        od.guard_sdo(index, writes)?;
-        if const { D::TABLE.count(flag::NOT_ON_CAN) == 0 } {
-            D::TABLE.entry(index, sub_index)
-        } else {
-            D::TABLE.entry_on(Fieldbus::Can, index, sub_index)
+    /// Answers with the transfer's index and sub-index.
+    pub(super) fn respond(&mut self, command: u8, argument: u32, next: Phase) {
+        self.set_response(Message::new(command, self.address, argument));
+        self.phase = next;
+        if next == Phase::Idle {
+            self.transfer = Transfer::None;
         }
     }
 
-    /// Answers with the transfer's index and sub-index.
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
-    pub(super) fn respond(&mut self, first_byte: u8, data: u32, next: Phase) {
-        self.set_response(
-            u64::from(first_byte) | u64::from(self.multiplexer) | u64::from(data) << 32,
-        );
-        self.phase = next;
+    /// Answers with a value of 1 to 4 bytes.
+    fn respond_with_value(&mut self, value: u32, size: u8) {
+        self.respond(Response::Upload(Size::Expedited(size)).encode(), value, Phase::Idle);
+    }
+
+    fn initiate_upload<D: ObjectDictionary>(
+        &mut self,
+        od: &mut D,
+        buffer: &mut [u8],
+    ) -> Result<(), AbortCode> {
+        if let Transfer::Reading(entry) = &self.transfer
+            && let size @ 1..=4 = entry.data_type().width()
+        {
+            entry.check_readable()?;
+            let value = entry.read_raw(od)?;
+            self.respond_with_value(value as u32, size as u8);
+            return Ok(());
+        }
+        self.begin_upload(od, buffer).map(|size| self.confirm_upload::<D>(size, buffer))
     }
 
     /// Returns the size.
@@ -242,8 +233,11 @@ impl Server {
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<u32, AbortCode> {
-        let entry = self.entry(od, false)?;
-        (self.transfer, self.offset, self.toggle) = (Transfer::Up(Upload::unread(entry)?), 0, 0);
+        if let Transfer::Reading(entry) = self.transfer {
+            self.transfer = Transfer::Up(Upload::unread(entry)?);
+        }
+        self.offset = 0;
+        self.toggle = false;
         let Transfer::Up(upload) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         upload.begin(od, buffer).map(|()| upload.size())
     }
@@ -254,31 +248,13 @@ impl Server {
         match (size, buffer.first_chunk()) {
             (1..=4, Some(&bytes)) if !is_streamed => {
                 let value = u32::from_le_bytes(bytes) & u32::MAX >> (32 - 8 * size);
-                self.respond(expedited_answer(size as u8), value, Phase::Idle);
-                self.transfer = Transfer::None;
+                self.respond_with_value(value, size as u8);
             }
-            _ => self.respond(0x40 | SIZE_GIVEN, size, Phase::UploadSegment),
+            _ => self.respond(Response::Upload(Size::Given).encode(), size, Phase::UploadSegment),
         }
     }
 
-    /// Answers a request for a segment that lies in the buffer and is not the last, if it is one.
-    #[inline(always)]
-    pub(super) fn upload_middle_segment(&mut self, buffer: &[u8], request: u64) -> bool {
-        if self.phase == Phase::UploadSegment
-            && request as u8 == command::UPLOAD_SEGMENT << 5 | self.toggle
-            && let Transfer::Up(upload) = &self.transfer
-            && let Some(word) = upload.buffered_word(buffer, self.offset)
-        {
-            self.set_response(word << 8 | u64::from(self.toggle));
-            self.offset += SEGMENT;
-            self.toggle ^= TOGGLE;
-            return true;
-        }
-        false
-    }
-
-    /// Up to seven bytes from `offset` on, in their place in a segment, and how many they are.
-    #[inline]
+    /// Up to seven bytes from `offset` on, and how many they are.
     pub(super) fn fetch_segment<D: ObjectDictionary>(
         upload: &mut Upload,
         od: &mut D,
@@ -287,70 +263,71 @@ impl Server {
     ) -> Result<(u64, u32), AbortCode> {
         let place = upload.fetch(od, buffer, offset, SEGMENT)?;
         let segment = buffer.get(place).unwrap_or_default();
-        Ok((bytes::to_word(segment) << 8, segment.len() as u32))
+        Ok((bytes::to_word(segment), segment.len() as u32))
     }
 
-    #[inline]
-    fn check_toggle(&self) -> Result<(), AbortCode> {
-        if self.request as u8 & TOGGLE == self.toggle { Ok(()) } else { Err(AbortCode::TOGGLE) }
+    fn check_toggle(&self, toggle: bool) -> Result<(), AbortCode> {
+        if toggle == self.toggle { Ok(()) } else { Err(AbortCode::TOGGLE) }
     }
 
-    #[inline]
     fn upload_segment<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
+        toggle: bool,
     ) -> Result<(), AbortCode> {
-        self.check_toggle()?;
+        self.check_toggle(toggle)?;
         let Transfer::Up(upload) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         let (data, len) = Self::fetch_segment(upload, od, buffer, self.offset)?;
         self.offset += len;
-        let mut first_byte = self.toggle;
-        if self.offset == upload.size() {
-            first_byte |= (SEGMENT.wrapping_sub(len) as u8) << 1 | LAST_SEGMENT;
-            (self.phase, self.transfer) = (Phase::Idle, Transfer::None);
+        let is_last = self.offset == upload.size();
+        if is_last {
+            self.phase = Phase::Idle;
+            self.transfer = Transfer::None;
         }
-        self.set_response(data | u64::from(first_byte));
-        self.toggle ^= TOGGLE;
+        let segment = Segment { toggle, unused: SEGMENT.wrapping_sub(len) as u8, is_last };
+        self.set_response(Message::with_data(Response::UploadSegment(segment).encode(), data));
+        self.toggle = !toggle;
         Ok(())
-    }
-
-    /// The bytes in an expedited download. Without a size they are as many as the entry takes.
-    #[inline]
-    fn expedited_size(request: u64, entry: Entry) -> u32 {
-        if request as u8 & SIZE_GIVEN != 0 {
-            4 - (request as u32 >> 2 & 3)
-        } else {
-            entry.capacity().min(4)
-        }
     }
 
     fn initiate_download<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
+        size: Size,
     ) -> Result<(), AbortCode> {
-        let (entry, flags, data) =
-            (self.entry(od, true)?, self.request as u8, (self.request >> 32) as u32);
-        let expedited = (flags & EXPEDITED != 0).then(|| Self::expedited_size(self.request, entry));
-        let size = expedited.or((flags & SIZE_GIVEN != 0).then_some(data));
-        let download = self.begin_download(entry, size, od, buffer)?;
-        let Some(size) = expedited else {
-            self.respond(0x60, 0, Phase::DownloadSegment);
+        let argument = self.request.argument();
+        let entry = match &self.transfer {
+            Transfer::Writing(entry) => entry,
+            Transfer::Down(download) if const { D::TABLE.can_wait() } => &download.entry(),
+            _ => return Err(AbortCode::GENERAL),
+        };
+        let Some(len) = expedited_len(size, entry) else {
+            self.begin_download(od, buffer, (size == Size::Given).then_some(argument))?;
+            self.respond(Response::Download.encode(), 0, Phase::DownloadSegment);
             return Ok(());
         };
-        download.push(buffer, data.to_le_bytes().get(..size as usize).unwrap_or_default())?;
-        self.commit(od, buffer)
+        let bytes = argument.to_le_bytes();
+        let data = bytes.get(..len).unwrap_or_default();
+        if entry.is_stream_of::<D>() {
+            self.begin_download(od, buffer, Some(len as u32))?.push(buffer, data)?;
+            return self.commit(od, buffer);
+        }
+        entry.write(od, data)?;
+        self.conclude_write(od)
     }
 
     pub(super) fn begin_download<D: ObjectDictionary>(
         &mut self,
-        entry: Entry,
-        size: Option<u32>,
         od: &mut D,
         buffer: &[u8],
+        size: Option<u32>,
     ) -> Result<&mut Download, AbortCode> {
-        (self.transfer, self.toggle) = (Transfer::Down(Download::new(entry, size)?), 0);
+        if let Transfer::Writing(entry) = self.transfer {
+            self.transfer = Transfer::Down(Download::new(entry, size)?);
+        }
+        self.toggle = false;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         download.make_room(od, buffer, 0)?;
         Ok(download)
@@ -360,16 +337,13 @@ impl Server {
         &mut self,
         od: &mut D,
         buffer: &mut [u8],
+        segment: Segment,
     ) -> Result<(), AbortCode> {
-        self.check_toggle()?;
+        self.check_toggle(segment.toggle)?;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
-        let [flags, data @ ..] = self.request.to_le_bytes();
-        download.make_room(od, buffer, data.len())?;
-        download.push(
-            buffer,
-            data.get(..data.len() - usize::from(flags >> 1 & 7)).unwrap_or_default(),
-        )?;
-        if flags & LAST_SEGMENT != 0 {
+        download.make_room(od, buffer, SEGMENT_LEN)?;
+        download.push(buffer, self.request.data().get(..segment.data_len()).unwrap_or_default())?;
+        if segment.is_last {
             return self.commit(od, buffer);
         }
         self.confirm_segment();
@@ -377,12 +351,12 @@ impl Server {
     }
 
     fn confirm_segment(&mut self) {
-        self.set_response((0x20 | self.toggle).into());
-        self.toggle ^= TOGGLE;
+        let command = Response::DownloadSegment { toggle: self.toggle }.encode();
+        self.set_response(Message::with_data(command, 0));
+        self.toggle = !self.toggle;
     }
 
-    /// Writes what has arrived, and confirms the request that ended it.
-    #[inline(never)]
+    /// Writes what has arrived.
     pub(super) fn commit<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
@@ -391,53 +365,99 @@ impl Server {
         self.phase = Phase::Committing;
         let Transfer::Down(download) = &mut self.transfer else { return Err(AbortCode::GENERAL) };
         download.finish(od, buffer)?;
+        self.conclude_write(od)
+    }
+
+    /// The write has taken effect. If it is stored by itself, its answer waits for that.
+    fn conclude_write<D: ObjectDictionary>(&mut self, od: &mut D) -> Result<(), AbortCode> {
         self.written = true;
-        self.respond(0x60, 0, Phase::Idle);
-        match self.request as u8 >> 5 {
-            command::DOWNLOAD_SEGMENT => self.confirm_segment(),
-            command::BLOCK_DOWNLOAD if has!(D, BlockTransfer) => self.set_response(0xA1),
+        if has!(D, Storage)
+            && let Some((entry, _)) = self.access()
+            && let Some(receipt) = receipt(od, &entry)
+        {
+            self.phase = Phase::Storing;
+            self.transfer = Transfer::Stored(receipt);
+        }
+        self.confirm_write(od)
+    }
+
+    /// Confirms the request that ended a write.
+    fn confirm_write<D: ObjectDictionary>(&mut self, od: &mut D) -> Result<(), AbortCode> {
+        if has!(D, Storage)
+            && let Transfer::Stored(receipt) = self.transfer
+        {
+            receipt.check(od)?;
+        }
+        self.respond(Response::Download.encode(), 0, Phase::Idle);
+        match Request::decode(self.request.command()) {
+            Request::DownloadSegment(_) => self.confirm_segment(),
+            Request::BlockDownloadEnd { .. } if has!(D, BlockTransfer) => {
+                self.set_response(Message::with_data(Response::BlockDownloadEnd.encode(), 0));
+            }
             _ => {}
         }
         Ok(())
     }
 
-    #[inline(never)]
     pub(super) fn drop_transfer<D: ObjectDictionary>(&mut self, od: &mut D) {
-        match core::mem::replace(&mut self.transfer, Transfer::None) {
-            Transfer::None => {}
-            Transfer::Waiting(entry) => entry.cancel(od),
-            Transfer::Down(download) => download.entry().cancel(od),
-            Transfer::Up(upload) if upload.entry().is_streamed() => upload.entry().cancel(od),
-            Transfer::Up(_) => {}
+        if const { D::TABLE.can_wait() } {
+            match &self.transfer {
+                // A stream has not begun, and may be in use by another channel.
+                Transfer::Writing(entry) if !entry.is_streamed() => entry.cancel(od),
+                Transfer::Down(download) => download.entry().cancel(od),
+                Transfer::Up(upload) if upload.entry().is_streamed() => upload.entry().cancel(od),
+                _ => {}
+            }
         }
-        (self.phase, self.pending) = (Phase::Idle, false);
+        self.transfer = Transfer::None;
+        self.phase = Phase::Idle;
+        self.pending = false;
     }
 
-    #[cold]
-    pub(super) fn abort<D: ObjectDictionary>(&mut self, od: &mut D, code: AbortCode) {
+    /// Ends the transfer without a word.
+    pub(super) fn close<D: ObjectDictionary>(&mut self, od: &mut D) {
         self.drop_transfer(od);
-        self.respond(ABORT, D::abort_code(code).get(), Phase::Idle);
+        self.responds = false;
+    }
+
+    pub(super) fn abort<D: ObjectDictionary>(&mut self, od: &mut D, code: AbortCode) {
+        trace!(
+            "SDO for {:#x}:{} aborted: {:#x}",
+            self.address.index,
+            self.address.sub_index,
+            code.get()
+        );
+        self.drop_transfer(od);
+        self.respond(Response::Abort.encode(), D::abort_code(code).get(), Phase::Idle);
     }
 
     /// How many bytes of a request carry meaning.
-    #[cold]
-    pub(super) fn bytes_needed(table: &'static Table, phase: Phase, request: u64) -> usize {
-        let flags = request as u8;
-        match flags >> 5 {
+    pub(super) fn bytes_needed(table: &'static Table, phase: Phase, request: Message) -> usize {
+        match Request::decode(request.command()) {
             _ if phase == Phase::BlockDownloadSegments => 8,
-            command::DOWNLOAD if flags & EXPEDITED != 0 => {
-                let entry = table.entry((request >> 8) as u16, (request >> 24) as u8);
-                4 + entry.map_or(0, |entry| Self::expedited_size(request, entry) as usize)
+            Request::Download(Size::Given) | Request::Unknown => 8,
+            Request::BlockDownload { is_sized: true, .. } => 8,
+            Request::Download(size) => {
+                let Address { index, sub_index } = request.address();
+                let entry = table.entry(index, sub_index).ok();
+                4 + entry.and_then(|entry| expedited_len(size, &entry)).unwrap_or(0)
             }
-            command::DOWNLOAD if flags & SIZE_GIVEN == 0 => 4,
-            command::DOWNLOAD_SEGMENT => 8 - usize::from(flags >> 1 & 7),
-            command::UPLOAD | command::ABORT => 4,
-            command::UPLOAD_SEGMENT => 1,
-            command::BLOCK_UPLOAD => [6, 1, 3, 1].get(usize::from(flags & 3)).copied().unwrap_or(8),
-            command::BLOCK_DOWNLOAD => {
-                [4, 3, 8, 3].get(usize::from(flags & 3)).copied().unwrap_or(8)
+            Request::DownloadSegment(segment) => 1 + segment.data_len(),
+            Request::BlockUpload { .. } => 6,
+            Request::Upload | Request::Abort | Request::BlockDownload { .. } => 4,
+            Request::BlockUploadAcknowledge | Request::BlockDownloadEnd { .. } => 3,
+            Request::UploadSegment { .. } | Request::BlockUploadStart | Request::BlockUploadEnd => {
+                1
             }
-            _ => 8,
         }
+    }
+}
+
+/// The bytes in an expedited download. Without a size they are as many as the entry takes.
+fn expedited_len(size: Size, entry: &Entry) -> Option<usize> {
+    match size {
+        Size::Expedited(len) => Some(len.into()),
+        Size::ExpeditedUnknown => Some(entry.capacity().min(4) as usize),
+        Size::Given | Size::Unknown => None,
     }
 }

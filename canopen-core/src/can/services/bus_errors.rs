@@ -2,9 +2,10 @@
 
 use crate::{
     Instant, ObjectDictionary,
-    can::{NmtState, Node, node::due, parts, timer::Timer},
+    can::{NmtState, Node, parts, timer::Timer},
     objects::{Emergency, LinkLoss},
     od::{ObjectBlock, ObjectValue},
+    trace,
 };
 
 /// The error codes of CiA 301 that the node raises.
@@ -43,17 +44,26 @@ pub(in crate::can) struct Controller {
     overrun: Timer,
 }
 
+/// As many as the error state keeps waiting.
+const LAST_WORDS: u8 = 8;
+
 /// How long after the last lost frame the error stays.
 const OVERRUN_MILLIS: u16 = 1000;
 
 /// Lets the master choose what a lost heartbeat, lost guarding or bus-off does to the NMT state:
 /// 0x1029. Sub-index 1 is 0 to leave Operational for Pre-operational, 1 for no change, 2 to stop.
 /// A node without this block behaves as with 0.
+///
+/// Before it stops, the node sends the emergencies that wait. If they must keep an inhibit time, it
+/// is Pre-operational until they are out.
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(__part = ErrorBehaviour(self))]
 pub struct ErrorBehaviour {
     #[od(index = 0x1029, rw, persist, can_only, name = "Error behaviour")]
     on_communication_error: [Reaction; 1],
+    /// How many more emergencies may go before a stop, at most.
+    #[od(skip)]
+    last_words: u8,
 }
 
 #[derive(Clone, Copy, Debug, ObjectValue)]
@@ -73,6 +83,7 @@ impl<D: ObjectDictionary> Node<D> {
         if core::mem::replace(&mut self.controller.state, state) == state {
             return;
         }
+        trace!("controller: {:?}", state);
         self.clock.now = now;
         if state == ControllerState::BusOff {
             self.lose_link(LinkLoss::BUS_OFF, code::BUS_OFF, 0);
@@ -98,17 +109,19 @@ impl<D: ObjectDictionary> Node<D> {
 
     #[cold]
     pub(in crate::can) fn set_error(&mut self, code: u16, active: bool) {
-        self.set_error_with(code, active, 0);
+        self.set_error_with(code, active, None);
     }
 
     #[inline(never)]
-    fn set_error_with(&mut self, code: u16, active: bool, detail: u8) {
+    fn set_error_with(&mut self, code: u16, active: bool, cause: Option<u8>) {
         const REGISTER: u8 = Emergency::new(code::OVERRUN).register().bits();
         let [low, high] = code.to_le_bytes();
+        let is_new_cause = cause.is_some();
+        let error = Emergency::from_bytes([low, high, REGISTER, cause.unwrap_or(0), 0, 0, 0, 0]);
         match parts::errors(&mut self.dictionary, 0) {
-            Some(errors) if active => {
-                errors.raise(Emergency::from_bytes([low, high, REGISTER, detail, 0, 0, 0, 0]))
-            }
+            // Each node or RPDO that is lost gets its message, though they share a code.
+            Some(errors) if is_new_cause && errors.is_active(code) => errors.report(error),
+            Some(errors) if active => errors.raise(error),
             Some(errors) => errors.clear(code),
             None => {}
         }
@@ -120,10 +133,11 @@ impl<D: ObjectDictionary> Node<D> {
     /// `detail` becomes the first of the maker's bytes.
     #[cold]
     pub(in crate::can) fn lose_link(&mut self, loss: LinkLoss, code: u16, detail: u8) {
+        trace!("link lost: {:?}, number {}", loss, detail);
         if let Some(link) = parts::link(&mut self.dictionary, 0) {
             link.lose(loss);
         }
-        self.set_error_with(code, true, detail);
+        self.set_error_with(code, true, Some(detail));
     }
 
     pub(in crate::can) fn recover_link(&mut self, loss: LinkLoss, code: u16) {
@@ -132,6 +146,7 @@ impl<D: ObjectDictionary> Node<D> {
         else {
             return;
         };
+        trace!("link is back: {:?}", loss);
         link.recover(loss);
         // Heartbeat and guarding share their code.
         if code != code::ERROR_CONTROL
@@ -148,12 +163,36 @@ impl<D: ObjectDictionary> Node<D> {
                 self.enter(NmtState::PreOperational)
             }
             (Some([Reaction::Stopped]), NmtState::Operational | NmtState::PreOperational) => {
-                // The emergency that says why is the node's last.
-                let emergency = self.due & due::EMCY;
-                self.enter(NmtState::Stopped);
-                self.due |= emergency;
+                let has_emergency = self.has_emergency();
+                self.set_last_words(if has_emergency { LAST_WORDS } else { 0 });
+                let waits = has_emergency && self.emergencies_keep_distance();
+                self.enter(if waits { NmtState::PreOperational } else { NmtState::Stopped });
             }
             _ => {}
+        }
+    }
+
+    pub(super) fn set_last_words(&mut self, count: u8) {
+        if let Some(behaviour) = parts::error_behaviour(&mut self.dictionary, 0) {
+            behaviour.last_words = count;
+        }
+    }
+
+    pub(super) fn has_last_words(&mut self) -> bool {
+        parts::error_behaviour(&mut self.dictionary, 0)
+            .is_some_and(|behaviour| behaviour.last_words > 0)
+    }
+
+    /// Notes that an emergency has left, and stops if it was the last that a stop waited for.
+    pub(super) fn count_last_word(&mut self) {
+        let has_more = self.has_emergency();
+        if let Some(behaviour) = parts::error_behaviour(&mut self.dictionary, 0)
+            && behaviour.last_words > 0
+        {
+            behaviour.last_words = if has_more { behaviour.last_words - 1 } else { 0 };
+            if behaviour.last_words == 0 {
+                self.enter(NmtState::Stopped);
+            }
         }
     }
 }

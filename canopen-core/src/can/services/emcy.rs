@@ -40,12 +40,20 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
+    pub(super) fn has_emergency(&mut self) -> bool {
+        parts::errors(&mut self.dictionary, 0).is_some_and(|errors| errors.has_emergency())
+    }
+
+    /// Whether an inhibit time lies before or between the messages.
+    pub(super) fn emergencies_keep_distance(&mut self) -> bool {
+        parts::emcy(&mut self.dictionary, 0)
+            .is_some_and(|emcy| emcy.inhibit_time != 0 || emcy.inhibit.is_running())
+    }
+
     /// Messages wait while the node is stopped or the inhibit time runs.
     pub(in crate::can) fn review_errors(&mut self) {
-        let waiting =
-            parts::errors(&mut self.dictionary, 0).is_some_and(|errors| errors.has_emergency());
-        if waiting
-            && self.is_talking()
+        if self.has_emergency()
+            && (self.is_talking() || self.has_last_words())
             && parts::emcy(&mut self.dictionary, 0).is_some_and(|emcy| !emcy.inhibit.is_running())
         {
             self.due |= due::EMCY;
@@ -59,6 +67,7 @@ impl<D: ObjectDictionary> Node<D> {
         if id.is_some() {
             emcy.inhibit.start(&mut self.clock, u32::from(emcy.inhibit_time) * 100);
         }
+        self.count_last_word();
         self.review_errors();
         Some(Frame::from_word(id?, u64::from_le_bytes(message.to_bytes()), 8))
     }

@@ -17,6 +17,7 @@ use crate::{
 #[od(__part = HeartbeatWatches(&mut self.watches), __part = HeartbeatWatchesWritten(&mut self.written), __zeroed)]
 pub struct HeartbeatConsumer<const N: usize = 4> {
     #[od(index = 0x1016, rw, persist, can_only, name = "Consumer heartbeat time", guard = Self::check_unique)]
+    #[od(set = Self::set_watch)]
     watches: [Watch; N],
     #[od(written)]
     written: Written,
@@ -31,6 +32,18 @@ impl<const N: usize> HeartbeatConsumer<N> {
             _ => Ok(()),
         }
     }
+
+    /// A node that was being watched stays watched, with the new time.
+    fn set_watch(&mut self, element: usize, new: Watch) -> Result<(), AbortCode> {
+        let watch = self.watches.get_mut(element).ok_or(AbortCode::NO_SUB_INDEX)?;
+        if watch.node != new.node || new.millis == 0 {
+            *watch = new;
+        } else if watch.timer.is_running() {
+            watch.news = RETIMED;
+        }
+        watch.millis = new.millis;
+        Ok(())
+    }
 }
 
 /// Which of the watches is on this node.
@@ -39,20 +52,23 @@ fn place_of(watches: &[Watch], node: u32) -> Option<usize> {
     watches.iter().position(|watch| watch.node().is_some_and(|id| u32::from(id.get()) == node))
 }
 
-/// An entry of 0x1016 with what is known of its node. Writing the entry forgets that.
+/// An entry of 0x1016 with what is known of its node.
 #[derive(Clone, Copy, Debug)]
 pub struct Watch {
     millis: u16,
     node: u8,
-    /// The state last heard, [`UNHEARD`], [`BOOTED`] or [`LOST`]; with [`UNTOLD`] until its event is polled.
+    /// The state last heard, [`UNHEARD`], [`BOOTED`], [`LOST`] or [`RETIMED`]; with
+    /// [`UNTOLD`] until its event is polled.
     news: u8,
     timer: Timer,
 }
 
 const UNHEARD: u8 = 0;
-/// This and the next are not the number of an NMT state.
+/// This and the next two are not the number of an NMT state.
 const BOOTED: u8 = 1;
 const LOST: u8 = 2;
+/// Its timer still runs for the time that it had before.
+const RETIMED: u8 = 3;
 const UNTOLD: u8 = 0x80;
 
 impl Watch {
@@ -93,7 +109,7 @@ impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn handle_heartbeat(&mut self, frame: &Frame) -> bool {
         let Some(watches) = parts::heartbeat_watches(&mut self.dictionary, 0) else { return false };
         let node = frame.id().cob_id().wrapping_sub(ERROR_CONTROL.into());
-        if frame.dlc() != 1 || crate::SHORT_CUTS && node > 127 {
+        if frame.dlc() != 1 || node > 127 {
             return false;
         }
         let Some(watch) = place_of(watches, node).and_then(|place| watches.get_mut(place)) else {
@@ -118,17 +134,18 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(in crate::can) fn time_heartbeat_watches(&mut self) {
-        let mut lost = None;
-        for watch in parts::heartbeat_watches(&mut self.dictionary, 0).unwrap_or_default() {
+        let mut place = 0;
+        while let Some(watches) = parts::heartbeat_watches(&mut self.dictionary, 0)
+            && let Some(watch) = watches.get_mut(place)
+        {
             if watch.timer.expired(&mut self.clock) {
                 watch.news = LOST | UNTOLD;
-                lost = Some(watch.node);
+                let node = watch.node;
+                self.events |= waiting::HEARTBEAT;
+                self.lose_link(LinkLoss::HEARTBEAT, code::ERROR_CONTROL, node);
+                self.follow_error_behaviour();
             }
-        }
-        if let Some(node) = lost {
-            self.events |= waiting::HEARTBEAT;
-            self.lose_link(LinkLoss::HEARTBEAT, code::ERROR_CONTROL, node);
-            self.follow_error_behaviour();
+            place += 1;
         }
     }
 
@@ -142,6 +159,12 @@ impl<D: ObjectDictionary> Node<D> {
         let written = parts::heartbeat_watches_written(&mut self.dictionary, 0)
             .is_some_and(Written::take_parameters);
         if written {
+            for watch in parts::heartbeat_watches(&mut self.dictionary, 0).unwrap_or_default() {
+                if watch.news == RETIMED {
+                    watch.news = UNHEARD;
+                    watch.timer.start_millis(&mut self.clock, watch.millis);
+                }
+            }
             self.review_watches();
         }
         written

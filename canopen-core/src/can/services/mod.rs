@@ -11,6 +11,6 @@ pub(crate) mod lss;
 pub(crate) mod nmt;
 pub(crate) mod node_settings;
 pub(crate) mod power_on;
-mod storage;
+pub(super) mod storage;
 pub(crate) mod sync;
 pub(crate) mod time;

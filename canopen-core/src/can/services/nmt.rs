@@ -5,6 +5,7 @@ use crate::{
     can::{CanId, Frame, NmtCommand, NmtState, Node, NodeId, event::waiting, node::due, parts},
     objects::LinkLoss,
     od::{Area, ObjectBlock},
+    trace,
 };
 
 /// Lets a node enter Operational without a master: NMT start-up, 0x1F80.
@@ -59,7 +60,8 @@ impl<D: ObjectDictionary> Node<D> {
 
     pub(in crate::can) fn handle_nmt(&mut self, frame: &Frame) -> bool {
         let [command, target, ..] = frame.word().to_le_bytes();
-        let for_us = frame.dlc() == 2 && (target == 0 || target == self.raw_node_id());
+        // Some masters pad every frame to eight bytes.
+        let for_us = matches!(frame.dlc(), 2 | 8) && (target == 0 || target == self.raw_node_id());
         if let (true, Some(command)) = (for_us, NmtCommand::from_byte(command)) {
             self.obey(command);
         }
@@ -71,10 +73,16 @@ impl<D: ObjectDictionary> Node<D> {
             NmtCommand::ResetNode => self.reset(Area::All),
             NmtCommand::ResetCommunication => self.reset(Area::Communication),
             _ if self.state == NmtState::Initialising => {}
-            NmtCommand::Start => self.enter(NmtState::Operational),
-            NmtCommand::Stop => self.enter(NmtState::Stopped),
-            NmtCommand::EnterPreOperational => self.enter(NmtState::PreOperational),
+            NmtCommand::Start => self.enter_as_told(NmtState::Operational),
+            NmtCommand::Stop => self.enter_as_told(NmtState::Stopped),
+            NmtCommand::EnterPreOperational => self.enter_as_told(NmtState::PreOperational),
         }
+    }
+
+    /// A command overrules a stop that waits for its emergencies.
+    fn enter_as_told(&mut self, state: NmtState) {
+        self.set_last_words(0);
+        self.enter(state);
     }
 
     pub(in crate::can) fn raw_node_id(&self) -> u8 {
@@ -82,6 +90,7 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn reset(&mut self, area: Area) {
+        self.set_last_words(0);
         self.enter(NmtState::Initialising);
         self.events |= waiting::COMMUNICATION_RESET;
         if let Some(link) = parts::link(&mut self.dictionary, 0) {
@@ -142,6 +151,7 @@ impl<D: ObjectDictionary> Node<D> {
         if state == self.state {
             return;
         }
+        trace!("NMT state: {:?}", state);
         self.state = state;
         self.events |= waiting::STATE;
         if let Some(link) = parts::link(&mut self.dictionary, 0) {
@@ -166,7 +176,7 @@ impl<D: ObjectDictionary> Node<D> {
         matches!(self.state, NmtState::PreOperational | NmtState::Operational)
     }
 
-    pub(super) fn error_control_id(&self) -> CanId {
+    pub(in crate::can) fn error_control_id(&self) -> CanId {
         CanId::standard(ERROR_CONTROL + u16::from(self.raw_node_id()))
     }
 

@@ -83,7 +83,6 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     pub(in crate::can) fn handle_sync(&mut self, frame: &Frame) {
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         if frame.dlc() != usize::from(sync.overflow != 0) {
@@ -96,7 +95,6 @@ impl<D: ObjectDictionary> Node<D> {
         self.synchronise(frame.word() as u8);
     }
 
-    #[cfg_attr(not(smallest), inline(never))]
     fn watch_sync(&mut self) {
         let Some(sync) = parts::sync(&mut self.dictionary, 0) else { return };
         if sync.window != 0 {
@@ -180,7 +178,8 @@ impl<D: ObjectDictionary> Node<D> {
                 self.due &= !due::SYNC;
             }
             Some(producer) if producer.next == Instant::NEVER => {
-                (producer.next, producer.last_counter) = (self.clock.after(period.into()), 0);
+                producer.next = self.clock.after(period.into());
+                producer.last_counter = 0;
             }
             _ => {}
         }

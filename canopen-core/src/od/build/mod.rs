@@ -88,6 +88,10 @@ const SNAPSHOT_BUFFER: usize = 128;
 const STORED: u32 = flag::PERSIST | flag::IN_RAM;
 /// Streams move in pieces of about this size.
 const STREAM_BUFFER: usize = 256;
+/// Each of several SDO channels has a buffer of its own for values up to this size.
+pub(crate) const SHORT_VALUE: usize = 256;
+/// A text may be written with NULs after it up to this size, which is that of a PLC's longest STRING.
+pub(crate) const PADDED_TEXT: u32 = 256;
 /// Segments are moved as whole words, and the last may be padded.
 pub(crate) const BUFFER_SLACK: usize = 8;
 
@@ -122,6 +126,15 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             draft.problem = Some(problem);
         }
         draft
+    }
+
+    /// A single channel has the long buffer to itself, and needs no short one.
+    pub const fn short_buffer_size(&self, channels: usize) -> usize {
+        match self.buffer_size {
+            _ if channels == 1 => 0,
+            size if size < SHORT_VALUE + BUFFER_SLACK => size,
+            _ => SHORT_VALUE + BUFFER_SLACK,
+        }
     }
 
     const fn fill(&mut self, declaration: &'static BlockDecl) -> Result<(), Problem> {
@@ -215,6 +228,11 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         let capacity = entry.capacity as usize;
         let size = if entry.flags & flag::STREAM != 0 {
             STREAM_BUFFER
+        } else if entry.flags & flag::WRITE != 0
+            && matches!(entry.data_type, DataType::VisibleString)
+            && entry.capacity < PADDED_TEXT
+        {
+            PADDED_TEXT as usize
         } else if entry.flags & flag::WRITE != 0 || entry.flags & STORED == STORED {
             capacity
         } else if entry.flags & (flag::IN_RAM | flag::GET) == 0 {

@@ -26,8 +26,6 @@ macro_rules! widths {
         }
 
         impl Bits for $ty {
-            #[cfg_attr(smallest, inline(never))]
-            #[cfg_attr(not(smallest), inline)]
             fn set(&mut self, member: usize, present: bool) {
                 let bit = (1 as $ty).wrapping_shl(member as u32);
                 *self = if present { *self | bit } else { *self & !bit };

@@ -63,7 +63,6 @@ impl<'a> Payload<'a> for &'a [u8] {
         Ok(call.input)
     }
 
-    #[cfg_attr(smallest, inline(never))]
     fn give(self, call: &mut Call<'_>) {
         crate::bytes::copy(self.get(call.raw as usize..).unwrap_or_default(), call.output);
         call.raw = self.len() as u64;

@@ -176,7 +176,8 @@ impl Entry {
     }
 
     /// Its place among all sub-indices of the table.
-    pub(crate) fn slot(&self) -> usize {
+    #[doc(hidden)]
+    pub fn slot(&self) -> usize {
         let first = self.table.slots_at(self.row.into()).map_or(0, |slots| slots.start);
         first + usize::from(self.sub_index())
     }

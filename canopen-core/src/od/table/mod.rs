@@ -58,7 +58,6 @@ pub struct Table {
 
 impl Table {
     /// Looks an object up, in logarithmic time.
-    #[cfg_attr(not(smallest), inline(always))]
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
         let row = self.objects.binary_search_by_key(&index, |object| object.index);
         row.map(|row| Object::new(self, row as u16, index)).map_err(|_| AbortCode::NO_OBJECT)
@@ -114,18 +113,8 @@ impl Table {
         }
     }
 
-    /// How many entries have any of `flags`.
-    pub(crate) const fn count(&self, flags: u32) -> usize {
-        let (mut count, mut slot) = (0, 0);
-        while slot < self.slots.len() {
-            count += matches!(self.spec(slot), Some(spec) if spec.flags & flags != 0) as usize;
-            slot += 1;
-        }
-        count
-    }
-
-    /// Whether an access can end in [`AbortCode::PENDING`]. The hooks of the error history and of
-    /// PDO mappings are known not to.
+    /// Whether an access can end in [`AbortCode::PENDING`]. The hooks of the error history, of
+    /// heartbeat watches and of PDO mappings are known not to.
     pub(crate) const fn can_wait(&self) -> bool {
         let (mut row, mut slot) = (0, 0);
         while slot < self.slots.len() {
@@ -133,11 +122,12 @@ impl Table {
                 row += 1;
             }
             if let Some(&Spec { flags, .. }) = self.spec(slot)
-                && self.objects[row].index != 0x1003
+                && !matches!(self.objects[row].index, 0x1003 | 0x1016)
             {
                 let is_command = flags & (flag::WRITE | flag::IN_RAM) == flag::WRITE;
-                if flags & flag::MAPPING == 0
-                    && (is_command || flags & (flag::GET | flag::SET | flag::STREAM) != 0)
+                if flags & flag::AUTOSAVE != 0
+                    || flags & flag::MAPPING == 0
+                        && (is_command || flags & (flag::GET | flag::SET | flag::STREAM) != 0)
                 {
                     return true;
                 }
@@ -213,8 +203,6 @@ impl Table {
 
     /// The entry at a sub-index of the object in `row`. If there is none and `or_later` is set, the
     /// next one in the table.
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline(always))]
     pub(crate) fn entry_at(
         &'static self,
         mut row: usize,

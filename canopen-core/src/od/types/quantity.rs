@@ -91,8 +91,6 @@ impl<T: Leaf> ObjectField for ScaledQuantity<T> {
         Self { value: T::blank(), unit: Unit::NONE, prefix: 0 }
     }
 
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
         match sub_index {
             2 => Some(&mut self.unit),

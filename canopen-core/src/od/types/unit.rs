@@ -63,7 +63,8 @@ impl Unit {
     }
 
     /// The unit and power of ten that a text such as `ms` or `bar` stands for.
-    pub(crate) const fn parse(text: &[u8]) -> Option<(Self, i8)> {
+    #[doc(hidden)]
+    pub const fn parse(text: &[u8]) -> Option<(Self, i8)> {
         let (prefix, rest) = match text {
             [] => return Some((Self::NONE, 0)),
             [b'n', rest @ ..] => (-9, rest),

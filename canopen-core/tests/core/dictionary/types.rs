@@ -138,8 +138,8 @@ fn strings_are_replaced_whole_or_not_at_all() {
     assert_eq!((od.text.as_str(), od.octets.len()), ("ab", 3));
     assert_eq!(
         size_of::<<Everything as ObjectDictionary>::Buffer>(),
-        48,
-        "the longest entry and a word"
+        264,
+        "a padded text and a word"
     );
 }
 

@@ -65,7 +65,7 @@ fn the_error_lasts_until_every_lost_node_is_back_or_unwatched() {
     bench.write(0x1016, 2, 0x0003_0014u32);
     bench.send("702#05");
     bench.send("703#05");
-    assert_eq!(bench.wait(100).len(), 1);
+    assert_eq!(bench.wait(100), ["10 081#3081110200000000", "20 081#3081110300000000"]);
     assert_eq!(bench.send("702#05"), NOTHING);
     assert_eq!(bench.write(0x1016, 2, 0u32), ["081#0000000000000000"]);
 }
