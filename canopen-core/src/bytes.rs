@@ -1,11 +1,10 @@
 //! Byte shuffling that leaves no panic path in an image.
 
 /// Copies as much of `from` as fits, and returns how much that was.
-#[inline]
 pub(crate) fn copy(from: &[u8], to: &mut [u8]) -> usize {
     let len = from.len().min(to.len());
-    for (to, from) in to.iter_mut().zip(from) {
-        *to = *from;
+    if let (Some(from), Some(to)) = (from.get(..len), to.get_mut(..len)) {
+        to.copy_from_slice(from);
     }
     len
 }

@@ -33,9 +33,6 @@ pub use od::{ObjectBlock, ObjectDictionary, ObjectRecord, ObjectValue};
 pub use time::{Duration, Instant, WrappingClock};
 use tracing::trace;
 
-/// Whether common frames take short cuts past the general code, which does the same more slowly.
-const SHORT_CUTS: bool = !cfg!(smallest);
-
 #[doc(hidden)]
 pub mod __private {
     pub use crate::od::plumbing::*;

@@ -103,8 +103,6 @@ finder!(rx_mapping, RxMapping, Mapping, part, Part::RxMapping(part));
 finder!(tx_mapping, TxMapping, Mapping, part, Part::TxMapping(part));
 finder!(storage, Storage, StorageObjects, part, Part::Storage(part));
 
-pub(crate) use crate::can::parts::{lss, node_settings, power_on_delay};
-
 /// How many copies of a part the dictionary has.
 pub(crate) const fn count<D: ObjectBlock>(kind: PartKind) -> usize {
     D::DECL.total.parts[kind as usize]

@@ -84,7 +84,7 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
         impl #parameters __od::ObjectBlock for #ident #arguments #bounds {
             const DECL: &'static __od::BlockDecl = &#declaration;
 
-            #[inline]
+            #[inline(always)]
             fn blank() -> Self { #blank }
 
             #[inline]

@@ -102,7 +102,10 @@ impl<'a> Struct<'a> {
                 (_, Some(default), _) => default.to_token_stream(),
                 _ => quote_spanned!(ty.span()=> <#ty as __od::Default>::default()),
             };
-            quote!(#ident: #value)
+            match field.role {
+                Role::Mount | Role::Skip => quote!(#ident: __od::in_place(|| -> #ty { #value })),
+                Role::Entries | Role::Written => quote!(#ident: #value),
+            }
         });
         quote!(Self { #(#fields),* })
     }

@@ -9,12 +9,16 @@ use super::{
     parts::has,
     pdo::Schedule,
     sdo::{Buffers, Channel},
-    services::bus_errors::Controller,
+    services::{bus_errors::Controller, nmt::PostponedReset},
     timer::Clock,
 };
 use crate::{
     Instant, ObjectDictionary,
-    od::{Area, plumbing::Array},
+    objects::logical,
+    od::{
+        Area,
+        plumbing::{Array, in_place},
+    },
 };
 
 /// What [`Node::poll_transmit`] has to look at.
@@ -83,6 +87,7 @@ pub struct Node<D: ObjectDictionary> {
     /// The COB-ID on which SYNC comes, or none.
     pub(super) sync_id: u32,
     pub(super) controller: Controller,
+    pub(super) postponed: PostponedReset,
     /// A bit for each run of 32 identifiers in which any is ours.
     filter: [u8; 8],
     pub(super) clock: Clock,
@@ -108,12 +113,11 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Like [`new`](Self::new) with a new dictionary, built where it stays, such as in a static
-    /// cell. That takes about its size in stack for a moment; moving it there, three times as much.
+    /// cell. An optimised build then needs no copy of it on the stack.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
-        let node = place.write(Self::around(D::blank()));
-        D::TABLE.apply_defaults(&mut node.dictionary, Area::All, 0, true);
-        node.dictionary.finish_reset();
+        let node = place.write(Self::around(in_place(D::blank)));
+        node.dictionary.fill_blank();
         node.power_up(node_id);
         node
     }
@@ -136,6 +140,7 @@ impl<D: ObjectDictionary> Node<D> {
             long_buffer_borrower: 0,
             sync_id: 0,
             controller: Controller::default(),
+            postponed: PostponedReset::default(),
             filter: [0; 8],
             clock: Clock { now: Instant::ZERO, next: Instant::NEVER },
             pdos: Schedule::default(),
@@ -156,6 +161,7 @@ impl<D: ObjectDictionary> Node<D> {
     #[inline]
     pub fn dictionary_mut(&mut self) -> &mut D {
         self.due |= due::TOUCHED;
+        logical::serve(&mut self.dictionary);
         &mut self.dictionary
     }
 
@@ -177,7 +183,9 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// SDO and SYNC have no identifier in the states in which they do not work.
     fn dispatch(&mut self, frame: &Frame) -> bool {
-        if self.state == NmtState::Initialising
+        if self.is_reset_postponed() && frame.key() == NmtCommand::CAN_ID.cob_id() {
+            return self.handle_nmt(frame);
+        } else if self.state == NmtState::Initialising
             && frame.id() != lss::REQUEST_ID
             && !self.try_start()
         {
@@ -220,6 +228,7 @@ impl<D: ObjectDictionary> Node<D> {
         }
         if now >= self.clock.next {
             self.clock.next = Instant::NEVER;
+            self.resume_reset();
             self.time_sdo();
             self.time_heartbeat();
             self.time_heartbeat_watches();
@@ -265,6 +274,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn next_frame(&mut self, kinds: u16) -> Option<Frame> {
         if self.due & due::CHORES != 0 {
+            self.resume_reset();
             if self.due & due::START != 0 {
                 self.try_start();
             }
@@ -301,6 +311,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn review_dictionary(&mut self) {
         self.due &= !due::TOUCHED;
+        self.resume_reset();
         if self.state != NmtState::Initialising {
             self.configure();
             self.retry_sdo();
@@ -310,6 +321,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn review_values(&mut self) {
         self.due &= !due::CHANGED;
+        logical::serve(&mut self.dictionary);
         self.review_errors();
         self.review_tpdos();
     }
@@ -333,6 +345,7 @@ impl<D: ObjectDictionary> Node<D> {
             | self.configure_sdo();
         if listens_anew {
             self.listen_anew();
+            self.review_supervision();
         }
     }
 

@@ -17,6 +17,7 @@ impl Clock {
     }
 
     /// The deadline `micros` from now, noted for waking.
+    #[inline(never)]
     pub(crate) fn after(&mut self, micros: u64) -> Instant {
         let deadline = self.now + Duration::from_micros(micros);
         self.wake_at(deadline);
@@ -48,7 +49,7 @@ impl Timer {
     const LONGEST_MICROS: u32 = 1 << 26;
 
     /// Starts it; a span of zero stops it, as in the standard's parameters.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn start(&mut self, clock: &mut Clock, micros: u32) {
         *self = if micros == 0 {
             Self::OFF
@@ -57,7 +58,6 @@ impl Timer {
         };
     }
 
-    #[inline]
     pub(crate) fn start_millis(&mut self, clock: &mut Clock, millis: u16) {
         self.start(clock, u32::from(millis) * 1000);
     }

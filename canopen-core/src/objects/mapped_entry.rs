@@ -1,6 +1,9 @@
 //! Moving values between a PDO and the fields that it maps.
 
-use super::mapping::{Direction, fits, is_gap};
+use super::{
+    logical,
+    mapping::{Direction, fits, is_gap},
+};
 use crate::{
     AbortCode, bytes,
     od::{
@@ -12,7 +15,6 @@ use crate::{
 
 /// One entry of a mapping, resolved to its field when it was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C, align(4))]
 pub struct MappedEntry {
     /// The object's accessor number plus one, with [`CHECKED`] unless the field can simply be copied.
     id: u16,
@@ -192,6 +194,8 @@ fn write_open_values<D: ObjectDictionary>(
     let mut result = Ok(());
     while open != 0 {
         let open_before = open;
+        // A parameter such as a mode was refused, so a command must start nothing.
+        let mut is_doubtful = false;
         let mut round = next.clone();
         let mut bit = 1u64;
         while bit <= open
@@ -210,15 +214,22 @@ fn write_open_values<D: ObjectDictionary>(
                             entry.sub_index(),
                             code.get()
                         );
+                        is_doubtful |= entry.is_persistent();
                         result = Err(code);
                     }
                 }
             }
             bit <<= 1;
         }
-        if open == open_before && !core::mem::take(&mut commands_wait) {
-            return result;
+        if open == open_before {
+            if !core::mem::take(&mut commands_wait) {
+                break;
+            }
+            logical::set_doubtful(dictionary, is_doubtful);
         }
     }
-    Ok(())
+    if !commands_wait {
+        logical::set_doubtful(dictionary, false);
+    }
+    if open == 0 { Ok(()) } else { result }
 }

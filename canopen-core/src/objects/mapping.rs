@@ -98,15 +98,14 @@ impl Mapping {
         self.slots.get(..self.count.into()).unwrap_or_default()
     }
 
-    /// How many entries can be got with [`entry`](Self::entry), in a way that the optimiser sees.
-    #[inline(always)]
-    pub(crate) fn len(&self) -> usize {
-        self.entries().len()
-    }
-
+    /// One of the [`entries`](Self::entries) of a PDO that is not multiplexed.
     #[inline(always)]
     pub(crate) fn entry(&self, place: usize) -> Option<MappedEntry> {
-        self.slots.get(place).copied()
+        if place < self.count.into() && place < self.slots.len() {
+            Some(self.slots[place])
+        } else {
+            None
+        }
     }
 
     /// The length of the PDO in bits.
@@ -116,7 +115,7 @@ impl Mapping {
 
     /// What a multiplexed PDO in destination address mode sends.
     pub(crate) fn first(&self) -> Option<MappedEntry> {
-        self.entry(0).filter(|entry| !entry.is_gap())
+        self.slots.first().copied().filter(|entry| !entry.is_gap())
     }
 
     fn check_count(&self, count: u8) -> Result<(), AbortCode> {

@@ -2,6 +2,7 @@
 
 use super::{
     Area, DataType, Entry, Locks, ObjectDictionary, Origin, Table, Written,
+    build::PADDED_TEXT,
     plumbing::{Call, Cell, Hook, Operation, Payload, flag},
 };
 use crate::{AbortCode, bytes, parts};
@@ -29,10 +30,6 @@ impl Entry {
     /// The raw value of a number.
     #[inline]
     pub fn read_raw<D: ObjectDictionary>(&self, dictionary: &mut D) -> Result<u64, AbortCode> {
-        #[cfg(not(smallest))]
-        if self.spec.flags & (flag::IN_RAM | flag::GET) == flag::IN_RAM {
-            return Ok(self.cell(dictionary, Written::NOTHING).ok_or(AbortCode::NO_DATA)?.get());
-        }
         let mut call = Call::new(D::TABLE, 0, &[]);
         self.load(dictionary, &mut call).map(|()| call.raw)
     }
@@ -127,6 +124,12 @@ impl Entry {
         Ok(())
     }
 
+    /// The most bytes that a write may bring. A text may be followed by NULs beyond its capacity.
+    pub(super) fn longest_write(&self) -> u32 {
+        let is_text = self.data_type() == DataType::VisibleString && self.is_writable();
+        self.capacity().max(if is_text { PADDED_TEXT } else { 0 })
+    }
+
     /// Fails if a bus may not write the entry, or not `size` bytes to it.
     #[inline]
     pub fn check_writable(&self, size: Option<u32>) -> Result<(), AbortCode> {
@@ -136,10 +139,8 @@ impl Entry {
         size.map_or(Ok(()), |size| self.check_size(size))
     }
 
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
     fn check_size(&self, size: u32) -> Result<(), AbortCode> {
-        if size > self.capacity() {
+        if size > self.longest_write() {
             Err(AbortCode::TOO_LONG)
         } else if (size as usize) < self.data_type().width() {
             Err(AbortCode::TOO_SHORT)
@@ -172,6 +173,13 @@ impl Entry {
             self.check_writable(None)?;
         }
         self.check_size(u32::try_from(data.len()).unwrap_or(u32::MAX))?;
+        if const { D::TABLE.has_writable_text() }
+            && data
+                .get(..=self.capacity() as usize)
+                .is_some_and(|too_much| too_much.iter().all(|&byte| byte != 0))
+        {
+            return Err(AbortCode::TOO_LONG);
+        }
         self.write_checked(dictionary, &mut Call::new(D::TABLE, bytes::to_word(data), data), mode)
     }
 
@@ -182,12 +190,6 @@ impl Entry {
         dictionary: &mut D,
         raw: u64,
     ) -> Result<(), AbortCode> {
-        #[cfg(not(smallest))]
-        if self.spec.flags & (flag::WRITE | flag::IN_RAM | flag::WRITE_CHECKS)
-            == flag::WRITE | flag::IN_RAM
-        {
-            return self.cell(dictionary, self.written()).ok_or(AbortCode::NO_DATA)?.set(raw);
-        }
         self.check_writable(None)?;
         if self.data_type().size().is_none() {
             return Err(AbortCode::WRONG_LENGTH);
@@ -251,6 +253,16 @@ impl Entry {
         Ok(())
     }
 
+    /// Whether it is a communication parameter that has this value already. Masters send whole
+    /// configurations again, which must neither be refused nor restart what is running.
+    fn is_rewritten<D: ObjectDictionary>(&self, dictionary: &mut D, raw: u64) -> bool {
+        Area::Communication.contains(self.index())
+            && self.has(flag::PERSIST | flag::MAPPING)
+            && !self.is_autosaved()
+            && self.data_type().size().is_some()
+            && self.read_raw(dictionary) == Ok(raw)
+    }
+
     /// Writes the value in `call`, once access and length are known good.
     fn write_checked<D: ObjectDictionary>(
         &self,
@@ -258,8 +270,12 @@ impl Entry {
         call: &mut Call<'_>,
         mode: WriteMode,
     ) -> Result<(), AbortCode> {
+        if mode != WriteMode::Restore && self.is_rewritten(dictionary, call.raw) {
+            return Ok(());
+        }
         if self.has(flag::RANGE) {
-            let (key, (low, high)) = (self.data_type().order_key(call.raw), self.limit_keys());
+            let key = self.data_type().order_key(call.raw);
+            let (low, high) = self.limit_keys();
             if key < low {
                 return Err(AbortCode::VALUE_TOO_LOW);
             } else if key > high {
@@ -384,8 +400,7 @@ impl Entry {
 
     /// The field; there is none while a selector points beyond its banks.
     // Each place that it is inlined into gets its own copy of the whole dictionary's accessors.
-    #[cfg_attr(smallest, inline(never))]
-    #[cfg_attr(not(smallest), inline)]
+    #[inline(never)]
     pub(super) fn cell<'a, D: ObjectDictionary>(
         &self,
         dictionary: &'a mut D,

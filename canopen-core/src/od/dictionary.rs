@@ -77,9 +77,15 @@ pub trait ObjectDictionary: ObjectBlock {
     /// A dictionary with every entry at its default, taking `NODE_ID` as 0.
     fn new() -> Self {
         let mut dictionary = Self::blank();
-        Self::TABLE.apply_defaults(&mut dictionary, Area::All, 0, true);
-        dictionary.finish_reset();
+        dictionary.fill_blank();
         dictionary
+    }
+
+    /// The second half of [`new`](Self::new), for a blank that was built where it stays.
+    #[doc(hidden)]
+    fn fill_blank(&mut self) {
+        Self::TABLE.apply_defaults(self, Area::All, 0, true);
+        self.finish_reset();
     }
 
     /// Returns the writable and the stored entries of `area` to their defaults. Other read-only

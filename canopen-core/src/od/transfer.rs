@@ -31,7 +31,7 @@ impl Download {
     /// Checks that `size` bytes, if that is known, may be written to the entry.
     pub fn new(entry: Entry, size: Option<u32>) -> Result<Self, AbortCode> {
         entry.check_writable(size)?;
-        let limit = size.unwrap_or_else(|| entry.capacity());
+        let limit = size.unwrap_or_else(|| entry.longest_write());
         Ok(Self { entry, limit, flushed: 0, filled: 0, is_sized: size.is_some(), begun: false })
     }
 
@@ -66,7 +66,8 @@ impl Download {
             if self.filled > 0 && buffer.len().saturating_sub(self.filled) < room {
                 let piece = buffer.get(..self.filled).unwrap_or_default();
                 self.entry.stream(dictionary, Operation::Set, self.flushed.into(), piece)?;
-                (self.flushed, self.filled) = (self.received(), 0);
+                self.flushed = self.received();
+                self.filled = 0;
             }
         }
         self.begun = true;
@@ -192,7 +193,8 @@ impl Upload {
             // The application shortened the value under the transfer.
             return Err(AbortCode::NO_DATA);
         }
-        (self.window_start, self.window_len) = (offset, window.len() as u32);
+        self.window_start = offset;
+        self.window_len = window.len() as u32;
         Ok(())
     }
 }

@@ -37,18 +37,14 @@ use crate::{
 pub(super) struct Schedule<S> {
     /// TPDOs to be sent.
     ready: S,
-    /// TPDOs that every SYNC concerns.
-    every_sync: S,
+    /// TPDOs that SYNC concerns.
+    synchronous: S,
     /// TPDOs that are sent when a mapped value changes.
     watching: S,
     /// TPDOs that are sent when an RPDO comes.
     answering: S,
     /// RPDOs whose data waits for SYNC.
     held: S,
-    /// Counts SYNCs, wrapping.
-    syncs: u8,
-    /// The count at which the next TPDO that counts SYNCs is due.
-    next_cyclic: u8,
     /// When the frames that changes have caused would all be out, at the pace that they may keep.
     paced_until: Timer,
     pub(super) window_closes: Instant,
@@ -59,12 +55,10 @@ impl<S: Bits> Default for Schedule<S> {
         let none = S::default();
         Self {
             ready: none,
-            every_sync: none,
+            synchronous: none,
             watching: none,
             answering: none,
             held: none,
-            syncs: 0,
-            next_cyclic: 0,
             paced_until: Timer::OFF,
             window_closes: Instant::ZERO,
         }

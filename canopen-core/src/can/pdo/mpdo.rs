@@ -100,7 +100,7 @@ impl<D: ObjectDictionary> Node<D> {
         let (tpdo, value) = tpdo.zip(value).ok_or(SendError::NotConfigured)?;
         if self.state != NmtState::Operational {
             return Err(SendError::WrongState);
-        } else if self.pdos.ready.members().any(|ready| ready == number) || tpdo.event {
+        } else if self.pdos.ready.contains(number) || tpdo.event {
             return Err(SendError::Busy);
         }
         tpdo.data =

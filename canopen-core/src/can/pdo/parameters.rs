@@ -199,9 +199,9 @@ pub struct Tpdo {
     /// Its event timer has made it ready, and is already running for the next period.
     #[od(skip)]
     pub(super) is_on_the_beat: bool,
-    /// The count of SYNCs at which it is due, once it has begun.
+    /// The SYNCs until it is due again, or 0 before the first that counts.
     #[od(skip)]
-    pub(super) due_at: Option<u8>,
+    pub(super) syncs_left: u8,
     /// Without an inhibit time it only holds back the search for changes.
     #[od(skip)]
     pub(super) inhibit: Timer,
@@ -227,11 +227,18 @@ impl Tpdo {
         self.inhibit.is_running() && self.inhibit_time != 0
     }
 
-    /// Whether it is cyclic, and not simply for every SYNC from the first on.
-    pub(super) fn counts_syncs(&self) -> bool {
-        self.content == Content::Mapped
-            && (1..=LAST_SYNCHRONOUS).contains(&self.transmission_type)
-            && (self.transmission_type, self.sync_start) != (1, 0)
+    /// Counts a SYNC, whose `counter` is 0 if it has none. Returns whether to sample.
+    pub(super) fn count_sync(&mut self, counter: u8) -> bool {
+        let is_cyclic = (1..=LAST_SYNCHRONOUS).contains(&self.transmission_type);
+        let period = if is_cyclic { self.transmission_type } else { 1 };
+        let left = match self.syncs_left {
+            0 if !is_cyclic || self.sync_start == 0 || counter == 0 => period,
+            0 if counter == self.sync_start => 1,
+            0 => return false,
+            left => left,
+        };
+        self.syncs_left = if left == 1 { period } else { left - 1 };
+        left == 1
     }
 
     pub(super) fn answers_requests(&self) -> bool {

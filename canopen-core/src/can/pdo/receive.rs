@@ -6,13 +6,13 @@ use super::{
     take_up,
 };
 use crate::{
-    ObjectDictionary,
+    Duration, ObjectDictionary,
     can::{
         Frame, Node, cob_id,
         parts::{self, has},
-        services::bus_errors::code,
+        services::{bus_errors::code, supervision::Supervision},
     },
-    objects::{LinkLoss, mapped_entry::write_values},
+    objects::{LinkLoss, logical, mapped_entry::write_values},
     od::plumbing::Bits,
     trace,
 };
@@ -125,16 +125,26 @@ impl<D: ObjectDictionary> Node<D> {
         let is_in_time = is_multiplexed
             || rpdo.transmission_type > LAST_SYNCHRONOUS
             || self.clock.now <= self.pdos.window_closes;
+        let mut is_first = false;
         if is_in_time && rpdo.event_timer != 0 {
+            is_first = !rpdo.deadline.is_running();
             rpdo.deadline.start_millis(&mut self.clock, rpdo.event_timer);
+        }
+        let is_synchronous = rpdo.transmission_type <= LAST_SYNCHRONOUS;
+        if is_in_time && is_synchronous {
+            rpdo.held = frame.word().to_le_bytes();
+        }
+        // A device that requires supervision must know of it before the control word comes.
+        if is_first {
+            self.review_supervision();
+            logical::serve(&mut self.dictionary);
         }
         if is_multiplexed {
             self.set_rpdo_troubles(number.into(), TOO_SHORT | LATE, 0);
             self.receive_mpdo(number.into(), frame.word());
-        } else if rpdo.transmission_type > LAST_SYNCHRONOUS {
+        } else if !is_synchronous {
             self.apply_rpdo(number.into(), frame.word(), u8::MAX);
         } else if is_in_time {
-            rpdo.held = frame.word().to_le_bytes();
             self.pdos.held.set(number.into(), true);
             self.set_rpdo_troubles(number.into(), !REFUSED_VALUE, 0);
         } else {
@@ -152,8 +162,8 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    fn apply_rpdos(&mut self, held: D::PdoSet) {
-        for number in held.members() {
+    fn apply_rpdos(&mut self, mut held: D::PdoSet) {
+        while let Some(number) = held.pop() {
             if let Some(data) = parts::rpdo(&mut self.dictionary, number).map(|rpdo| rpdo.held) {
                 self.apply_rpdo(number, u64::from_le_bytes(data), REFUSED_VALUE);
             }
@@ -163,13 +173,17 @@ impl<D: ObjectDictionary> Node<D> {
     /// Good data ends the troubles in `ended`.
     fn apply_rpdo(&mut self, number: usize, mut data: u64, ended: u8) {
         let mut place = 0;
-        let written = write_values(&mut self.dictionary, move |dictionary| {
-            let entry = *parts::rx_mapping(dictionary, number)?.entries().get(place)?;
-            let word = data;
-            data = data.wrapping_shr(entry.bits().into());
-            place += 1;
-            Some((entry, word))
-        });
+        let written = write_values(
+            &mut self.dictionary,
+            #[inline(always)]
+            move |dictionary| {
+                let entry = parts::rx_mapping(dictionary, number)?.entry(place)?;
+                let word = data;
+                data = data.wrapping_shr(entry.bits().into());
+                place += 1;
+                Some((entry, word))
+            },
+        );
         self.set_rpdo_troubles(number, ended, if written.is_ok() { 0 } else { REFUSED_VALUE });
         self.values_written();
     }
@@ -182,6 +196,17 @@ impl<D: ObjectDictionary> Node<D> {
                 // Data that old must not take effect at some later SYNC.
                 self.pdos.held.set(number, false);
                 self.lose_link(LinkLoss::RPDO_DEADLINE, code::RPDO_TIMEOUT, number as u8 + 1);
+            }
+        }
+    }
+
+    pub(in crate::can) fn add_rpdo_deadlines(&mut self, supervision: &mut Supervision) {
+        for number in 0..Self::RPDOS {
+            if let Some(rpdo) = parts::rpdo(&mut self.dictionary, number)
+                && rpdo.content != Content::Nothing
+            {
+                let has_seen = rpdo.deadline.is_running() || rpdo.troubles & LATE != 0;
+                supervision.add(Duration::from_millis(rpdo.event_timer.into()), has_seen);
             }
         }
     }

@@ -42,7 +42,6 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(super) fn schedule_tpdos(&mut self, restart_all: bool) {
-        self.pdos.next_cyclic = self.pdos.syncs.wrapping_add(1);
         for number in 0..Self::TPDOS {
             let Some(cob_id) = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.cob_id)
             else {
@@ -64,7 +63,7 @@ impl<D: ObjectDictionary> Node<D> {
             let on_change = tpdo.trigger == TpdoTrigger::Change;
             if core::mem::take(&mut tpdo.changed) || is_remapped || restart_all {
                 self.pdos.ready.set(number, false);
-                tpdo.due_at = None;
+                tpdo.syncs_left = 0;
                 tpdo.timer = Timer::OFF;
                 tpdo.is_on_the_beat = false;
                 tpdo.event = active && on_change;
@@ -72,9 +71,7 @@ impl<D: ObjectDictionary> Node<D> {
                     tpdo.timer.start_millis(&mut self.clock, tpdo.event_timer);
                 }
             }
-            self.pdos
-                .every_sync
-                .set(number, active && !tpdo.counts_syncs() && tpdo.transmission_type < ON_REQUEST);
+            self.pdos.synchronous.set(number, active && tpdo.transmission_type < ON_REQUEST);
             self.pdos.watching.set(number, event_driven && on_change);
             self.pdos
                 .answering
@@ -87,15 +84,15 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     fn sample(&mut self, number: usize) -> [u8; 8] {
-        let mut data = 0u64;
-        let mut place =
-            parts::tx_mapping(&mut self.dictionary, number).map_or(0, |mapping| mapping.len());
-        while let Some(previous) = place.checked_sub(1)
-            && let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
-            && let Some(entry) = mapping.entry(previous)
+        let mut data = 0;
+        let mut offset = 0;
+        let mut place = 0;
+        while let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
+            && let Some(entry) = mapping.entry(place)
         {
-            data = data.wrapping_shl(entry.bits().into()) | entry.read(&mut self.dictionary);
-            place = previous;
+            data |= entry.read(&mut self.dictionary).wrapping_shl(offset);
+            offset += u32::from(entry.bits());
+            place += 1;
         }
         data.to_le_bytes()
     }
@@ -117,7 +114,8 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Looks for changed values.
     pub(in crate::can) fn review_tpdos(&mut self) {
-        for number in self.pdos.watching.members() {
+        let mut watching = self.pdos.watching;
+        while let Some(number) = watching.pop() {
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let is_paced = tpdo.inhibit.is_running() && tpdo.inhibit_time == 0;
             let sent = tpdo.data;
@@ -129,7 +127,8 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// `rpdo` counts from 1.
     pub(super) fn react_to_rpdo(&mut self, rpdo: u8) {
-        for number in self.pdos.answering.members() {
+        let mut answering = self.pdos.answering;
+        while let Some(number) = answering.pop() {
             let trigger = parts::tpdo(&mut self.dictionary, number).map(|tpdo| tpdo.trigger);
             if !matches!(trigger, Some(TpdoTrigger::AfterRpdo(other)) if other != rpdo) {
                 self.tpdo_event(number);
@@ -139,50 +138,27 @@ impl<D: ObjectDictionary> Node<D> {
 
     #[inline]
     pub(in crate::can) fn sample_synchronous_tpdos(&mut self, counter: u8) {
-        self.pdos.syncs = self.pdos.syncs.wrapping_add(1);
-        let mut concerned = self.pdos.every_sync;
-        if self.pdos.syncs == self.pdos.next_cyclic {
-            concerned = concerned.union(self.cyclic_tpdos_due(counter));
-        }
-        for number in concerned.members() {
+        let mut synchronous = self.pdos.synchronous;
+        while let Some(number) = synchronous.pop() {
+            if !parts::tpdo(&mut self.dictionary, number)
+                .is_some_and(|tpdo| tpdo.count_sync(counter))
+            {
+                continue;
+            }
             let data = self.sample(number);
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let sent = core::mem::replace(&mut tpdo.data, data);
-            let send = if tpdo.transmission_type.wrapping_sub(1) < LAST_SYNCHRONOUS {
-                true
-            } else {
-                // For type 252: there is a sample now that a remote request can fetch.
-                tpdo.due_at = Some(0);
-                let changed = sent != data && tpdo.trigger == TpdoTrigger::Change;
-                (core::mem::take(&mut tpdo.event) || changed) && tpdo.transmission_type == 0
+            let send = match tpdo.transmission_type {
+                0 => {
+                    core::mem::take(&mut tpdo.event)
+                        || sent != data && tpdo.trigger == TpdoTrigger::Change
+                }
+                kind => kind != SYNCHRONOUS_ON_REQUEST,
             };
             if send {
                 self.make_ready(number);
             }
         }
-    }
-
-    /// Finds the TPDOs that count SYNCs and are due at this one, and when the next is due.
-    fn cyclic_tpdos_due(&mut self, counter: u8) -> D::PdoSet {
-        let (syncs, mut due, mut soonest) = (self.pdos.syncs, D::PdoSet::default(), u8::MAX);
-        for number in 0..Self::TPDOS {
-            let Some(tpdo) =
-                parts::tpdo(&mut self.dictionary, number).filter(|tpdo| tpdo.counts_syncs())
-            else {
-                continue;
-            };
-            let period = tpdo.transmission_type;
-            if tpdo.due_at.is_none() && (tpdo.sync_start == 0 || counter == 0) {
-                tpdo.due_at = Some(syncs.wrapping_add(period - 1));
-            }
-            if tpdo.due_at.map_or(counter == tpdo.sync_start, |due_at| due_at == syncs) {
-                tpdo.due_at = Some(syncs.wrapping_add(period));
-                due.set(number, true);
-            }
-            soonest = soonest.min(tpdo.due_at.map_or(1, |due_at| due_at.wrapping_sub(syncs)));
-        }
-        self.pdos.next_cyclic = syncs.wrapping_add(soonest);
-        due
     }
 
     pub(in crate::can) fn handle_tpdo_request(&mut self, frame: &Frame) -> bool {
@@ -193,7 +169,7 @@ impl<D: ObjectDictionary> Node<D> {
                 && self.state == NmtState::Operational
             {
                 match tpdo.transmission_type {
-                    SYNCHRONOUS_ON_REQUEST if tpdo.due_at.is_none() => {}
+                    SYNCHRONOUS_ON_REQUEST if tpdo.syncs_left == 0 => {}
                     SYNCHRONOUS_ON_REQUEST | ON_REQUEST => self.make_ready(number),
                     _ => self.tpdo_event(number),
                 }
@@ -206,7 +182,8 @@ impl<D: ObjectDictionary> Node<D> {
     /// May return `None` with more TPDOs due.
     pub(in crate::can) fn next_tpdo(&mut self) -> Option<Frame> {
         let (mut number, mut lowest) = (usize::MAX, u32::MAX);
-        for ready in self.pdos.ready.members() {
+        let mut candidates = self.pdos.ready;
+        while let Some(ready) = candidates.pop() {
             let rank = parts::tpdo(&mut self.dictionary, ready)?.id().arbitration_rank();
             if rank < lowest {
                 number = ready;

@@ -1,8 +1,8 @@
 //! Node guarding and life guarding.
 
-use super::bus_errors::code;
+use super::{bus_errors::code, supervision::Supervision};
 use crate::{
-    Instant, ObjectDictionary,
+    Duration, Instant, ObjectDictionary,
     can::{
         CanId, Frame, NmtState, Node,
         event::waiting,
@@ -33,6 +33,12 @@ pub struct Guarding {
     deadline: Instant,
 }
 
+impl Guarding {
+    fn life_time(&self) -> Duration {
+        Duration::from_millis(u32::from(self.guard_time) * u32::from(self.life_time_factor))
+    }
+}
+
 impl<D: ObjectDictionary> Node<D> {
     pub(in crate::can) fn handle_guarding(&mut self, frame: &Frame) -> bool {
         if !has!(D, Guarding) || frame.id() != self.error_control_id() {
@@ -46,11 +52,15 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     fn renew_life(&mut self) {
-        self.end_life_guarding();
         let Some(guarding) = parts::guarding(&mut self.dictionary, 0) else { return };
-        let millis = u32::from(guarding.guard_time) * u32::from(guarding.life_time_factor);
-        if millis != 0 {
-            guarding.deadline = self.clock.after(u64::from(millis) * 1000);
+        let is_first = guarding.deadline == Instant::NEVER;
+        match guarding.life_time() {
+            Duration::ZERO => return self.end_life_guarding(),
+            life_time => guarding.deadline = self.clock.after(life_time.as_micros()),
+        }
+        if is_first {
+            self.recover_link(LinkLoss::GUARDING, code::ERROR_CONTROL);
+            self.review_supervision();
         }
     }
 
@@ -58,6 +68,17 @@ impl<D: ObjectDictionary> Node<D> {
         if let Some(guarding) = parts::guarding(&mut self.dictionary, 0) {
             guarding.deadline = Instant::NEVER;
             self.recover_link(LinkLoss::GUARDING, code::ERROR_CONTROL);
+            self.review_supervision();
+        }
+    }
+
+    pub(super) fn add_life_guarding(&mut self, supervision: &mut Supervision) {
+        let is_lost = parts::link(&mut self.dictionary, 0)
+            .is_some_and(|link| link.losses().contains(LinkLoss::GUARDING));
+        if !self.sends_heartbeat()
+            && let Some(guarding) = parts::guarding(&mut self.dictionary, 0)
+        {
+            supervision.add(guarding.life_time(), is_lost || guarding.deadline != Instant::NEVER);
         }
     }
 
@@ -79,6 +100,7 @@ impl<D: ObjectDictionary> Node<D> {
         } else if written {
             // A master that was being watched stays watched, with the new times.
             self.renew_life();
+            self.review_supervision();
         }
     }
 

@@ -32,6 +32,7 @@ impl<D: ObjectDictionary> Node<D> {
                 self.due |= due::HEARTBEAT;
                 self.end_life_guarding();
             }
+            self.review_supervision();
         }
     }
 

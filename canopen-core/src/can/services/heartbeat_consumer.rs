@@ -1,8 +1,8 @@
 //! The heartbeat consumer.
 
-use super::{bus_errors::code, nmt::ERROR_CONTROL};
+use super::{bus_errors::code, nmt::ERROR_CONTROL, supervision::Supervision};
 use crate::{
-    AbortCode, ObjectDictionary,
+    AbortCode, Duration, ObjectDictionary,
     can::{CanId, Event, Frame, NmtState, Node, NodeId, event::waiting, parts, timer::Timer},
     objects::LinkLoss,
     od::{DataType, ObjectBlock, ObjectValue, Written},
@@ -125,9 +125,12 @@ impl<D: ObjectDictionary> Node<D> {
             self.events |= waiting::HEARTBEAT;
         }
         if alive {
+            let is_first = !watch.timer.is_running();
             watch.timer.start_millis(&mut self.clock, watch.millis);
             if was_lost {
                 self.review_watches();
+            } else if is_first {
+                self.review_supervision();
             }
         }
         true
@@ -146,6 +149,13 @@ impl<D: ObjectDictionary> Node<D> {
                 self.follow_error_behaviour();
             }
             place += 1;
+        }
+    }
+
+    pub(super) fn add_heartbeat_watches(&mut self, supervision: &mut Supervision) {
+        for watch in self.watches().iter().filter(|watch| watch.node().is_some()) {
+            let has_seen = watch.timer.is_running() || watch.state() == LOST;
+            supervision.add(Duration::from_millis(watch.millis.into()), has_seen);
         }
     }
 

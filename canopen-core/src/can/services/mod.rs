@@ -12,5 +12,6 @@ pub(crate) mod nmt;
 pub(crate) mod node_settings;
 pub(crate) mod power_on;
 pub(super) mod storage;
+pub(super) mod supervision;
 pub(crate) mod sync;
 pub(crate) mod time;

@@ -2,8 +2,14 @@
 
 use crate::{
     AbortCode, ObjectDictionary,
-    can::{CanId, Frame, NmtCommand, NmtState, Node, NodeId, event::waiting, node::due, parts},
-    objects::LinkLoss,
+    can::{
+        CanId, Frame, NmtCommand, NmtState, Node, NodeId,
+        event::waiting,
+        node::due,
+        parts::{self, has},
+        timer::Timer,
+    },
+    objects::{LinkLoss, logical},
     od::{Area, ObjectBlock},
     trace,
 };
@@ -30,6 +36,16 @@ impl SelfStart {
             Err(AbortCode::INVALID_VALUE)
         }
     }
+}
+
+/// How long a reset waits for a device to switch off, in case the application never serves it.
+const SWITCH_OFF_MILLIS: u16 = 100;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::can) struct PostponedReset {
+    /// Runs for as long as the reset waits.
+    patience: Timer,
+    is_of_all: bool,
 }
 
 /// Heartbeat, guarding and boot-up use this identifier plus the node-ID.
@@ -92,12 +108,11 @@ impl<D: ObjectDictionary> Node<D> {
     pub(super) fn reset(&mut self, area: Area) {
         self.set_last_words(0);
         self.enter(NmtState::Initialising);
-        self.events |= waiting::COMMUNICATION_RESET;
         if let Some(link) = parts::link(&mut self.dictionary, 0) {
             link.lose(LinkLoss::RESET);
             link.recover(!LinkLoss::BUS_OFF);
             if area == Area::All {
-                link.note_application_reset();
+                link.announce_application_reset();
             }
         }
         match parts::errors(&mut self.dictionary, 0) {
@@ -105,8 +120,41 @@ impl<D: ObjectDictionary> Node<D> {
             Some(errors) => errors.reset_communication(),
             None => {}
         }
+        if has!(D, LogicalDevice) {
+            self.due &= !due::START;
+            self.postponed.is_of_all |= area == Area::All;
+            self.postponed.patience.start_millis(&mut self.clock, SWITCH_OFF_MILLIS);
+            self.resume_reset();
+        } else {
+            self.complete_reset(area);
+        }
+    }
+
+    /// Whether a reset waits for a device to switch its outputs off. No long work may be done then.
+    pub(in crate::can) fn is_reset_postponed(&self) -> bool {
+        has!(D, LogicalDevice) && self.postponed.patience.is_running()
+    }
+
+    pub(in crate::can) fn resume_reset(&mut self) {
+        if self.is_reset_postponed()
+            && (self.postponed.patience.expired(&mut self.clock)
+                || !logical::awaits_switch_off(&mut self.dictionary))
+        {
+            let is_of_all = core::mem::take(&mut self.postponed).is_of_all;
+            self.complete_reset(if is_of_all { Area::All } else { Area::Communication });
+            // Stored parameters load in the caller's next pass.
+            self.clock.wake_at(self.clock.now);
+        }
+    }
+
+    /// The long part of a reset.
+    fn complete_reset(&mut self, area: Area) {
+        self.events |= waiting::COMMUNICATION_RESET;
         if area == Area::All {
             self.events |= waiting::APPLICATION_RESET;
+            if let Some(link) = parts::link(&mut self.dictionary, 0) {
+                link.note_application_reset();
+            }
         }
         self.take_up_node_settings();
         self.initialise(area);
@@ -169,6 +217,7 @@ impl<D: ObjectDictionary> Node<D> {
         self.follow_state_with_sync();
         self.restart_pdos();
         self.review_errors();
+        self.review_supervision();
     }
 
     /// Whether the state allows SDO, SYNC, TIME and EMCY.

@@ -1,6 +1,6 @@
 //! The SYNC consumer and producer.
 
-use super::bus_errors::code;
+use super::{bus_errors::code, supervision::Supervision};
 use crate::{
     AbortCode, Duration, Instant, ObjectDictionary,
     can::{
@@ -8,6 +8,7 @@ use crate::{
         event::waiting,
         node::due,
         parts::{self, has},
+        timer::Clock,
     },
     objects::LinkLoss,
     od::{ObjectBlock, Written},
@@ -41,6 +42,18 @@ pub struct SyncConsumer {
 impl SyncConsumer {
     fn produces(&self) -> bool {
         self.may_produce && self.cob_id & cob_id::BIT_30 != 0
+    }
+
+    /// How long SYNC may stay out, with half a period of grace. Zero if it is not watched.
+    fn patience_micros(&self) -> u64 {
+        if self.produces() { 0 } else { u64::from(self.period) * 3 / 2 }
+    }
+
+    fn renew_deadline(&mut self, clock: &mut Clock) {
+        self.deadline = match self.patience_micros() {
+            0 => Instant::NEVER,
+            micros => clock.after(micros),
+        };
     }
 
     fn check_cob_id(&self, new: u32) -> Result<(), AbortCode> {
@@ -100,9 +113,9 @@ impl<D: ObjectDictionary> Node<D> {
         if sync.window != 0 {
             self.pdos.window_closes = self.clock.now + Duration::from_micros(sync.window.into());
         }
-        // Half a period of grace, and only while PDOs depend on it.
-        if sync.period != 0 && self.state == NmtState::Operational && !sync.produces() {
-            sync.deadline = self.clock.after(u64::from(sync.period) * 3 / 2);
+        // It is watched only while PDOs depend on it.
+        if self.state == NmtState::Operational {
+            sync.renew_deadline(&mut self.clock);
         }
         if sync.troubled {
             self.end_sync_trouble();
@@ -148,9 +161,9 @@ impl<D: ObjectDictionary> Node<D> {
             return false;
         }
         // A SYNC that was being watched stays watched, with the new period.
-        let watched = sync.deadline != Instant::NEVER && sync.period != 0 && !sync.produces();
-        sync.deadline =
-            if watched { self.clock.after(u64::from(sync.period) * 3 / 2) } else { Instant::NEVER };
+        if sync.deadline != Instant::NEVER {
+            sync.renew_deadline(&mut self.clock);
+        }
         self.pdos.window_closes = Instant::NEVER;
         if let Some(producer) = parts::sync_producer(&mut self.dictionary, 0) {
             producer.next = Instant::NEVER;
@@ -203,6 +216,13 @@ impl<D: ObjectDictionary> Node<D> {
                 self.clock.wake_at(producer.next);
                 self.due |= due::SYNC;
             }
+        }
+    }
+
+    /// Anybody may send SYNC, so it is no sign of the master.
+    pub(super) fn add_sync_watch(&mut self, supervision: &mut Supervision) {
+        if let Some(sync) = parts::sync(&mut self.dictionary, 0) {
+            supervision.add(Duration::from_micros(sync.patience_micros()), false);
         }
     }
 

@@ -2,15 +2,10 @@
 
 pub trait Bits: Copy + Default {
     fn set(&mut self, member: usize, present: bool);
+    fn contains(self, member: usize) -> bool;
     fn is_empty(self) -> bool;
-    fn union(self, other: Self) -> Self;
     /// Takes the lowest member out.
     fn pop(&mut self) -> Option<usize>;
-
-    #[inline]
-    fn members(mut self) -> impl Iterator<Item = usize> {
-        core::iter::from_fn(move || self.pop())
-    }
 }
 
 pub struct Width<const BITS: usize>;
@@ -26,9 +21,14 @@ macro_rules! widths {
         }
 
         impl Bits for $ty {
+            #[inline(never)]
             fn set(&mut self, member: usize, present: bool) {
                 let bit = (1 as $ty).wrapping_shl(member as u32);
                 *self = if present { *self | bit } else { *self & !bit };
+            }
+
+            fn contains(self, member: usize) -> bool {
+                self.wrapping_shr(member as u32) & 1 != 0
             }
 
             #[inline]
@@ -36,12 +36,7 @@ macro_rules! widths {
                 self == 0
             }
 
-            #[inline]
-            fn union(self, other: Self) -> Self {
-                self | other
-            }
-
-            #[inline]
+            #[inline(always)]
             fn pop(&mut self) -> Option<usize> {
                 let member = core::num::NonZero::new(*self)?.trailing_zeros();
                 *self &= *self - 1;

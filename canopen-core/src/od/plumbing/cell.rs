@@ -23,18 +23,6 @@ pub enum Operation {
 /// One method does it all, because each further one costs flash for every type in a dictionary.
 pub trait Cell {
     fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode>;
-
-    /// The short cut for `Get` on a number.
-    #[cfg(not(smallest))]
-    fn get(&self) -> u64 {
-        0
-    }
-
-    /// The short cut for `Set` on a number.
-    #[cfg(not(smallest))]
-    fn set(&mut self, _raw: u64) -> Result<(), AbortCode> {
-        Err(AbortCode::WRONG_LENGTH)
-    }
 }
 
 impl<T: ObjectValue> Cell for T {
@@ -44,17 +32,6 @@ impl<T: ObjectValue> Cell for T {
             *self = T::from_raw(call.raw).ok_or(AbortCode::INVALID_VALUE)?;
         }
         call.raw = before;
-        Ok(())
-    }
-
-    #[cfg(not(smallest))]
-    fn get(&self) -> u64 {
-        self.to_raw()
-    }
-
-    #[cfg(not(smallest))]
-    fn set(&mut self, raw: u64) -> Result<(), AbortCode> {
-        *self = T::from_raw(raw).ok_or(AbortCode::INVALID_VALUE)?;
         Ok(())
     }
 }

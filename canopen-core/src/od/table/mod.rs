@@ -157,6 +157,10 @@ impl Table {
         self.types_with(flags, 0) != 0
     }
 
+    pub(crate) const fn has_writable_text(&self) -> bool {
+        self.types_with(flag::WRITE, 0) & 1 << DataType::VisibleString.code() != 0
+    }
+
     pub(crate) const fn has_autosave(&self) -> bool {
         self.types_with(flag::AUTOSAVE, 0) != 0
     }
@@ -213,7 +217,8 @@ impl Table {
             let (slots, &ObjectRow { index, id, .. }) =
                 (self.slots_at(row)?, self.objects.get(row)?);
             if slots.start + sub_index >= slots.end {
-                (row, sub_index) = (row + 1, 0);
+                row += 1;
+                sub_index = 0;
             } else if let Some(spec) = self.spec(slots.start + sub_index) {
                 let address = Address::new(id, sub_index as u8);
                 return Some(Entry { table: self, spec, address, index, row: row as u16 });
