@@ -159,7 +159,6 @@ impl<C: Can> Adapter<C> {
     }
 
     /// Offers the frames that it keeps, and then those of `next` in their order.
-    #[allow(dead_code)]
     pub(in crate::can) fn transmit_from(
         &mut self,
         mut next: impl FnMut() -> Option<Frame>,

@@ -16,7 +16,7 @@
 //! | [`NodeSettings`], [`PowerOnDelay`], [`RpdoCounters`] | At an index of the maker's: node-ID and bit rate by SDO; booting late; counting RPDOs |
 //! | [`LocalBusObjects`] | A second bus with PDOs and an SDO gateway, run by a [`LocalBus`] |
 //!
-//! The master's side is in [`client`].
+//! The master's side is in [`client`] and [`manager`].
 
 mod adapter;
 mod bit_rate;
@@ -27,6 +27,7 @@ mod event;
 mod frame;
 mod local;
 pub mod lss;
+pub mod manager;
 mod nmt;
 mod node;
 mod node_id;

@@ -23,6 +23,7 @@ mod fastscan;
 mod lss;
 mod nmt;
 mod sdo;
+pub(super) mod typed;
 mod upload;
 
 pub use download::SdoDownload;
@@ -30,6 +31,7 @@ pub use fastscan::Fastscan;
 pub use lss::{LssError, LssMaster, LssRequest};
 pub use nmt::{MasterFullError, NmtEvent, NmtMaster, Watch};
 pub use sdo::{SdoClient, SdoError, SdoMode};
+pub use typed::{SdoReply, SdoTransfer};
 pub use upload::{SdoSink, SdoUpload};
 
 use super::Frame;
