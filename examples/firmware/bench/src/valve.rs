@@ -86,7 +86,7 @@ macro_rules! can_image {
             let storage = keep!(Storage<valve::Flash> = valve::storage());
             let mut can = Adapter::new($crate::can::CanController);
             let mut clock = WrappingClock::new();
-            HANDOVER.install(keep!(Controller<$product> = Controller::new()));
+            HANDOVER.install(Controller::new_in($crate::place!(Controller<$product>)));
             loop {
                 let now = clock.now($crate::wait());
                 valve::pass(node, &mut can, storage, &HANDOVER, now);
