@@ -1,7 +1,7 @@
 //! File access over EtherCAT: firmware updates.
 
 use canopen_core::{
-    Duration, Instant, ObjectDictionary,
+    __trace as trace, Duration, Instant, ObjectDictionary,
     program::{ProgramError, ProgramSink},
 };
 
@@ -105,7 +105,9 @@ impl<P: ProgramSink> Foe<P> {
         if self.password.is_some_and(|wanted| wanted != password) {
             return Err(DENIED.into());
         }
-        (self.phase, self.packets, self.length) = (Phase::Clear, 0, 0);
+        self.phase = Phase::Clear;
+        self.packets = 0;
+        self.length = 0;
         // Masters take no "busy" for a write request, so a slow erase delays the first packet.
         match self.clear() {
             Err(nb::Error::Other(code)) => Err(code.into()),
@@ -162,8 +164,11 @@ pub(crate) fn is_locked<D: ObjectDictionary>(dictionary: &D) -> bool {
 fn to_code(error: nb::Error<ProgramError>) -> nb::Error<Code> {
     error.map(|error| match error {
         ProgramError::Address => FULL,
-        ProgramError::Protected | ProgramError::NotNow => DENIED,
-        ProgramError::NoProgram | ProgramError::UnknownFormat | ProgramError::Corrupt => ILLEGAL,
+        ProgramError::Protected | ProgramError::NotNow | ProgramError::Untrusted => DENIED,
+        ProgramError::NoProgram
+        | ProgramError::UnknownFormat
+        | ProgramError::Corrupt
+        | ProgramError::Foreign => ILLEGAL,
         _ => UNDEFINED,
     })
 }
@@ -199,6 +204,7 @@ impl<P: ProgramSink> FoeServer for Foe<P> {
         let (opcode, number) = match result {
             Ok(packet) => (ACKNOWLEDGE, packet),
             Err(nb::Error::Other(code)) => {
+                trace!("FoE refused: {:#x}", code);
                 self.abandon();
                 (ERROR, code.into())
             }

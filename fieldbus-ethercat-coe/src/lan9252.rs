@@ -10,6 +10,8 @@ use crate::{Esc, registers::RAM, wire};
 
 const WRITE: u8 = 0x02;
 const FAST_READ: u8 = 0x0B;
+/// The instruction and the address.
+const WRITE_HEADER: usize = 3;
 
 const ID_REV: u16 = 0x050;
 const BYTE_TEST: u16 = 0x064;
@@ -56,6 +58,10 @@ const WRITE_FIFO: Fifo = Fifo { data: 0x020, range: 0x310, command: 0x314 };
 #[derive(Debug)]
 pub struct Lan9252<S> {
     spi: S,
+    /// Every transfer through a FIFO is known to have run to its end, so none needs an abort.
+    fifos_are_idle: bool,
+    /// The instruction and the words of a burst. Kept here so that no access has to clear it.
+    burst: [u8; WRITE_HEADER + 4 * FIFO_WORDS],
 }
 
 /// Why the LAN9252 could not be reached.
@@ -90,7 +96,7 @@ impl<E: fmt::Debug> core::error::Error for Error<E> {}
 impl<S: SpiDevice> Lan9252<S> {
     /// Takes the SPI device, without using it yet.
     pub const fn new(spi: S) -> Self {
-        Self { spi }
+        Self { spi, fifos_are_idle: false, burst: [0; _] }
     }
 
     /// Gives the SPI device back.
@@ -125,28 +131,17 @@ impl<S: SpiDevice> Lan9252<S> {
         self.spi.transaction(&mut [Operation::DelayNs(1_000_000)]).map_err(Error::Spi)
     }
 
-    fn read_words(&mut self, address: u16, bytes: &mut [u8]) -> Result<(), Error<S::Error>> {
-        let [high, low] = address.to_be_bytes();
-        let instruction = [FAST_READ, high, low, 0];
-        let mut operations = [Operation::Write(&instruction), Operation::Read(bytes)];
-        self.spi.transaction(&mut operations).map_err(Error::Spi)
-    }
-
-    fn write_words(&mut self, address: u16, bytes: &[u8]) -> Result<(), Error<S::Error>> {
-        let [high, low] = address.to_be_bytes();
-        let instruction = [WRITE, high, low];
-        let mut operations = [Operation::Write(&instruction), Operation::Write(bytes)];
-        self.spi.transaction(&mut operations).map_err(Error::Spi)
-    }
-
     fn read_word(&mut self, address: u16) -> Result<u32, Error<S::Error>> {
         let mut word = [0; 4];
-        self.read_words(address, &mut word)?;
+        read_words(&mut self.spi, address, &mut word)?;
         Ok(u32::from_le_bytes(word))
     }
 
     fn write_word(&mut self, address: u16, word: u32) -> Result<(), Error<S::Error>> {
-        self.write_words(address, &word.to_le_bytes())
+        let [high, low] = address.to_be_bytes();
+        let [first, second, third, fourth] = word.to_le_bytes();
+        let bytes = [WRITE, high, low, first, second, third, fourth];
+        self.spi.transaction(&mut [Operation::Write(&bytes)]).map_err(Error::Spi)
     }
 
     /// Reads a register until its bits in `mask` are `wanted`.
@@ -167,17 +162,68 @@ impl<S: SpiDevice> Lan9252<S> {
     }
 
     fn start(&mut self, fifo: &Fifo, address: u16, length: usize) -> Result<(), Error<S::Error>> {
-        self.write_word(fifo.command, ABORT)?;
-        self.wait(fifo.command, BUSY, 0)?;
+        if !core::mem::take(&mut self.fifos_are_idle) {
+            for command in [READ_FIFO.command, WRITE_FIFO.command] {
+                self.write_word(command, ABORT)?;
+                self.wait(command, BUSY, 0)?;
+            }
+        }
         self.write_word(fifo.range, (length as u32) << 16 | u32::from(address))?;
         self.write_word(fifo.command, BUSY)
     }
 
     /// Waits for the FIFO, and says how many bytes of whole words to move next, out of `wanted`.
-    fn burst(&mut self, fifo: &Fifo, wanted: usize) -> Result<usize, Error<S::Error>> {
+    fn next_burst(&mut self, fifo: &Fifo, wanted: usize) -> Result<usize, Error<S::Error>> {
         let words = (self.wait(fifo.command, AVAILABLE, AVAILABLE)? >> 8 & 0x1F) as usize;
         Ok(4 * words.clamp(1, FIFO_WORDS).min(wanted.div_ceil(4)))
     }
+
+    fn read_ram(&mut self, address: u16, mut bytes: &mut [u8]) -> Result<(), Error<S::Error>> {
+        self.start(&READ_FIFO, address, bytes.len())?;
+        // Only the first word can have lanes before the first byte.
+        let mut lane = usize::from(address % 4);
+        while !bytes.is_empty() {
+            let length = self.next_burst(&READ_FIFO, lane + bytes.len())?;
+            let words = self.burst.get_mut(..length).unwrap_or_default();
+            read_words(&mut self.spi, READ_FIFO.data, words)?;
+            let moved = wire::copy(bytes, words.get(lane..).unwrap_or_default());
+            bytes = bytes.get_mut(moved..).unwrap_or_default();
+            lane = 0;
+        }
+        self.fifos_are_idle = true;
+        Ok(())
+    }
+
+    fn write_ram(&mut self, address: u16, mut bytes: &[u8]) -> Result<(), Error<S::Error>> {
+        self.start(&WRITE_FIFO, address, bytes.len())?;
+        let [high, low] = WRITE_FIFO.data.to_be_bytes();
+        self.burst[..WRITE_HEADER].copy_from_slice(&[WRITE, high, low]);
+        let mut lane = usize::from(address % 4);
+        while !bytes.is_empty() {
+            let length = WRITE_HEADER + self.next_burst(&WRITE_FIFO, lane + bytes.len())?;
+            let message = self.burst.get_mut(..length).unwrap_or_default();
+            let moved =
+                wire::copy(message.get_mut(WRITE_HEADER + lane..).unwrap_or_default(), bytes);
+            self.spi.transaction(&mut [Operation::Write(message)]).map_err(Error::Spi)?;
+            bytes = bytes.get(moved..).unwrap_or_default();
+            lane = 0;
+        }
+        // The next access may rely on these bytes having reached the RAM.
+        self.wait(WRITE_FIFO.command, BUSY, 0)?;
+        self.fifos_are_idle = true;
+        Ok(())
+    }
+}
+
+fn read_words<S: SpiDevice>(
+    spi: &mut S,
+    address: u16,
+    bytes: &mut [u8],
+) -> Result<(), Error<S::Error>> {
+    let [high, low] = address.to_be_bytes();
+    let instruction = [FAST_READ, high, low, 0];
+    spi.transaction(&mut [Operation::Write(&instruction), Operation::Read(bytes)])
+        .map_err(Error::Spi)
 }
 
 /// Whether the access is to process RAM.
@@ -200,58 +246,30 @@ impl<S: SpiDevice> Esc for Lan9252<S> {
     type Error = Error<S::Error>;
 
     fn read(&mut self, mut address: u16, mut bytes: &mut [u8]) -> Result<(), Self::Error> {
-        let is_ram = is_ram(address, bytes.len())?;
-        if is_ram && !bytes.is_empty() {
-            self.start(&READ_FIFO, address, bytes.len())?;
+        if is_ram(address, bytes.len())? && !bytes.is_empty() {
+            return self.read_ram(address, bytes);
         }
-        let mut words = [0; 4 * FIFO_WORDS];
         while !bytes.is_empty() {
-            let (lane, end) = if is_ram {
-                let lane = usize::from(address % 4);
-                let end = self.burst(&READ_FIFO, lane + bytes.len())?;
-                self.read_words(READ_FIFO.data, words.get_mut(..end).unwrap_or_default())?;
-                (lane, end)
-            } else {
-                let size = register_size(address, bytes.len());
-                self.command(address, size, CSR_READ)?;
-                self.read_words(CSR_DATA, &mut words[..4])?;
-                (0, size)
-            };
-            let moved = wire::copy(bytes, words.get(lane..end).unwrap_or_default());
-            bytes = bytes.get_mut(moved..).unwrap_or_default();
-            address += moved as u16;
+            let size = register_size(address, bytes.len());
+            self.command(address, size, CSR_READ)?;
+            let word = self.read_word(CSR_DATA)?.to_le_bytes();
+            wire::copy(bytes, word.get(..size).unwrap_or_default());
+            bytes = bytes.get_mut(size..).unwrap_or_default();
+            address += size as u16;
         }
         Ok(())
     }
 
     fn write(&mut self, mut address: u16, mut bytes: &[u8]) -> Result<(), Self::Error> {
-        let is_ram = is_ram(address, bytes.len())?;
-        if bytes.is_empty() {
-            return Ok(());
+        if is_ram(address, bytes.len())? && !bytes.is_empty() {
+            return self.write_ram(address, bytes);
         }
-        if is_ram {
-            self.start(&WRITE_FIFO, address, bytes.len())?;
-        }
-        let mut words = [0; 4 * FIFO_WORDS];
         while !bytes.is_empty() {
-            let moved = if is_ram {
-                let lane = usize::from(address % 4);
-                let end = self.burst(&WRITE_FIFO, lane + bytes.len())?;
-                let moved = wire::copy(words.get_mut(lane..end).unwrap_or_default(), bytes);
-                self.write_words(WRITE_FIFO.data, words.get(..end).unwrap_or_default())?;
-                moved
-            } else {
-                let size = register_size(address, bytes.len());
-                self.write_words(CSR_DATA, &wire::array::<4>(bytes, 0))?;
-                self.command(address, size, 0)?;
-                size
-            };
-            bytes = bytes.get(moved..).unwrap_or_default();
-            address += moved as u16;
-        }
-        if is_ram {
-            // The next transfer begins with an abort, which would drop words still in the FIFO.
-            self.wait(WRITE_FIFO.command, BUSY, 0)?;
+            let size = register_size(address, bytes.len());
+            self.write_word(CSR_DATA, u32::from_le_bytes(wire::array(bytes, 0)))?;
+            self.command(address, size, 0)?;
+            bytes = bytes.get(size..).unwrap_or_default();
+            address += size as u16;
         }
         Ok(())
     }

@@ -48,7 +48,6 @@ impl Members {
 impl Iterator for Members {
     type Item = Member;
 
-    #[inline(never)]
     fn next(&mut self) -> Option<Member> {
         while self.sub_index <= self.object.highest_sub_index().into() {
             let entry = self.object.entry(self.sub_index as u8);

@@ -1,5 +1,7 @@
 //! The mailbox link layer: counters, repeats and error replies.
 
+use canopen_core::__trace as trace;
+
 use crate::{
     esc::Pdi,
     registers::{RAM, sm},
@@ -7,6 +9,8 @@ use crate::{
 };
 
 pub(crate) const HEADER: usize = 6;
+/// The length of most requests: that of an expedited SDO.
+const SHORT_REQUEST: usize = 16;
 
 /// The mailbox types.
 pub(crate) mod protocol {
@@ -45,6 +49,8 @@ enum Outgoing {
     None,
     Waiting,
     Posted,
+    /// It is being taken out of the SyncManager again, to make room for a repeat.
+    Withdrawing,
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +98,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     const REPLIES: u16 = RAM + SIZE as u16;
 
     pub(crate) const fn new() -> Self {
+        const { assert!(32 <= SIZE && SIZE <= 1024 && SIZE.is_multiple_of(2), "not a mailbox size") };
         Self { link: Link::new(0), request: [0; SIZE], outgoing: [0; SIZE], delivered: [0; SIZE] }
     }
 
@@ -132,13 +139,21 @@ impl<const SIZE: usize> Mailbox<SIZE> {
             link.has_delivered = true;
             link.outgoing = Outgoing::None;
         }
-        if link.repeat_request == link.repeat_acknowledge {
+        if link.repeat_request == link.repeat_acknowledge && link.outgoing != Outgoing::Withdrawing
+        {
             return;
         }
         if link.has_delivered && !link.repeating {
             if link.outgoing == Outgoing::Posted {
                 // Disabling a SyncManager empties it.
                 pdi.write_u8(REPLY_CONTROL, link.repeat_acknowledge | sm::DISABLE);
+                link.outgoing = Outgoing::Withdrawing;
+            }
+            if link.outgoing == Outgoing::Withdrawing {
+                // The controller puts that off while a frame passes, and then sets the bit.
+                if pdi.register(REPLY_CONTROL, 1) as u8 & sm::DISABLE == 0 {
+                    return;
+                }
                 pdi.write_u8(REPLY_CONTROL, link.repeat_acknowledge);
                 link.outgoing = Outgoing::Waiting;
             }
@@ -151,7 +166,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
 
     /// A new request replaces one that is still pending: the master has given up on that.
     fn receive(&mut self, pdi: &mut dyn Pdi, above: &mut impl Dispatch) {
-        if !pdi.read(RAM, &mut self.request) {
+        if !Self::fetch(pdi, &mut self.request) {
             self.link.has_request = false;
             return;
         }
@@ -167,10 +182,12 @@ impl<const SIZE: usize> Mailbox<SIZE> {
     fn compose(&mut self, above: &mut impl Dispatch) {
         let Some((header, body)) = self.outgoing.split_first_chunk_mut::<HEADER>() else { return };
         let mut message = Writer::new(body);
-        let (mut protocol, mut address) = (protocol::COE, [0; 2]);
+        let mut protocol = protocol::COE;
+        let mut address = [0; 2];
         if self.link.has_request {
             let [l0, l1, a0, a1, channel, kind] = wire::array(&self.request, 0);
-            (protocol, address) = (kind & 0x0F, [a0, a1]);
+            protocol = kind & 0x0F;
+            address = [a0, a1];
             let length = usize::from(u16::from_le_bytes([l0, l1]));
             let result = match self.request.get(HEADER..HEADER + length) {
                 None => Err(Refusal::InvalidSize),
@@ -181,6 +198,7 @@ impl<const SIZE: usize> Mailbox<SIZE> {
                 Ok(()) => {}
                 Err(Refusal::Pending) => return,
                 Err(refusal) => {
+                    trace!("mailbox message of type {} refused: {}", protocol, refusal as u8);
                     protocol = protocol::ERROR;
                     message.clear();
                     message.u32(1 | (refusal as u32) << 16);
@@ -198,12 +216,22 @@ impl<const SIZE: usize> Mailbox<SIZE> {
         }
     }
 
+    /// Only the last byte hands a buffer over. Skipping to it saves time on a serial bus.
+    fn fetch(pdi: &mut dyn Pdi, message: &mut [u8; SIZE]) -> bool {
+        pdi.read(RAM, message.get_mut(..SHORT_REQUEST).unwrap_or_default());
+        let next = if Self::used(message) > SHORT_REQUEST { SHORT_REQUEST } else { SIZE - 1 };
+        pdi.read(RAM + next as u16, message.get_mut(next..).unwrap_or_default())
+    }
+
     fn post(pdi: &mut dyn Pdi, message: &[u8; SIZE]) {
-        // Only the last byte hands the buffer over; skipping to it saves time on a serial bus.
-        let used = HEADER + usize::from(u16::from_le_bytes(wire::array(message, 0)));
+        let used = Self::used(message);
         pdi.write(Self::REPLIES, message.get(..used).unwrap_or(message));
         if used < SIZE {
             pdi.write_u8(Self::REPLIES + SIZE as u16 - 1, 0);
         }
+    }
+
+    fn used(message: &[u8; SIZE]) -> usize {
+        HEADER + usize::from(u16::from_le_bytes(wire::array(message, 0)))
     }
 }

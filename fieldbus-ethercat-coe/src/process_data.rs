@@ -17,6 +17,8 @@ use crate::{
 /// The limits in each direction.
 pub(crate) const MAX_BYTES: usize = 256;
 const MAX_ENTRIES: usize = 64;
+/// The bytes of a value, which moves whole where it begins on a byte.
+const WORD: usize = 8;
 
 /// The SyncManagers as the master has set them.
 pub(crate) struct Setup {
@@ -29,13 +31,18 @@ pub(crate) struct Setup {
 /// One direction's layout. It is a copy, so a mapping that is reset in OP cannot shift it.
 #[derive(Debug)]
 #[repr(C)]
-pub(crate) struct Image {
+struct Image {
     settings: Settings,
     entries: Vec<MappedEntry, MAX_ENTRIES>,
 }
 
 impl Image {
-    pub(crate) fn is_used(&self) -> bool {
+    const EMPTY: Self = Self {
+        settings: Settings { start: 0, length: 0, control: 0, activate: 0 },
+        entries: Vec::new(),
+    };
+
+    fn is_used(&self) -> bool {
         self.settings.length > 0
     }
 
@@ -73,8 +80,8 @@ impl Image {
         fits
     }
 
-    fn bytes<'a>(&self, buffer: &'a mut [u8; MAX_BYTES]) -> &'a mut [u8] {
-        buffer.get_mut(..self.settings.length.into()).unwrap_or_default()
+    fn len(&self) -> usize {
+        self.settings.length.into()
     }
 }
 
@@ -84,21 +91,20 @@ fn end(settings: Settings) -> u32 {
 }
 
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct ProcessData {
     /// The outputs and the inputs.
-    pub(crate) sides: [Image; 2],
+    sides: [Image; 2],
+    /// Kept here so that no cycle has to clear it. It has room for a word at every byte of an image.
+    buffer: [u8; MAX_BYTES + WORD],
 }
 
 impl ProcessData {
-    pub(crate) const EMPTY: Self = {
-        let settings = Settings { start: 0, length: 0, control: 0, activate: 0 };
-        Self {
-            sides: [
-                Image { settings, entries: Vec::new() },
-                Image { settings, entries: Vec::new() },
-            ],
-        }
-    };
+    pub(crate) const EMPTY: Self = Self { sides: [Image::EMPTY; 2], buffer: [0; _] };
+
+    pub(crate) fn is_used(&self, side: Side) -> bool {
+        self.sides[side as usize].is_used()
+    }
 
     /// Lays the assigned PDOs out.
     pub(crate) fn map<D: ObjectDictionary>(
@@ -130,11 +136,16 @@ impl ProcessData {
         }
     }
 
-    /// Opens the SyncManagers, with valid inputs from the first frame on.
-    pub(crate) fn start<D: ObjectDictionary>(&self, pdi: &mut dyn Pdi, objects: &mut Objects<D>) {
-        pdi.write_u8(sm::register(sm::OUTPUTS, sm::PDI_CONTROL), 0);
+    /// Opens the inputs' SyncManager, with valid inputs from the first frame on.
+    pub(crate) fn start<D: ObjectDictionary>(
+        &mut self,
+        pdi: &mut dyn Pdi,
+        objects: &mut Objects<D>,
+    ) {
         pdi.write_u8(sm::register(sm::INPUTS, sm::PDI_CONTROL), 0);
-        self.transmit(pdi, objects);
+        if self.is_used(Side::Inputs) {
+            self.transmit(pdi, objects);
+        }
     }
 
     pub(crate) fn feeds_watchdog(&self) -> bool {
@@ -143,40 +154,51 @@ impl ProcessData {
 
     /// Takes the newest outputs from the controller, and says whether they were applied.
     pub(crate) fn receive<D: ObjectDictionary>(
-        &self,
+        &mut self,
         pdi: &mut dyn Pdi,
         objects: &mut Objects<D>,
         applies: bool,
     ) -> bool {
-        let (image, mut buffer) = (&self.sides[0], [0; MAX_BYTES]);
-        let bytes = image.bytes(&mut buffer);
+        let Self { sides: [image, _], buffer } = self;
+        let bytes = buffer.get_mut(..image.len()).unwrap_or_default();
         if !pdi.read(image.settings.start, bytes) || !applies {
             return false;
         }
-        let (mut offset, mut is_refused) = (0, false);
-        for entry in &image.entries {
-            let value = wire::get_bits(bytes, offset, entry.bits().into());
-            is_refused |= entry.write(&mut objects.device, value).is_err();
-            offset += usize::from(entry.bits());
-        }
-        objects.note_refused_output(is_refused);
+        let buffer = &*buffer;
+        let values = image.entries.iter().scan(0, |offset: &mut usize, &entry| {
+            let value = match buffer.get(*offset / 8..).and_then(<[u8]>::first_chunk) {
+                // The entry takes only its own bits.
+                Some(&word) if offset.is_multiple_of(8) => u64::from_le_bytes(word),
+                _ => wire::get_bits(buffer, *offset, entry.bits().into()),
+            };
+            *offset += usize::from(entry.bits());
+            Some((entry, value))
+        });
+        let result = objects::write_pdo(&mut objects.device, values);
+        objects.note_refused_output(result.is_err());
         true
     }
 
-    #[inline(never)]
     pub(crate) fn transmit<D: ObjectDictionary>(
-        &self,
+        &mut self,
         pdi: &mut dyn Pdi,
         objects: &mut Objects<D>,
     ) {
-        let (image, mut buffer) = (&self.sides[1], [0; MAX_BYTES]);
-        let (bytes, mut offset) = (image.bytes(&mut buffer), 0);
+        let Self { sides: [_, image], buffer } = self;
+        let mut offset: usize = 0;
         for entry in &image.entries {
-            wire::set_bits(bytes, offset, entry.bits().into(), entry.read(&mut objects.device));
-            offset += usize::from(entry.bits());
+            let value = entry.read(&mut objects.device);
+            let bits = usize::from(entry.bits());
+            match buffer.get_mut(offset / 8..).and_then(<[u8]>::first_chunk_mut) {
+                // What lies beyond the entry is overwritten by the next ones, or cleared below.
+                Some(word) if offset.is_multiple_of(8) && bits <= 8 * WORD => {
+                    *word = value.to_le_bytes()
+                }
+                _ => wire::set_bits(buffer, offset, bits, value),
+            }
+            offset += bits;
         }
-        if image.is_used() {
-            pdi.write(image.settings.start, bytes);
-        }
+        wire::set_bits(buffer, offset, offset.wrapping_neg() % 8, 0);
+        pdi.write(image.settings.start, buffer.get(..image.len()).unwrap_or_default());
     }
 }

@@ -1,5 +1,6 @@
 //! The ESC's register map, as far as the stack and the software controller share it.
 
+pub(crate) const SYNC_MANAGER_COUNT: u16 = 0x0005;
 pub(crate) const RAM_KIB: u16 = 0x0006;
 pub(crate) const STATION_ADDRESS: u16 = 0x0010;
 pub(crate) const STATION_ALIAS: u16 = 0x0012;
@@ -7,6 +8,9 @@ pub(crate) const AL_CONTROL: u16 = 0x0120;
 pub(crate) const AL_STATUS: u16 = 0x0130;
 pub(crate) const AL_STATUS_CODE: u16 = 0x0134;
 pub(crate) const AL_EVENT: u16 = 0x0220;
+pub(crate) const WATCHDOG_DIVIDER: u16 = 0x0400;
+pub(crate) const PDI_WATCHDOG_TIME: u16 = 0x0410;
+pub(crate) const PROCESS_DATA_WATCHDOG_TIME: u16 = 0x0420;
 pub(crate) const WATCHDOG_STATUS: u16 = 0x0440;
 pub(crate) const FMMUS: u16 = 0x0600;
 pub(crate) const SYNC_MANAGERS: u16 = 0x0800;
@@ -45,6 +49,8 @@ pub(crate) mod sm {
     pub(crate) const REPLIES: u16 = 1;
     pub(crate) const OUTPUTS: u16 = 2;
     pub(crate) const INPUTS: u16 = 3;
+    /// The most that the register map has room for.
+    pub(crate) const MOST: u16 = 16;
 
     pub(crate) const STATUS: u16 = 5;
     pub(crate) const ACTIVATE: u16 = 6;
@@ -68,7 +74,6 @@ pub(crate) mod sm {
 
     /// What the master has set.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-    #[repr(C, align(4))]
     pub(crate) struct Settings {
         pub(crate) start: u16,
         pub(crate) length: u16,

@@ -89,6 +89,7 @@ status_codes! {
     NO_FIRMWARE = 0x0014, "the new firmware cannot be started";
     BOOTSTRAP_MAILBOX = 0x0015, "wrong mailbox settings for BOOT";
     MAILBOX = 0x0016, "wrong mailbox settings";
+    SYNC_ERROR = 0x001A, "too many SYNC0 pulses had no frame";
     WATCHDOG = 0x001B, "a watchdog expired";
     OUTPUT_SETTINGS = 0x001D, "wrong SyncManager settings for the outputs";
     INPUT_SETTINGS = 0x001E, "wrong SyncManager settings for the inputs";

@@ -1,4 +1,4 @@
-//! When process data moves: objects 0x1C32 and 0x1C33.
+//! When process data moves: objects 0x1C32, 0x1C33 and 0x10F1.
 
 use canopen_core::{
     AbortCode,
@@ -8,6 +8,7 @@ use canopen_core::{
 use crate::{
     StatusCode,
     esc::Pdi,
+    objects::Side,
     registers::{self as reg, event, sm},
 };
 
@@ -21,6 +22,13 @@ const OUTPUTS_EVENT: u16 = 0x22;
 const LOST_CYCLES: u32 = 4;
 /// How long OP waits for the first pulse.
 const START_DELAY: Micros = 2_000_000;
+
+/// What a pulse without a frame adds to the error count. One with a frame takes 1 off.
+const MISSED_FRAME_WEIGHT: u16 = 3;
+/// In the command at sub-index 8. Bit 0 asks for the cycle to be measured, which it always is.
+const RESET_COUNTERS: u16 = 1 << 1;
+/// The only local error reaction: the outputs' SyncManager is disabled.
+const DISABLE_SYNC_MANAGER: u32 = 1;
 
 /// The low half of a time. No span that matters here comes near its 71 minutes.
 pub(crate) type Micros = u32;
@@ -39,23 +47,62 @@ pub enum SyncMode {
     Sync0,
 }
 
+/// The reaction to missed frames.
+#[derive(Clone, Debug, ObjectRecord)]
+pub(crate) struct ErrorSettings {
+    /// Local error reaction
+    #[od(sub = 1, rw, range = 1..=1, default = DISABLE_SYNC_MANAGER)]
+    reaction: u32,
+    /// Sync error counter limit
+    #[od(sub = 2, rw)]
+    pub(crate) sync_error_limit: u16,
+}
+
+impl ErrorSettings {
+    pub(crate) const DEFAULT: Self = Self { reaction: DISABLE_SYNC_MANAGER, sync_error_limit: 0 };
+
+    pub(crate) fn write(&mut self, sub_index: u8, value: u32) -> Result<(), AbortCode> {
+        match sub_index {
+            2 => self.sync_error_limit = value as u16,
+            _ if value != self.reaction => return Err(AbortCode::INVALID_VALUE),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
 /// The timing of one direction.
 #[derive(Clone, Debug, Default, ObjectRecord)]
 pub(crate) struct SyncParameters {
     /// Synchronization type
     #[od(sub = 1, rw, get = Self::mode)]
-    pub(crate) chosen_mode: u16,
+    chosen_mode: u16,
     /// Cycle time
     #[od(sub = 2, rw, unit = "ns")]
-    pub(crate) cycle: u32,
+    cycle: u32,
+    /// Shift time
+    #[od(sub = 3, const, default = 0, unit = "ns")]
+    shift: Virtual<u32>,
     /// Supported types
     #[od(sub = 4, const, default = 0b111)]
     supported: Virtual<u16>,
     /// Minimum cycle time
     #[od(sub = 5, ro, unit = "ns")]
-    pub(crate) minimum_cycle: u32,
+    minimum_cycle: u32,
+    /// Calc and copy time
+    #[od(sub = 6, ro, unit = "ns")]
+    copy_time: u32,
+    /// Minimum delay time
+    #[od(sub = 7, const, default = 0, unit = "ns")]
+    minimum_delay: Virtual<u32>,
+    /// Command
+    #[od(sub = 8, rw)]
+    command: u16,
+    /// Delay time
+    #[od(sub = 9, ro, unit = "ns")]
+    delay: u32,
     /// Sync0 cycle time
-    #[od(sub = 10, ro, unit = "ns")]
+    #[od(sub = 10, rw, unit = "ns")]
     sync0_cycle: u32,
     /// SM event missed
     #[od(sub = 11, ro)]
@@ -63,6 +110,9 @@ pub(crate) struct SyncParameters {
     /// Cycle time too small
     #[od(sub = 12, ro)]
     short_cycles: u16,
+    /// Shift time too short
+    #[od(sub = 13, ro)]
+    late_frames: u16,
     /// Sync error
     #[od(sub = 32, ro)]
     sync_error: bool,
@@ -70,20 +120,63 @@ pub(crate) struct SyncParameters {
     uses_clock: bool,
     #[od(skip)]
     has_cycled: bool,
+    /// The latest pulse had no frame, and none has come since.
+    #[od(skip)]
+    awaits_frame: bool,
+    /// What 0x10F1:02 limits. It counts from the first frame in OP.
+    #[od(skip)]
+    error_count: Option<u16>,
     /// When the last cycle began, or else the state.
     #[od(skip)]
     since: Micros,
+    #[od(skip)]
+    polled_at: Micros,
+    /// How long after its pulse the last cycle began, in ns.
+    #[od(skip)]
+    lag: u32,
 }
 
 impl SyncParameters {
-    #[inline(always)]
-    pub(crate) fn new() -> Self {
-        Self { minimum_cycle: 250_000, ..Self::default() }
+    /// The sub-index that can be written in any state.
+    pub(crate) const COMMAND: u8 = 8;
+
+    /// Outputs act, and inputs are ready, within one pass after the pulse. The shortest cycle is
+    /// the firmware's bound for that.
+    pub(crate) fn set_minimum_cycle(&mut self, side: Side, nanos: u32) {
+        self.minimum_cycle = nanos;
+        match side {
+            Side::Outputs => self.delay = nanos,
+            Side::Inputs => self.copy_time = nanos,
+        }
     }
 
     /// Whether the value may be written to sub-index 1.
     pub(crate) fn is_mode(value: u16, is_inputs: bool) -> bool {
         matches!(value, FREE_RUN | SM_EVENT | SYNC0) || is_inputs && value == OUTPUTS_EVENT
+    }
+
+    /// The caller has checked a mode.
+    pub(crate) fn write(&mut self, sub_index: u8, value: u32) -> Result<(), AbortCode> {
+        match (sub_index, value as u16) {
+            (1, mode) => self.chosen_mode = mode,
+            (2, _) => self.cycle = value,
+            (Self::COMMAND, command @ 0..=3) => {
+                self.command = command & !RESET_COUNTERS;
+                if command & RESET_COUNTERS != 0 {
+                    self.reset_counters();
+                }
+            }
+            (10, _) => self.sync0_cycle = value,
+            _ => return Err(AbortCode::INVALID_VALUE),
+        }
+        Ok(())
+    }
+
+    fn reset_counters(&mut self) {
+        self.missed_events = 0;
+        self.short_cycles = 0;
+        self.late_frames = 0;
+        self.sync_error = false;
     }
 
     /// A master that starts SYNC0 need not also choose it here.
@@ -109,8 +202,13 @@ impl SyncParameters {
         } else if !is_active && self.chosen_mode == SYNC0 {
             return Err(StatusCode::SYNC_SETTINGS);
         }
-        (self.uses_clock, self.has_cycled, self.since) = (is_active, false, now);
-        (self.missed_events, self.short_cycles, self.sync_error) = (0, 0, false);
+        self.uses_clock = is_active;
+        self.has_cycled = false;
+        self.awaits_frame = false;
+        self.error_count = None;
+        self.since = now;
+        self.lag = 0;
+        self.reset_counters();
         Ok(())
     }
 
@@ -119,7 +217,6 @@ impl SyncParameters {
     }
 
     /// Whether these events begin a cycle of the SyncManager `number`, which is then measured.
-    #[inline(never)]
     pub(crate) fn begins_cycle(&mut self, now: Micros, events: u16, number: u16) -> bool {
         let trigger = match self.mode() {
             Ok(FREE_RUN) => 0,
@@ -127,38 +224,81 @@ impl SyncParameters {
             Ok(SM_EVENT) => event::sm(number),
             _ => event::sm(sm::OUTPUTS),
         };
+        let since_last_poll = now.wrapping_sub(core::mem::replace(&mut self.polled_at, now));
         if events & trigger != trigger {
             return false;
         }
-        let elapsed = now.wrapping_sub(core::mem::replace(&mut self.since, now));
+        let elapsed = nanos(now.wrapping_sub(core::mem::replace(&mut self.since, now)));
         if !core::mem::replace(&mut self.has_cycled, true) {
             return true;
         }
-        self.cycle = elapsed.saturating_mul(1000);
-        let mut was_short = trigger != 0 && self.cycle < self.minimum_cycle;
-        if self.uses_clock {
-            // A pulse came before the one before it was served.
-            was_short = self.cycle / 2 >= self.sync0_cycle;
-            self.cycle = self.sync0_cycle;
-        }
-        self.short_cycles = self.short_cycles.saturating_add(was_short.into());
+        self.cycle = if self.uses_clock { self.sync0_cycle } else { elapsed };
+        let too_short = if self.uses_clock {
+            self.count_lost_pulses(elapsed, nanos(since_last_poll))
+        } else {
+            (trigger != 0 && elapsed < self.minimum_cycle).into()
+        };
+        self.short_cycles = self.short_cycles.saturating_add(too_short);
         true
     }
 
-    /// Notes whether the master's frame came in time for this cycle's SYNC0.
-    pub(crate) fn note_frame(&mut self, events: u16, number: u16) {
-        self.sync_error = self.uses_clock && events & event::sm(number) == 0;
-        self.missed_events = self.missed_events.saturating_add(self.sync_error.into());
+    /// The controller shows several pulses as one. Each cycle that takes too long adds to the lag,
+    /// and each whole cycle of lag is a pulse that was never served.
+    fn count_lost_pulses(&mut self, elapsed: u32, since_last_poll: u32) -> u16 {
+        let lag = self.lag.saturating_add(elapsed).saturating_sub(self.sync0_cycle);
+        // The pulse came after the last poll. That bound keeps the two clocks' drift out.
+        let lag = lag.min(since_last_poll.saturating_sub(1));
+        self.lag = lag.checked_rem(self.sync0_cycle).unwrap_or(0);
+        lag.checked_div(self.sync0_cycle).unwrap_or(0).try_into().unwrap_or(u16::MAX)
     }
 
-    /// Fails if SYNC0 is overdue. Frames still feed the watchdog then, but take no effect.
-    pub(crate) fn supervise(&self, now: Micros) -> Result<(), StatusCode> {
+    /// In OP, after [`begins_cycle`](Self::begins_cycle): notes whether the frame for the
+    /// SyncManager `number` came in time. Fails if too many did not, or if SYNC0 is overdue; frames
+    /// still feed the watchdog then, but take no effect.
+    pub(crate) fn supervise(
+        &mut self,
+        now: Micros,
+        events: u16,
+        number: u16,
+        error_limit: u16,
+    ) -> Result<(), StatusCode> {
+        if !self.uses_clock {
+            return Ok(());
+        }
+        let has_frame = events & event::sm(number) != 0;
+        let elapsed = now.wrapping_sub(self.since);
+        if events & event::SYNC0 != 0 {
+            self.note_pulse(has_frame);
+            if error_limit != 0 && self.error_count > Some(error_limit) {
+                return Err(StatusCode::SYNC_ERROR);
+            }
+        } else if has_frame
+            && core::mem::take(&mut self.awaits_frame)
+            && nanos(elapsed) < self.sync0_cycle / 2
+        {
+            self.late_frames = self.late_frames.saturating_add(1);
+        }
         let (grace, code) = if self.has_cycled {
             (0, StatusCode::SYNC_LOST)
         } else {
             (START_DELAY, StatusCode::NO_SYNC)
         };
-        let limit = grace + self.sync0_cycle / (1000 / LOST_CYCLES);
-        if self.uses_clock && now.wrapping_sub(self.since) > limit { Err(code) } else { Ok(()) }
+        if elapsed > grace + self.sync0_cycle / (1000 / LOST_CYCLES) { Err(code) } else { Ok(()) }
     }
+
+    fn note_pulse(&mut self, has_frame: bool) {
+        self.sync_error = !has_frame;
+        self.awaits_frame = !has_frame;
+        if has_frame {
+            self.error_count = Some(self.error_count.unwrap_or(0).saturating_sub(1));
+        } else {
+            self.missed_events = self.missed_events.saturating_add(1);
+            self.error_count =
+                self.error_count.map(|count| count.saturating_add(MISSED_FRAME_WEIGHT));
+        }
+    }
+}
+
+fn nanos(span: Micros) -> u32 {
+    span.saturating_mul(1000)
 }

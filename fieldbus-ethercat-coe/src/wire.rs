@@ -28,17 +28,21 @@ impl<'a> Writer<'a> {
         self.length = 0;
     }
 
-    #[inline(never)]
     pub(crate) fn bytes(&mut self, bytes: &[u8]) {
         self.length += copy(self.rest(), bytes);
     }
 
-    #[inline(never)]
+    /// Sets bits in a byte that has been written.
+    pub(crate) fn set_bits(&mut self, offset: usize, bits: u8) {
+        if let Some(byte) = self.buffer.get_mut(offset) {
+            *byte |= bits;
+        }
+    }
+
     pub(crate) fn u16(&mut self, value: u16) {
         self.bytes(&value.to_le_bytes());
     }
 
-    #[inline(never)]
     pub(crate) fn u32(&mut self, value: u32) {
         self.bytes(&value.to_le_bytes());
     }
@@ -50,7 +54,6 @@ pub(crate) fn copy(to: &mut [u8], from: &[u8]) -> usize {
 }
 
 /// The `N` bytes at `offset`; zeros where there are none.
-#[inline]
 pub(crate) fn array<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
     let mut field = [0; N];
     copy(&mut field, bytes.get(offset..).unwrap_or_default());
@@ -58,7 +61,6 @@ pub(crate) fn array<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
 }
 
 /// Copies `count` bits, low bit first. Bits outside `from` are zero; those outside `to` are lost.
-#[inline(never)]
 pub(crate) fn copy_bits(to: &mut [u8], to_bit: usize, from: &[u8], from_bit: usize, count: usize) {
     let mut done = 0;
     while done < count {

@@ -138,10 +138,14 @@ class Line:
         self.exchange()
         self.request(OP)
 
+    def working_counter(self) -> Any:
+        """Sends one frame of process data. Outputs that are taken count 2, and inputs 1."""
+        self.master.send_processdata()
+        return self.master.receive_processdata(PATIENCE_MICROS)
+
     def exchange(self) -> None:
         """One frame of process data, which the valve must take and fill."""
-        self.master.send_processdata()
-        assert self.master.receive_processdata(PATIENCE_MICROS) == self.master.expected_wkc
+        assert self.working_counter() == self.master.expected_wkc
 
     def set_outputs(self, form: str, *values: int) -> None:
         """Sets what the next frames carry."""

@@ -68,8 +68,37 @@ def test_dc_operation_and_the_loss_of_sync0(line):
     move_spool(line, 5000)
     assert (line.read(0x1C32, 1, "H"), line.read(0x1C32, 2, "I")) == (2, 1_000_000)
     line.valve.dc_sync(False, 0)
-    line.cycle_until(lambda: line.status() == (SAFEOP | ERROR, 0x2C))
+    wait_until(lambda: line.working_counter() == 1)
+    assert line.status() == (SAFEOP | ERROR, 0x2C)
     assert_safe(line)
+
+
+def test_missed_frames_end_op_at_the_limit_that_the_master_has_set(line):
+    assert line.master.config_dc()
+    line.valve.dc_sync(True, 1_000_000)
+    line.start()
+    move_spool(line, 5000)
+    line.write(0x10F1, 2, "H", 12)
+    wait_until(lambda: line.status() == (SAFEOP | ERROR, 0x1A))
+    assert line.read(0x1C32, 11, "H") >= 5
+    assert_safe(line)
+
+
+def test_op_without_any_outputs_ends_with_the_watchdog(line):
+    line.map()
+    line.set_watchdog(0.2)
+    line.request(OP, outcome=(SAFEOP | ERROR, 0x1B))
+    line.await_emergency(0x8250)
+
+
+def test_a_start_up_list_may_repeat_the_mapping_in_op(line):
+    line.start()
+    for index in (0x1603, 0x1A03, 0x1C12, 0x1C13):
+        line.valve.sdo_write(index, 0, line.valve.sdo_read(index, 0, ca=True), ca=True)
+        line.valve.sdo_write(index, 1, line.valve.sdo_read(index, 1))
+    line.valve.sdo_write(0x6053, 0, b"left boom".ljust(81, b"\0"))
+    assert line.valve.sdo_read(0x6053, 0) == b"left boom"
+    move_spool(line, 5000)
 
 
 def test_an_emergency_arrives(line):
@@ -94,7 +123,9 @@ def test_a_silent_master_finds_code_1b_and_a_disabled_valve(line):
     assert_safe(line)
 
     line.set_watchdog(6.5)
+    assert line.working_counter() == 1
     line.request(SAFEOP | ACKNOWLEDGE)
+    assert line.working_counter() == 3
     line.request(OP)
     line.cycle_until(lambda: True, cycles=100)
     assert_safe(line)

@@ -2,7 +2,7 @@
 
 use canopen_core::{
     AbortCode, ObjectDictionary,
-    od::{Object, WriteMode},
+    od::{Entry, Object, WriteMode},
 };
 
 use crate::{
@@ -12,12 +12,10 @@ use crate::{
 };
 
 impl Member {
-    #[inline(never)]
     fn get(&self, packed: &[u8]) -> u64 {
         wire::get_bits(packed, self.offset, self.size)
     }
 
-    #[inline(never)]
     fn set(&self, packed: &mut [u8], value: u64) {
         wire::set_bits(packed, self.offset, self.size, value);
     }
@@ -69,7 +67,11 @@ pub(super) struct Download {
 impl Download {
     /// Checks that `size` bytes end with an entry.
     pub(super) fn new(object: Object, first: u8, size: u32) -> Result<Self, AbortCode> {
-        let (mut last, mut reached, mut whole, mut is_writable) = (0, 0, 0, false);
+        let mut last = 0;
+        // The bytes up to the end of that entry, and of the whole object.
+        let mut reached = 0;
+        let mut whole = 0;
+        let mut is_writable = false;
         for member in Members::new(object, first) {
             let entry = member.entry;
             is_writable |= entry.is_writable();
@@ -78,7 +80,8 @@ impl Download {
                 if entry.is_writable() && entry.data_type().size().is_none() {
                     return Err(AbortCode::NO_COMPLETE_ACCESS);
                 }
-                (last, reached) = (entry.sub_index(), whole);
+                last = entry.sub_index();
+                reached = whole;
             }
         }
         if !is_writable {
@@ -93,7 +96,6 @@ impl Download {
     }
 
     /// The next member after sub-index 0 that the data changes.
-    #[inline(never)]
     fn next_target(&self, members: &mut Members) -> Option<Member> {
         members.find(|member| {
             member.entry.is_writable() && (1..=self.last).contains(&member.entry.sub_index())
@@ -101,12 +103,12 @@ impl Download {
     }
 
     /// After [`AbortCode::PENDING`] it carries on where it was. After other errors, undo it.
-    #[inline(never)]
+    /// Returns an entry to wait for: one that is saved at once if there is any.
     pub(super) fn commit<D: ObjectDictionary>(
         &mut self,
         objects: &mut Objects<D>,
         packed: &mut [u8],
-    ) -> Result<(), AbortCode> {
+    ) -> Result<Entry, AbortCode> {
         let counter = self.object.entry(0)?;
         let count = packed.first().copied().filter(|_| self.first == 0 && counter.is_writable());
         let all = Members::new(self.object, self.first);
@@ -120,20 +122,24 @@ impl Download {
             // Mappings and assignments change only while they count 0. Others need not allow 0.
             _ = objects.write(counter, &[0], WriteMode::Batch);
         }
-        let (mut members, mut witness) = (all, counter);
+        let mut members = all;
+        let mut witness = counter;
         while let Some(member) = self.next_target(&mut members) {
-            witness = member.entry;
-            if witness.sub_index() > self.written {
-                let old = objects.read(witness).unwrap_or_default();
-                objects.write_number(witness, member.get(packed), WriteMode::Batch)?;
+            let entry = member.entry;
+            if entry.is_autosaved() || !witness.is_autosaved() {
+                witness = entry;
+            }
+            if entry.sub_index() > self.written {
+                let old = objects.read(entry).unwrap_or_default();
+                objects.write_number(entry, member.get(packed), WriteMode::Batch)?;
                 member.set(packed, old);
-                self.written = witness.sub_index();
+                self.written = entry.sub_index();
             }
         }
         if let Some(count) = count {
             objects.write(counter, &[count], WriteMode::Bus)?;
         }
-        objects.check_rules(witness)
+        objects.check_rules(witness).map(|()| witness)
     }
 
     pub(super) fn undo<D: ObjectDictionary>(&self, objects: &mut Objects<D>, packed: &[u8]) {

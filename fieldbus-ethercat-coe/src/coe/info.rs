@@ -1,7 +1,7 @@
 //! SDO information: the dictionary describes itself.
 
 use canopen_core::{
-    AbortCode,
+    AbortCode, ObjectDictionary,
     od::{Entry, Name, Object, ObjectCode},
 };
 
@@ -9,7 +9,7 @@ use super::INFORMATION;
 use crate::{
     layout,
     mailbox::Refusal,
-    objects::{self, View},
+    objects::{self, Objects, View},
     wire::{self, Writer},
 };
 
@@ -28,8 +28,12 @@ const SETTINGS: u16 = 5;
 
 /// The lists after [`ALL`] hold the objects with an access bit, from this one up.
 const FIRST_LISTED_ACCESS: u16 = 1 << 6;
-/// The bits of the value info that ask for a unit, default and limits. None of these is sent.
-const VALUES: u8 = 0x78;
+/// The bits of the value info. In a request they ask for a value; in a reply they say that it follows.
+const UNIT: u8 = 1 << 3;
+const DEFAULT: u8 = 1 << 4;
+const MINIMUM: u8 = 1 << 5;
+const MAXIMUM: u8 = 1 << 6;
+const VALUES: u8 = UNIT | DEFAULT | MINIMUM | MAXIMUM;
 
 /// The object list that is being sent.
 #[derive(Debug, Default)]
@@ -40,10 +44,9 @@ pub(super) struct Information {
 }
 
 impl Information {
-    #[inline(never)]
-    pub(super) fn serve(
+    pub(super) fn serve<D: ObjectDictionary>(
         &mut self,
-        view: &View,
+        objects: &mut Objects<D>,
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), Refusal> {
@@ -52,6 +55,7 @@ impl Information {
         if request.len() < if opcode == ENTRY { 8 } else { 6 } {
             return Err(Refusal::TooShort);
         }
+        let view = objects.view();
         header(reply, opcode + 1, 0);
         reply.u16(subject);
         let result = match (opcode, subject) {
@@ -68,10 +72,9 @@ impl Information {
             (OBJECT, index) => {
                 view.object(index).map(|object| describe_object(view, object, reply))
             }
-            (ENTRY, index) => view.object(index).and_then(|object| {
-                reply.bytes(&[sub_index, value_info & !VALUES]);
-                describe_entry(view, object, sub_index, reply)
-            }),
+            (ENTRY, index) => view
+                .object(index)
+                .and_then(|object| describe_entry(objects, object, sub_index, value_info, reply)),
             (ERROR, _) => {
                 reply.clear();
                 Ok(())
@@ -108,7 +111,6 @@ impl Information {
     }
 }
 
-#[inline(never)]
 fn header(message: &mut Writer, opcode: u8, fragments_left: u16) {
     message.u16(INFORMATION);
     message.u16(u16::from(opcode) | if fragments_left > 0 { MORE_FOLLOWS } else { 0 });
@@ -116,7 +118,6 @@ fn header(message: &mut Writer, opcode: u8, fragments_left: u16) {
 }
 
 /// The first index of the list at or after `cursor`, which moves past it.
-#[inline(never)]
 fn next_listed(view: &View, list: u16, cursor: &mut u32) -> Option<u16> {
     loop {
         let object = view.next_object(cursor)?;
@@ -136,7 +137,7 @@ fn count(view: &View, list: u16) -> usize {
 
 /// Bits 0 to 2 allow reading and 3 to 5 writing, in PREOP, SAFEOP and OP.
 fn access(entry: Entry) -> u16 {
-    let writing_states = if objects::is_configuration(entry.index()) { 0x08 } else { 0x38 };
+    let writing_states = if objects::is_configuration(entry) { 0x08 } else { 0x38 };
     (u16::from(entry.is_readable()) * 0x07)
         | (u16::from(entry.is_writable()) * writing_states)
         | u16::from(entry.is_rpdo_mappable()) << 6
@@ -159,23 +160,44 @@ fn describe_object(view: &View, object: Object, reply: &mut Writer) {
     put_name(view.names(object.index()).object(object), reply);
 }
 
-fn describe_entry(
-    view: &View,
+fn describe_entry<D: ObjectDictionary>(
+    objects: &mut Objects<D>,
     object: Object,
     sub_index: u8,
+    asked: u8,
     reply: &mut Writer,
 ) -> Result<(), AbortCode> {
-    match objects::entry(object, sub_index) {
-        Ok(entry) => {
-            reply.u16(entry.data_type().code());
-            reply.u16(layout::bit_size(entry).min(0xFFF8) as u16);
-            reply.u16(access(entry));
-            put_name(view.names(object.index()).entry(object, sub_index), reply);
-        }
+    let value_info = reply.len() + 1;
+    reply.bytes(&[sub_index, asked & !VALUES]);
+    let entry = match objects::entry(object, sub_index) {
+        Ok(entry) => entry,
         // Masters ask for every sub-index up to the highest, and expect gaps to be of no type.
-        Err(_) if sub_index < object.highest_sub_index() => reply.bytes(&[0; 6]),
+        Err(_) if sub_index < object.highest_sub_index() => {
+            reply.bytes(&[0; 6]);
+            return Ok(());
+        }
         Err(code) => return Err(code),
+    };
+    reply.u16(entry.data_type().code());
+    reply.u16(layout::bit_size(entry).min(0xFFF8) as u16);
+    reply.u16(access(entry));
+    if let Some(size) = entry.data_type().size() {
+        let mut put = |bit, value: Option<u64>, size| {
+            if let Some(value) = value
+                && asked & bit != 0
+                && size <= reply.rest().len()
+            {
+                reply.bytes(value.to_le_bytes().get(..size).unwrap_or_default());
+                reply.set_bits(value_info, bit);
+            }
+        };
+        let (minimum, maximum) = entry.limits().unzip();
+        put(UNIT, objects.unit(object, entry).map(u64::from), 4);
+        put(DEFAULT, objects.view().default(entry), size);
+        put(MINIMUM, minimum, size);
+        put(MAXIMUM, maximum, size);
     }
+    put_name(objects.view().names(object.index()).entry(object, sub_index), reply);
     Ok(())
 }
 

@@ -7,7 +7,7 @@ mod sdo;
 use canopen_core::ObjectDictionary;
 
 use self::{info::Information, sdo::Sdo};
-use crate::{mailbox::Refusal, objects::Objects, wire::Writer};
+use crate::{mailbox::Refusal, objects::Objects, sync::Micros, wire::Writer};
 
 const EMERGENCY: u16 = 1 << 12;
 const SDO_REQUEST: u16 = 2 << 12;
@@ -21,21 +21,21 @@ pub(crate) struct Coe<D: ObjectDictionary> {
 }
 
 impl<D: ObjectDictionary> Coe<D> {
-    #[inline(always)]
     pub(crate) fn new() -> Self {
         Self { sdo: Sdo::new(), information: Information::default() }
     }
 
     pub(crate) fn serve(
         &mut self,
+        now: Micros,
         objects: &mut Objects<D>,
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), Refusal> {
         let (&header, request) = request.split_first_chunk().ok_or(Refusal::TooShort)?;
         match u16::from_le_bytes(header) & 0xF000 {
-            SDO_REQUEST => self.sdo.serve(objects, request, reply),
-            INFORMATION => self.information.serve(objects.view(), request, reply),
+            SDO_REQUEST => self.sdo.serve(now, objects, request, reply),
+            INFORMATION => self.information.serve(objects, request, reply),
             // Responses, and PDOs by mailbox.
             EMERGENCY..INFORMATION => Err(Refusal::UnsupportedService),
             _ => Err(Refusal::InvalidHeader),
@@ -45,6 +45,11 @@ impl<D: ObjectDictionary> Coe<D> {
     /// Any new request ends a list that the master has stopped reading.
     pub(crate) fn end_list(&mut self) {
         self.information = Information::default();
+    }
+
+    /// Drops a transfer that the master has abandoned.
+    pub(crate) fn expire(&mut self, now: Micros, objects: &mut Objects<D>) {
+        self.sdo.expire(now, objects);
     }
 
     pub(crate) fn cancel_transfer(&mut self, objects: &mut Objects<D>) {

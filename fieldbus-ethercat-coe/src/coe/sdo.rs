@@ -1,39 +1,26 @@
 //! The SDO server: expedited, normal and segmented transfers.
 
 use canopen_core::{
-    AbortCode, ObjectDictionary,
-    od::Buffer,
-    od::{Download, Entry, ObjectCode, Upload, WriteMode},
+    __trace as trace, AbortCode, ObjectDictionary,
+    od::{Buffer, Download, Entry, ObjectCode, Upload, WriteMode},
+    sdo::{Address, COMPLETE_ACCESS, Message, Request, Response, SEGMENT_LEN, Segment, Size},
+    storage::Receipt,
 };
 
 use super::{SDO_REQUEST, SDO_RESPONSE, complete};
 use crate::{
     mailbox::Refusal,
     objects::Objects,
+    sync::Micros,
     wire::{self, Writer},
 };
 
-// The upper three bits of a command.
-const DOWNLOAD_SEGMENT: u8 = 0x00;
-const DOWNLOAD: u8 = 0x20;
-const UPLOAD: u8 = 0x40;
-const UPLOAD_SEGMENT: u8 = 0x60;
-const ABORT: u8 = 0x80;
-const DOWNLOADED: u8 = 0x60;
-const SEGMENT_DOWNLOADED: u8 = 0x20;
-
-const SIZE_GIVEN: u8 = 0x01;
-const EXPEDITED: u8 = 0x02;
-const COMPLETE_ACCESS: u8 = 0x10;
-const LAST: u8 = 0x01;
-const TOGGLE: u8 = 0x10;
-
 /// The CoE header and the command, which come before a segment's data.
 const SEGMENT_HEADER: usize = 3;
-/// The least data that a segment has room for.
-const SHORT_SEGMENT: usize = 7;
 /// Those and the index, sub-index and size, which come before the first data.
-const HEADER: usize = SEGMENT_HEADER + SHORT_SEGMENT;
+const HEADER: usize = SEGMENT_HEADER + SEGMENT_LEN;
+/// How long a transfer waits for its next segment. It may be holding a stream open.
+const TIMEOUT: Micros = 5_000_000;
 
 enum Transfer {
     None,
@@ -41,6 +28,8 @@ enum Transfer {
     Download(Entry),
     CompleteDownload(complete::Download),
     StreamDownload(Download),
+    /// The value has taken effect, and the answer waits until it is stored.
+    Storing(Receipt),
     Upload(Upload),
     /// The whole value is in the buffer.
     BufferedUpload,
@@ -48,9 +37,9 @@ enum Transfer {
 
 #[repr(C)]
 pub(super) struct Sdo<D: ObjectDictionary> {
-    /// The index and sub-index as they are on the wire.
-    address: [u8; 3],
-    toggle: u8,
+    address: Address,
+    toggle: bool,
+    served_at: Micros,
     size: u32,
     /// The bytes moved by earlier messages.
     offset: u32,
@@ -63,11 +52,11 @@ pub(super) struct Sdo<D: ObjectDictionary> {
 impl<D: ObjectDictionary> Sdo<D> {
     const HAS_STREAMS: bool = D::TABLE.has_streams();
 
-    #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
-            address: [0; 3],
-            toggle: 0,
+            address: Address::NONE,
+            toggle: false,
+            served_at: 0,
             size: 0,
             offset: 0,
             taken: None,
@@ -86,33 +75,41 @@ impl<D: ObjectDictionary> Sdo<D> {
             Transfer::Upload(upload) if Self::HAS_STREAMS => objects.cancel(upload.entry()),
             _ => {}
         }
-        (self.transfer, self.taken) = (Transfer::None, None);
+        self.transfer = Transfer::None;
+        self.taken = None;
     }
 
-    #[inline(never)]
+    pub(super) fn expire(&mut self, now: Micros, objects: &mut Objects<D>) {
+        // While a request is pending, it is the master that waits.
+        if !matches!(self.transfer, Transfer::None)
+            && self.taken.is_none()
+            && now.wrapping_sub(self.served_at) >= TIMEOUT
+        {
+            trace!("CoE transfer of {:#x} timed out", self.address.index);
+            self.cancel(objects);
+        }
+    }
+
     pub(super) fn serve(
         &mut self,
+        now: Micros,
         objects: &mut Objects<D>,
         request: &[u8],
         reply: &mut Writer,
     ) -> Result<(), Refusal> {
-        let (&header, data) = request.split_first_chunk::<8>().ok_or(Refusal::TooShort)?;
-        let [command, index_low, index_high, sub_index, ..] = header;
-        let kind = command & 0xE0;
-        let result = match kind {
-            DOWNLOAD_SEGMENT => self.download_segment(objects, request, reply),
-            UPLOAD_SEGMENT => self.upload_segment(objects, command, reply),
-            _ => {
-                if self.taken.is_none() {
-                    self.cancel(objects);
-                    (self.address, self.offset, self.toggle) =
-                        ([index_low, index_high, sub_index], 0, 0);
-                }
-                if kind == ABORT {
-                    return Ok(());
-                }
-                self.initiate(objects, &header, data, reply)
+        let (&message, data) = request.split_first_chunk().ok_or(Refusal::TooShort)?;
+        let message = Message::from_bytes(message);
+        self.served_at = now;
+        let result = match Request::decode(message.command()) {
+            Request::DownloadSegment(segment) => {
+                self.download_segment(objects, segment, request.get(1..).unwrap_or_default(), reply)
             }
+            Request::UploadSegment { toggle } => self.upload_segment(objects, toggle, reply),
+            Request::Abort => {
+                self.cancel(objects);
+                return Ok(());
+            }
+            request => self.initiate(objects, request, message, data, reply),
         };
         match result {
             Ok(()) => self.taken = None,
@@ -121,75 +118,86 @@ impl<D: ObjectDictionary> Sdo<D> {
                 return Err(Refusal::Pending);
             }
             Err(code) => {
+                let Address { index, sub_index } = self.address;
+                trace!("CoE SDO {:#x}:{} refused: {:#x}", index, sub_index, code.get());
                 self.cancel(objects);
-                self.reply(reply, SDO_REQUEST, ABORT, code.get());
+                // In CoE an abort is a request, whoever sends it.
+                reply.u16(SDO_REQUEST);
+                self.put(reply, Response::Abort.encode(), D::abort_code(code).get());
             }
         }
         Ok(())
     }
 
-    fn reply(&self, reply: &mut Writer, service: u16, command: u8, word: u32) {
-        let [index_low, index_high, sub_index] = self.address;
-        reply.u16(service);
-        reply.bytes(&[command, index_low, index_high, sub_index]);
-        reply.u32(word);
-    }
-
-    fn flip_toggle(&self, command: u8) -> Result<u8, AbortCode> {
-        if command & TOGGLE == self.toggle {
-            Ok(self.toggle ^ TOGGLE)
-        } else {
-            Err(AbortCode::TOGGLE)
-        }
+    fn put(&self, reply: &mut Writer, command: u8, argument: u32) {
+        reply.bytes(&Message::new(command, self.address, argument).to_bytes());
     }
 
     /// Begins a transfer, unless it has begun and is pending, and moves the first data.
     fn initiate(
         &mut self,
         objects: &mut Objects<D>,
-        header: &[u8; 8],
+        request: Request,
+        message: Message,
         data: &[u8],
         reply: &mut Writer,
     ) -> Result<(), AbortCode> {
-        if matches!(self.transfer, Transfer::None) {
-            self.transfer = self.begin(objects, header)?;
+        if self.taken.is_none() {
+            self.cancel(objects);
+            self.address = message.address();
+            self.offset = 0;
+            self.toggle = false;
         }
-        let [command, _, _, _, word @ ..] = header;
-        let complete = command & COMPLETE_ACCESS;
-        if command & UPLOAD == 0 {
-            let data = if command & EXPEDITED != 0 { word } else { data };
+        let download = match request {
+            Request::Download(size) => Some(size),
+            Request::Upload => None,
+            _ => return Err(AbortCode::INVALID_COMMAND),
+        };
+        if matches!(self.transfer, Transfer::None) {
+            self.transfer = self.begin(objects, message, download)?;
+        }
+        let complete = message.command() & COMPLETE_ACCESS;
+        if let Some(size) = download {
+            let word = message.argument().to_le_bytes();
+            let data = if matches!(size, Size::Given | Size::Unknown) { data } else { &word };
             let data = data.get(..self.size as usize).unwrap_or(data);
             self.take(objects, data, data.len() as u32 == self.size)?;
-            self.reply(reply, SDO_RESPONSE, DOWNLOADED | complete, 0);
+            reply.u16(SDO_RESPONSE);
+            self.put(reply, Response::Download.encode() | complete, 0);
             return Ok(());
         }
         let room = reply.rest().get_mut(HEADER..).unwrap_or_default();
         let length = self.give(objects, room)?;
-        let command = UPLOAD | SIZE_GIVEN | complete;
-        if let size @ 1..=4 = self.size {
-            let value = u32::from_le_bytes(wire::array(room, 0));
-            self.reply(reply, SDO_RESPONSE, command | EXPEDITED | (4 - size as u8) << 2, value);
-        } else {
-            self.reply(reply, SDO_RESPONSE, command, self.size);
-            reply.advance(length);
-        }
+        let (size, argument, length) = match self.size {
+            size @ 1..=4 => {
+                (Size::Expedited(size as u8), u32::from_le_bytes(wire::array(room, 0)), 0)
+            }
+            size => (Size::Given, size, length),
+        };
+        reply.u16(SDO_RESPONSE);
+        self.put(reply, Response::Upload(size).encode() | complete, argument);
+        reply.advance(length);
         Ok(())
     }
 
-    fn begin(&mut self, objects: &mut Objects<D>, header: &[u8; 8]) -> Result<Transfer, AbortCode> {
-        let &[command, index_low, index_high, sub_index, word @ ..] = header;
-        let is_upload = match command & 0xE0 {
-            UPLOAD => true,
-            DOWNLOAD => false,
-            _ => return Err(AbortCode::INVALID_COMMAND),
-        };
-        let object = objects.view().object(u16::from_le_bytes([index_low, index_high]))?;
+    /// `download` is `None` for an upload.
+    fn begin(
+        &mut self,
+        objects: &mut Objects<D>,
+        message: Message,
+        download: Option<Size>,
+    ) -> Result<Transfer, AbortCode> {
+        let Address { index, sub_index } = self.address;
+        let is_upload = download.is_none();
+        objects.device.guard_sdo(index, !is_upload)?;
+        let object = objects.view().object(index)?;
         let buffer = self.buffer.as_mut();
-        self.size = match command & EXPEDITED {
-            0 => u32::from_le_bytes(word),
-            _ => 4 - u32::from(command >> 2 & 3),
+        self.size = match download {
+            Some(Size::Expedited(length)) => length.into(),
+            Some(Size::ExpeditedUnknown) => 4,
+            _ => message.argument(),
         };
-        if command & COMPLETE_ACCESS != 0 && object.code() != ObjectCode::Var {
+        if message.command() & COMPLETE_ACCESS != 0 && object.code() != ObjectCode::Var {
             if sub_index > 1 {
                 return Err(AbortCode::UNSUPPORTED_ACCESS);
             } else if !is_upload {
@@ -201,7 +209,7 @@ impl<D: ObjectDictionary> Sdo<D> {
         }
         let entry = crate::objects::entry(object, sub_index)?;
         if !is_upload {
-            if command & (EXPEDITED | SIZE_GIVEN) == EXPEDITED {
+            if download == Some(Size::ExpeditedUnknown) {
                 self.size = entry.capacity().min(4);
             }
             if Self::HAS_STREAMS && entry.is_streamed() {
@@ -223,23 +231,23 @@ impl<D: ObjectDictionary> Sdo<D> {
     fn download_segment(
         &mut self,
         objects: &mut Objects<D>,
-        request: &[u8],
+        segment: Segment,
+        data: &[u8],
         reply: &mut Writer,
     ) -> Result<(), AbortCode> {
-        let (
-            [command, data @ ..],
-            Transfer::Download(_) | Transfer::CompleteDownload(_) | Transfer::StreamDownload(_),
-        ) = (request, &self.transfer)
-        else {
+        if matches!(self.transfer, Transfer::None | Transfer::Upload(_) | Transfer::BufferedUpload)
+        {
             return Err(AbortCode::INVALID_COMMAND);
-        };
-        let toggle = self.flip_toggle(*command)?;
-        let unused = if data.len() == SHORT_SEGMENT { usize::from(command >> 1 & 7) } else { 0 };
-        self.take(objects, data.get(..data.len() - unused).unwrap_or(data), command & LAST != 0)?;
+        } else if segment.toggle != self.toggle {
+            return Err(AbortCode::TOGGLE);
+        }
+        // A segment that is longer than on CAN has no padding.
+        let length = if data.len() == SEGMENT_LEN { segment.data_len() } else { data.len() };
+        self.take(objects, data.get(..length).unwrap_or(data), segment.is_last)?;
+        let command = Response::DownloadSegment { toggle: self.toggle }.encode();
         reply.u16(SDO_RESPONSE);
-        reply.u32((SEGMENT_DOWNLOADED | self.toggle).into());
-        reply.u32(0);
-        self.toggle = toggle;
+        reply.bytes(&Message::with_data(command, 0).to_bytes());
+        self.toggle = !self.toggle;
         Ok(())
     }
 
@@ -280,14 +288,23 @@ impl<D: ObjectDictionary> Sdo<D> {
                 *taken =
                     wire::copy(value.get_mut(self.offset as usize..).unwrap_or_default(), data);
             }
-            match &mut self.transfer {
+            let written = match &mut self.transfer {
                 Transfer::Download(entry) if is_last => {
-                    objects.write(*entry, value, WriteMode::Bus)?
+                    objects.write(*entry, value, WriteMode::Bus)?;
+                    Some(*entry)
                 }
                 Transfer::CompleteDownload(download) if is_last => {
-                    download.commit(objects, value)?
+                    Some(download.commit(objects, value)?)
                 }
-                _ => {}
+                _ => None,
+            };
+            if let Some(receipt) =
+                written.and_then(|entry| Receipt::for_write(&mut objects.device, &entry))
+            {
+                self.transfer = Transfer::Storing(receipt);
+            }
+            if let Transfer::Storing(receipt) = self.transfer {
+                receipt.check(&mut objects.device)?;
             }
         }
         if is_last {
@@ -300,27 +317,30 @@ impl<D: ObjectDictionary> Sdo<D> {
     fn upload_segment(
         &mut self,
         objects: &mut Objects<D>,
-        command: u8,
+        toggle: bool,
         reply: &mut Writer,
     ) -> Result<(), AbortCode> {
         if !matches!(self.transfer, Transfer::Upload(_) | Transfer::BufferedUpload) {
             return Err(AbortCode::INVALID_COMMAND);
+        } else if toggle != self.toggle {
+            return Err(AbortCode::TOGGLE);
         }
-        let toggle = self.flip_toggle(command)?;
         let room = reply.rest().get_mut(SEGMENT_HEADER..).unwrap_or_default();
         let length = self.give(objects, room)?;
-        let unused = SHORT_SEGMENT.saturating_sub(length);
+        let unused = SEGMENT_LEN.saturating_sub(length);
+        let segment = Segment { toggle, unused: unused as u8, is_last: self.offset == self.size };
         reply.u16(SDO_RESPONSE);
-        reply.bytes(&[self.toggle | (unused as u8) << 1 | u8::from(self.offset == self.size)]);
+        reply.bytes(&[Response::UploadSegment(segment).encode()]);
         reply.advance(length + unused);
-        self.toggle = toggle;
+        self.toggle = !toggle;
         Ok(())
     }
 
     /// Puts the upload's next bytes into `room`, padded to a short segment, and says how many.
     fn give(&mut self, objects: &mut Objects<D>, room: &mut [u8]) -> Result<usize, AbortCode> {
-        let (buffer, mut length) = (self.buffer.as_mut(), 0);
-        wire::copy(room, &[0; SHORT_SEGMENT]);
+        let buffer = self.buffer.as_mut();
+        let mut length = 0;
+        wire::copy(room, &[0; SEGMENT_LEN]);
         while let Some(rest @ [_, ..]) = room.get_mut(length..)
             && self.offset < self.size
         {
@@ -337,7 +357,8 @@ impl<D: ObjectDictionary> Sdo<D> {
                 _ => self.offset as usize..self.size as usize,
             };
             let moved = wire::copy(rest, buffer.get(range).ok_or(AbortCode::OUT_OF_MEMORY)?);
-            (length, self.offset) = (length + moved, self.offset + moved as u32);
+            length += moved;
+            self.offset += moved as u32;
         }
         if self.offset == self.size {
             self.transfer = Transfer::None;

@@ -250,7 +250,7 @@ fn flags(entry: Entry, xml: &mut Xml) -> fmt::Result {
             (false, _) => "wo",
             (true, false) => "ro",
         };
-        let is_restricted = entry.is_writable() && objects::is_configuration(entry.index());
+        let is_restricted = entry.is_writable() && objects::is_configuration(entry);
         let restriction = if is_restricted { r#" WriteRestrictions="PreOP""# } else { "" };
         xml.text_with("Access", format_args!("{restriction}"), access)?;
         match (entry.is_rpdo_mappable(), entry.is_tpdo_mappable()) {

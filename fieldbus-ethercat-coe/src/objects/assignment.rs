@@ -79,7 +79,10 @@ const fn is_mapped_from(table: &Table, mut pdo: u16, wanted: u32) -> bool {
         match element(table, pdo, number) {
             Some(mapped) if mapped == wanted => return true,
             Some(_) => number += 1,
-            None => (pdo, number) = (pdo + 1, 0),
+            None => {
+                pdo += 1;
+                number = 0;
+            }
         }
     }
     false

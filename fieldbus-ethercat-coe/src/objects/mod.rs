@@ -1,19 +1,25 @@
 //! The device's dictionary together with the objects that only EtherCAT has.
 
 mod assignment;
+mod units;
 mod view;
 
 use core::ops::Range;
 
 use canopen_core::{
-    AbortCode, ObjectDictionary,
+    AbortCode, Duration, ObjectDictionary,
     objects::{self, Direction, Emergency, LinkLoss},
-    od::{Entry, Virtual, WriteMode},
+    od::{DataType, Entry, Object, ObjectCode, Virtual, WriteMode},
 };
 
 use self::assignment::Assignment;
 pub(crate) use self::view::{View, entry, is_backup, is_configuration, is_setting};
-use crate::{AlState, StatusCode, registers::sm, sync::SyncParameters, wire};
+use crate::{
+    AlState, StatusCode,
+    registers::sm,
+    sync::{ErrorSettings, SyncParameters},
+    wire,
+};
 
 // The error codes of the emergencies that the SubDevice itself raises.
 const PROCESS_DATA_LATE: u16 = 0x8250;
@@ -61,6 +67,8 @@ impl Side {
 /// Kept out of the device's dictionary, so that a CAN image pays nothing for them.
 #[derive(ObjectDictionary)]
 pub(crate) struct Own {
+    #[od(index = 0x10F1, name = "Error settings")]
+    pub(crate) error_settings: ErrorSettings,
     #[od(index = 0x1C00, const, name = "Sync manager type", default = [1, 2, 3, 4])]
     sync_manager_types: [Virtual<u8>; 4],
     #[od(index = 0x1C12, rw, name = "RxPDO assignment")]
@@ -73,6 +81,47 @@ pub(crate) struct Own {
     input_timing: SyncParameters,
 }
 
+impl Own {
+    const ERROR_SETTINGS: u16 = 0x10F1;
+
+    pub(crate) fn initial(view: &View) -> Self {
+        let [outputs, inputs] = view.initial_assignments;
+        Self {
+            error_settings: ErrorSettings::DEFAULT,
+            sync_manager_types: Default::default(),
+            outputs,
+            inputs,
+            output_timing: SyncParameters::default(),
+            input_timing: SyncParameters::default(),
+        }
+    }
+
+    fn timing(&mut self, side: Side) -> &mut SyncParameters {
+        match side {
+            Side::Outputs => &mut self.output_timing,
+            Side::Inputs => &mut self.input_timing,
+        }
+    }
+
+    /// Writes a writable entry. The general write path would be in the image a second time.
+    fn set(&mut self, index: u16, sub_index: u8, value: u32) -> Result<(), AbortCode> {
+        let assignment = match index {
+            0x1C12 => &mut self.outputs,
+            0x1C13 => &mut self.inputs,
+            0x1C32 => return self.output_timing.write(sub_index, value),
+            0x1C33 => return self.input_timing.write(sub_index, value),
+            _ => return self.error_settings.write(sub_index, value),
+        };
+        match usize::from(sub_index).checked_sub(1) {
+            Some(slot) => {
+                *assignment.pdos.get_mut(slot).ok_or(AbortCode::NO_SUB_INDEX)? = value as u16
+            }
+            None => assignment.count = value as u8,
+        }
+        Ok(())
+    }
+}
+
 /// `repr(C)` keeps the large field last here and elsewhere: short offsets make short instructions.
 #[repr(C)]
 pub(crate) struct Objects<D> {
@@ -82,32 +131,15 @@ pub(crate) struct Objects<D> {
 }
 
 impl<D: ObjectDictionary> Objects<D> {
-    #[inline(always)]
-    pub(crate) fn new(device: D) -> Self {
-        let [outputs, inputs] = View::of::<D>().initial_assignments;
-        let own = Own {
-            sync_manager_types: Default::default(),
-            outputs,
-            inputs,
-            output_timing: SyncParameters::new(),
-            input_timing: SyncParameters::new(),
-        };
-        Self { state: AlState::Init, own, device }
-    }
-
     pub(crate) fn view(&self) -> &'static View {
         View::of::<D>()
     }
 
     pub(crate) fn timing(&mut self, side: Side) -> &mut SyncParameters {
-        match side {
-            Side::Outputs => &mut self.own.output_timing,
-            Side::Inputs => &mut self.own.input_timing,
-        }
+        self.own.timing(side)
     }
 
     /// The raw value of a number.
-    #[inline(never)]
     pub(crate) fn read(&mut self, entry: Entry) -> Result<u64, AbortCode> {
         match self.view().is_own(entry.index()) {
             true => entry.read_raw(&mut self.own),
@@ -115,8 +147,23 @@ impl<D: ObjectDictionary> Objects<D> {
         }
     }
 
+    /// The code of an entry's unit. A record of value, unit and prefix has its own say.
+    pub(crate) fn unit(&mut self, object: Object, entry: Entry) -> Option<u32> {
+        let mut byte = |sub_index, data_type| {
+            let entry = object.entry(sub_index).ok().filter(|it| it.data_type() == data_type)?;
+            self.read(entry).ok()
+        };
+        if (object.code(), object.highest_sub_index(), entry.sub_index())
+            == (ObjectCode::Record, 3, 1)
+            && let Some(unit @ 1..) = byte(2, DataType::Unsigned8)
+            && let Some(prefix) = byte(3, DataType::Integer8)
+        {
+            return Some(units::code(prefix as i8, unit as u8, 0));
+        }
+        self.view().unit(entry)
+    }
+
     /// An entry of 0x1C12 or 0x1C13; 0 if there is none.
-    #[inline(never)]
     pub(crate) fn assigned(&mut self, side: Side, sub_index: u8) -> u16 {
         let entry = self.view().entry(side.assignment(), sub_index);
         entry.and_then(|entry| self.read(entry)).unwrap_or(0) as u16
@@ -124,7 +171,6 @@ impl<D: ObjectDictionary> Objects<D> {
 
     /// The dictionary's write path, after the rules that EtherCAT adds. The caller has checked that
     /// the entry is writable with this much data.
-    #[inline(never)]
     pub(crate) fn write(
         &mut self,
         entry: Entry,
@@ -132,29 +178,20 @@ impl<D: ObjectDictionary> Objects<D> {
         mode: WriteMode,
     ) -> Result<(), AbortCode> {
         let (index, value) = (entry.index(), u32::from_le_bytes(wire::array(data, 0)));
-        if mode != WriteMode::Restore && is_configuration(index) {
+        if mode != WriteMode::Restore && is_configuration(entry) {
+            // A PLC sends its whole start-up list, whatever the state and the counts are.
+            if self.read(entry) == Ok(value.into()) {
+                return Ok(());
+            }
             self.check_configuration(index, entry.sub_index(), value)?;
         }
-        if !self.view().is_own(index) {
-            return entry.write_as(&mut self.device, data, mode);
+        if self.view().is_own(index) {
+            self.own.set(index, entry.sub_index(), value)
+        } else {
+            entry.write_as(&mut self.device, data, mode)
         }
-        // A second copy of the write path would cost more than these few entries.
-        let (assignment, timing) = match index & 1 {
-            0 => (&mut self.own.outputs, &mut self.own.output_timing),
-            _ => (&mut self.own.inputs, &mut self.own.input_timing),
-        };
-        match (Side::assigned_by(index), usize::from(entry.sub_index())) {
-            (Some(_), 0) => assignment.count = value as u8,
-            (Some(_), slot) => {
-                *assignment.pdos.get_mut(slot - 1).ok_or(AbortCode::NO_SUB_INDEX)? = value as u16
-            }
-            (None, 1) => timing.chosen_mode = value as u16,
-            (None, _) => timing.cycle = value,
-        }
-        Ok(())
     }
 
-    #[inline(never)]
     pub(crate) fn write_number(
         &mut self,
         entry: Entry,
@@ -172,7 +209,6 @@ impl<D: ObjectDictionary> Objects<D> {
         if self.view().is_own(entry.index()) { Ok(()) } else { entry.check_rules(&mut self.device) }
     }
 
-    #[inline(never)]
     pub(crate) fn cancel(&mut self, entry: Entry) {
         if !self.view().is_own(entry.index()) {
             entry.cancel(&mut self.device);
@@ -227,7 +263,9 @@ impl<D: ObjectDictionary> Objects<D> {
             core::mem::replace(&mut self.state, state) != state && state == AlState::Init;
         let loss = match error {
             Some(StatusCode::WATCHDOG) => LinkLoss::WATCHDOG,
-            Some(StatusCode::SYNC_LOST | StatusCode::NO_SYNC) => LinkLoss::SYNC,
+            Some(StatusCode::SYNC_ERROR | StatusCode::SYNC_LOST | StatusCode::NO_SYNC) => {
+                LinkLoss::SYNC
+            }
             _ => LinkLoss::empty(),
         };
         if let Some(link) = objects::link(&mut self.device) {
@@ -237,15 +275,23 @@ impl<D: ObjectDictionary> Objects<D> {
             link.recover(LinkLoss::RESET | LinkLoss::WATCHDOG | LinkLoss::SYNC);
             link.lose(loss);
         }
+        if state != AlState::Operational {
+            self.set_supervision(None, false);
+        }
         self.set_error(PROCESS_DATA_LATE, !loss.is_empty());
         self.note_refused_output(false);
+    }
+
+    pub(crate) fn set_supervision(&mut self, shortest: Option<Duration>, has_seen_master: bool) {
+        if let Some(link) = objects::link(&mut self.device) {
+            link.set_supervision(shortest, has_seen_master);
+        }
     }
 
     pub(crate) fn note_refused_output(&mut self, is_refused: bool) {
         self.set_error(OUTPUT_REFUSED, is_refused);
     }
 
-    #[inline(never)]
     fn set_error(&mut self, code: u16, is_active: bool) {
         if let Some(errors) = objects::errors(&mut self.device) {
             if is_active { errors.raise(Emergency::new(code)) } else { errors.clear(code) }

@@ -8,7 +8,9 @@ use canopen_core::{
 use super::{
     Own, Side,
     assignment::{self, Assignment},
+    units,
 };
+use crate::sync::SyncParameters;
 
 /// The device's objects that show on EtherCAT, merged with the SubDevice's own. Where both have an
 /// index, the device's counts.
@@ -16,22 +18,29 @@ use super::{
 pub(crate) struct View {
     table: &'static Table,
     names: &'static Names,
+    units: &'static [units::Row],
     /// Of the outputs and of the inputs.
     pub(crate) initial_assignments: [Assignment; 2],
 }
+
+const OWN_UNITS: &[units::Row] = units::rows!(Own::UNITS);
 
 impl View {
     pub(crate) const fn of<D: ObjectDictionary>() -> &'static Self {
         &const {
             let outputs = Assignment::initial(D::TABLE, Side::Outputs);
             let inputs = Assignment::initial(D::TABLE, Side::Inputs);
-            Self { table: D::TABLE, names: D::NAMES, initial_assignments: [outputs, inputs] }
+            Self {
+                table: D::TABLE,
+                names: D::NAMES,
+                units: const { units::rows!(D::UNITS) },
+                initial_assignments: [outputs, inputs],
+            }
         }
     }
 
-    #[inline(never)]
     pub(crate) fn is_own(&self, index: u16) -> bool {
-        index >> 8 == 0x1C && find(self.table, index).is_err()
+        (index >> 8 == 0x1C || index == Own::ERROR_SETTINGS) && find(self.table, index).is_err()
     }
 
     pub(crate) fn object(&self, index: u16) -> Result<Object, AbortCode> {
@@ -46,8 +55,12 @@ impl View {
         if self.is_own(index) { Own::NAMES } else { self.names }
     }
 
+    /// The unit that the entry declares, if it has a code.
+    pub(super) fn unit(&self, entry: Entry) -> Option<u32> {
+        units::find(if self.is_own(entry.index()) { OWN_UNITS } else { self.units }, entry.slot())
+    }
+
     /// The first object at or after `cursor`, which moves past it.
-    #[inline(never)]
     pub(crate) fn next_object(&self, cursor: &mut u32) -> Option<Object> {
         let from = u16::try_from(*cursor).ok()?;
         let next_in =
@@ -88,17 +101,14 @@ impl View {
     }
 }
 
-#[inline(never)]
 fn find(table: &'static Table, index: u16) -> Result<Object, AbortCode> {
     first_from(table, index).filter(|object| object.index() == index).ok_or(AbortCode::NO_OBJECT)
 }
 
-#[inline(never)]
 fn first_from(table: &'static Table, index: u16) -> Option<Object> {
     table.objects_from(index).find(|&object| entry(object, 0).is_ok())
 }
 
-#[inline(never)]
 pub(crate) fn entry(object: Object, sub_index: u8) -> Result<Entry, AbortCode> {
     object
         .entry(sub_index)
@@ -107,9 +117,10 @@ pub(crate) fn entry(object: Object, sub_index: u8) -> Result<Entry, AbortCode> {
         .ok_or(AbortCode::NO_SUB_INDEX)
 }
 
-/// Whether the object shapes the process data, and so can be written only in PREOP.
-pub(crate) fn is_configuration(index: u16) -> bool {
-    (0x1600..0x1C50).contains(&index)
+/// Whether the entry shapes the process data, and so can be written only in PREOP.
+pub(crate) fn is_configuration(entry: Entry) -> bool {
+    let is_command = entry.index() >= 0x1C30 && entry.sub_index() == SyncParameters::COMMAND;
+    (0x1600..0x1C50).contains(&entry.index()) && !is_command
 }
 
 /// Whether a replacement device needs the value.
@@ -119,5 +130,5 @@ pub(crate) fn is_backup(entry: Entry) -> bool {
 
 /// Whether a master may want to write the value at every start.
 pub(crate) fn is_setting(entry: Entry) -> bool {
-    entry.is_writable() && (entry.is_persistent() || is_configuration(entry.index()))
+    entry.is_writable() && (entry.is_persistent() || is_configuration(entry))
 }

@@ -102,8 +102,8 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> Bench<D, F,
                 (Init, _) => self.set_up(sm::REQUESTS..sm::OUTPUTS),
                 (PreOperational, SafeOperational) => {
                     let [outputs, inputs] = Side::BOTH.map(|side| self.process_data_size(side));
-                    (self.sync_managers[2].length, self.sync_managers[3].length) =
-                        (outputs?, inputs?);
+                    self.sync_managers[2].length = outputs?;
+                    self.sync_managers[3].length = inputs?;
                     self.set_up(sm::OUTPUTS..sm::INPUTS + 1);
                 }
                 _ => {}

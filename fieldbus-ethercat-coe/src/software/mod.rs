@@ -15,7 +15,7 @@ mod watchdog;
 
 use core::{convert::Infallible, fmt};
 
-use canopen_core::Instant;
+use canopen_core::{Duration, Instant};
 
 pub use self::{
     bench::{Bench, BenchError},
@@ -74,6 +74,12 @@ pub struct SoftwareEsc {
     watchdogs: Watchdogs,
     clock: Clock,
     nanos: u64,
+    /// When the frame that is passing will have ended.
+    busy_until: u64,
+    /// A bit for each SyncManager that the master has changed and the firmware has not looked at.
+    changed: u8,
+    /// A bit for each SyncManager that is to be disabled once the frame has ended.
+    disabling: u8,
 }
 
 impl fmt::Debug for SoftwareEsc {
@@ -99,6 +105,9 @@ impl SoftwareEsc {
             watchdogs: Watchdogs::default(),
             clock: Clock::default(),
             nanos: 0,
+            busy_until: 0,
+            changed: 0,
+            disabling: 0,
         };
         let memory = &mut esc.memory;
         // Two MII ports, and a distributed clock of 64 bits. The type is no real chip's.
@@ -123,6 +132,14 @@ impl SoftwareEsc {
         self.nanos = self.nanos.max(now.as_micros().saturating_mul(1000));
         self.watchdogs.update(&mut self.memory, self.nanos);
         self.clock.update(&mut self.memory, self.nanos);
+        self.finish_disabling();
+    }
+
+    /// Has a frame pass through for this long from now. As on a chip, a SyncManager that the
+    /// firmware disables meanwhile goes on working until the frame has ended. Frames that are given
+    /// to [`handle_frame`](Self::handle_frame) take no time by themselves.
+    pub fn occupy_line(&mut self, span: Duration) {
+        self.busy_until = self.nanos.saturating_add(span.as_micros().saturating_mul(1000));
     }
 
     /// Reads as a master's datagram would, and says whether it would count in the working counter.
@@ -158,7 +175,8 @@ impl SoftwareEsc {
         let mut accepted = false;
         for (address, byte) in (address..=u16::MAX).zip(bytes) {
             if let Some(value) = self.read_byte(side, address) {
-                (*byte, accepted) = (value, true);
+                *byte = value;
+                accepted = true;
             }
         }
         accepted
@@ -178,7 +196,8 @@ impl SoftwareEsc {
                     event::SYNC0
                 }
                 reg::SYNC_MANAGERS..SYNC_MANAGERS_END if address % 8 == sm::ACTIVATE => {
-                    event::SM_CHANGED
+                    self.changed &= !(1 << ((address - reg::SYNC_MANAGERS) / 8));
+                    if self.changed == 0 { event::SM_CHANGED } else { 0 }
                 }
                 _ => 0,
             };

@@ -60,14 +60,25 @@ impl SoftwareEsc {
     }
 
     /// Writes one of a SyncManager's registers.
-    pub(super) fn configure(&mut self, side: Side, address: u16, value: u8) {
+    pub(super) fn configure(&mut self, side: Side, address: u16, mut value: u8) {
         let (number, offset) = ((address - SYNC_MANAGERS) / 8, address % 8);
         if offset == sm::STATUS || (offset == sm::PDI_CONTROL) != (side == Side::Pdi) {
             return;
         }
+        if offset == sm::PDI_CONTROL {
+            // The bit reads as set only once the SyncManager has stopped. A zero withdraws the request.
+            let is_put_off =
+                value & !self.memory.u8(address) & sm::DISABLE != 0 && self.nanos < self.busy_until;
+            self.disabling &= !(1 << number);
+            if is_put_off {
+                self.disabling |= 1 << number;
+                value &= !sm::DISABLE;
+            }
+        }
         let changed = self.memory.u8(address) ^ value;
         self.memory.set(address, &[value]);
         if side == Side::Master && (changed != 0 || offset == sm::ACTIVATE) {
+            self.changed |= 1 << number;
             self.memory.signal(event::SM_CHANGED, true);
         }
         let empties = if offset < sm::STATUS { changed != 0 } else { changed & sm::ENABLE != 0 };
@@ -75,6 +86,16 @@ impl SoftwareEsc {
             *buffers = Buffers::default();
             self.memory.set(sm::register(number, sm::STATUS), &[0]);
             self.memory.signal(event::sm(number), false);
+        }
+    }
+
+    /// Carries out what was put off while a frame passed.
+    pub(super) fn finish_disabling(&mut self) {
+        for number in 0..SM_COUNT {
+            if self.disabling & 1 << number != 0 {
+                let address = sm::register(number, sm::PDI_CONTROL);
+                self.configure(Side::Pdi, address, self.memory.u8(address) | sm::DISABLE);
+            }
         }
     }
 

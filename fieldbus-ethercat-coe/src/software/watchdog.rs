@@ -1,9 +1,9 @@
 //! The process data watchdog and the PDI watchdog.
 
 use super::{DL_STATUS, memory::Memory};
-use crate::registers::{WATCHDOG_STATUS, event};
-
-const DIVIDER: u16 = 0x0400;
+use crate::registers::{
+    PDI_WATCHDOG_TIME, PROCESS_DATA_WATCHDOG_TIME, WATCHDOG_DIVIDER, WATCHDOG_STATUS, event,
+};
 
 struct Registers {
     time: u16,
@@ -14,14 +14,19 @@ struct Registers {
 }
 
 const PROCESS_DATA: Registers = Registers {
-    time: 0x0420,
+    time: PROCESS_DATA_WATCHDOG_TIME,
     status: WATCHDOG_STATUS,
     running: 0x01,
     expiries: 0x0442,
     event: event::WATCHDOG,
 };
-const PDI: Registers =
-    Registers { time: 0x0410, status: DL_STATUS, running: 0x02, expiries: 0x0443, event: 0 };
+const PDI: Registers = Registers {
+    time: PDI_WATCHDOG_TIME,
+    status: DL_STATUS,
+    running: 0x02,
+    expiries: 0x0443,
+    event: 0,
+};
 
 /// When each watchdog was last fed, while it runs. As on a chip, both start out expired.
 #[derive(Clone, Debug, Default)]
@@ -33,7 +38,8 @@ pub(super) struct Watchdogs {
 impl Watchdogs {
     /// Sets both to 100 ms.
     pub(super) fn power_up(memory: &mut Memory) {
-        for (register, value) in [(DIVIDER, 2498_u16), (PROCESS_DATA.time, 1000), (PDI.time, 1000)]
+        for (register, value) in
+            [(WATCHDOG_DIVIDER, 2498_u16), (PROCESS_DATA.time, 1000), (PDI.time, 1000)]
         {
             memory.set(register, &value.to_le_bytes());
         }
@@ -50,7 +56,7 @@ impl Watchdogs {
     }
 
     pub(super) fn update(&mut self, memory: &mut Memory, now: u64) {
-        let tick = (u64::from(memory.u16(DIVIDER)) + 2) * 40;
+        let tick = (u64::from(memory.u16(WATCHDOG_DIVIDER)) + 2) * 40;
         for (fed, registers) in [(&mut self.process_data, PROCESS_DATA), (&mut self.pdi, PDI)] {
             let limit = tick * u64::from(memory.u16(registers.time));
             if limit != 0 && fed.take_if(|fed| now - *fed >= limit).is_some() {

@@ -1,4 +1,4 @@
-//! The bus cycle in SAFEOP and OP, and its supervision.
+//! The bus cycle in SAFEOP and OP.
 
 use canopen_core::ObjectDictionary;
 
@@ -11,45 +11,8 @@ use crate::{
     sync::Micros,
 };
 
-/// What the watchdogs have shown since OP began.
-#[derive(Debug, Default)]
-pub(super) struct Watch {
-    /// Some masters send no outputs until they see OP, so silence counts only after the first.
-    has_run: bool,
-    pdi_expiries: u8,
-}
-
-impl Watch {
-    pub(super) fn start(&mut self, pdi: &mut dyn Pdi) {
-        let (has_run, pdi_expiries) = Self::read(pdi);
-        *self = Self { has_run, pdi_expiries };
-    }
-
-    /// Whether the process data watchdog runs, and how often the PDI watchdog has expired.
-    #[inline(never)]
-    fn read(pdi: &mut dyn Pdi) -> (bool, u8) {
-        let [status, _, _, pdi_expiries] = pdi.register(reg::WATCHDOG_STATUS, 4).to_le_bytes();
-        (status & 1 != 0, pdi_expiries)
-    }
-
-    /// Whether outputs can be trusted. It reads the status on every call, rather than waiting for
-    /// the event, so that a controller which has gone dead and reads as zeros counts as expired.
-    fn check(&mut self, pdi: &mut dyn Pdi, events: u16, is_fed: bool) -> Result<bool, StatusCode> {
-        let (is_running, pdi_expiries) = Self::read(pdi);
-        let has_stalled = pdi_expiries > core::mem::replace(&mut self.pdi_expiries, pdi_expiries);
-        let has_expired = is_fed && self.has_run && (!is_running || events & event::WATCHDOG != 0);
-        self.has_run |= is_running;
-        if has_stalled || has_expired {
-            Err(StatusCode::WATCHDOG)
-        } else {
-            Ok(is_running || !is_fed)
-        }
-    }
-}
-
 impl<D: ObjectDictionary> Core<D> {
     /// Moves the process data that is due. An error ends OP.
-    #[inline(never)]
     pub(super) fn exchange(
         &mut self,
         now: Micros,
@@ -57,36 +20,39 @@ impl<D: ObjectDictionary> Core<D> {
         events: u16,
     ) -> Result<(), StatusCode> {
         if events & event::SYNC0 != 0 {
+            // Reading it acknowledges the pulse.
             pdi.register(reg::SYNC0_STATUS, 1);
         }
-        let outputs_due = self.is_due(Side::Outputs, now, events)?;
-        let inputs_due = self.is_due(Side::Inputs, now, events)?;
-        let trusts_outputs = self.objects.state == AlState::Operational
-            && self.watch.check(pdi, events, self.process_data.feeds_watchdog())?;
-        if outputs_due && events & event::sm(sm::OUTPUTS) != 0 {
-            self.events.outputs |=
-                self.process_data.receive(pdi, &mut self.objects, trusts_outputs);
+        let takes_outputs =
+            self.is_due(Side::Outputs, now, events)? && events & event::sm(sm::OUTPUTS) != 0;
+        let gives_inputs = self.is_due(Side::Inputs, now, events)?;
+        let is_operational = self.objects.state == AlState::Operational;
+        if is_operational {
+            self.watchdogs.check(now, pdi, events, takes_outputs)?;
+            self.objects
+                .set_supervision(self.watchdogs.shortest_time(), self.watchdogs.has_seen_master());
         }
-        if inputs_due {
+        if takes_outputs {
+            let applies = is_operational && self.watchdogs.trusts_outputs();
+            self.events.outputs |= self.process_data.receive(pdi, &mut self.objects, applies);
+        }
+        if gives_inputs {
             self.process_data.transmit(pdi, &mut self.objects);
         }
         Ok(())
     }
 
-    #[inline(never)]
     fn is_due(&mut self, side: Side, now: Micros, events: u16) -> Result<bool, StatusCode> {
-        if !self.process_data.sides[side as usize].is_used() {
+        if !self.process_data.is_used(side) {
             return Ok(false);
         }
         let is_operational = self.objects.state == AlState::Operational;
+        let error_limit = self.objects.own.error_settings.sync_error_limit;
         let timing = self.objects.timing(side);
         let is_due = timing.begins_cycle(now, events, side.sync_manager());
         self.events.sync |= is_due && timing.sync_mode() != SyncMode::FreeRun;
         if is_operational {
-            timing.supervise(now)?;
-            if is_due {
-                timing.note_frame(events, side.sync_manager());
-            }
+            timing.supervise(now, events, side.sync_manager(), error_limit)?;
         }
         Ok(is_due)
     }

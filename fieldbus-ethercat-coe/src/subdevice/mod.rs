@@ -2,24 +2,31 @@
 
 mod cycle;
 mod transitions;
+mod watchdog;
 
-use core::fmt;
+use core::{fmt, mem::MaybeUninit};
 
-use canopen_core::{Duration, Instant, ObjectDictionary, program::ProgramSink};
+use canopen_core::{
+    __private::in_place, Duration, Instant, ObjectDictionary, objects::logical,
+    program::ProgramSink,
+};
 
+use self::watchdog::Watchdogs;
 use crate::{
     AlState, CoeOnly, Description, Esc, Foe, MailboxProtocols, StatusCode, SyncMode,
     coe::Coe,
     esc::{Latching, Pdi},
     foe,
     mailbox::{Dispatch, Mailbox, Refusal, protocol},
-    objects::{Objects, Side},
+    objects::{Objects, Own, Side, View},
     process_data::ProcessData,
     protocols::FoeServer,
     registers::{self as reg, event, sm},
     sync::Micros,
     wire::Writer,
 };
+
+const DEFAULT_MINIMUM_CYCLE: Duration = Duration::from_micros(250);
 
 /// Something that the application may want to know. The dictionary's own blocks need none of it:
 /// they learn of a lost master through their [`Link`](canopen_core::objects::Link).
@@ -52,6 +59,29 @@ struct Events {
 /// It owns no driver and no clock. Call [`poll`](Self::poll) in the main loop, at least once per
 /// bus cycle. `F` names its [`MailboxProtocols`]. `MAILBOX` is the size of each mailbox: an even
 /// number of bytes from 32 to 1024, of which the SubDevice holds three times as many.
+///
+/// ```
+/// use canopen_core::{Instant, ObjectDictionary, objects::General};
+/// use fieldbus_ethercat_coe::{AlState, SubDevice, software::SoftwareEsc};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Sensor {
+///     #[od(flatten)]
+///     general: General,
+///     #[od(index = 0x2000, ro, tpdo)]
+///     temperature: i16,
+/// }
+///
+/// let mut subdevice = SubDevice::new(Sensor::new());
+/// // On a board, this is the driver of the controller chip.
+/// let mut esc = SoftwareEsc::new(&[]);
+///
+/// // One pass of the main loop.
+/// subdevice.dictionary_mut().temperature = 21;
+/// let Ok(()) = subdevice.poll(Instant::ZERO, &mut esc);
+/// assert_eq!(subdevice.state(), AlState::Init);
+/// ```
+// Small fields come first, where a Cortex-M reaches them with short instructions.
 #[repr(C)]
 pub struct SubDevice<D: ObjectDictionary, F = CoeOnly, const MAILBOX: usize = 128> {
     mailbox: Mailbox<MAILBOX>,
@@ -62,32 +92,21 @@ pub struct SubDevice<D: ObjectDictionary, F = CoeOnly, const MAILBOX: usize = 12
 /// All that depends neither on FoE nor on the mailbox size.
 #[repr(C)]
 struct Core<D: ObjectDictionary> {
-    process_data: ProcessData,
     /// The controller's registers show this SubDevice's state.
     is_attached: bool,
-    watch: cycle::Watch,
     events: Events,
     error: Option<StatusCode>,
     device_id: Option<u16>,
+    watchdogs: Watchdogs,
+    process_data: ProcessData,
     coe: Coe<D>,
     objects: Objects<D>,
 }
 
 impl<D: ObjectDictionary> SubDevice<D> {
     /// A SubDevice in INIT, with mailboxes of 128 bytes and no FoE.
-    #[inline(always)]
     pub fn new(dictionary: D) -> Self {
-        let core = Core {
-            is_attached: false,
-            watch: cycle::Watch::default(),
-            events: Events::default(),
-            error: None,
-            device_id: None,
-            process_data: ProcessData::EMPTY,
-            coe: Coe::new(),
-            objects: Objects::new(dictionary),
-        };
-        Self { mailbox: Mailbox::new(), core, foe: CoeOnly }
+        Self::around(|| dictionary, CoeOnly).with_minimum_cycle(DEFAULT_MINIMUM_CYCLE)
     }
 }
 
@@ -112,10 +131,61 @@ impl<D: ObjectDictionary, P: ProgramSink, const MAILBOX: usize> SubDevice<D, Foe
 }
 
 impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
+    /// A SubDevice in INIT with a new dictionary, built where it stays, such as in a static cell.
+    /// The place's type says how large the mailboxes are. `protocols` is a [`Foe`], or
+    /// `CoeOnly::default()`.
+    ///
+    /// ```
+    /// # use canopen_core::ObjectDictionary;
+    /// use core::mem::MaybeUninit;
+    /// use fieldbus_ethercat_coe::{CoeOnly, SubDevice};
+    ///
+    /// #[derive(ObjectDictionary)]
+    /// struct Heater {
+    ///     #[od(index = 0x2000, rw, default = 500)]
+    ///     power: u16,
+    /// }
+    ///
+    /// let mut place = MaybeUninit::<SubDevice<Heater>>::uninit();
+    /// let subdevice = SubDevice::new_in(&mut place, CoeOnly::default());
+    /// subdevice.set_device_id(7);
+    /// assert_eq!(subdevice.dictionary().power, 500);
+    /// ```
+    // Whatever is built on the stack must not stay in the caller's frame.
+    #[inline(never)]
+    pub fn new_in(place: &mut MaybeUninit<Self>, protocols: F) -> &mut Self {
+        let subdevice = place.write(Self::around(D::blank, protocols));
+        subdevice.dictionary_mut().fill_blank();
+        subdevice.set_minimum_cycle(DEFAULT_MINIMUM_CYCLE);
+        subdevice
+    }
+
+    // Only as one expression in the caller is it written straight into its place.
+    #[inline(always)]
+    fn around(dictionary: impl FnOnce() -> D, foe: F) -> Self {
+        Self {
+            mailbox: in_place(Mailbox::new),
+            core: Core {
+                is_attached: false,
+                events: Events::default(),
+                error: None,
+                device_id: None,
+                watchdogs: Watchdogs::OFF,
+                process_data: in_place(|| ProcessData::EMPTY),
+                coe: in_place(Coe::new),
+                objects: Objects {
+                    state: AlState::Init,
+                    own: in_place(|| Own::initial(View::of::<D>())),
+                    device: in_place(dictionary),
+                },
+            },
+            foe,
+        }
+    }
+
     /// Changes the size of the mailboxes. Larger ones make FoE and long uploads faster.
     #[must_use]
     pub fn with_mailbox<const SIZE: usize>(self) -> SubDevice<D, F, SIZE> {
-        const { assert!(32 <= SIZE && SIZE <= 1024 && SIZE.is_multiple_of(2), "not a mailbox size") };
         SubDevice { core: self.core, mailbox: Mailbox::new(), foe: self.foe }
     }
 
@@ -123,19 +193,29 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     /// it from 0x1C32:05, and a shorter SYNC0 cycle is refused.
     #[must_use]
     pub fn with_minimum_cycle(mut self, cycle: Duration) -> Self {
-        for side in Side::BOTH {
-            self.core.objects.timing(side).minimum_cycle =
-                cycle.as_micros().saturating_mul(1000).try_into().unwrap_or(u32::MAX);
-        }
+        self.set_minimum_cycle(cycle);
         self
+    }
+
+    /// [`with_minimum_cycle`](Self::with_minimum_cycle), for a SubDevice that stays in its place.
+    pub fn set_minimum_cycle(&mut self, cycle: Duration) {
+        let nanos = cycle.as_micros().saturating_mul(1000).try_into().unwrap_or(u32::MAX);
+        for side in Side::BOTH {
+            self.core.objects.timing(side).set_minimum_cycle(side, nanos);
+        }
     }
 
     /// Gives the number, typically from an ID switch, that masters ask for to tell equal devices
     /// apart.
     #[must_use]
     pub fn with_device_id(mut self, id: u16) -> Self {
-        self.core.device_id = Some(id);
+        self.set_device_id(id);
         self
+    }
+
+    /// [`with_device_id`](Self::with_device_id), for a SubDevice that stays in its place.
+    pub fn set_device_id(&mut self, id: u16) {
+        self.core.device_id = Some(id);
     }
 
     /// The dictionary.
@@ -182,11 +262,13 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     /// master. Keep polling: it tells the master as soon as the controller works again.
     pub fn poll<E: Esc>(&mut self, now: Instant, esc: &mut E) -> Result<(), E::Error> {
         let mut pdi = Latching { esc, result: Ok(()) };
+        logical::serve(self.dictionary_mut());
         self.run(now, &mut pdi);
         if pdi.result.is_err() {
             self.core.fail(&mut pdi, AlState::Init, StatusCode::UNSPECIFIED);
             self.core.is_attached = false;
         }
+        logical::serve(self.dictionary_mut());
         pdi.result
     }
 
@@ -215,6 +297,7 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
             self.follow_master(now.as_micros() as Micros, pdi, events);
         }
         if self.state() != AlState::Init {
+            self.core.coe.expire(now.as_micros() as Micros, &mut self.core.objects);
             let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };
             self.mailbox.poll(pdi, events & event::sm(sm::REQUESTS) != 0, &mut services);
         } else if let Err(nb::Error::Other(_)) =
@@ -249,7 +332,7 @@ impl<D: ObjectDictionary, F: FoeServer> Dispatch for Services<'_, D, F> {
         coe.end_list();
         match protocol {
             protocol::COE if objects.state != AlState::Bootstrap => {
-                coe.serve(objects, request, reply)
+                coe.serve(self.now.as_micros() as Micros, objects, request, reply)
             }
             protocol::FOE => {
                 let is_locked = F::SUPPORTED && foe::is_locked(&objects.device);

@@ -1,6 +1,6 @@
 //! The EtherCAT state machine.
 
-use canopen_core::ObjectDictionary;
+use canopen_core::{__trace as trace, ObjectDictionary};
 
 use super::{Core, SubDevice};
 use crate::{
@@ -14,7 +14,6 @@ use crate::{
 
 impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Acts on a request for a state, and on changed SyncManagers.
-    #[inline(never)]
     pub(super) fn follow_master(&mut self, now: Micros, pdi: &mut dyn Pdi, events: u16) {
         // The request is read first: the settings that it relies on were written before it.
         let control =
@@ -28,6 +27,13 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
             inputs: settings(pdi, sm::INPUTS),
             ram_start: reg::RAM + 2 * MAILBOX as u16,
         };
+
+        // The event lasts until each changed SyncManager has been looked at, in use or not.
+        for number in
+            sm::INPUTS + 1..(pdi.register(reg::SYNC_MANAGER_COUNT, 1) as u16).min(sm::MOST)
+        {
+            pdi.register(sm::register(number, sm::ACTIVATE), 1);
+        }
 
         if let Some(control) = control {
             let target = AlState::from_bits(control & al::STATE);
@@ -86,7 +92,7 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
             (SafeOperational, Operational) => {
                 // Some masters start SYNC0 only in SAFEOP.
                 core.start_timing(now, pdi)?;
-                core.watch.start(pdi);
+                core.watchdogs.start(now, pdi, core.process_data.feeds_watchdog());
             }
             (_, Init) | (SafeOperational | Operational, PreOperational | SafeOperational) => {}
             (state, _) if state == target => {}
@@ -96,7 +102,6 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     }
 }
 
-#[inline(never)]
 fn settings(pdi: &mut dyn Pdi, number: u16) -> Settings {
     let mut bytes = [0; 8];
     pdi.read(sm::register(number, 0), &mut bytes);
@@ -115,9 +120,21 @@ impl<D: ObjectDictionary> Core<D> {
 
     /// Stops all that the state lacks.
     pub(super) fn enter(&mut self, pdi: &mut dyn Pdi, state: AlState) {
-        self.events.state_changed |= state != self.objects.state;
+        let was_operational = self.objects.state == AlState::Operational;
+        if state != self.objects.state {
+            trace!("AL state {}", state);
+            self.events.state_changed = true;
+        }
         self.objects.enter(state, self.error);
         if state.has_process_data() {
+            // Until the master acknowledges a fall from OP, its outputs do not count in the working
+            // counter. Many masters watch nothing else.
+            const OUTPUTS: u16 = sm::register(sm::OUTPUTS, sm::PDI_CONTROL);
+            match self.error {
+                None => pdi.write_u8(OUTPUTS, 0),
+                Some(_) if was_operational => pdi.write_u8(OUTPUTS, sm::DISABLE),
+                Some(_) => {}
+            }
             return;
         }
         self.objects.timing(Side::Outputs).stop();
@@ -136,6 +153,7 @@ impl<D: ObjectDictionary> Core<D> {
     /// Falls to, or stays in, a state with an error.
     pub(super) fn fail(&mut self, pdi: &mut dyn Pdi, state: AlState, code: StatusCode) {
         if self.error.replace(code) != Some(code) {
+            trace!("AL error {:#x}", code.get());
             self.events.error = Some(code);
         }
         self.enter(pdi, state);

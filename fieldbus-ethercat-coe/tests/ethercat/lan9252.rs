@@ -235,6 +235,39 @@ fn a_dead_chip_is_an_error_and_not_a_hang() {
     assert_eq!(chip.write(0x1FFF, &[0; 2]), Err(Error::Address));
 }
 
+#[test]
+fn a_transfer_that_broke_off_is_aborted_before_the_next() {
+    /// Fails one transaction, after so many others.
+    struct Glitch<'a>(Model<'a>, i32);
+
+    impl ErrorType for Glitch<'_> {
+        type Error = ErrorKind;
+    }
+
+    impl SpiDevice for Glitch<'_> {
+        fn transaction(&mut self, operations: &mut [Operation<'_, u8>]) -> Result<(), ErrorKind> {
+            self.0.failing = self.1 == 0;
+            self.1 -= 1;
+            self.0.transaction(operations)
+        }
+    }
+
+    for good in 0..30 {
+        let mut core = SoftwareEsc::new(&[]);
+        let mut chip = Lan9252::new(Glitch(Model::new(&mut core, 1), good));
+        let mut bytes = [0; 12];
+        let first = [
+            chip.write(0x1000, &[1; 12]),
+            chip.read(0x1000, &mut bytes),
+            chip.read(0x1000, &mut bytes),
+        ];
+        assert!(first.contains(&Err(Error::Spi(ErrorKind::Other))), "{good}");
+        chip.write(0x1000, &[2; 12]).unwrap();
+        chip.read(0x1000, &mut bytes).unwrap();
+        assert_eq!(bytes, [2; 12]);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(200))]
 

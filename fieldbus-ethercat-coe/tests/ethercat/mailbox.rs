@@ -1,4 +1,4 @@
-use canopen_core::objects::Emergency;
+use canopen_core::{Duration, objects::Emergency};
 use fieldbus_ethercat_coe::{AlState, software::Bench};
 
 use crate::support::{COE, Device, Master, bench, hex};
@@ -57,6 +57,25 @@ fn a_repeat_posts_the_last_message_again_before_a_newer_one() {
         bench.poll();
     }
     assert_eq!(bench.receive().unwrap()[..11], hex("0A00 0000 00 23 0010 0010 01"));
+    assert_eq!(bench.receive(), None);
+}
+
+#[test]
+fn a_repeat_waits_until_the_passing_frame_lets_the_sync_manager_stop() {
+    let mut bench = bench(AlState::PreOperational);
+    bench.post(COE, &hex(UPLOAD));
+    let lost = bench.receive().unwrap();
+    bench.subdevice.dictionary_mut().general.errors.raise(Emergency::new(0x1000));
+    bench.poll();
+
+    bench.esc.occupy_line(Duration::from_micros(120));
+    bench.set(0x080E, &[3]);
+    bench.advance(Duration::from_micros(119));
+    assert_eq!(bench.register(0x080F), [0], "neither stopped nor acknowledged");
+    bench.advance(Duration::from_micros(1));
+    assert_eq!(bench.register(0x080F), [2]);
+    assert_eq!(bench.receive(), Some(lost));
+    assert_eq!(bench.message().unwrap().1[..4], hex("0010 0010"));
     assert_eq!(bench.receive(), None);
 }
 

@@ -1,6 +1,6 @@
 use canopen_core::{
-    Duration, ObjectDictionary,
-    objects::{General, LinkLoss, PdoMappings},
+    ObjectDictionary,
+    objects::{General, PdoMappings},
     od::Virtual,
 };
 use fieldbus_ethercat_coe::{
@@ -11,25 +11,18 @@ use fieldbus_ethercat_coe::{
 use crate::support::{COE, Device, Master, bench, hex};
 
 /// One cycle of the default mapping; gives the position's low byte.
-fn cycle(bench: &mut Bench<Device>, command: u8) -> u8 {
+pub(crate) fn cycle(bench: &mut Bench<Device>, command: u8) -> u8 {
     let mut inputs = [0; 5];
     bench.exchange(&[command, 0, 0, 0], &mut inputs).unwrap();
     inputs[0]
 }
 
-fn command(bench: &Bench<Device>) -> u16 {
+pub(crate) fn command(bench: &Bench<Device>) -> u16 {
     bench.subdevice.dictionary().command
 }
 
-fn events(bench: &mut Bench<Device>) -> Vec<Event> {
+pub(crate) fn events(bench: &mut Bench<Device>) -> Vec<Event> {
     std::iter::from_fn(|| bench.subdevice.poll_event()).collect()
-}
-
-/// SYNC0 every `micros`, from `start` microseconds after power-up.
-fn start_sync0(bench: &mut Bench<Device>, start: u64, micros: u32) {
-    bench.set(0x0990, &(start * 1000).to_le_bytes());
-    bench.set(0x09A0, &(micros * 1000).to_le_bytes());
-    bench.set(0x0981, &[3]);
 }
 
 #[test]
@@ -99,6 +92,44 @@ fn mapping_and_assignment_change_in_preop_while_they_count_0() {
 }
 
 #[test]
+fn a_start_up_list_may_repeat_what_is_there_in_any_state() {
+    for state in [AlState::PreOperational, AlState::SafeOperational, AlState::Operational] {
+        let mut bench = bench(state);
+        for (index, sub_index, complete, data) in [
+            (0x1601, 2, false, "10000120"),
+            (0x1601, 0, false, "02"),
+            (0x1601, 0, true, "0200 10000020 10000120"),
+            (0x1C13, 2, false, "011A"),
+            (0x1C13, 0, true, "0200 001A 011A"),
+            (0x1C32, 1, false, "0000"),
+        ] {
+            assert_eq!(bench.download(index, sub_index, complete, &hex(data)), Ok(()), "{index:X}");
+        }
+        if state != AlState::PreOperational {
+            assert_eq!(bench.download(0x1C13, 0, true, &hex("0100 001A")), Err(0x0800_0022));
+            assert_eq!(bench.download(0x1C13, 0, true, &hex("0200 001A 001A")), Err(0x0800_0022));
+        }
+        assert_eq!(bench.upload(0x1C13, 0, true), Ok(hex("0200 001A 011A")));
+        bench.go_to(AlState::Operational).unwrap();
+        assert_eq!(bench.exchange(&[0; 4], &mut [0; 5]), Ok(()));
+    }
+}
+
+#[test]
+fn padding_after_a_short_value_is_zero() {
+    let mut bench = bench(AlState::PreOperational);
+    bench.download(0x1A00, 0, true, &hex("0100 03030320")).unwrap();
+    bench.download(0x1C13, 0, true, &hex("0100 001A")).unwrap();
+    bench.subdevice.dictionary_mut().mixed.percent = 0b101_1101;
+    bench.go_to(AlState::Operational).unwrap();
+    let mut inputs = [0];
+    for _ in 0..2 {
+        bench.exchange(&[0xFF, 0x7F, 0, 0], &mut inputs).unwrap();
+    }
+    assert_eq!(inputs, [0b101]);
+}
+
+#[test]
 fn more_than_256_bytes_are_refused() {
     let mut bench = bench(AlState::PreOperational);
     let padding = [hex("0800"), hex("FF000000").repeat(8)].concat();
@@ -153,51 +184,6 @@ fn a_sensor_with_a_fixed_mapping_still_serves_both_assignments() {
 }
 
 #[test]
-fn the_watchdog_ends_op_on_time_and_holds_until_acknowledged() {
-    let mut bench = bench(AlState::Operational);
-    bench.wait(300);
-    assert_eq!(bench.status(), (8, 0), "it starts with the first outputs");
-    cycle(&mut bench, 1);
-    bench.wait(99);
-    assert_eq!(bench.status(), (8, 0));
-    bench.wait(1);
-    assert_eq!(bench.status(), (0x14, 0x1B));
-    assert_eq!(bench.message(), Some((COE, hex("0010 5082 11 0000000000"))));
-
-    cycle(&mut bench, 2);
-    assert_eq!((command(&bench), bench.request(0x08)), (1, (0x14, 0x1B)));
-    assert_eq!(bench.subdevice.dictionary().general.link.losses(), LinkLoss::WATCHDOG);
-    assert_eq!(bench.request(0x18), (8, 0));
-    assert_eq!(bench.subdevice.dictionary().general.link.losses(), LinkLoss::empty());
-    cycle(&mut bench, 3);
-    assert_eq!(command(&bench), 3);
-}
-
-#[test]
-fn an_expiry_between_two_polls_is_not_missed() {
-    for other_watchdog in [0x0410, 0x0420] {
-        let mut bench = bench(AlState::Operational);
-        bench.set(other_watchdog, &[0, 0]);
-        cycle(&mut bench, 1);
-        bench.esc.advance_to(bench.now() + Duration::from_millis(100));
-        cycle(&mut bench, 2);
-        assert_eq!((command(&bench), bench.status()), (1, (0x14, 0x1B)));
-    }
-}
-
-#[test]
-fn the_master_can_switch_the_watchdog_off() {
-    for (register, value) in [(0x0420, &[0, 0][..]), (0x0814, &[0x24])] {
-        let mut bench = bench(AlState::SafeOperational);
-        bench.set(register, value);
-        bench.request(0x08);
-        cycle(&mut bench, 1);
-        bench.wait(300);
-        assert_eq!((command(&bench), bench.status()), (1, (8, 0)));
-    }
-}
-
-#[test]
 fn in_sm_mode_the_masters_frame_sets_the_pace() {
     for input_mode in [0x01_u16, 0x22] {
         let mut bench = bench(AlState::PreOperational);
@@ -216,64 +202,5 @@ fn in_sm_mode_the_masters_frame_sets_the_pace() {
         assert_eq!(bench.read(0x1C32, 2), Ok(2_000_000_u32));
         assert_eq!(cycle(&mut bench, 3), 5);
         assert_eq!(bench.read(0x1C32, 12), Ok(1_u16), "that cycle was too short");
-    }
-}
-
-#[test]
-fn in_dc_mode_data_moves_at_sync0() {
-    let mut bench = bench(AlState::PreOperational);
-    start_sync0(&mut bench, 2000, 2000);
-    bench.go_to(AlState::Operational).unwrap();
-    assert_eq!((bench.subdevice.sync_mode(), bench.read(0x1C33, 1)), (SyncMode::Sync0, Ok(2_u16)));
-    assert_eq!(bench.read(0x1C32, 10), Ok(2_000_000_u32));
-    bench.subdevice.dictionary_mut().position = 5;
-    cycle(&mut bench, 1);
-    bench.wait(1);
-    assert_eq!((cycle(&mut bench, 2), command(&bench)), (0, 0));
-    bench.wait(1);
-    assert_eq!(events(&mut bench)[1..], [Event::Outputs, Event::Sync]);
-    assert_eq!((command(&bench), cycle(&mut bench, 3)), (2, 5));
-
-    bench.wait(6);
-    assert_eq!((bench.read(0x1C32, 11), bench.read(0x1C32, 32)), (Ok(2_u16), Ok(true)));
-    cycle(&mut bench, 4);
-    bench.advance(Duration::from_millis(4));
-    assert_eq!((bench.read(0x1C32, 12), bench.read(0x1C32, 32)), (Ok(1_u16), Ok(false)));
-}
-
-#[test]
-fn wrong_clock_settings_are_refused() {
-    let mut bench = bench(AlState::PreOperational);
-    bench.write(0x1C32, 1, 2_u16).unwrap();
-    assert_eq!(
-        bench.go_to(AlState::SafeOperational),
-        Err(BenchError::Status(StatusCode::new(0x30)))
-    );
-    start_sync0(&mut bench, 0, 249);
-    assert_eq!(
-        bench.go_to(AlState::SafeOperational),
-        Err(BenchError::Status(StatusCode::new(0x36)))
-    );
-    start_sync0(&mut bench, 0, 250);
-    assert_eq!(bench.go_to(AlState::SafeOperational), Ok(()));
-}
-
-#[test]
-fn op_ends_without_sync0_although_frames_keep_coming() {
-    for (start, stops, millis, code) in [(0, true, 5, 0x2C), (u32::MAX.into(), false, 2005, 0x2D)] {
-        let mut bench = bench(AlState::SafeOperational);
-        start_sync0(&mut bench, start, 1000);
-        bench.go_to(AlState::Operational).unwrap();
-        if stops {
-            bench.wait(1);
-            bench.set(0x0981, &[0]);
-        }
-        for _ in 0..millis {
-            assert_eq!(bench.subdevice.state(), AlState::Operational);
-            cycle(&mut bench, 1);
-            bench.wait(1);
-        }
-        assert_eq!(bench.status(), (0x14, code));
-        assert_eq!(bench.subdevice.dictionary().general.link.losses(), LinkLoss::SYNC);
     }
 }

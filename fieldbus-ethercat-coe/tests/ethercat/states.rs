@@ -1,6 +1,6 @@
 use canopen_core::{Instant, ObjectDictionary, objects::LinkLoss};
 use fieldbus_ethercat_coe::{
-    AlState, Event, StatusCode, SubDevice, lan9252::Lan9252, software::Bench,
+    AlState, Esc, Event, StatusCode, SubDevice, lan9252::Lan9252, software::Bench,
 };
 
 use crate::{
@@ -84,6 +84,20 @@ fn the_master_may_move_the_process_data() {
     bench.subdevice.dictionary_mut().position = 77;
     assert_eq!(bench.request(0x04), (0x04, 0));
     assert_eq!(bench.register(0x110C), [77, 0, 0, 0, 0]);
+}
+
+#[test]
+fn a_change_of_any_of_eight_sync_managers_is_acknowledged() {
+    let mut bench = bench(AlState::Operational);
+    let is_pending = |bench: &mut Bench<Device>| bench.register::<1>(0x0220)[0] & 0x10 != 0;
+    for number in 4..8 {
+        bench.esc.master_write(0x0800 + 8 * number, &[0; 8]);
+        let Ok(()) = bench.esc.read(0x0800, &mut [0; 32]);
+        assert!(is_pending(&mut bench), "the first four do not clear the event");
+        bench.poll();
+        assert!(!is_pending(&mut bench));
+    }
+    assert_eq!(bench.status(), (8, 0));
 }
 
 #[test]

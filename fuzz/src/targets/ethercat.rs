@@ -61,7 +61,7 @@ impl Firmware {
     fn act(&mut self, input: &mut Input) {
         let entry = CATALOGUES[usize::from(input.below(3))].pick(input);
         let address = match input.below(4) {
-            3 => (input.pick(&[0x1C12, 0x1C13, 0x1C32, 0x1C33, 0x1C00]), input.below(12)),
+            3 => (input.pick(&[0x1C12, 0x1C13, 0x1C32, 0x1C33, 0x1C00, 0x10F1]), input.below(12)),
             _ => (entry.index(), entry.sub_index()),
         };
         match input.below(31) {
@@ -166,7 +166,9 @@ impl Firmware {
                 if input.flag() {
                     _ = self.bench.send(COE, &coe::request(0x40, address, &[]));
                 }
-                self.write_register(0x080E, &[input.pick(&[3, 1])]);
+                let (activate, micros) = input.pick(&[(3, 0), (1, 0), (3, 100), (1, 100)]);
+                self.bench.esc.occupy_line(Duration::from_micros(micros));
+                self.write_register(0x080E, &[activate]);
             }
             25 | 26 => {
                 for _ in 0..input.below(8) {
@@ -282,6 +284,7 @@ impl Firmware {
 
     /// Starts as a master does that knows nothing of the past, and exchanges process data.
     fn commission(&mut self) {
+        self.bench.advance(Duration::from_millis(1));
         for (register, length) in
             [(0x0600, 128), (0x0800, 64), (0x0981, 1), (0x0410, 2), (0x0420, 2)]
         {

@@ -73,21 +73,7 @@ impl spi::ErrorType for Spi {
 
 impl SpiDevice for Spi {
     fn transaction(&mut self, operations: &mut [Operation<'_, u8>]) -> Result<(), spi::ErrorKind> {
-        for operation in operations {
-            match operation {
-                Operation::Read(bytes) => fill(bytes),
-                Operation::Write(bytes) => drain(bytes),
-                Operation::Transfer(read, written) => {
-                    drain(written);
-                    fill(read);
-                }
-                Operation::TransferInPlace(bytes) => {
-                    drain(bytes);
-                    fill(bytes);
-                }
-                Operation::DelayNs(nanos) => output(*nanos),
-            }
-        }
+        board().spi.get()(operations);
         nb::block!(status(spi::ErrorKind::Other))
     }
 }

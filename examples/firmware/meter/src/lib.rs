@@ -8,6 +8,8 @@
 
 use core::cell::UnsafeCell;
 
+use embedded_hal::spi::Operation;
+
 /// A value that the optimiser can assume nothing about.
 #[repr(transparent)]
 pub struct Register<T = u32>(UnsafeCell<T>);
@@ -62,8 +64,8 @@ pub struct Fifo {
 pub struct Board {
     /// Ends the image's turn.
     pub pause: Register<extern "C" fn()>,
-    /// Has the device on the SPI bus exchange these bytes in place.
-    pub spi_transfer: Register<extern "C" fn(*mut u8, usize)>,
+    /// Carries out a transaction on the SPI bus, as DMA would.
+    pub spi: Register<fn(&mut [Operation<'_, u8>])>,
     /// A clock in µs.
     pub micros: Register,
     /// The CAN controller's error state, from 0 for active to 3 for bus-off.

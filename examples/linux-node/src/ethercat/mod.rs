@@ -9,7 +9,7 @@ use canopen_core::{Duration, Instant};
 use fieldbus_ethercat_coe::{
     AlState, Description, Event, Foe, SubDevice, SyncMode, software::SoftwareEsc,
 };
-use valves::Product;
+use valves::Simulated;
 
 use self::socket::RawSocket;
 use crate::{
@@ -30,11 +30,11 @@ const MAX_GAP: Duration = Duration::from_millis(7000);
 
 type Valve<P> = SubDevice<P, Foe<ChecksumSink>>;
 
-fn subdevice<P: Product>(product: P, log: Log) -> Valve<P> {
+fn subdevice<P: Simulated>(product: P, log: Log) -> Valve<P> {
     SubDevice::new(product).with_foe(Foe::new(ChecksumSink::new(log)))
 }
 
-pub(crate) fn describe<P: Product>() -> Description<'static> {
+pub(crate) fn describe<P: Simulated>() -> Description<'static> {
     subdevice(P::new(), Log::silent())
         .describe()
         .with_vendor_name("Example")
@@ -45,7 +45,7 @@ pub(crate) fn sii(description: &Description) -> Result<Vec<u8>> {
     Ok(description.write_sii(&mut [0; SoftwareEsc::EEPROM_SIZE])?.to_vec())
 }
 
-pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool) -> Result {
+pub(crate) fn serve<P: Simulated>(interface: &str, setup: Setup, stop: &AtomicBool) -> Result {
     let socket = RawSocket::open(interface)?;
     let mut server = Server {
         valve: subdevice(P::new(), setup.log.clone()),
@@ -78,7 +78,7 @@ pub(crate) fn serve<P: Product>(interface: &str, setup: Setup, stop: &AtomicBool
     Ok(())
 }
 
-struct Server<P: Product> {
+struct Server<P: Simulated> {
     valve: Valve<P>,
     esc: SoftwareEsc,
     real_time: RealTime<P>,
@@ -89,7 +89,7 @@ struct Server<P: Product> {
     log: Log,
 }
 
-impl<P: Product> Server<P> {
+impl<P: Simulated> Server<P> {
     /// Brings the controller up to date, with the polls that a firmware would have made meanwhile.
     fn keep_time(&mut self, max_gap: Duration) {
         let now = self.real_time.now();

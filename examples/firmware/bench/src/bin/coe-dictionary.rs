@@ -45,7 +45,9 @@ fn access(dictionary: &mut CoeDevice) {
         && let Some(&entry) = mapping.entries().first()
     {
         let value = black_box(entry.read(dictionary));
-        black_box(entry.write(dictionary, value).ok());
+        black_box(
+            objects::write_pdo(dictionary, black_box(&[(entry, value)][..]).iter().copied()).ok(),
+        );
     }
     if let Some(errors) = objects::errors(dictionary) {
         errors.raise(black_box(Emergency::new(1)));

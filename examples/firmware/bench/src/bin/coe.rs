@@ -3,13 +3,13 @@
 #![no_std]
 #![no_main]
 
-use bench::{keep, stubs, values::CoeDevice};
-use canopen_core::{ObjectDictionary, WrappingClock};
-use fieldbus_ethercat_coe::SubDevice;
+use bench::{stubs, values::CoeDevice};
+use canopen_core::WrappingClock;
+use fieldbus_ethercat_coe::{CoeOnly, SubDevice};
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    let subdevice = keep!(SubDevice<CoeDevice> = SubDevice::new(CoeDevice::new()));
+    let subdevice = SubDevice::new_in(bench::place!(SubDevice<CoeDevice>), CoeOnly::default());
     let mut clock = WrappingClock::new();
     loop {
         let Ok(()) = subdevice.poll(clock.now(stubs::input()), &mut stubs::Esc);

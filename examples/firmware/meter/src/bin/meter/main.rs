@@ -6,7 +6,9 @@
 #![no_main]
 
 mod can;
+mod ethercat;
 mod image;
+mod lan9252;
 mod masking;
 mod node;
 mod steps;
@@ -32,6 +34,7 @@ fn main() -> ! {
         "full" => valve::full(image),
         "masked" => valve::masked(image),
         "spool" => valve::spool(image),
+        "ethercat" => ethercat::all(image),
         "steps" => steps::full(image),
         "axis" => steps::axis(image),
         _ => panic!("there is no run called {run}"),
