@@ -2,7 +2,11 @@
 //!
 //! A node may lose power at any moment, and its boot-up message may be lost too. So the first write
 //! gives the heartbeat or guard time a value that the node does not boot with, and this *witness* is
-//! read again before the configuration is stamped or stored, and once more after the start.
+//! read again before a store and after the start.
+//!
+//! If the node boots with the right time, the witness is a wrong one, and must go in the end. By
+//! then something else must make a reboot harmless: the node is operational, so that its heartbeat
+//! would show one, or it has stored the configuration. So it stores twice in that case.
 
 use super::{
     Cause, Configuration, Failure, NodePlan, Setting, Step,
@@ -49,8 +53,9 @@ enum Stage<'a> {
     Configure(Setting<'a>),
     /// A refusal does no harm if the node has the value already, as with a fixed mapping.
     ReadRefused(Setting<'a>, AbortCode),
-    CheckBeforeKeeping,
-    SetPeriodBeforeKeeping,
+    CheckBeforeStore,
+    CheckAfterStore,
+    SetPeriodBeforeStore,
     WriteStamp {
         sub_index: u8,
     },
@@ -68,7 +73,7 @@ enum Stage<'a> {
 enum Stamp {
     Unused,
     Matches,
-    DiffersAt(u8),
+    Differs,
 }
 
 #[derive(Clone, Debug)]
@@ -79,6 +84,8 @@ pub(super) struct Boot<'a> {
     /// Whether the node's communication parameters have their power-on values.
     is_fresh: bool,
     stamp: Stamp,
+    /// Whether a stamp was written since the last boot-up message. It may be on half a configuration.
+    has_stamped: bool,
     /// What the heartbeat or guard time is, or is being set to.
     period: u16,
     /// The settings after the present one.
@@ -98,6 +105,7 @@ impl<'a> Boot<'a> {
             stage: Stage::Identify { part: 0 },
             is_fresh: false,
             stamp: Stamp::Unused,
+            has_stamped: false,
             period: 0,
             rest: plan.configuration,
             refusal: None,
@@ -124,6 +132,10 @@ impl<'a> Boot<'a> {
         self.refusals_before = usize::MAX;
     }
 
+    pub(super) fn note_boot_up(&mut self) {
+        self.has_stamped = false;
+    }
+
     pub(super) fn started(&mut self) {
         debug_assert!(matches!(self.stage, Stage::Start));
         self.stage = Stage::Check;
@@ -135,15 +147,7 @@ impl<'a> Boot<'a> {
     }
 
     pub(super) fn attempts(&self) -> u8 {
-        // After the witness was read, a missing answer may be a reboot that nothing would show.
-        let is_keeping = matches!(
-            self.stage,
-            Stage::SetPeriodBeforeKeeping
-                | Stage::WriteStamp { .. }
-                | Stage::Store(_)
-                | Stage::SetPeriod
-        );
-        if is_keeping || self.is_searching() { 1 } else { ATTEMPTS }
+        if self.is_searching() { 1 } else { ATTEMPTS }
     }
 
     pub(super) fn step(&self) -> Step {
@@ -166,8 +170,10 @@ impl<'a> Boot<'a> {
             Stage::Identify { part: 0 } => Request::Read(0x1000, 0),
             Stage::Identify { part } => Request::Read(0x1018, part),
             Stage::CompareStamp { sub_index } => Request::Read(STAMP, sub_index),
-            Stage::ReadPeriod | Stage::CheckBeforeKeeping => Request::Read(period_index, 0),
-            Stage::WriteWitness | Stage::SetPeriodBeforeKeeping | Stage::SetPeriod => {
+            Stage::ReadPeriod | Stage::CheckBeforeStore | Stage::CheckAfterStore | Stage::Check => {
+                Request::Read(period_index, 0)
+            }
+            Stage::WriteWitness | Stage::SetPeriodBeforeStore | Stage::SetPeriod => {
                 Request::Write(Setting::u16(period_index, 0, self.period))
             }
             Stage::Configure(setting) | Stage::Store(setting) => Request::Write(setting),
@@ -180,11 +186,6 @@ impl<'a> Boot<'a> {
                 let (index, sub_index) = scan.entry();
                 Request::Read(index, sub_index)
             }
-            // Stamping has cost the period its mark, so the new stamp is the witness.
-            Stage::Check => match self.stamp {
-                Stamp::DiffersAt(sub_index) => Request::Read(STAMP, sub_index),
-                _ => Request::Read(period_index, 0),
-            },
         })
     }
 
@@ -250,22 +251,32 @@ impl<'a> Boot<'a> {
                 self.next_setting()?
             }
             Stage::Configure(_) => self.next_setting()?,
-            Stage::CheckBeforeKeeping => {
-                self.check_witness(number as u16 == self.period)?;
-                if self.settle_period() { Stage::SetPeriodBeforeKeeping } else { self.keep() }
+            Stage::CheckBeforeStore | Stage::CheckAfterStore | Stage::Check
+                if number as u16 != self.period =>
+            {
+                return Err(self.failure(Cause::Rebooted));
             }
-            Stage::SetPeriodBeforeKeeping => self.keep(),
+            Stage::CheckBeforeStore => {
+                self.rest = self.plan.configuration;
+                self.next_store()
+            }
+            Stage::Store(_) => self.next_store(),
+            Stage::CheckAfterStore => {
+                self.period = self.directions.period_millis;
+                Stage::SetPeriodBeforeStore
+            }
+            Stage::SetPeriodBeforeStore => self.stamp_or(Stage::CheckBeforeStore),
             Stage::WriteStamp { sub_index: 1 } => Stage::WriteStamp { sub_index: 2 },
-            Stage::WriteStamp { .. } | Stage::Store(_) => self.next_store(),
-            Stage::Check => {
-                self.check_witness(match self.stamp {
-                    Stamp::DiffersAt(sub_index) => number == self.directions.stamp_at(sub_index),
-                    _ => number as u16 == self.period,
-                })?;
-                if self.settle_period() { Stage::SetPeriod } else { Stage::Done }
+            Stage::WriteStamp { .. } if self.directions.stores => Stage::CheckBeforeStore,
+            Stage::Check if !self.has_right_period() => {
+                self.period = self.directions.period_millis;
+                Stage::SetPeriod
+            }
+            Stage::Check | Stage::SetPeriod if !self.directions.stores => {
+                self.stamp_or(Stage::Done)
             }
             _ => {
-                debug_assert!(matches!(self.stage, Stage::SetPeriod));
+                debug_assert!(matches!(self.stage, Stage::Check | Stage::WriteStamp { .. }));
                 Stage::Done
             }
         })
@@ -288,8 +299,8 @@ impl<'a> Boot<'a> {
     fn compare_stamp(&mut self, sub_index: u8, found: Option<u32>) -> Stage<'a> {
         self.stamp = match found {
             None => Stamp::Unused,
-            Some(found) if found != self.directions.stamp_at(sub_index) => {
-                Stamp::DiffersAt(sub_index)
+            Some(found) if self.has_stamped || found != self.directions.stamp_at(sub_index) => {
+                Stamp::Differs
             }
             Some(_) if sub_index == 1 => return Stage::CompareStamp { sub_index: 2 },
             Some(_) => Stamp::Matches,
@@ -308,14 +319,8 @@ impl<'a> Boot<'a> {
         Stage::WriteWitness
     }
 
-    fn check_witness(&self, is_there: bool) -> Result<(), Failure> {
-        if is_there { Ok(()) } else { Err(self.failure(Cause::Rebooted)) }
-    }
-
-    /// Chooses the right period, and returns whether the node has another.
-    fn settle_period(&mut self) -> bool {
-        let wanted = self.directions.period_millis;
-        core::mem::replace(&mut self.period, wanted) != wanted
+    fn has_right_period(&self) -> bool {
+        self.period == self.directions.period_millis
     }
 
     /// A value that clashes with another, as a lower limit above the old upper one does, may be
@@ -349,28 +354,28 @@ impl<'a> Boot<'a> {
             match self.refusal.take() {
                 Some(failure) if self.refusals >= self.refusals_before => return Err(failure),
                 Some(_) => self.refusals_before = core::mem::take(&mut self.refusals),
-                None if self.directions.stores || self.stamp != Stamp::Unused => {
-                    return Ok(Stage::CheckBeforeKeeping);
-                }
+                None if self.directions.stores => return Ok(self.stamp_or(Stage::CheckBeforeStore)),
                 None => return Ok(Stage::ReadEmcy),
             }
             self.rest = self.plan.configuration;
         }
     }
 
-    /// The stamp is the last write before the store, since a device clears it on any other.
-    fn keep(&mut self) -> Stage<'a> {
-        self.rest = self.plan.configuration;
-        if self.stamp == Stamp::Unused {
-            self.next_store()
-        } else {
-            Stage::WriteStamp { sub_index: 1 }
+    /// The stamp follows the right period, since a device clears it on any other write.
+    fn stamp_or(&mut self, otherwise: Stage<'a>) -> Stage<'a> {
+        if self.stamp != Stamp::Differs || !self.has_right_period() {
+            return otherwise;
         }
+        self.has_stamped = true;
+        Stage::WriteStamp { sub_index: 1 }
     }
 
     fn next_store(&mut self) -> Stage<'a> {
-        let mut rest = core::iter::from_fn(|| self.rest.pop());
-        rest.find(|setting| setting.index() == STORE).map_or(Stage::ReadEmcy, Stage::Store)
+        match core::iter::from_fn(|| self.rest.pop()).find(|setting| setting.index() == STORE) {
+            Some(setting) => Stage::Store(setting),
+            None if self.has_right_period() => Stage::ReadEmcy,
+            None => Stage::CheckAfterStore,
+        }
     }
 }
 

@@ -130,8 +130,8 @@ impl<'a, const NODES: usize, const PDOS: usize> Manager<'a, NODES, PDOS> {
         self
     }
 
-    /// How long it waits for an SDO answer or a boot-up message. The default is 500 ms. A command
-    /// to store or restore parameters gets at least 5 s.
+    /// How long it waits for an SDO answer. The default is 500 ms. A command to
+    /// store or restore parameters gets at least 5 s.
     #[must_use]
     pub fn with_sdo_timeout(mut self, timeout: Duration) -> Self {
         self.sdo_timeout = timeout;

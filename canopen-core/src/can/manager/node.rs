@@ -22,6 +22,8 @@ use crate::{
 const PAUSE_SECONDS: u32 = 1;
 /// A node that refuses is asked ever more rarely, since each write may wear its memory.
 const LONGEST_PAUSE_SECONDS: u32 = 32;
+/// A later boot-up message does no harm: it begins the boot again.
+const BOOT_UP_WAIT: Duration = Duration::from_millis(500);
 const START_ATTEMPTS: u8 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -183,6 +185,7 @@ impl<'a, const PDOS: usize> RemoteNode<'a, PDOS> {
             if self.step() != Step::Identify {
                 self.report(self.boot.failure(Cause::Rebooted));
             }
+            self.boot.note_boot_up();
             self.begin_boot(now, true);
         } else if self.watch.handle_frame(now, frame) {
             self.follow_watch(now);
@@ -263,7 +266,7 @@ impl<'a, const PDOS: usize> RemoteNode<'a, PDOS> {
     fn send_reset(&mut self, now: Instant, command: NmtCommand) {
         self.forget(true);
         self.command = Some(command);
-        self.phase = Phase::Resetting { until: now + self.channel.timeout };
+        self.phase = Phase::Resetting { until: now + BOOT_UP_WAIT };
     }
 
     fn send_start(&mut self, now: Instant) {
@@ -294,8 +297,8 @@ impl<'a, const PDOS: usize> RemoteNode<'a, PDOS> {
             pause = self.pause_seconds;
             self.pause_seconds = (2 * pause).min(LONGEST_PAUSE_SECONDS);
         }
-        // A node whose start has failed may be operational with half a configuration.
-        self.command = (failure.step == Step::Start).then_some(NmtCommand::EnterPreOperational);
+        // The node may be operational with half a configuration.
+        self.command = (failure.step != Step::Identify).then_some(NmtCommand::EnterPreOperational);
         self.forget(false);
         self.phase = Phase::Pausing { until: now + Duration::from_secs(pause) };
     }
