@@ -9,6 +9,7 @@ use canopen_core::can::{
 };
 
 use super::{Client, ClientError};
+use crate::bus::Bus;
 
 /// Layer setting services.
 impl Client {

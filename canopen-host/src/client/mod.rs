@@ -16,10 +16,16 @@
 //! # Ok::<(), canopen_host::client::ClientError>(())
 //! ```
 
+mod emergency;
 mod error;
 mod lss;
+mod manager;
 mod nmt;
+mod parallel;
+mod pdo;
+mod process_data;
 mod sdo;
+mod sync;
 
 use std::{
     collections::VecDeque,
@@ -27,9 +33,17 @@ use std::{
     time::{Duration, Instant},
 };
 
-use canopen_core::can::{Frame, client::Exchange};
+use canopen_core::{
+    can::{Frame, NodeId, client::Exchange},
+    objects::Emergency,
+};
 
-pub use self::{error::ClientError, sdo::Progress};
+use self::sync::SyncingBus;
+pub use self::{
+    error::ClientError,
+    pdo::{MappedEntry, Pdo, PdoError},
+    sdo::Progress,
+};
 use crate::bus::{Bus, BusCondition, BusError, BusEvent};
 
 /// Events that are kept for [`Client::receive`] while the client waits for something else.
@@ -37,12 +51,35 @@ const BACKLOG: usize = 4096;
 /// The most events taken in one go, so that a flooded bus cannot hold a call for ever.
 const BURST: usize = 32768;
 
-/// A master on one bus: SDO, NMT, guarding and LSS.
+/// A master on one bus: SDO, PDO, SYNC, emergencies, NMT, guarding and LSS.
+///
+/// ```no_run
+/// use std::time::Duration;
+/// use canopen_core::can::{NmtCommand, NodeId};
+/// use canopen_host::{bus::BusSpec, client::{Client, Pdo}, eds::Eds};
+///
+/// let mut client = Client::new("socketcan:can0".parse::<BusSpec>()?.open()?);
+/// let (eds, valve) = (Eds::read("valve.eds")?, NodeId::new(1).unwrap());
+///
+/// let entries = [(0x6041, 0), (0x6301, 1)];
+/// let tpdo = Pdo::tpdo(&eds, valve, 1)?.with_entries(&eds, &entries)?.with_transmission_type(1);
+/// client.configure_pdo(&tpdo)?;
+/// client.nmt(NmtCommand::Start, Some(valve))?;
+/// client.start_sync(Duration::from_millis(10));
+/// while let Some(values) = client.receive_pdo(&tpdo, Duration::from_secs(1))? {
+///     println!("status {:#06x}, spool at {}", values[0], values[1]);
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Client {
-    bus: Box<dyn Bus>,
+    bus: SyncingBus,
     timeout: Duration,
     created: Instant,
     backlog: VecDeque<BusEvent>,
+    /// Kept apart, so that process data cannot push them out.
+    emergencies: VecDeque<(NodeId, Emergency)>,
+    /// A manager's frame that the bus had no room for.
+    unsent: Option<Frame>,
     /// The bus's last complaint, which may explain a time-out.
     trouble: Option<BusCondition>,
 }
@@ -51,10 +88,12 @@ impl Client {
     /// A client that waits one second for each answer.
     pub fn new(bus: impl Bus + 'static) -> Self {
         Self {
-            bus: Box::new(bus),
+            bus: SyncingBus::new(Box::new(bus)),
             timeout: Duration::from_secs(1),
             created: Instant::now(),
             backlog: VecDeque::new(),
+            emergencies: VecDeque::new(),
+            unsent: None,
             trouble: None,
         }
     }
@@ -86,7 +125,7 @@ impl Client {
     pub fn receive(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
         match self.backlog.pop_front() {
             Some(event) => Ok(Some(event)),
-            None => self.bus.receive(timeout),
+            None => self.next_event(timeout),
         }
     }
 
@@ -94,6 +133,7 @@ impl Client {
     pub fn discard_received(&mut self) -> Result<(), BusError> {
         self.listen(Duration::ZERO, |_| false)?;
         self.backlog.clear();
+        self.emergencies.clear();
         Ok(())
     }
 
@@ -122,8 +162,17 @@ impl Client {
         }
     }
 
-    fn now(&self) -> canopen_core::Instant {
+    /// The time that it gives to the engines of `canopen-core`, counted from its creation.
+    pub fn now(&self) -> canopen_core::Instant {
         since(self.created)
+    }
+
+    fn next_event(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
+        let event = self.bus.receive(timeout)?;
+        if let Some(BusEvent::Frame(frame)) = &event {
+            self.note_emergency(frame);
+        }
+        Ok(event)
     }
 
     /// Waits until `take` takes a frame, and keeps all else. What has already arrived is looked
@@ -137,7 +186,7 @@ impl Client {
         while overtime < BURST {
             let left = timeout.saturating_sub(started.elapsed());
             overtime += usize::from(left.is_zero());
-            let Some(event) = self.bus.receive(left)? else { break };
+            let Some(event) = self.next_event(left)? else { break };
             match event {
                 BusEvent::Frame(frame) => {
                     self.trouble = None;

@@ -132,7 +132,7 @@ impl Client {
     }
 }
 
-fn sender(frame: &Frame, base: u32) -> Option<NodeId> {
+pub(super) fn sender(frame: &Frame, base: u32) -> Option<NodeId> {
     NodeId::new(frame.id().cob_id().checked_sub(base)?.try_into().ok()?)
 }
 

@@ -4,7 +4,7 @@ use canopen_core::{
     AbortCode, ObjectValue,
     can::{
         NodeId,
-        client::{SdoClient, SdoError, SdoMode},
+        client::{SdoClient, SdoError, SdoMode, SdoReply},
     },
 };
 
@@ -33,17 +33,10 @@ impl Client {
         index: u16,
         sub_index: u8,
     ) -> Result<T, ClientError> {
-        let (bytes, sized) =
-            self.upload_sized(node, index, sub_index, SdoMode::Normal, |_| true)?;
-        let fits = bytes.len() == wire_size::<T>() || !sized && bytes.len() == 4;
-        let value = match bytes.get(..wire_size::<T>()).filter(|_| fits) {
-            Some(bytes) => {
-                let raw = bytes.iter().rev().fold(0, |raw, &byte| raw << 8 | u64::from(byte));
-                T::from_raw(raw).ok_or(AbortCode::INVALID_VALUE)
-            }
-            None => Err(AbortCode::WRONG_LENGTH),
-        };
-        value.map_err(|code| self.explain(node, index, sub_index, SdoError::Aborted(code)))
+        let outcome = self.run(&mut self.channel(node).read(index, sub_index), |_| ())?;
+        outcome
+            .and_then(SdoReply::value)
+            .map_err(|error| self.explain(node, index, sub_index, error))
     }
 
     /// Writes a number, enum or flag set.
@@ -54,7 +47,8 @@ impl Client {
         sub_index: u8,
         value: T,
     ) -> Result<(), ClientError> {
-        self.download(node, index, sub_index, &value.to_raw().to_le_bytes()[..wire_size::<T>()])
+        let outcome = self.run(&mut self.channel(node).write(index, sub_index, value), |_| ())?;
+        outcome.map(drop).map_err(|error| self.explain(node, index, sub_index, error))
     }
 
     /// Reads an entry's bytes.
@@ -85,9 +79,24 @@ impl Client {
         index: u16,
         sub_index: u8,
         mode: SdoMode,
-        go_on: impl FnMut(Progress) -> bool,
+        mut go_on: impl FnMut(Progress) -> bool,
     ) -> Result<Vec<u8>, ClientError> {
-        Ok(self.upload_sized(node, index, sub_index, mode, go_on)?.0)
+        let mut bytes = Vec::new();
+        let sink = |data: &[u8]| {
+            bytes.extend_from_slice(data);
+            Ok(())
+        };
+        let mut upload = self.channel(node).upload(index, sub_index, sink, mode);
+        let outcome = self.run(&mut upload, |upload| {
+            let (done, total) = (upload.transferred(), upload.size().map(|size| size as usize));
+            if total.unwrap_or(done) > Self::MAX_UPLOAD {
+                upload.abort(AbortCode::OUT_OF_MEMORY);
+            } else if !go_on(Progress { done, total }) {
+                upload.abort(AbortCode::GENERAL);
+            }
+        })?;
+        outcome.map_err(|error| self.explain(node, index, sub_index, error))?;
+        Ok(bytes)
     }
 
     /// Writes an entry's bytes in the given mode. It aborts if `go_on` returns `false`.
@@ -109,46 +118,20 @@ impl Client {
         outcome.map_err(|error| self.explain(node, index, sub_index, error))
     }
 
-    /// Also tells whether the server gave a size: without one, four bytes may hold padding.
-    fn upload_sized(
-        &mut self,
-        node: NodeId,
-        index: u16,
-        sub_index: u8,
-        mode: SdoMode,
-        mut go_on: impl FnMut(Progress) -> bool,
-    ) -> Result<(Vec<u8>, bool), ClientError> {
-        let mut bytes = Vec::new();
-        let sink = |data: &[u8]| {
-            bytes.extend_from_slice(data);
-            Ok(())
-        };
-        let mut upload = self.channel(node).upload(index, sub_index, sink, mode);
-        let outcome = self.run(&mut upload, |upload| {
-            let (done, total) = (upload.transferred(), upload.size().map(|size| size as usize));
-            if total.unwrap_or(done) > Self::MAX_UPLOAD {
-                upload.abort(AbortCode::OUT_OF_MEMORY);
-            } else if !go_on(Progress { done, total }) {
-                upload.abort(AbortCode::GENERAL);
-            }
-        })?;
-        outcome.map_err(|error| self.explain(node, index, sub_index, error))?;
-        let sized = upload.size().is_some();
-        Ok((bytes, sized))
-    }
-
-    fn channel(&self, node: NodeId) -> SdoClient {
+    pub(super) fn channel(&self, node: NodeId) -> SdoClient {
         SdoClient::new(node).with_timeout(self.timeout.into())
     }
 
-    fn explain(&self, node: NodeId, index: u16, sub_index: u8, error: SdoError) -> ClientError {
+    pub(super) fn explain(
+        &self,
+        node: NodeId,
+        index: u16,
+        sub_index: u8,
+        error: SdoError,
+    ) -> ClientError {
         match error {
             SdoError::Timeout => self.timed_out(node, self.timeout),
             error => ClientError::Sdo { node, index, sub_index, error },
         }
     }
-}
-
-fn wire_size<T: ObjectValue>() -> usize {
-    T::DATA_TYPE.size().unwrap_or(0)
 }

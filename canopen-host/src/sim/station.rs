@@ -4,6 +4,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 
 use canopen_core::can::client::Exchange;
+use canopen_core::can::manager::Manager;
 use canopen_core::can::{ControllerState, Frame, Node};
 use canopen_core::{Duration, Instant, ObjectDictionary};
 
@@ -11,7 +12,7 @@ use super::{Network, StationId};
 
 /// A participant that does no I/O: it is handed frames and the time, and asked what to send.
 ///
-/// A CANopen node is one as it is. To run your application with it, put both in a struct and
+/// A CANopen node or manager is one as it is. To run your application with it, put both in a struct and
 /// forward these calls.
 pub trait Station: Any {
     /// Takes a frame that another station has sent.
@@ -51,6 +52,24 @@ impl<D: ObjectDictionary + 'static> Station for Node<D> {
 
     fn handle_controller_state(&mut self, now: Instant, state: ControllerState) {
         Node::handle_controller_state(self, now, state);
+    }
+}
+
+impl<const NODES: usize, const PDOS: usize> Station for Manager<'static, NODES, PDOS> {
+    fn handle_frame(&mut self, now: Instant, frame: &Frame) {
+        Manager::handle_frame(self, now, frame);
+    }
+
+    fn poll_transmit(&mut self, now: Instant) -> Option<Frame> {
+        Manager::poll_transmit(self, now)
+    }
+
+    fn poll_timeout(&self) -> Option<Instant> {
+        Manager::poll_timeout(self)
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        Manager::handle_timeout(self, now);
     }
 }
 

@@ -8,7 +8,8 @@ use canopen_core::{
 };
 use canopen_host::{
     bus::{Bus, BusCondition, BusError, BusEvent, MemoryBus},
-    client::Client,
+    client::{Client, ClientError, Pdo},
+    eds::Eds,
 };
 
 use crate::bus::{PATIENCE, frame, next};
@@ -127,4 +128,143 @@ fn a_timeout_says_what_to_check() {
         let error = client.write(NODE, 0x6040, 0, 7u16).unwrap_err().to_string();
         assert!(error.starts_with(&format!("node 1 did not answer within 5ms{advice}")), "{error}");
     }
+}
+
+const SENSOR: &str = "\
+[1400]\nParameterName=RPDO 1\nObjectType=9
+[1400sub1]\nParameterName=COB-ID\nDataType=7\nAccessType=rw\nDefaultValue=$NODEID+0x80000200
+[1800]\nParameterName=TPDO 1\nObjectType=9
+[1800sub1]\nParameterName=COB-ID\nDataType=7\nAccessType=rw\nDefaultValue=$NODEID+0x180
+[1A00]\nParameterName=TPDO 1 mapping\nObjectType=9
+[1A00sub0]\nParameterName=Count\nDataType=5\nAccessType=rw\nDefaultValue=1\nParameterValue=3
+[1A00sub1]\nParameterName=First\nDataType=7\nAccessType=rw\nDefaultValue=0x20010001
+[1A00sub2]\nParameterName=Second\nDataType=7\nAccessType=rw\nDefaultValue=0x00050003
+[1A00sub3]\nParameterName=Third\nDataType=7\nAccessType=rw\nDefaultValue=0x20000010
+[2000]\nParameterName=Angle\nDataType=3\nAccessType=ro\nPDOMapping=1
+[2001]\nParameterName=Lamp\nDataType=1\nAccessType=rw\nPDOMapping=1
+[2002]\nParameterName=Count\nDataType=0x1B\nAccessType=rw\nPDOMapping=1
+[2003]\nParameterName=Gain\nDataType=6\nAccessType=rw\nPDOMapping=0";
+
+#[test]
+fn a_pdo_is_decoded_and_encoded_bit_by_bit_as_the_file_maps_it() {
+    let eds = Eds::parse(SENSOR).unwrap();
+    let tpdo = Pdo::tpdo(&eds, NODE, 1).unwrap();
+    let values = tpdo.decode(&frame("181#61FA0F")).unwrap();
+    assert_eq!(
+        values.iter().map(|value| value.as_integer().unwrap()).collect::<Vec<_>>(),
+        [1, 0, -90]
+    );
+    assert_eq!(tpdo.encode(&values), Ok(frame("181#61FA0F")));
+    for other in ["182#61FA0F", "181#61FA", "181#R3"] {
+        assert_eq!(tpdo.decode(&frame(other)), None);
+    }
+
+    let rpdo = Pdo::rpdo(&eds, NODE, 1).unwrap();
+    assert_eq!(rpdo.can_id(), None);
+    let whole = rpdo.clone().with_entries(&eds, &[(0x2002, 0)]).unwrap();
+    let values = whole.decode(&frame("201#01020304050607F8")).unwrap();
+    assert_eq!(whole.encode(&values), Ok(frame("201#01020304050607F8")));
+
+    let refusal = |entries: &[_]| rpdo.clone().with_entries(&eds, entries).unwrap_err().to_string();
+    assert_eq!(refusal(&[(0x2000, 0)]), "0x2000:00 cannot be mapped into this PDO");
+    assert_eq!(refusal(&[(0x2003, 0)]), "0x2003:00 cannot be mapped into this PDO");
+    assert_eq!(refusal(&[(0x2004, 0)]), "0x2004:00 is not in the file");
+    assert_eq!(refusal(&[(0x2002, 0), (0x2001, 0)]), "the entries take 72 bits, and a PDO has 64");
+    assert_eq!(tpdo.encode(&values).unwrap_err().to_string(), "the PDO has 3 entries, not 1");
+    for number in [0, 2, u16::MAX] {
+        assert!(Pdo::tpdo(&eds, NODE, number).is_err());
+    }
+}
+
+#[test]
+fn a_pdo_is_invalid_while_it_is_remapped() {
+    let script: &[(&str, &[&str])] = &[
+        ("601#40001A0000000000", &["581#4F001A0000000000"]),
+        ("601#4000180200000000", &["581#4F001802FF000000"]),
+        ("601#4000180100000000", &["581#4300180181010000"]),
+        ("601#2300180181010080", &["581#6000180100000000"]),
+        ("601#2F00180201000000", &["581#6000180200000000"]),
+        ("601#2F001A0000000000", &["581#60001A0000000000"]),
+        ("601#23001A0110000020", &["581#60001A0100000000"]),
+        ("601#2F001A0001000000", &["581#60001A0000000000"]),
+        ("601#2300180181010000", &["181#0100", "581#6000180100000000", "182#0300", "181#0200"]),
+    ];
+    against(script, |client, _| {
+        let eds = Eds::parse(SENSOR).unwrap();
+        let tpdo = Pdo::tpdo(&eds, NODE, 1).unwrap().with_entries(&eds, &[(0x2000, 0)]).unwrap();
+        client.configure_pdo(&tpdo.clone().with_transmission_type(1)).unwrap();
+        for angle in ["1", "2"] {
+            assert_eq!(client.receive_pdo(&tpdo, PATIENCE).unwrap().unwrap()[0].to_string(), angle);
+        }
+        assert_eq!(client.receive_pdo(&tpdo, Duration::ZERO), Ok(None));
+    });
+}
+
+#[test]
+fn an_emergency_outlasts_a_flood_of_process_data() {
+    let mut device = MemoryBus::new();
+    let mut client = Client::new(device.join());
+    for text in ["080#", "085#1134050102030405"].into_iter().chain(["181#00"; 5000]) {
+        device.send(&frame(text)).unwrap();
+    }
+    client.set_timeout(Duration::ZERO);
+    assert!(client.upload(NODE, 0x1000, 0).is_err());
+    let (node, emergency) = client.receive_emergency(Duration::ZERO).unwrap().unwrap();
+    assert_eq!((node.get(), emergency.code(), emergency.data()), (5, 0x3411, [1, 2, 3, 4, 5]));
+    assert_eq!(client.receive_emergency(Duration::ZERO), Ok(None));
+}
+
+#[test]
+fn sync_goes_on_between_calls_and_during_them() {
+    let mut device = MemoryBus::new();
+    let mut client = Client::new(device.join());
+    client.set_timeout(PATIENCE);
+    let syncs =
+        |device: &mut MemoryBus| (0..3).for_each(|_| assert_eq!(next(device), frame("080#")));
+    client.start_sync(Duration::from_millis(2));
+    syncs(&mut device);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            while next(&mut device) != frame(READ) {}
+            syncs(&mut device);
+            device.send(&frame("581#4B4160000F000000")).unwrap();
+        });
+        assert_eq!(client.read(NODE, 0x6041, 0), Ok(15u16));
+    });
+    client.stop_sync();
+    while device.receive(Duration::ZERO).unwrap().is_some() {}
+    assert_eq!(client.receive(Duration::from_millis(20)), Ok(None));
+    assert_eq!(device.receive(Duration::ZERO), Ok(None));
+}
+
+#[test]
+fn several_nodes_are_asked_before_any_has_answered() {
+    let script: &[(&str, &[&str])] = &[
+        (READ, &[]),
+        ("602#4041600000000000", &["582#8041600000000206", "581#4B4160000F000000"]),
+        ("601#4040600000000000", &["581#4B40600007000000"]),
+    ];
+    against(script, |client, _| {
+        let other = NodeId::new(2).unwrap();
+        let entries = [(other, 0x6041, 0), (NODE, 0x6041, 0), (NODE, 0x6040, 0)];
+        let results = client.read_many::<u16>(&entries).unwrap();
+        assert_eq!(results[0].clone().unwrap_err().abort_code(), Some(AbortCode::NO_OBJECT));
+        assert_eq!(results[1..], [Ok(15), Ok(7)]);
+    });
+}
+
+#[test]
+fn a_dead_node_is_asked_once() {
+    let mut device = MemoryBus::new();
+    let mut client = Client::new(device.join());
+    client.set_timeout(Duration::from_millis(1));
+    let results = client.write_many(&[(NODE, 0x2000, 1, 5u8), (NODE, 0x2000, 2, 6)]).unwrap();
+    assert!(matches!(
+        results[..],
+        [Err(ClientError::Timeout { .. }), Err(ClientError::Timeout { .. })]
+    ));
+    for expected in ["601#2F00200105000000", "601#8000200100000405"] {
+        assert_eq!(next(&mut device), frame(expected));
+    }
+    assert_eq!(device.receive(Duration::ZERO), Ok(None));
 }

@@ -2,6 +2,7 @@
 
 mod clock;
 mod load;
+mod manager;
 mod master;
 mod network;
 mod transfers;
