@@ -2,9 +2,12 @@
 
 /// Copies as much of `from` as fits, and returns how much that was.
 pub(crate) fn copy(from: &[u8], to: &mut [u8]) -> usize {
-    let len = from.len().min(to.len());
-    if let (Some(from), Some(to)) = (from.get(..len), to.get_mut(..len)) {
-        to.copy_from_slice(from);
+    // `copy_from_slice` would keep its panic when optimised for size.
+    let len = if from.len() < to.len() { from.len() } else { to.len() };
+    let mut place = 0;
+    while place < len {
+        to[place] = from[place];
+        place += 1;
     }
     len
 }

@@ -70,7 +70,7 @@ impl MappedEntry {
 
     /// The entry that is mapped, or `None` for padding.
     pub fn entry(self, table: &'static Table) -> Option<Entry> {
-        table.entry_at(self.row(table), self.sub_index.into(), false)
+        table.entry_at(self.row(table), self.sub_index)
     }
 
     fn row(self, table: &Table) -> usize {

@@ -401,7 +401,7 @@ impl Entry {
     /// The field; there is none while a selector points beyond its banks.
     // Each place that it is inlined into gets its own copy of the whole dictionary's accessors.
     #[inline(never)]
-    pub(super) fn cell<'a, D: ObjectDictionary>(
+    pub(crate) fn cell<'a, D: ObjectDictionary>(
         &self,
         dictionary: &'a mut D,
         written: Written,

@@ -205,43 +205,47 @@ impl Table {
         if place < specs.len() { Some(&specs[place]) } else { None }
     }
 
-    /// The entry at a sub-index of the object in `row`. If there is none and `or_later` is set, the
-    /// next one in the table.
-    pub(crate) fn entry_at(
-        &'static self,
-        mut row: usize,
-        mut sub_index: usize,
-        or_later: bool,
-    ) -> Option<Entry> {
-        loop {
-            let (slots, &ObjectRow { index, id, .. }) =
-                (self.slots_at(row)?, self.objects.get(row)?);
-            if slots.start + sub_index >= slots.end {
-                row += 1;
-                sub_index = 0;
-            } else if let Some(spec) = self.spec(slots.start + sub_index) {
-                let address = Address::new(id, sub_index as u8);
-                return Some(Entry { table: self, spec, address, index, row: row as u16 });
-            } else {
-                sub_index += 1;
-            }
-            if !or_later {
-                return None;
-            }
-        }
+    /// The entry at a sub-index of the object in `row`.
+    #[inline(never)]
+    pub(crate) fn entry_at(&'static self, row: usize, sub_index: u8) -> Option<Entry> {
+        let slots = self.slots_at(row)?;
+        let slot = slots.start + usize::from(sub_index);
+        let spec = if slot < slots.end { self.spec(slot)? } else { return None };
+        let &ObjectRow { index, id, .. } = self.objects.get(row)?;
+        Some(Entry {
+            table: self,
+            spec,
+            address: Address::new(id, sub_index),
+            index,
+            row: row as u16,
+        })
     }
 
     /// Moves to the next entry, or from `None` to the first, that has any of `flags`.
     #[inline(never)]
     pub(crate) fn advance(&'static self, entry: &mut Option<Entry>, flags: u32) {
-        loop {
-            let (row, sub_index) = entry
-                .map_or((0, 0), |entry| (entry.row.into(), usize::from(entry.sub_index()) + 1));
-            *entry = self.entry_at(row, sub_index, true);
-            if entry.is_none_or(|entry| entry.has(flags)) {
-                break;
+        let (mut row, mut sub_index) = match entry {
+            Some(entry) => (usize::from(entry.row), usize::from(entry.sub_index()) + 1),
+            None => (0, 0),
+        };
+        while let Some([object, later @ ..]) = self.objects.get(row..) {
+            let first = usize::from(object.first_slot);
+            let end = later.first().map_or(self.slots.len(), |next| next.first_slot.into());
+            while first + sub_index < end {
+                if let Some(spec) = self.spec(first + sub_index)
+                    && spec.flags & flags != 0
+                {
+                    let address = Address::new(object.id, sub_index as u8);
+                    let index = object.index;
+                    *entry = Some(Entry { table: self, spec, address, index, row: row as u16 });
+                    return;
+                }
+                sub_index += 1;
             }
+            row += 1;
+            sub_index = 0;
         }
+        *entry = None;
     }
 
     #[inline]

@@ -67,7 +67,7 @@ impl Object {
     /// One of its entries.
     #[inline]
     pub fn entry(self, sub_index: u8) -> Result<Entry, AbortCode> {
-        self.table.entry_at(self.row(), sub_index.into(), false).ok_or(AbortCode::NO_SUB_INDEX)
+        self.table.entry_at(self.row(), sub_index).ok_or(AbortCode::NO_SUB_INDEX)
     }
 
     /// Its entries, by rising sub-index.
