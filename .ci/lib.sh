@@ -4,8 +4,8 @@
 export CI_CACHE=${CI_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cia408-ci}
 mkdir -p "$CI_CACHE"
 
-# Third-party reference files are not part of the repository. Tests that need them say that they
-# were skipped when their variable is unset.
+# Third-party reference files are not part of the repository. Tests that need them show as
+# skipped or ignored when their variable is unset.
 reference=$(realpath -m "${REFERENCE_DIR:-../shared}")
 [ ! -d "$reference/eds" ] || export EDS_SAMPLES_DIR=$reference/eds
 [ ! -d "$reference/esi-schema" ] || export ESI_SCHEMA_DIR=$reference/esi-schema
@@ -55,4 +55,30 @@ need_python() {
     cp interop/requirements.txt "$venv/"
   ) 9>"$CI_CACHE/venv.lock"
   export PATH=$venv/bin:$PATH
+}
+
+# need_crate NAME VERSION: puts a command from a crate on the PATH. It is built once, and without
+# optimisation, which would take longer than it ever saves here.
+need_crate() {
+  local root=$CI_CACHE/$1-$2
+  (
+    flock 9
+    [ -x "$root/bin/$1" ] || nice cargo install --quiet --locked --root "$root" "$1@$2" \
+      --config profile.release.opt-level=0 --config profile.release.lto=false \
+      --config profile.release.codegen-units=16
+  ) 9>"$CI_CACHE/$1.lock"
+  export PATH=$root/bin:$PATH
+}
+
+# must_fail WHAT WORDS COMMAND...: shows that a check finds a planted fault, and for the right reason.
+must_fail() {
+  local log
+  if log=$("${@:3}" 2>&1); then
+    echo "$1 was not noticed" >&2
+    return 1
+  elif [[ $log != *"$2"* ]]; then
+    printf '%s\n%s was not reported as "%s"\n' "$log" "$1" "$2" >&2
+    return 1
+  fi
+  echo "$1 was noticed"
 }
