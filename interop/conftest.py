@@ -1,10 +1,12 @@
 """Fixtures for all the tests against outside clients. harness.py has the classes."""
 
+import os
 from contextlib import ExitStack, closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from harness import Bench
+from harness import ROOT, Bench
 from peers import Devices
 from serial.urlhandler import protocol_socket
 
@@ -39,3 +41,20 @@ def devices():
     """A bus for python-canopen's own nodes."""
     with closing(Devices()) as devices:
         yield devices
+
+
+@pytest.fixture(scope="session", params=["ours", "vendors"])
+def sample_folder(request):
+    """Small EDS and DCF files of our own, and then those from vendors and other tools."""
+    if request.param == "ours":
+        return ROOT / "canopen-host/tests/host/eds/samples"
+    if "EDS_SAMPLES_DIR" not in os.environ:
+        pytest.skip("EDS_SAMPLES_DIR is not set")
+    return Path(os.environ["EDS_SAMPLES_DIR"])
+
+
+@pytest.fixture
+def drive_eds(sample_folder):
+    """Gives the EDS of a drive: ours, or among the vendors' files the one with this name."""
+    ours = sample_folder / "drive.eds"
+    return lambda name: ours if ours.is_relative_to(ROOT / "canopen-host") else ours.with_name(name)

@@ -2,21 +2,16 @@
 
 import functools
 import json
-import os
 import subprocess
-from pathlib import Path
 
 import pytest
 from harness import program
 
 
 @pytest.fixture(scope="session")
-def samples():
-    """The files from vendors and other tools."""
-    folder = os.environ.get("EDS_SAMPLES_DIR")
-    if folder is None:
-        pytest.skip("EDS_SAMPLES_DIR is not set")
-    files = sorted(path for path in Path(folder).iterdir() if path.suffix in (".eds", ".dcf"))
+def samples(sample_folder):
+    """The files in that folder."""
+    files = sorted(path for path in sample_folder.iterdir() if path.suffix in (".eds", ".dcf"))
     assert files
     return files
 

@@ -1,8 +1,6 @@
-"""backup, diff and restore against python-canopen's node, built from a vendor's EDS."""
+"""backup, diff and restore against python-canopen's node, built from a drive's EDS."""
 
-import os
 import signal
-from pathlib import Path
 
 import canopen
 import pytest
@@ -58,10 +56,8 @@ class Drive:
 
 
 @pytest.fixture
-def eds():
-    if "EDS_SAMPLES_DIR" not in os.environ:
-        pytest.skip("EDS_SAMPLES_DIR is not set")
-    return Path(os.environ["EDS_SAMPLES_DIR"], "trinamic_TMCC160-CANopen_Hw1.00_Fw3.00.eds")
+def eds(drive_eds):
+    return drive_eds("trinamic_TMCC160-CANopen_Hw1.00_Fw3.00.eds")
 
 
 SETTINGS = {

@@ -1,7 +1,5 @@
 //! The dictionary against the index map, its refusals, and its units.
 
-use std::collections::BTreeSet;
-
 use canopen_core::{
     AbortCode, ObjectDictionary,
     od::{Area, ObjectCode, Table},
@@ -10,37 +8,50 @@ use valves::{FullValve, SpoolValve};
 
 use crate::stand::{Stand, assert_near};
 
-/// Checks every profile object against the map, and returns the objects of edition 1.5 it lacks.
-fn compare_with_map(table: &'static Table, map: &str) -> BTreeSet<u16> {
-    let rows: Vec<Vec<_>> = map.lines().skip(1).map(|line| line.split('\t').collect()).collect();
-    let index_of = |row: &[&str]| u16::from_str_radix(row[0].trim_start_matches("0x"), 16).ok();
-    for object in table.objects_from(0x6000) {
-        let index = object.index();
-        let row = rows.iter().find(|row| index_of(row) == Some(index));
-        let row = row.unwrap_or_else(|| panic!("{index:#06X} is not in the map"));
-        let types: Vec<_> = object.entries().map(|entry| entry.data_type().to_string()).collect();
-        let (code, expected) = match row[3].starts_with("VAR") {
-            true => (ObjectCode::Var, vec![row[4]]),
-            false => (ObjectCode::Record, vec!["UNSIGNED8", row[4], "UNSIGNED8", "INTEGER8"]),
-        };
-        assert!(
-            object.code() == code && types == expected,
-            "{index:#06X} is {types:?}, not {expected:?}"
-        );
-    }
-    let edition =
-        rows.iter().filter(|row| row[7].starts_with("1.5")).filter_map(|row| index_of(row));
-    edition.filter(|&index| table.object(index).is_err()).collect()
+/// How the object at `index` is not the profile's single value, or record of value, unit and prefix.
+fn mismatch(table: &'static Table, index: u16, shape: &str, data_type: &str) -> Option<String> {
+    let Ok(object) = table.object(index) else { return Some(format!("{index:#06X} is missing")) };
+    let types: Vec<_> = object.entries().map(|entry| entry.data_type().to_string()).collect();
+    let (code, expected) = match shape.starts_with("VAR") {
+        true => (ObjectCode::Var, vec![data_type]),
+        false => (ObjectCode::Record, vec!["UNSIGNED8", data_type, "UNSIGNED8", "INTEGER8"]),
+    };
+    (object.code() != code || types != expected)
+        .then(|| format!("{index:#06X} is {types:?}, not {expected:?}"))
+}
+
+fn index_of(row: &[&str]) -> Option<u16> {
+    u16::from_str_radix(row[0].trim_start_matches("0x"), 16).ok()
 }
 
 #[test]
-fn every_profile_object_has_the_index_and_type_of_the_map() {
-    let Some(path) = std::env::var_os("CIA408_INDEX_TSV") else {
-        return eprintln!("skipped: CIA408_INDEX_TSV is not set");
-    };
+fn the_objects_of_spool_control_have_the_profiles_types() {
+    for line in include_str!("profile_objects.txt").lines() {
+        let row: Vec<_> = line.split(' ').collect();
+        for table in [FullValve::TABLE, SpoolValve::TABLE] {
+            assert_eq!(mismatch(table, index_of(&row).unwrap(), row[1], row[2]), None);
+        }
+    }
+    assert!(mismatch(SpoolValve::TABLE, 0x6300, "RECORD", "INTEGER32").is_some());
+    assert!(mismatch(SpoolValve::TABLE, 0x6380, "RECORD", "INTEGER16").is_some());
+}
+
+#[test]
+#[ignore = "needs the file CIA408_INDEX_TSV"]
+fn every_profile_object_has_the_index_and_type_of_the_reference_map() {
+    let path = std::env::var_os("CIA408_INDEX_TSV").expect("CIA408_INDEX_TSV");
     let map = std::fs::read_to_string(path).unwrap();
-    assert_eq!(compare_with_map(FullValve::TABLE, &map), BTreeSet::new(), "objects are missing");
-    assert!(compare_with_map(SpoolValve::TABLE, &map).contains(&0x6380));
+    let rows: Vec<Vec<_>> = map.lines().skip(1).map(|line| line.split('\t').collect()).collect();
+    let check = |table, index| {
+        let row = rows.iter().find(|row| index_of(row) == Some(index));
+        let row = row.unwrap_or_else(|| panic!("{index:#06X} is not in the map"));
+        assert_eq!(mismatch(table, index, row[3], row[4]), None);
+    };
+    for table in [FullValve::TABLE, SpoolValve::TABLE] {
+        table.objects_from(0x6000).for_each(|object| check(table, object.index()));
+    }
+    let edition = rows.iter().filter(|row| row[7].starts_with("1.5"));
+    edition.filter_map(|row| index_of(row)).for_each(|index| check(FullValve::TABLE, index));
 }
 
 #[test]
