@@ -1,6 +1,7 @@
 """backup, diff and restore against valve-node, as python-canopen sees it."""
 
 import io
+import re
 
 import canopen
 import pytest
@@ -118,8 +119,20 @@ def test_another_valves_backup_is_refused(serve, backup):
     assert "another product" in valvectl(other, "restore", backup, code=1)
 
 
-def test_a_valve_that_stores_its_eds_and_locks_a_parameter_outside_init(devices, tmp_path):
-    """valve-node does neither, so python-canopen plays the valve."""
+def test_a_backup_with_the_pq_valves_first_product_code_restores_on_it_alone(serve, tmp_path):
+    valve, file = serve(device="pq-valve"), tmp_path / "old.dcf"
+    valvectl(valve, "backup", file)
+    assert "ProductNumber=0x00000004" in file.read_text()
+    file.write_text(
+        re.sub(r"(?s)(\[1018sub2\].*?ParameterValue=)\w+", r"\g<1>6", file.read_text(), count=1)
+    )
+    assert canopen.import_od(str(file))[0x1018][2].value == 6
+    valvectl(valve, "restore", file)
+    assert "another product" in valvectl(serve(device="axis-valve"), "restore", file, code=1)
+
+
+def test_a_valve_that_locks_a_parameter_outside_init(devices, tmp_path):
+    """valve-node does not, so python-canopen plays the valve."""
     objects = [
         (0x1000, 7, "ro", 408),
         (0x1017, 6, "ro", 50),

@@ -1,13 +1,32 @@
-//! Writes the electronic data sheet (CiA 306) of a dictionary.
+//! Writes the electronic data sheet (CiA 306) of a dictionary, and has the objects by which a
+//! configuration tool fetches it from the device and marks its work.
+//!
+//! The file has only the keys of CiA 306, because strict tools refuse any other. Units and the
+//! selectors of multiplexed objects are comments that start with `;@`, which `canopen-host` reads.
+
+mod booted;
+mod file_time;
+mod object;
+mod stored;
+mod text;
+mod verify;
 
 use core::{
-    fmt::{self, Display, Formatter, Write},
+    fmt::{self, Display, Formatter},
     marker::PhantomData,
 };
 
+pub use self::{
+    booted::BootedEds, file_time::FileTime, stored::StoredEds, text::Reals,
+    verify::VerifyConfiguration,
+};
+use self::{
+    object::{Declared, Presence, View},
+    text::Line,
+};
 use crate::{
     can::BitRate,
-    od::{Access, DataType, Entry, Fieldbus, Object, ObjectCode, ObjectDictionary},
+    od::{Entry, Fieldbus, Object, ObjectDictionary},
     parts::{self, has},
 };
 
@@ -32,6 +51,8 @@ pub struct Eds<'a, D> {
     vendor_name: &'a str,
     order_code: &'a str,
     bit_rates: &'a [BitRate],
+    reals: Reals,
+    modified: FileTime,
     dictionary: PhantomData<fn() -> D>,
 }
 
@@ -60,6 +81,8 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
             vendor_name: "",
             order_code: "",
             bit_rates: &ALL_RATES,
+            reals: Reals::Decimal,
+            modified: FileTime::FIXED,
             dictionary: PhantomData,
         }
     }
@@ -88,33 +111,50 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
         Self { bit_rates, ..self }
     }
 
-    fn objects() -> impl Iterator<Item = Object> + Clone {
-        D::TABLE.objects().filter(|object| object.is_on(Fieldbus::Can))
+    /// Sets how reals are written. The default is [`Reals::Decimal`].
+    #[must_use]
+    pub const fn with_reals(self, reals: Reals) -> Self {
+        Self { reals, ..self }
     }
 
-    fn write_device(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    /// Sets the modification date and time. The default is the start of the year 2000, so that the
+    /// file is the same from build to build.
+    #[must_use]
+    pub const fn with_modified(self, modified: FileTime) -> Self {
+        Self { modified, ..self }
+    }
+
+    /// Describes a device that boots with this dictionary, rather than the declaration alone. Use
+    /// it if hooks set defaults or PDO mappings, or hide objects.
+    pub fn booted_with(self, dictionary: D) -> BootedEds<'a, D> {
+        BootedEds::new(self, dictionary)
+    }
+
+    fn objects(view: &dyn View) -> impl Iterator<Item = Object> + Clone {
+        D::TABLE.objects().filter(|object| {
+            object.is_on(Fieldbus::Can) && view.presence(object.index()) != Presence::LeftOut
+        })
+    }
+
+    fn write_device(&self, f: &mut Formatter<'_>, view: &dyn View) -> fmt::Result {
         let number =
-            |sub_index| D::TABLE.entry(0x1018, sub_index).map_or(0, |entry| entry.default_raw(0));
+            |sub_index| D::TABLE.entry(0x1018, sub_index).map_or(0, |entry| view.default(entry));
         let name = D::TABLE.entry(0x1008, 0).map_or(&[][..], |entry| entry.default_bytes());
         let name = Line(str::from_utf8(name).unwrap_or_default());
         let pdos = |first: u16| {
-            Self::objects()
+            Self::objects(view)
                 .filter(|object| (first..first + 0x200).contains(&object.index()))
                 .count()
         };
 
         writeln!(f, "[FileInfo]\nFileName={}", Line(self.file_name))?;
         writeln!(f, "FileVersion={}\nFileRevision={}", number(3) >> 16 & 0xFF, number(3) & 0xFF)?;
-        // A fixed date keeps the file the same from build to build.
-        writeln!(
-            f,
-            "EDSVersion=4.0\nDescription={name}\nCreationTime=12:00AM\nCreationDate=01-01-2000"
-        )?;
-        writeln!(
-            f,
-            "CreatedBy=canopen-core\n\n[DeviceInfo]\nVendorName={}",
-            Line(self.vendor_name)
-        )?;
+        writeln!(f, "EDSVersion=4.0\nDescription={name}")?;
+        let created = FileTime::FIXED;
+        writeln!(f, "CreationTime={}\nCreationDate={}", created.time(), created.date())?;
+        writeln!(f, "CreatedBy=canopen-core\nModificationTime={}", self.modified.time())?;
+        writeln!(f, "ModificationDate={}\nModifiedBy=canopen-core", self.modified.date())?;
+        writeln!(f, "\n[DeviceInfo]\nVendorName={}", Line(self.vendor_name))?;
         writeln!(
             f,
             "VendorNumber=0x{:08X}\nProductName={name}\nProductNumber=0x{:08X}",
@@ -146,82 +186,27 @@ impl<'a, D: ObjectDictionary> Eds<'a, D> {
         writeln!(f, "\n[Comments]\nLines=0")
     }
 
-    fn write_object(f: &mut Formatter<'_>, object: Object) -> fmt::Result {
-        let (index, code) = (object.index(), object.code());
-        writeln!(f, "\n[{index:04X}]\nParameterName={}", Line(D::NAMES.object(object)))?;
-        writeln!(f, "ObjectType=0x{:X}", code as u8)?;
-        let entries = object.entries().filter(|entry| entry.is_on(Fieldbus::Can));
-        if code != ObjectCode::Var {
-            writeln!(f, "SubNumber={}", entries.clone().count())?;
-        }
-        for entry in entries {
-            if code != ObjectCode::Var {
-                let name = Line(D::NAMES.entry(object, entry.sub_index()));
-                writeln!(
-                    f,
-                    "\n[{index:04X}sub{:X}]\nParameterName={name}\nObjectType=0x7",
-                    entry.sub_index()
-                )?;
+    fn write(&self, f: &mut Formatter<'_>, view: &dyn View) -> fmt::Result {
+        self.write_device(f, view)?;
+        for list in ["MandatoryObjects", "OptionalObjects", "ManufacturerObjects"] {
+            let objects = Self::objects(view).filter(|object| list_of(object.index()) == list);
+            // Indices below 0x1000 are meant for data types, and Lely refuses a list that has one.
+            let listed = objects.clone().filter(|object| object.index() >= 0x1000);
+            writeln!(f, "\n[{list}]\nSupportedObjects={}", listed.clone().count())?;
+            for (object, number) in listed.zip(1u32..) {
+                writeln!(f, "{number}=0x{:04X}", object.index())?;
             }
-            Self::write_entry(f, object, entry)?;
+            for object in objects {
+                object::write::<D>(f, object, view, self.reals)?;
+            }
         }
         Ok(())
-    }
-
-    fn write_entry(f: &mut Formatter<'_>, object: Object, entry: Entry) -> fmt::Result {
-        let data_type = entry.data_type();
-        let (rpdo, tpdo) = (entry.is_rpdo_mappable(), entry.is_tpdo_mappable());
-        let access = match entry.access() {
-            Access::Const => "const",
-            Access::ReadOnly => "ro",
-            Access::WriteOnly => "wo",
-            Access::ReadWrite if rpdo && !tpdo => "rww",
-            Access::ReadWrite if tpdo && !rpdo => "rwr",
-            Access::ReadWrite => "rw",
-        };
-        writeln!(f, "DataType=0x{:04X}\nAccessType={access}", data_type.code())?;
-        if entry.has_default() {
-            write_default(f, entry)?;
-        }
-        if let Some((low, high)) = entry.limits() {
-            writeln!(
-                f,
-                "LowLimit={}\nHighLimit={}",
-                Number(data_type, low),
-                Number(data_type, high)
-            )?;
-        }
-        writeln!(f, "PDOMapping={}", u8::from(rpdo || tpdo))?;
-        // Bit 0 keeps configuration tools from writing commands and process data.
-        if entry.is_writable() && !entry.is_persistent() {
-            writeln!(f, "ObjFlags=0x1")?;
-        }
-        let unit = D::UNITS.get(entry.slot());
-        if let Some(unit) = unit.filter(|unit| !unit.is_empty()) {
-            writeln!(f, "Unit={}", Line(unit))?;
-        }
-        match D::NAMES.selector(object).and_then(|index| D::TABLE.object(index).ok()) {
-            Some(selector) if entry.banks() > 1 => {
-                let sub_index = u8::from(selector.code() != ObjectCode::Var);
-                writeln!(f, "SelectedBy=0x{:04X}sub{sub_index}", selector.index())
-            }
-            _ => Ok(()),
-        }
     }
 }
 
 impl<D: ObjectDictionary> Display for Eds<'_, D> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.write_device(f)?;
-        for list in ["MandatoryObjects", "OptionalObjects", "ManufacturerObjects"] {
-            let objects = Self::objects().filter(|object| list_of(object.index()) == list);
-            writeln!(f, "\n[{list}]\nSupportedObjects={}", objects.clone().count())?;
-            for (object, number) in objects.clone().zip(1u32..) {
-                writeln!(f, "{number}=0x{:04X}", object.index())?;
-            }
-            objects.into_iter().try_for_each(|object| Self::write_object(f, object))?;
-        }
-        Ok(())
+        self.write(f, &Declared)
     }
 }
 
@@ -230,70 +215,5 @@ const fn list_of(index: u16) -> &'static str {
         0x1000 | 0x1001 | 0x1018 => "MandatoryObjects",
         0x2000..=0x5FFF => "ManufacturerObjects",
         _ => "OptionalObjects",
-    }
-}
-
-fn write_default(f: &mut Formatter<'_>, entry: Entry) -> fmt::Result {
-    f.write_str("DefaultValue=")?;
-    match entry.data_type() {
-        DataType::VisibleString => {
-            Line(str::from_utf8(entry.default_bytes()).unwrap_or_default()).fmt(f)?
-        }
-        DataType::UnicodeString => {
-            let units = entry.default_bytes().as_chunks().0.iter().copied().map(u16::from_le_bytes);
-            let letters = char::decode_utf16(units).flatten();
-            Line(fmt::from_fn(|f| letters.clone().try_for_each(|letter| f.write_char(letter))))
-                .fmt(f)?
-        }
-        data_type if data_type.size().is_none() => {
-            entry.default_bytes().iter().try_for_each(|byte| write!(f, "{byte:02X}"))?;
-        }
-        _ if entry.follows_node_id() => write!(f, "$NODEID+0x{:X}", entry.default_raw(0))?,
-        data_type => Number(data_type, entry.default_raw(0)).fmt(f)?,
-    }
-    f.write_char('\n')
-}
-
-struct Number(DataType, u64);
-
-impl Display for Number {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Self(data_type, raw) = *self;
-        let spare = data_type.spare_bits();
-        match data_type {
-            // Adding zero turns -0.0 into 0.0.
-            DataType::Real32 => write!(f, "{:?}", f32::from_bits(raw as u32) + 0.0),
-            DataType::Real64 => write!(f, "{:?}", f64::from_bits(raw) + 0.0),
-            _ if data_type.is_signed() => write!(f, "{}", (raw << spare) as i64 >> spare),
-            DataType::TimeOfDay | DataType::TimeDifference => write!(f, "0x{raw:012X}"),
-            _ if raw > 0xFFFF => write!(f, "0x{raw:08X}"),
-            _ => write!(f, "{raw}"),
-        }
-    }
-}
-
-/// Text that stays one value. The format has no escapes, so what would end the line becomes a
-/// space, and a semicolon that would start a comment becomes a comma.
-struct Line<T>(T);
-
-impl<T: Display> Display for Line<T> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        struct Filter<'a, 'b>(&'a mut Formatter<'b>, char);
-
-        impl Write for Filter<'_, '_> {
-            fn write_str(&mut self, text: &str) -> fmt::Result {
-                text.chars().try_for_each(|letter| {
-                    self.1 = match letter {
-                        ';' if self.1.is_whitespace() => ',',
-                        '\t' => letter,
-                        _ if letter.is_control() || letter.is_whitespace() => ' ',
-                        _ => letter,
-                    };
-                    self.0.write_char(self.1)
-                })
-            }
-        }
-
-        write!(Filter(f, ' '), "{}", self.0)
     }
 }

@@ -5,6 +5,9 @@ use std::collections::hash_map::Entry;
 
 use super::finding::{Excerpt, Findings};
 
+/// Starts a line with a key that CiA 306 lacks. Other tools see a comment.
+pub(super) const EXTRA: &str = ";@";
+
 /// What a section's name says that it holds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Heading {
@@ -89,6 +92,12 @@ impl<'a> Pair<'a> {
     }
 }
 
+/// Whether `text` is `Key=…`, and not somebody's comment that happens to start like an extra.
+fn is_pair(text: &str) -> bool {
+    let key = text.split_once('=').map_or("", |(key, _)| key.trim_end());
+    !key.is_empty() && key.chars().all(char::is_alphanumeric)
+}
+
 /// Whether `text` is read back as it is when it stands after a `=`.
 pub(super) fn is_plain(text: &str) -> bool {
     !text.contains(|c: char| c.is_control() && c != '\t')
@@ -149,6 +158,7 @@ impl<'a> Ini<'a> {
         let mut current = None;
         for (line, text) in (1..).zip(text.split('\n')) {
             let text = text.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{FEFF}');
+            let text = text.strip_prefix(EXTRA).filter(|rest| is_pair(rest)).unwrap_or(text);
             if text.is_empty() || text.starts_with([';', '#']) || text.starts_with("//") {
                 continue;
             }

@@ -43,7 +43,7 @@ use std::path::Path;
 use canopen_core::can::NodeId;
 
 #[doc(no_inline)]
-pub use canopen_core::od::DataType;
+pub use canopen_core::{eds::Reals, od::DataType};
 pub use finding::{EdsError, Finding};
 pub use object::{AccessType, Entry, Object, ObjectType, Setting};
 pub use value::{Value, ValueError};
@@ -54,7 +54,9 @@ const COMMISSIONING: &str = "DeviceComissioning";
 /// An EDS, or a DCF: an EDS with a node-ID and values.
 ///
 /// `to_string` gives the text of a file that reads back as the same objects. Compact objects are
-/// written out in full, unknown keys and sections are kept, and comments are not.
+/// written out in full, unknown keys and sections are kept, and comments are not. The keys that
+/// this project adds to CiA 306, such as `Unit`, are written as comments that start with `;@`, and
+/// are read with or without that mark.
 #[derive(Clone, Debug)]
 pub struct Eds {
     /// All but the objects and the lists of them.
@@ -63,6 +65,7 @@ pub struct Eds {
     node_id: Option<NodeId>,
     missing_objects: Vec<u16>,
     warnings: Vec<Finding>,
+    reals: Reals,
 }
 
 impl Eds {
@@ -176,6 +179,11 @@ impl Eds {
     /// The node that a DCF is for.
     pub fn node_id(&self) -> Option<NodeId> {
         self.node_id
+    }
+
+    /// Sets how `to_string` writes reals. The default is [`Reals::Decimal`]; both kinds are read.
+    pub fn set_reals(&mut self, reals: Reals) {
+        self.reals = reals;
     }
 
     /// Makes this a DCF for that node.

@@ -9,7 +9,7 @@ use super::ini::{Heading, Ini, Section};
 use super::number::Integer;
 use super::read_entry::{self, Inherited};
 use super::write::OBJECT_LISTS;
-use super::{Eds, EdsError, Entry, Object, ObjectType, compact, encoding};
+use super::{Eds, EdsError, Entry, Object, ObjectType, Reals, compact, encoding};
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Eds, EdsError> {
     if bytes.len() > Eds::MAX_BYTES {
@@ -45,6 +45,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Eds, EdsError> {
         node_id,
         missing_objects,
         warnings: findings.finish()?,
+        reals: Reals::default(),
     })
 }
 

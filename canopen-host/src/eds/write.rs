@@ -2,11 +2,12 @@
 
 use std::fmt::{Display, Formatter, Result};
 
-use super::ini::is_plain;
+use super::ini::{EXTRA, is_plain};
 use super::number::Integer;
 use super::object::{Keys, look_up};
 use super::read_entry::{BANK_KEY, BYTES_SUFFIX};
-use super::{COMMISSIONING, DataType, Eds, Entry, Object, ObjectType, Setting, Value};
+use super::value::Class;
+use super::{COMMISSIONING, DataType, Eds, Entry, Object, ObjectType, Reals, Setting, Value};
 
 pub(super) const OBJECT_LISTS: [&str; 3] =
     ["MandatoryObjects", "OptionalObjects", "ManufacturerObjects"];
@@ -26,7 +27,10 @@ impl Display for Eds {
         }
         // All lists come first, so that a reader can tell when the file has been cut short.
         for (list, name) in OBJECT_LISTS.iter().enumerate() {
-            let members = self.objects.iter().filter(|object| list_of(object.index) == list);
+            // Indices below 0x1000 are meant for data types, and Lely refuses a list that has one.
+            let is_member =
+                |object: &&Object| object.index >= 0x1000 && list_of(object.index) == list;
+            let members = self.objects.iter().filter(is_member);
             line(f, format_args!("[{name}]"))?;
             pair(f, "SupportedObjects", members.clone().count())?;
             for (number, member) in (1..).zip(members) {
@@ -34,7 +38,7 @@ impl Display for Eds {
             }
             line(f, "")?;
         }
-        self.objects.iter().try_for_each(|each| object(f, each))
+        self.objects.iter().try_for_each(|each| object(f, each, self.reals))
     }
 }
 
@@ -100,25 +104,25 @@ fn section(f: &mut Formatter<'_>, name: &str, keys: &Keys) -> Result {
     line(f, "")
 }
 
-fn object(f: &mut Formatter<'_>, object: &Object) -> Result {
+fn object(f: &mut Formatter<'_>, object: &Object, reals: Reals) -> Result {
     let index = object.index;
     line(f, format_args!("[{index:04X}]"))?;
     if let (false, [only]) = (object.object_type.has_sub_indices(), &object.entries[..]) {
-        return entry(f, only, object.object_type);
+        return entry(f, only, object.object_type, reals);
     }
     name(f, &object.name)?;
     pair(f, "ObjectType", format_args!("{:#X}", object.object_type as u8))?;
     pair(f, "SubNumber", object.entries.len())?;
-    object.keys.iter().try_for_each(|(key, text)| text_pair(f, key, text))?;
+    other_keys(f, &object.keys)?;
     line(f, "")?;
     for each in &object.entries {
         line(f, format_args!("[{index:04X}sub{:X}]", each.sub_index))?;
-        entry(f, each, ObjectType::Var)?;
+        entry(f, each, ObjectType::Var, reals)?;
     }
     Ok(())
 }
 
-fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType) -> Result {
+fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType, reals: Reals) -> Result {
     name(f, &entry.name)?;
     let settings = [
         ("ParameterValue", &entry.value),
@@ -128,10 +132,10 @@ fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType) -> Resul
     ];
     // Values stand before the keys that an entry must have: one that was cut short is an error.
     for (key, value) in settings {
-        value.iter().try_for_each(|value| setting(f, key, value, entry.index))?;
+        value.iter().try_for_each(|value| setting(f, key, value, entry.index, reals))?;
     }
     for (bank, value) in &entry.banks {
-        setting(f, &format!("{BANK_KEY}{bank}"), value, entry.index)?;
+        setting(f, &format!("{EXTRA}{BANK_KEY}{bank}"), value, entry.index, reals)?;
     }
     pair(f, "ObjectType", format_args!("{:#X}", object_type as u8))?;
     pair(f, "DataType", format_args!("{:#06X}", entry.data_type.code()))?;
@@ -140,24 +144,48 @@ fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType) -> Resul
     if entry.flags != 0 {
         pair(f, "ObjFlags", format_args!("{:#X}", entry.flags))?;
     }
-    entry.keys.iter().try_for_each(|(key, text)| text_pair(f, key, text))?;
+    other_keys(f, &entry.keys)?;
     line(f, "")
 }
 
-fn setting(f: &mut Formatter<'_>, key: &str, setting: &Setting, index: u16) -> Result {
+/// Another tool's own keys stay as they are, for that tool.
+fn other_keys(f: &mut Formatter<'_>, keys: &Keys) -> Result {
+    keys.iter().try_for_each(|(key, text)| {
+        let is_ours = ["Unit", "SelectedBy"].iter().any(|ours| ours.eq_ignore_ascii_case(key));
+        text_pair(f, format_args!("{}{key}", if is_ours { EXTRA } else { "" }), text)
+    })
+}
+
+fn setting(
+    f: &mut Formatter<'_>,
+    key: &str,
+    setting: &Setting,
+    index: u16,
+    reals: Reals,
+) -> Result {
     let Some(value) = setting.fixed() else { return pair(f, key, setting) };
     let data_type = value.data_type();
     // The 32-bit communication parameters are mostly COB-IDs, mappings and other bit fields.
     let is_bit_field = data_type == DataType::Unsigned32 && index < 0x2000 && index != 0x1006;
-    let text = if is_bit_field { format!("{value:#X}") } else { value.to_string() };
+    let text = if is_bit_field {
+        format!("{value:#X}")
+    } else if Class::of(data_type) == Class::Real && reals == Reals::Hex {
+        format!("0x{}", hex(value.as_bytes().iter().rev()))
+    } else {
+        value.to_string()
+    };
     let is_exact = is_plain(&text) && Value::parse(data_type, &text).as_ref() == Ok(value);
     if is_exact {
         pair(f, key, &text)?;
     }
     // A blank key is one that is not set, so an empty value needs its bytes too.
     if !is_exact || text.is_empty() {
-        let bytes: String = value.as_bytes().iter().map(|byte| format!("{byte:02X}")).collect();
-        pair(f, format_args!("{key}{BYTES_SUFFIX}"), bytes)?;
+        let key = key.trim_start_matches(EXTRA);
+        pair(f, format_args!("{EXTRA}{key}{BYTES_SUFFIX}"), hex(value.as_bytes().iter()))?;
     }
     Ok(())
+}
+
+fn hex<'a>(bytes: impl Iterator<Item = &'a u8>) -> String {
+    bytes.map(|byte| format!("{byte:02X}")).collect()
 }

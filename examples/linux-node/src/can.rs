@@ -10,8 +10,8 @@ use canopen_host::bus::{Bus, BusCondition, BusEvent};
 use valves::Simulated;
 
 use crate::{
-    Result, Setup, local_bus::LocalPort, log::Log, program::ChecksumSink, real_time::RealTime,
-    store::Parameters, wall_clock,
+    Result, Setup, eds::Shelf, local_bus::LocalPort, log::Log, program::ChecksumSink,
+    real_time::RealTime, served::Served, store::Parameters, wall_clock,
 };
 
 /// The longest sleep while something waits to be tried again.
@@ -27,9 +27,11 @@ const BURST: usize = 64;
 const PIECES: usize = 20;
 const TIME_PERIOD: Duration = Duration::from_millis(1000);
 
-pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
+pub(crate) fn serve<D: Served>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
+    let dictionary = D::new();
     let mut server = Server {
-        node: Node::new(P::new(), setup.node_id),
+        shelf: Shelf::new(&dictionary),
+        node: Node::new(dictionary, setup.node_id),
         real_time: RealTime::new(setup.noise),
         parameters: Parameters::new(setup.store.as_deref(), setup.log.clone())?,
         sink: ChecksumSink::new(setup.log.clone()),
@@ -51,7 +53,7 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
         server.bus.set_bit_rate(rate)?;
     }
     let role = server.node.node_id().map_or("waits for LSS".into(), |id| format!("is node {id}"));
-    server.log.line(format_args!("{} {role} on {}", P::NAME, setup.bus));
+    server.log.line(format_args!("{} {role} on {}", D::Product::NAME, setup.bus));
     while !stop.load(Ordering::Relaxed) {
         server.keep_time()?;
         server.receive()?;
@@ -60,14 +62,15 @@ pub(crate) fn serve<P: Simulated>(bus: &mut dyn Bus, setup: Setup, stop: &Atomic
     Ok(())
 }
 
-struct Server<'a, P: Simulated> {
-    node: Node<P>,
-    real_time: RealTime<P>,
+struct Server<'a, D: Served> {
+    node: Node<D>,
+    shelf: Shelf,
+    real_time: RealTime<D::Product>,
     parameters: Parameters,
     sink: ChecksumSink,
     downloading: bool,
     bus: &'a mut dyn Bus,
-    local: Option<LocalPort<P>>,
+    local: Option<LocalPort<D>>,
     /// The frame that the bus had no room for.
     unsent: Option<Frame>,
     /// What the indicators were last said to show.
@@ -76,7 +79,7 @@ struct Server<'a, P: Simulated> {
     log: Log,
 }
 
-impl<P: Simulated> Server<'_, P> {
+impl<D: Served> Server<'_, D> {
     /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
     /// that a stall of this process does not look like a silent master.
     fn receive(&mut self) -> Result {
@@ -121,7 +124,7 @@ impl<P: Simulated> Server<'_, P> {
 
     fn catch_up(&mut self) -> Instant {
         let now = self.real_time.now();
-        self.real_time.catch_up(self.node.dictionary_mut(), now);
+        self.real_time.catch_up(self.node.dictionary_mut().product(), now);
         now
     }
 
@@ -144,11 +147,15 @@ impl<P: Simulated> Server<'_, P> {
     }
 
     fn poll_storage(&mut self) {
+        // Before, so that a save stores what belongs together; after, for what a load brought.
+        self.node.dictionary_mut().verify_configuration();
         self.parameters.work(|storage| self.node.poll_storage(storage));
+        self.node.dictionary_mut().verify_configuration();
+        self.shelf.update(self.node.dictionary_mut());
     }
 
     fn poll_download(&mut self) {
-        if let Some(download) = self.node.dictionary_mut().program_download() {
+        if let Some(download) = self.node.dictionary_mut().product().program_download() {
             download.poll(&mut self.sink);
             self.downloading = download.is_busy();
         }
@@ -157,7 +164,7 @@ impl<P: Simulated> Server<'_, P> {
     fn respond(&mut self, now: Instant) -> Result {
         self.poll_storage();
         self.poll_download();
-        self.real_time.react(self.node.dictionary_mut(), now);
+        self.real_time.react(self.node.dictionary_mut().product(), now);
         let has_booted = self.node.state() != NmtState::Initialising;
         if let Some(local) = self.local.as_mut().filter(|_| has_booted) {
             local.serve(now, self.node.dictionary_mut())?;

@@ -2,7 +2,10 @@
 
 use std::{path::PathBuf, process, str::FromStr};
 
-use canopen_core::can::{BitRate, NodeId};
+use canopen_core::{
+    can::{BitRate, NodeId},
+    eds::Reals,
+};
 use canopen_host::bus::BusSpec;
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValue};
 
@@ -31,7 +34,7 @@ pub(crate) enum Command {
     /// Run a device on a bus until Ctrl-C
     Serve(Serve),
     /// Print a device's EDS (CiA 306)
-    Eds(Choice),
+    Eds(Eds),
     /// Print a device's ESI, for an EtherCAT master
     Esi(Esi),
 }
@@ -66,6 +69,18 @@ pub(crate) struct Serve {
     /// On CAN, answer SDO requests of fewer than 8 bytes, as some PLCs send them
     #[arg(long)]
     pub(crate) accept_short_sdo: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Eds {
+    #[command(flatten)]
+    pub(crate) choice: Choice,
+    /// Describe the device in this control mode, with only the objects that it then has
+    #[arg(long, alias = "mode", value_name = "N", allow_negative_numbers = true)]
+    pub(crate) control_mode: Option<i8>,
+    /// How to write reals: python-canopen needs decimal, and Lely needs hex
+    #[arg(long, value_name = "decimal|hex", default_value = "decimal")]
+    pub(crate) reals: Reals,
 }
 
 #[derive(Debug, Args)]

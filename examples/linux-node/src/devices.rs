@@ -2,21 +2,24 @@
 
 use std::sync::atomic::AtomicBool;
 
-use canopen_core::{Eds, can::LocalBus};
+use canopen_core::{can::LocalBus, eds::Reals};
 use canopen_host::bus::Bus;
 use fieldbus_ethercat_coe::Description;
 use valves::{Product, Simulated};
 
-use crate::{Result, Setup, can, ethercat};
+use crate::{
+    Result, Setup, can, eds, ethercat,
+    served::{self, Served},
+};
 
-/// A new product needs only its line here.
+/// A new product needs its line here, and for CAN one in [`served`].
 pub(crate) const ALL: &[Device] = &[
-    Device::of::<valves::FullValve>("all nine control modes and every CAN service"),
-    Device::of::<valves::SpoolValve>("spool position control alone"),
+    Device::of::<served::FullValve>("all nine control modes and every CAN service"),
+    Device::of::<served::SpoolValve>("spool position control alone"),
     Device::on_ethercat::<valves::EtherCatValve>("a small valve for EtherCAT only"),
-    Device::on_can::<valves::Amplifier>("an amplifier and controller for two solenoids"),
-    Device::on_can::<valves::PqValve>("a p/Q and axis valve with a setpoint profile"),
-    Device::on_can::<valves::AxisValve>(
+    Device::on_can::<served::Amplifier>("an amplifier and controller for two solenoids"),
+    Device::on_can::<served::PqValve>("a p/Q and axis valve with a setpoint profile"),
+    Device::on_can::<served::AxisValve>(
         "a two-stage valve with an axis controller and a local bus",
     ),
 ];
@@ -28,7 +31,7 @@ pub(crate) const DEFAULT: &Device = &ALL[0];
 pub(crate) struct Device {
     pub(crate) name: &'static str,
     pub(crate) about: &'static str,
-    pub(crate) eds: fn() -> Result<String>,
+    pub(crate) eds: fn(Option<i8>, Reals) -> Result<String>,
     pub(crate) describe: fn() -> Result<Description<'static>>,
     pub(crate) has_local_bus: bool,
     /// These return once the flag is set.
@@ -37,16 +40,16 @@ pub(crate) struct Device {
 }
 
 impl Device {
-    const fn of<P: Product>(about: &'static str) -> Self {
-        Self::on_can::<P>(about).with_ethercat::<P>()
+    const fn of<D: Served<Product: Product>>(about: &'static str) -> Self {
+        Self::on_can::<D>(about).with_ethercat::<D::Product>()
     }
 
-    const fn on_can<P: Simulated>(about: &'static str) -> Self {
+    const fn on_can<D: Served>(about: &'static str) -> Self {
         Self {
-            eds: || Ok(eds::<P>()),
-            serve_can: can::serve::<P>,
-            has_local_bus: LocalBus::<P>::IS_MOUNTED,
-            ..Self::on_no_bus::<P>(about)
+            eds: eds::describe::<D>,
+            serve_can: can::serve::<D>,
+            has_local_bus: LocalBus::<D>::IS_MOUNTED,
+            ..Self::on_no_bus::<D::Product>(about)
         }
     }
 
@@ -66,7 +69,7 @@ impl Device {
         Self {
             name: P::NAME,
             about,
-            eds: || Err(format!("{} has no CAN and so no EDS: use `esi`", P::NAME).into()),
+            eds: |_, _| Err(format!("{} has no CAN and so no EDS: use `esi`", P::NAME).into()),
             describe: || Err(format!("{} has no EtherCAT and so no ESI: use `eds`", P::NAME).into()),
             has_local_bus: false,
             serve_can: |_, _, _| {
@@ -77,13 +80,4 @@ impl Device {
             },
         }
     }
-}
-
-fn eds<P: Simulated>() -> String {
-    let file_name = format!("{}.eds", P::NAME);
-    Eds::<P>::new()
-        .with_file_name(&file_name)
-        .with_vendor_name("Example")
-        .with_order_code(P::NAME)
-        .to_string()
 }

@@ -4,11 +4,13 @@ mod can;
 mod cli;
 mod demo;
 mod devices;
+mod eds;
 mod ethercat;
 mod local_bus;
 mod log;
 mod program;
 mod real_time;
+mod served;
 mod store;
 mod wall_clock;
 
@@ -50,7 +52,7 @@ fn main() -> ExitCode {
     let result = match Cli::from_arguments().command {
         None => demo::run(),
         Some(Command::Serve(options)) => serve(options),
-        Some(Command::Eds(choice)) => (choice.device.eds)().and_then(|eds| print(&eds)),
+        Some(Command::Eds(options)) => eds(options),
         Some(Command::Esi(options)) => esi(options),
     };
     match result {
@@ -70,6 +72,10 @@ fn is_broken_pipe(error: &(dyn Error + 'static)) -> bool {
 fn print(text: &str) -> Result {
     let mut out = io::stdout().lock();
     Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?)
+}
+
+fn eds(options: cli::Eds) -> Result {
+    print(&(options.choice.device.eds)(options.control_mode, options.reals)?)
 }
 
 fn esi(options: cli::Esi) -> Result {

@@ -1,6 +1,6 @@
 //! The DCF that a backup is.
 
-use canopen_host::eds::{DataType, Value};
+use canopen_host::eds::{DataType, Reals, Value};
 use proptest::prelude::*;
 
 use super::*;
@@ -68,12 +68,40 @@ fn empty_names_stay_empty() {
     assert_eq!(read(eds.to_string()).objects(), eds.objects());
 }
 
+#[test]
+fn the_extra_keys_of_an_old_backup_become_comments_and_keep_their_meaning() {
+    let old = read(BACKUP);
+    let text = old.to_string();
+    assert!(text.contains("\n;@BankValue2=-1\r\n") && text.contains("\n;@ParameterValueBytes="));
+    let mut keys = text.lines().filter(|line| !line.starts_with(';'));
+    assert!(keys.all(|line| !line.contains("BankValue") && !line.contains("Bytes=")));
+    assert_eq!(read(text).objects(), old.objects());
+}
+
+#[test]
+fn other_comments_stay_comments() {
+    let eds = read(variable(5, ";BankValue1=2\n;@ see x=1\n;@[2001]\n;@Unit=bar"));
+    let entry = eds.entry(0x2000, 0).unwrap();
+    assert_eq!((entry.bank_values().count(), entry.unit()), (0, Some("bar")));
+    assert!(eds.warnings().iter().all(|warning| warning.line() == 1), "{:?}", eds.warnings());
+}
+
+#[test]
+fn reals_can_be_written_as_their_bits() {
+    for (data_type, bits) in [(0x08, "0xBFC00000"), (0x11, "0xBFF8000000000000")] {
+        let mut eds = read(variable(data_type, "DefaultValue=-1.5"));
+        eds.set_reals(Reals::Hex);
+        assert!(eds.to_string().contains(&format!("\nDefaultValue={bits}\r\n")));
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(306), cases: 2000, ..Default::default() })]
 
     #[test]
     fn any_value_that_a_device_sends_survives_the_file(
         code in 1..=0x1B_u16,
+        reals in prop::sample::select(&[Reals::Decimal, Reals::Hex]),
         bytes in prop::collection::vec(prop_oneof![any::<u8>(), prop::sample::select(b" ;#\"\n\xFF\0a")], 0..12),
     ) {
         let data_type = DataType::from_code(code).unwrap_or(DataType::VisibleString);
@@ -84,6 +112,7 @@ proptest! {
         let entry = eds.entry_mut(0x2000, 0).unwrap();
         entry.set_value(value.clone());
         entry.set_bank_value(3, value);
+        eds.set_reals(reals);
         let again = read(eds.to_string());
         prop_assert_eq!(again.objects(), eds.objects());
     }

@@ -13,12 +13,22 @@ const MARKS: [(&str, Address, &str); 3] = [
     ("product code", Address { index: 0x1018, sub: 2 }, "ProductNumber"),
     ("device type", Address { index: 0x1000, sub: 0 }, ""),
 ];
+/// Vendor-ID, name, old and new product code of products that were renumbered, and whose old backups
+/// must still restore. This one shared its code with another example.
+const RENUMBERED: [(u32, &str, u32, u32); 1] = [(0, "Example p/Q valve", 6, 4)];
 const REVISION: Address = Address { index: 0x1018, sub: 3 };
 
 fn stated(file: &Eds, address: Address, key: &str) -> Option<u32> {
     let info =
         || Value::parse(DataType::Unsigned32, file.info("DeviceInfo", key)?).ok()?.as_integer();
-    place::stated(file, address).or_else(info).map(|number| number as u32)
+    let number = place::stated(file, address).or_else(info)? as u32;
+    let is_this_product = |&(vendor_id, name, old, _): &(u32, &str, u32, u32)| {
+        key == "ProductNumber"
+            && number == old
+            && file.info("DeviceInfo", "ProductName") == Some(name)
+            && stated(file, MARKS[0].1, MARKS[0].2) == Some(vendor_id)
+    };
+    Some(RENUMBERED.into_iter().find(is_this_product).map_or(number, |(.., new)| new))
 }
 
 /// How the file shows that it is for another product, or that nothing shows it to be for this one.

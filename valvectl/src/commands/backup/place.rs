@@ -105,7 +105,7 @@ pub(super) fn is_recorded(entry: &Entry) -> bool {
 /// Whether writing the entry acts, or moves something, rather than configures.
 fn is_command(profile: Option<u16>, entry: &Entry) -> bool {
     match (profile, in_first_device(entry.index())) {
-        (_, 0x1003 | 0x1010 | 0x1011 | 0x1013 | 0x1200 | 0x1F51 | 0x1F82 | 0x6040) => true,
+        (_, 0x1003 | 0x1010 | 0x1011 | 0x1013 | 0x1020 | 0x1200 | 0x1F51 | 0x1F82 | 0x6040) => true,
         (Some(FLUID_POWER), 0x6044) => true,
         (Some(FLUID_POWER), index) => {
             let is_setpoint = matches!(index, 0x6300..=0x6780) && index % 0x80 == 0

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, btree_map};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail};
-use canopen_core::AbortCode;
-use canopen_host::eds::{Eds, Entry};
+use canopen_core::{AbortCode, eds::FileTime};
+use canopen_host::eds::{Eds, Entry, Reals};
 use serde_json::json;
 
 use super::place::{self, Bank, Place, Values};
@@ -24,6 +25,9 @@ pub(crate) struct Backup {
     /// Go on although the EDS is for another product
     #[arg(long)]
     force: bool,
+    /// How to write reals: python-canopen needs decimal, and Lely needs hex
+    #[arg(long, value_name = "decimal|hex", default_value = "decimal")]
+    reals: Reals,
 }
 
 impl Backup {
@@ -79,6 +83,10 @@ impl Backup {
         let name = self.file.file_name().unwrap_or_default().to_string_lossy();
         dcf.set_info("FileInfo", "FileName", &name);
         dcf.set_info("FileInfo", "ModifiedBy", concat!("valvectl ", env!("CARGO_PKG_VERSION")));
+        let now = FileTime::from_unix_seconds(UNIX_EPOCH.elapsed().unwrap_or_default().as_secs());
+        dcf.set_info("FileInfo", "ModificationTime", &now.time().to_string());
+        dcf.set_info("FileInfo", "ModificationDate", &now.date().to_string());
+        dcf.set_reals(self.reals);
         dcf.set_node_id(session.node);
         dcf
     }

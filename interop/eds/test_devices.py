@@ -1,0 +1,191 @@
+"""Every device is what its EDS says, and takes all the defaults that a PLC sends from it."""
+
+import io
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import canopen
+import pytest
+from canopen.objectdictionary import ODVariable
+from canopen.objectdictionary.eds import import_eds
+from eds.catalogue import all_devices, can_devices, descriptions, eds, text_of
+from harness import program
+
+# Not the factory's, so that a default which would change it shows.
+NODE_ID = 5
+INVALID = 1 << 31
+NO_OBJECT = 0x06020000
+SOME_PARAMETER = {"pq-valve": (0x6324, 1), "amplifier": (0x2043, 0), "axis-valve": (0x403F, 0)}
+
+
+def variables(objects):
+    for item in objects.values():
+        found = [item] if isinstance(item, ODVariable) else item.subindices.values()
+        yield from (variable for variable in found if not variable.name.startswith("Dummy"))
+
+
+def save(bench):
+    """A device without 0x1010 stores each value by itself."""
+    if 0x1010 in bench.node.object_dictionary:
+        bench.sdo.download(0x1010, 1, b"save")
+
+
+@pytest.fixture(params=descriptions(), ids=str)
+def described(request, serve):
+    """A device that has booted in a mode, and the EDS for it."""
+    device, mode = request.param
+    bench = serve(device=device, node_id=NODE_ID)
+    if mode is not None:
+        bench.write(0x6043, 0, mode)
+        save(bench)
+        bench.reset()
+    return bench, import_eds(io.StringIO(text_of(device, mode)), NODE_ID), mode
+
+
+def defaults(objects):
+    return {
+        (variable.index, variable.subindex): variable.encode_raw(variable.default)
+        for variable in variables(objects)
+        if variable.writable and variable.default not in (None, "", b"")
+    }
+
+
+def with_pdos_switched_off(values):
+    """The writes in the order of CiA 301: invalidate, clear the count, fill, count, validate."""
+    cob_ids = {at: data for at, data in values.items() if at[0] >> 9 in (10, 12) and at[1] == 1}
+    counts = {at: data for at, data in values.items() if at[0] >> 9 in (11, 13) and at[1] == 0}
+    yield from ((at, data[:3] + bytes([data[3] | 0x80])) for at, data in cob_ids.items())
+    yield from ((at, b"\0") for at in counts)
+    yield from ((at, data) for at, data in values.items() if at not in cob_ids | counts)
+    yield from counts.items()
+    yield from cob_ids.items()
+
+
+def refusals(bench, writes):
+    refused = {}
+    for (index, sub), data in writes:
+        try:
+            bench.sdo.download(index, sub, data)
+        except canopen.SdoAbortedError as abort:
+            refused[f"{index:04X}:{sub:02X}"] = str(abort)
+    return refused
+
+
+def test_a_plc_can_send_every_default(described):
+    bench, objects, _ = described
+    values = defaults(objects)
+    assert len(values) > 30
+    assert refusals(bench, with_pdos_switched_off(values)) == {}
+    assert refusals(bench, values.items()) == {}, "in the order of the file"
+    assert bench.read(0x6041) & 0b111 == 0
+
+    # Neither the node-ID nor the bit rate was among them.
+    save(bench)
+    bench.reset()
+    assert not any("bit rate is" in line for line in bench.served.output)
+
+
+def test_the_objects_and_defaults_are_those_of_the_device(described):
+    bench, objects, mode = described
+    wrong = {}
+    for variable in variables(objects):
+        # Without a mode, the EDS also has the objects of other modes, but no default to send them.
+        may_lack = mode is None and not (variable.writable and variable.default is not None)
+        try:
+            if variable.readable and variable.index != 0x1021:
+                data = bench.sdo.upload(variable.index, variable.subindex)
+                is_setting = variable.writable and variable.default is not None
+                if is_setting and data != variable.encode_raw(variable.default):
+                    wrong[f"{variable.index:04X}:{variable.subindex:02X}"] = data
+        except canopen.SdoAbortedError as abort:
+            if abort.code == NO_OBJECT and not may_lack:
+                wrong[f"{variable.index:04X}"] = "is missing"
+    assert wrong == {}
+    for index in set(bench.node.object_dictionary) - set(objects):
+        with pytest.raises(canopen.SdoAbortedError):
+            bench.sdo.upload(index, 0)
+
+
+def test_the_pdos_have_the_mappings_and_lengths_of_the_eds(described):
+    bench, objects, _ = described
+    lengths = {}
+    for index in (index for index in objects if index >> 9 in (11, 13)):
+        mapping = objects[index]
+        stated = [mapping[sub].default for sub in range(1, mapping[0].default + 1)]
+        assert [bench.read(index, sub + 1) for sub in range(bench.read(index, 0))] == stated
+        for value in stated:
+            variable = objects.get_variable(value >> 16, value >> 8 & 0xFF)
+            assert variable.pdo_mappable and len(variable) == value & 0xFF
+        cob_id = objects[index - 0x200][1].default
+        if stated and not cob_id & INVALID:
+            lengths[index, cob_id & 0x7FF] = sum(value & 0xFF for value in stated) // 8
+
+    transmitted = {pdo: length for pdo, length in lengths.items() if pdo[0] >= 0x1A00}
+    assert transmitted and len(transmitted) < len(lengths)
+    for index, _ in transmitted:
+        bench.write(index - 0x200, 2, 1)
+    bench.start()
+    for (index, cob_id), length in lengths.items():
+        if index < 0x1800:
+            bench.wire.send(f"{cob_id:03X}#{'00' * length}")
+    bench.wire.send("080#")
+    for (_, cob_id), length in transmitted.items():
+        assert len(bench.wire.receive(cob_id).data) == length
+    bench.settle()
+    emergencies = bench.wire.take(0x80 + NODE_ID)
+    assert not [frame for frame in emergencies if re.search("#[12]082", frame)], "a wrong length"
+
+
+@pytest.mark.parametrize("device", can_devices())
+def test_a_device_serves_its_own_eds(device, serve):
+    bench = serve(device=device)
+    assert bench.read(0x1022) == 0
+    # The largest files take long in segments, and those devices have block transfer.
+    text = text_of(device, None)
+    with bench.sdo.open(0x1021, block_transfer=device in ("valve", "axis-valve")) as file:
+        assert file.read().decode() == text
+
+
+def test_the_served_eds_follows_the_control_mode(serve):
+    bench = serve(device="pq-valve")
+    bench.write(0x6043, 0, 5)
+    served = import_eds(io.StringIO(bench.read(0x1021).decode()), 1)
+    assert (served[0x1600][0].default, served[0x6380][1].default) == (3, 0)
+    assert bench.node.object_dictionary[0x6380][1].default is None
+
+
+@pytest.mark.parametrize("device", can_devices())
+def test_the_configuration_stamp_outlasts_a_restart_but_no_change(device, serve, tmp_path):
+    def stamp():
+        return bench.read(0x1020, 1), bench.read(0x1020, 2)
+
+    parameter = SOME_PARAMETER.get(device, (0x6314, 1))
+    bench = serve("--store", tmp_path / "store", device=device)
+    for place, value in [(parameter, 1), ((0x1020, 1), 15_000), ((0x1020, 2), 1234)]:
+        bench.write(*place, value)
+    save(bench)
+    bench.reset()
+    assert stamp() == (15_000, 1234)
+    shutil.copy(tmp_path / "store", tmp_path / "copy")
+    bench = serve("--store", tmp_path / "copy", device=device)
+    assert stamp() == (15_000, 1234)
+
+    bench.write(*parameter, 2)
+    assert stamp() == (0, 0)
+    # This loads the stamp again, and leaves the changed parameter as it is.
+    bench.reset("RESET COMMUNICATION")
+    assert stamp() == (0, 0)
+
+
+def test_every_product_has_its_own_code():
+    codes = {}
+    for device in all_devices():
+        if device in can_devices():
+            codes[device] = int(re.search(r"ProductNumber=(\w+)", eds(device).stdout)[1], 0)
+        else:
+            esi = subprocess.check_output([program("valve-node"), "esi", "--device", device])
+            code = ElementTree.fromstring(esi).find(".//Device/Type").get("ProductCode")
+            codes[device] = int(code.replace("#x", "0x"), 0)
+    assert len(set(codes.values())) == len(codes), codes
