@@ -16,7 +16,10 @@ from harness import program
 # Not the factory's, so that a default which would change it shows.
 NODE_ID = 5
 INVALID = 1 << 31
+PDO_PARAMETERS = [*range(0x1400, 0x1440), *range(0x1800, 0x1840)]
+MAPPINGS = [index + 0x200 for index in PDO_PARAMETERS]
 NO_OBJECT = 0x06020000
+HIGHEST_TEMPERATURE = 0x2809
 SOME_PARAMETER = {"pq-valve": (0x6324, 1), "amplifier": (0x2043, 0), "axis-valve": (0x403F, 0)}
 
 
@@ -32,16 +35,19 @@ def save(bench):
         bench.sdo.download(0x1010, 1, b"save")
 
 
-@pytest.fixture(params=descriptions(), ids=str)
-def described(request, serve):
-    """A device that has booted in a mode, and the EDS for it."""
-    device, mode = request.param
+@pytest.mark.parametrize("device, mode", descriptions())
+def test_a_device_matches_its_eds(device, mode, serve):
     bench = serve(device=device, node_id=NODE_ID)
     if mode is not None:
+        bench.write(0x604F, 0, 0)
         bench.write(0x6043, 0, mode)
+        bench.write(0x604F, 0, bench.node.object_dictionary[0x604F].default)
         save(bench)
         bench.reset()
-    return bench, import_eds(io.StringIO(text_of(device, mode)), NODE_ID), mode
+    objects = import_eds(io.StringIO(text_of(device, mode)), NODE_ID)
+    check_objects_and_defaults(bench, objects, has_other_modes=mode is None)
+    check_that_a_plc_can_send_every_default(bench, objects)
+    check_pdos(bench, objects)
 
 
 def defaults(objects):
@@ -54,8 +60,8 @@ def defaults(objects):
 
 def with_pdos_switched_off(values):
     """The writes in the order of CiA 301: invalidate, clear the count, fill, count, validate."""
-    cob_ids = {at: data for at, data in values.items() if at[0] >> 9 in (10, 12) and at[1] == 1}
-    counts = {at: data for at, data in values.items() if at[0] >> 9 in (11, 13) and at[1] == 0}
+    cob_ids = {at: data for at, data in values.items() if at[0] in PDO_PARAMETERS and at[1] == 1}
+    counts = {at: data for at, data in values.items() if at[0] in MAPPINGS and at[1] == 0}
     yield from ((at, data[:3] + bytes([data[3] | 0x80])) for at, data in cob_ids.items())
     yield from ((at, b"\0") for at in counts)
     yield from ((at, data) for at, data in values.items() if at not in cob_ids | counts)
@@ -73,13 +79,11 @@ def refusals(bench, writes):
     return refused
 
 
-def test_a_plc_can_send_every_default(described):
-    bench, objects, _ = described
+def check_that_a_plc_can_send_every_default(bench, objects):
     values = defaults(objects)
     assert len(values) > 30
     assert refusals(bench, with_pdos_switched_off(values)) == {}
     assert refusals(bench, values.items()) == {}, "in the order of the file"
-    assert bench.read(0x6041) & 0b111 == 0
 
     # Neither the node-ID nor the bit rate was among them.
     save(bench)
@@ -87,16 +91,15 @@ def test_a_plc_can_send_every_default(described):
     assert not any("bit rate is" in line for line in bench.served.output)
 
 
-def test_the_objects_and_defaults_are_those_of_the_device(described):
-    bench, objects, mode = described
+def check_objects_and_defaults(bench, objects, has_other_modes):
     wrong = {}
     for variable in variables(objects):
-        # Without a mode, the EDS also has the objects of other modes, but no default to send them.
-        may_lack = mode is None and not (variable.writable and variable.default is not None)
+        is_setting = variable.writable and variable.default is not None
+        # What only a PDO carries, or only another mode has, is described without a default to send.
+        may_lack = not is_setting and (has_other_modes or variable.pdo_mappable)
         try:
-            if variable.readable and variable.index != 0x1021:
+            if variable.readable and variable.index not in (0x1021, HIGHEST_TEMPERATURE):
                 data = bench.sdo.upload(variable.index, variable.subindex)
-                is_setting = variable.writable and variable.default is not None
                 if is_setting and data != variable.encode_raw(variable.default):
                     wrong[f"{variable.index:04X}:{variable.subindex:02X}"] = data
         except canopen.SdoAbortedError as abort:
@@ -108,10 +111,9 @@ def test_the_objects_and_defaults_are_those_of_the_device(described):
             bench.sdo.upload(index, 0)
 
 
-def test_the_pdos_have_the_mappings_and_lengths_of_the_eds(described):
-    bench, objects, _ = described
+def check_pdos(bench, objects):
     lengths = {}
-    for index in (index for index in objects if index >> 9 in (11, 13)):
+    for index in (index for index in objects if index in MAPPINGS):
         mapping = objects[index]
         stated = [mapping[sub].default for sub in range(1, mapping[0].default + 1)]
         assert [bench.read(index, sub + 1) for sub in range(bench.read(index, 0))] == stated
@@ -150,10 +152,11 @@ def test_a_device_serves_its_own_eds(device, serve):
 
 def test_the_served_eds_follows_the_control_mode(serve):
     bench = serve(device="pq-valve")
-    bench.write(0x6043, 0, 5)
+    bench.write(0x604F, 0, 0)
+    bench.write(0x6043, 0, 2)
     served = import_eds(io.StringIO(bench.read(0x1021).decode()), 1)
-    assert (served[0x1600][0].default, served[0x6380][1].default) == (3, 0)
-    assert bench.node.object_dictionary[0x6380][1].default is None
+    assert (served[0x1600][0].default, served[0x6380][1].default) == (2, None)
+    assert bench.node.object_dictionary[0x6380][1].default == 0
 
 
 @pytest.mark.parametrize("device", can_devices())

@@ -15,9 +15,8 @@ master:
 valve:
   dcf: {file}
   node_id: 1
-  tpdo:
-    1:
-      transmission: 1
+  sdo:
+    - {{index: 0x1015, sub_index: 0, value: 100}}
 """
 
 
@@ -32,7 +31,7 @@ def assert_accepted(file):
     assert run("dcfchk", "--node_id", "1", "--print", file, folder=file.parent) == (0, [])
     (file.parent / "network.yml").write_text(NETWORK.format(file=file.name))
     assert run("dcfgen", "--remote-pdo", "network.yml", folder=file.parent) == (0, [])
-    assert struct.pack("<HBLB", 0x1800, 2, 1, 1) in (file.parent / "valve.bin").read_bytes()
+    assert struct.pack("<HBLH", 0x1015, 0, 2, 100) in (file.parent / "valve.bin").read_bytes()
 
 
 @pytest.mark.parametrize("device, mode", descriptions())

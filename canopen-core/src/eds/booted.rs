@@ -57,16 +57,29 @@ impl<'a, D: ObjectDictionary> BootedEds<'a, D> {
         Self { eds, dictionary: RefCell::new(dictionary), hidden: Presence::Absent }
     }
 
-    /// Leaves the hidden objects out altogether.
+    /// Leaves the hidden objects out altogether, unless a PDO carries one: a master needs its type.
     #[must_use]
     pub fn without_hidden_objects(self) -> Self {
         Self { hidden: Presence::LeftOut, ..self }
+    }
+
+    fn is_mapped(&self, index: u16) -> bool {
+        let mut mappings = D::TABLE
+            .objects()
+            .filter(|object| matches!(object.index(), 0x1600..0x1800 | 0x1A00..0x1C00));
+        mappings.any(|mapping| {
+            let mut values = mapping.entries().map(|entry| self.default(entry));
+            let count = values.next().unwrap_or(0);
+            values.take(count as usize).any(|value| value >> 16 == u64::from(index))
+        })
     }
 }
 
 impl<D: ObjectDictionary> View for BootedEds<'_, D> {
     fn presence(&self, index: u16) -> Presence {
-        match self.dictionary.borrow().guard_sdo(index, false) {
+        let admitted = self.dictionary.borrow().guard_sdo(index, false);
+        match admitted {
+            Err(AbortCode::NO_OBJECT) if self.is_mapped(index) => Presence::Absent,
             Err(AbortCode::NO_OBJECT) => self.hidden,
             _ => Presence::Present,
         }

@@ -84,7 +84,9 @@ served!(AxisValve);
 /// Runs the product's `on_boot` hook. It may set PDO mappings, whose entries are resolved against
 /// a table: so they are moved to the product's table for the hook, and back.
 fn boot<D: Served>(served: &mut D) {
-    let mappings = D::TABLE.objects().filter(|object| matches!(object.index() >> 9, 0x0B | 0x0D));
+    let mappings = D::TABLE
+        .objects()
+        .filter(|object| matches!(object.index(), 0x1600..0x1800 | 0x1A00..0x1C00));
     let slots = mappings.flat_map(|object| object.entries().skip(1)).filter_map(|outer| {
         Some((outer, D::Product::TABLE.entry(outer.index(), outer.sub_index()).ok()?))
     });

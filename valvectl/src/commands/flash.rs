@@ -136,6 +136,12 @@ impl Flash {
             5 => "its flash could not be written",
             6 => "the program does not fit",
             7 => "its flash is protected",
+            // From 64 on the codes are each manufacturer's. These are canopen-core's.
+            64 => {
+                "probably that its state forbids an update: disable it, or let a new program confirm itself"
+            }
+            65 => "probably that the image is for another product",
+            66 => "probably that the image is not signed with the key that it trusts",
             _ => "an unspecified error",
         };
         Err(Exit::Refused
