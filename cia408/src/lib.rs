@@ -7,6 +7,8 @@ pub mod control;
 mod device;
 mod handover;
 pub mod objects;
+pub mod remote;
+mod steering;
 pub mod tools;
 
 pub use control::Source;

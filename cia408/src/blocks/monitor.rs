@@ -40,7 +40,15 @@ impl<S: Signal> ControlMonitor<S> {
 
     /// Type 1, or type 2 with [`Limit::symmetric`]: a fixed band.
     pub fn new(band: Limit<S>, delay: Duration, period: Period) -> Self {
-        Self { band, delay: period.steps(delay), ..Self::OFF }
+        Self::at_once(band).delayed(delay, period)
+    }
+
+    pub(crate) fn at_once(band: Limit<S>) -> Self {
+        Self { band, ..Self::OFF }
+    }
+
+    pub(crate) fn delayed(self, delay: Duration, period: Period) -> Self {
+        Self { delay: period.steps(delay), ..self }
     }
 
     /// Type 3: the threshold in the direction of travel moves linearly out to that of `band` at
@@ -164,8 +172,12 @@ impl MonitorState {
         self.reported
     }
 
+    pub(crate) fn restart_delay(&mut self) {
+        self.pending = 0;
+    }
+
     #[inline]
-    pub(super) fn follow(&mut self, condition: bool, on_delay: u32, off_delay: u32) -> bool {
+    pub(crate) fn follow(&mut self, condition: bool, on_delay: u32, off_delay: u32) -> bool {
         if condition { self.approach(true, on_delay) } else { self.approach(false, off_delay) }
     }
 

@@ -32,11 +32,11 @@ use super::{Real, Sample};
 /// # Ok::<(), cia408::blocks::ParameterError>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Pid<F = f32>(pub(super) Regulator<F, Schedule<F>>);
+pub struct Pid<F = f32>(pub(crate) Regulator<F, Schedule<F>>);
 
 /// A controller whose gains follow the [`Law`] `L`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Regulator<F, L> {
+pub struct Regulator<F, L> {
     pub(super) law: L,
     pub(super) integral_limits: (F, F),
     pub(super) d_on_actual: F,
@@ -102,6 +102,23 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
         state.terms.cut_integral(self.limit_integral(value));
     }
 
+    /// The deviation at which the proportional term reaches the wider output limit.
+    pub(crate) fn reach(&self) -> F {
+        let (lower, upper) = self.output_limits;
+        let widest = if upper > -lower { upper } else { -lower };
+        let gain = self.law.least_gain();
+        if gain > F::zero() { widest / gain } else { F::max_value() }
+    }
+
+    pub(crate) fn upper_limit(&self) -> F {
+        self.output_limits.1
+    }
+
+    /// The share of a transfer offset that fades in a step.
+    pub(crate) fn fade_share(&self) -> F {
+        F::one() - self.transfer_keep
+    }
+
     #[inline(always)]
     fn limit(&self, output: F) -> F {
         bound(output, self.output_limits.0, self.output_limits.1)
@@ -118,11 +135,14 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             cold_path();
             let integral = self.limit_integral(terms.integral);
             if terms.fingerprint == FRESH {
-                (terms.deviation, movement, resume) = (deviation, F::zero(), terms.resume.take());
+                terms.deviation = deviation;
+                movement = F::zero();
+                resume = terms.resume.take();
             } else {
                 self.take_over(terms, integral);
             }
-            (terms.integral, terms.fingerprint) = (integral, self.fingerprint);
+            terms.integral = integral;
+            terms.fingerprint = self.fingerprint;
         }
         terms.proportional = self.law.proportional(deviation);
         let kept = self.d_keep * terms.derivative;
@@ -139,7 +159,10 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             terms.transfer = terms.transfer * self.transfer_keep;
             match self.law.integration(deviation, before) {
                 Integration::Hold => {}
-                Integration::Clear => (before, terms.integral) = (F::zero(), F::zero()),
+                Integration::Clear => {
+                    before = F::zero();
+                    terms.integral = F::zero();
+                }
                 Integration::Add(change) => {
                     // Compensated summation: in `f32` a small deviation would never move a large
                     // integral.
@@ -169,7 +192,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             }
             lower
         };
-        if terms.sum.is_finite() { output } else { self.give_up(terms) }
+        if terms.sum.is_finite() { output } else { self.start_over(terms) }
     }
 
     /// Moves what these coefficients would change about the latest output into the transfer offset.
@@ -186,7 +209,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
 
     #[cold]
     #[inline(never)]
-    fn give_up(&self, terms: &mut Terms<F>) -> F {
+    fn start_over(&self, terms: &mut Terms<F>) -> F {
         *terms = Terms::default();
         self.limit(F::zero())
     }
@@ -220,7 +243,8 @@ struct Terms<F> {
 impl<F: Real> Terms<F> {
     #[inline(always)]
     fn cut_integral(&mut self, integral: F) {
-        (self.integral, self.rounding) = (integral, F::zero());
+        self.integral = integral;
+        self.rounding = F::zero();
     }
 }
 
@@ -228,10 +252,11 @@ impl<X, F: Real> PidState<X, F> {
     /// Makes the controller behave as if it had not run. It is cheaper than a new state.
     #[inline]
     pub fn reset(&mut self) {
-        let Terms { integral, rounding, derivative, transfer, resume, fingerprint, .. } =
-            &mut self.terms;
-        (*integral, *rounding, *derivative, *transfer) = Default::default();
-        (*resume, *fingerprint) = (None, FRESH);
+        self.terms.cut_integral(F::zero());
+        self.terms.derivative = F::zero();
+        self.terms.transfer = F::zero();
+        self.terms.resume = None;
+        self.terms.fingerprint = FRESH;
     }
 
     /// Makes the next step return `output`, within the limits, whatever its inputs are. The
@@ -245,7 +270,27 @@ impl<X, F: Real> PidState<X, F> {
         self.terms.derivative = F::zero();
     }
 
-    /// Sets the integrator to a value between zero and its own, which needs no limiting.
+    /// Whether the controller has not run since it was reset, or since it overflowed.
+    pub(crate) fn is_fresh(&self) -> bool {
+        self.terms.fingerprint == FRESH
+    }
+
+    /// Hides a `jump` of the next step's bias in the offset that fades.
+    pub(crate) fn absorb(&mut self, jump: F) {
+        if !self.is_fresh() && jump.is_finite() {
+            self.terms.transfer = self.terms.transfer - jump;
+        }
+    }
+
+    /// The latest step's demand.
+    pub(crate) fn demand(&self) -> F
+    where
+        X: Sample<F>,
+    {
+        self.actual.minus(X::default()) + self.terms.deviation
+    }
+
+    /// Sets the integrator to a value that it has had or that is nearer to zero, without limiting.
     #[inline]
     pub(crate) fn unwind(&mut self, integral: F) {
         self.terms.cut_integral(integral);

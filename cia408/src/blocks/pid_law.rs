@@ -3,7 +3,10 @@
 use super::{OutsideWindow, Real};
 
 /// The part of a controller in which a valve's differs from the general one. Gains are per step.
-pub(crate) trait Law<F> {
+pub trait Law<F> {
+    /// The smaller of the proportional gains for large deviations, without its sign.
+    fn least_gain(&self) -> F;
+
     fn proportional(&self, deviation: F) -> F;
 
     /// `term` plus the derivative of a deviation that was `before` a step ago.
@@ -13,7 +16,7 @@ pub(crate) trait Law<F> {
 }
 
 /// What a step does to the integrator.
-pub(crate) enum Integration<F> {
+pub enum Integration<F> {
     Hold,
     Clear,
     Add(F),
@@ -21,13 +24,17 @@ pub(crate) enum Integration<F> {
 
 /// One proportional gain, and one integral gain within a window.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Constant<F> {
+pub struct Constant<F> {
     pub(super) p: F,
     pub(super) i: F,
     pub(super) window: (F, F),
 }
 
 impl<F: Real> Law<F> for Constant<F> {
+    fn least_gain(&self) -> F {
+        self.p.abs()
+    }
+
     #[inline(always)]
     fn proportional(&self, deviation: F) -> F {
         self.p * deviation
@@ -47,7 +54,7 @@ impl<F: Real> Law<F> for Constant<F> {
 
 /// Gains by the sign and the size of the deviation.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Schedule<F> {
+pub struct Schedule<F> {
     pub(super) positive: Gains<F>,
     pub(super) negative: Gains<F>,
     /// Proportional gain and the deviation up to which it holds.
@@ -79,6 +86,11 @@ impl<F: Real> Schedule<F> {
 }
 
 impl<F: Real> Law<F> for Schedule<F> {
+    fn least_gain(&self) -> F {
+        let (positive, negative) = (self.positive.p.abs(), self.negative.p.abs());
+        if positive < negative { positive } else { negative }
+    }
+
     #[inline(always)]
     fn proportional(&self, deviation: F) -> F {
         let (gains, (small_gain, threshold)) = (self.gains(deviation), self.small_p);

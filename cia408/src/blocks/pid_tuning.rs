@@ -144,7 +144,8 @@ impl<F: Real> PidTuning<F> {
     /// Integrates only while the size of the deviation is from `inner` to `outer`. The profile's
     /// switched integrator is the window from 0 to dX; an inner window stops hunting.
     pub fn integrator_window(mut self, inner: F, outer: F) -> Self {
-        (self.positive.inner_window, self.positive.outer_window) = (inner, outer);
+        self.positive.inner_window = inner;
+        self.positive.outer_window = outer;
         self
     }
 
@@ -233,6 +234,17 @@ impl PlainPid {
             output_limits: (-limit, limit),
             fingerprint: hash(&[kp, integral_limit]),
         })
+    }
+
+    /// An integrator alone, for a loop that works out its other terms and its limits itself.
+    pub(crate) fn integrator(limits: (f32, f32), period: Period) -> Result<Self, ParameterError> {
+        let idle = Self::new([0.0; 4], (0.0, f32::MAX), f32::MAX, period)?;
+        Ok(Self { integral_limits: limits, fingerprint: hash(&[limits.0, limits.1]), ..idle })
+    }
+
+    /// Sets what a count of deviation adds to the integrator in a step.
+    pub(crate) fn set_integral_gain(&mut self, gain: f32) {
+        self.law.i = gain;
     }
 }
 

@@ -148,6 +148,12 @@ impl Ramp {
         Ok(ramp)
     }
 
+    /// Changes by at most `counts` in a step. Zero is no ramp.
+    pub(crate) fn per_step(counts: u32) -> Self {
+        let rate = u64::from(counts) << 32;
+        if counts == 0 { Self::OFF } else { Self { rates: [[rate; 2]; 2], shape: Shape::Linear } }
+    }
+
     /// This ramp for positive outputs and `other`'s rates for negative ones, for a drive with a
     /// reference value for each direction.
     #[must_use]
@@ -161,18 +167,12 @@ impl Ramp {
     /// Moves one step toward `target` and returns the output.
     #[inline]
     pub fn step<S: Signal>(&self, state: &mut RampState, target: S) -> S {
-        S::saturate(self.advance_apart(state, target.into()))
-    }
-
-    /// [`step`](Self::step) without a call, for the one place in a product that runs most ramps.
-    #[inline(always)]
-    pub(crate) fn step_inline<S: Signal>(&self, state: &mut RampState, target: S) -> S {
         S::saturate(self.advance(state, target.into()))
     }
 
-    #[inline(never)]
-    fn advance_apart(&self, state: &mut RampState, target: i32) -> i32 {
-        self.advance(state, target)
+    /// Whether it jumps in every quadrant.
+    pub(crate) fn is_off(&self) -> bool {
+        self.rates.as_flattened().iter().all(|&rate| jumps(rate))
     }
 
     /// Ramp stop: call this in place of [`step`](Self::step) to freeze the output.
@@ -186,7 +186,6 @@ impl Ramp {
         state.output()
     }
 
-    #[inline(always)]
     fn advance(&self, state: &mut RampState, target: i32) -> i32 {
         let (position, goal) = (state.position, Fixed::new(target));
         if position == goal {

@@ -1,7 +1,7 @@
 //! From a setpoint to the currents of an amplifier's two solenoids.
 
 use super::error::{ParameterError, require};
-use super::{Curve, DeadBand};
+use super::{Curve, DeadBand, Dither, DitherState};
 
 const FULL: i16 = 16_384;
 
@@ -109,5 +109,52 @@ impl Solenoid {
         };
         let share = if self.inverted { FULL - share } else { share };
         self.least + (u32::from(self.span) * share as u32 / FULL as u32) as u16
+    }
+}
+
+/// Two solenoids that push a spool opposite ways, and their dither. The default gives no current.
+///
+/// ```
+/// use cia408::blocks::{Dither, DitherShape, DitherState, Period, Solenoid, SolenoidPair};
+///
+/// let dither = Dither::new(DitherShape::Square, 100, 500.0, Period::from_hertz(1000))?;
+/// let pair = SolenoidPair::new([Solenoid::new(3000, 13_000)?; 2], dither);
+/// let mut state = DitherState::default();
+/// assert_eq!([8192; 2].map(|demand| pair.step(&mut state, demand)), [[8100, 0], [7900, 0]]);
+/// assert_eq!(pair.step(&mut state, -16_384), [0, 12_900]);
+/// # Ok::<(), cia408::blocks::ParameterError>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SolenoidPair {
+    solenoids: [Solenoid; 2],
+    dither: Dither,
+}
+
+impl SolenoidPair {
+    /// With solenoids A and B.
+    pub fn new(solenoids: [Solenoid; 2], dither: Dither) -> Self {
+        Self { solenoids, dither }
+    }
+
+    /// Solenoids A and B.
+    pub fn solenoids(&self) -> &[Solenoid; 2] {
+        &self.solenoids
+    }
+
+    /// The currents of A and B for a demand that is positive for A, with dither.
+    pub fn step(&self, state: &mut DitherState, demand: i16) -> [u16; 2] {
+        let [a, b] = &self.solenoids;
+        self.add_dither(state, [a.apply(demand, &()), b.apply(demand.saturating_neg(), &())])
+    }
+
+    /// Adds this step's dither to each current that flows, up to 16384.
+    pub fn add_dither(&self, state: &mut DitherState, [a, b]: [u16; 2]) -> [u16; 2] {
+        let add = |current: u16, dither: i16| match current {
+            0 => 0,
+            _ => current.saturating_add_signed(dither).min(FULL as u16),
+        };
+        // The solenoids push against each other, so the same dither in both would cancel.
+        let dither = self.dither.step(state, 0_i16);
+        [add(a, dither), add(b, dither.saturating_neg())]
     }
 }

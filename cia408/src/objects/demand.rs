@@ -5,11 +5,8 @@ use canopen_core::{
     od::{ObjectBlock, ObjectValue, Quantity, ScaledQuantity},
 };
 
-use super::{FULL_SCALE, Width, rules::verdict, units::duration};
-use crate::{
-    Cycle, Source,
-    blocks::{Limit, ParameterError, Period, Ramp, RampState, Real, Signal},
-};
+use super::{Width, rules::verdict, units::duration};
+use crate::blocks::{Limit, ParameterError, Period, Ramp};
 
 /// An upper and a lower limit, at offsets 0 and 1. Crossing them is refused.
 #[derive(Clone, Debug, ObjectBlock)]
@@ -104,48 +101,5 @@ impl<W: Width, const PROFILES: bool> RampParameters<W, PROFILES> {
     fn check_type(&self, kind: RampType) -> Result<(), AbortCode> {
         let is_profile = matches!(kind, RampType::Profile | RampType::SineSquaredProfile);
         if is_profile && !PROFILES { Err(AbortCode::INVALID_VALUE) } else { Ok(()) }
-    }
-}
-
-/// The coefficients from a setpoint's source to its ramp.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Path<S: Signal> {
-    pub(super) hold: S,
-    /// The magnitudes that are 100 %, for positive and for negative values.
-    pub(super) references: (f32, f32),
-    pub(super) limit: Limit<S>,
-    pub(super) ramp: Ramp,
-    pub(super) kind: RampType,
-}
-
-impl<S: Signal> Path<S> {
-    #[inline]
-    pub(super) fn reference(&self, negative: bool) -> f32 {
-        if negative { self.references.1 } else { self.references.0 }
-    }
-
-    /// The setpoint from any source but the bus, after `last`.
-    pub(super) fn value(&self, source: Source, last: S) -> S {
-        match source {
-            Source::Hold | Source::Stay => self.hold,
-            Source::Bus | Source::Last => last,
-            Source::Value(value) => S::saturate(value),
-            Source::Share(share) | Source::Jog(share) => {
-                (f32::from(share) / f32::from(FULL_SCALE) * self.reference(share < 0)).to_signal()
-            }
-        }
-    }
-
-    /// The ramp's next output.
-    #[inline(always)]
-    pub(super) fn advance(&self, ramp: &mut RampState, cycle: &Cycle, target: S) -> S {
-        if cycle.stops_ramps() {
-            self.ramp.stop(ramp, target)
-        } else if size_of::<S>() == 2 {
-            // A valve's channels share one caller.
-            self.ramp.step_inline(ramp, target)
-        } else {
-            self.ramp.step(ramp, target)
-        }
     }
 }

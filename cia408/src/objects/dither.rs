@@ -4,7 +4,7 @@ use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
 
 use super::{
     loop_items, part_items,
-    rules::{UNKNOWN_PERIOD, one_of, verdict},
+    rules::{StepRate, one_of},
     units::real,
 };
 use crate::{
@@ -14,7 +14,7 @@ use crate::{
 
 /// A valve's dither: offsets 0x60 to 0x62 of a control block.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |dither: &Self| verdict(dither.build()))]
+#[od(validate = |dither: &Self| dither.rate.admits(|period| dither.build(period)))]
 #[non_exhaustive]
 pub struct Dithering {
     /// Dither type
@@ -26,8 +26,8 @@ pub struct Dithering {
     /// Dither frequency
     #[od(offset = 0x62, rw, persist, unit = "Hz")]
     pub frequency: ScaledQuantity<u16>,
-    #[od(skip, default = UNKNOWN_PERIOD)]
-    period: Period,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -49,8 +49,8 @@ pub(super) fn dither(
 }
 
 impl Dithering {
-    fn build(&self) -> Result<Dither, ParameterError> {
-        dither(self.kind, self.amplitude.value.into(), real(&self.frequency), self.period)
+    fn build(&self, period: Period) -> Result<Dither, ParameterError> {
+        dither(self.kind, self.amplitude.value.into(), real(&self.frequency), period)
     }
 }
 
@@ -59,8 +59,8 @@ impl Part for Dithering {
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Dither, ParameterError> {
-        self.period = period;
-        self.build()
+        self.rate = StepRate::of(period);
+        self.build(period)
     }
 }
 

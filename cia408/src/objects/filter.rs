@@ -2,10 +2,7 @@
 
 use canopen_core::od::{ObjectBlock, Written};
 
-use super::{
-    loop_items, part_items,
-    rules::{UNKNOWN_PERIOD, verdict},
-};
+use super::{loop_items, part_items, rules::StepRate};
 use crate::{
     Loop, Part,
     blocks::{LowPass, LowPassState, ParameterError, Period},
@@ -13,7 +10,7 @@ use crate::{
 
 /// A Butterworth filter for a valve's actual value, at offsets 0 and 1.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |filter: &Self| verdict(filter.build()))]
+#[od(validate = |filter: &Self| filter.rate.admits(|period| filter.build(period)))]
 #[non_exhaustive]
 pub struct ActualFilter {
     /// Filter order
@@ -24,15 +21,15 @@ pub struct ActualFilter {
     /// Zero is no filter.
     #[od(offset = 1, rw, persist, unit = "Hz")]
     pub cutoff: u16,
-    #[od(skip, default = UNKNOWN_PERIOD)]
-    period: Period,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
 
 impl ActualFilter {
-    fn build(&self) -> Result<Option<LowPass>, ParameterError> {
-        let filter = LowPass::butterworth(self.order, self.cutoff.into(), self.period)?;
+    fn build(&self, period: Period) -> Result<Option<LowPass>, ParameterError> {
+        let filter = LowPass::butterworth(self.order, self.cutoff.into(), period)?;
         Ok((self.cutoff != 0).then_some(filter))
     }
 }
@@ -42,8 +39,8 @@ impl Part for ActualFilter {
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Option<LowPass>, ParameterError> {
-        self.period = period;
-        self.build()
+        self.rate = StepRate::of(period);
+        self.build(period)
     }
 }
 

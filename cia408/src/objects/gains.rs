@@ -2,10 +2,11 @@
 
 use canopen_core::od::{ObjectBlock, Written};
 
-use super::{FULL_SCALE, loop_items, part_items};
+use super::{FULL_SCALE, configures, part_items};
 use crate::{
-    Loop, Part,
+    Cycle, Loop, Part,
     blocks::{ParameterError, Period, PidState, PidTuning, PlainPid, Real},
+    control::{ClosedLoop, LoopTuning, Phase},
 };
 
 /// A PID controller with feed-forward for a [`ValveChannel`](super::ValveChannel), at offsets 0
@@ -64,66 +65,73 @@ impl Part for Gains {
     type Loop = PidLoop;
     part_items!(no_process_data);
 
-    fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<LoopTuning<PlainPid>, ParameterError> {
         let gains = [self.proportional, self.integral, self.derivative, self.derivative_lag];
         let pid = PlainPid::new(gains, self.integrator_window(), FULL_SCALE.into(), period)?;
-        Ok(Tuning { pid, feed_forward: self.feed_forward })
+        Ok(LoopTuning::new(pid).with_feed_forward(self.feed_forward))
     }
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tuning {
-    pid: PlainPid,
-    feed_forward: f32,
 }
 
 /// The step's half of [`Gains`].
 #[derive(Clone, Debug, Default)]
 pub struct PidLoop {
-    tuning: Tuning,
-    state: PidState<i16>,
+    pub(super) closed: ClosedLoop<i16, PlainPid>,
 }
 
 impl PidLoop {
+    /// Runs it as the innermost loop, and returns the demand for the coils. It starts with the
+    /// valve, and carries on through a change of control mode.
+    pub fn control_spool(&mut self, cycle: &mut Cycle, demand: i16, actual: i16) -> i16 {
+        if cycle.starts() {
+            self.closed.begin(cycle.phase(), cycle.trail.current.into(), self.state().integral());
+        }
+        let current = self.step(demand, actual);
+        cycle.trail.opening = demand;
+        cycle.trail.current = current;
+        current
+    }
+
+    /// Runs it as a pressure's loop, and returns the demand for the spool. After a change of control
+    /// mode it keeps the opening that it finds.
+    pub fn control_pressure(&mut self, cycle: &Cycle, demand: i16, actual: i16) -> i16 {
+        self.begin_pressure(cycle, actual);
+        self.step(demand, actual)
+    }
+
+    pub(super) fn begin_pressure(&mut self, cycle: &Cycle, actual: i16) {
+        if cycle.starts() {
+            let before = f32::from(cycle.opening());
+            self.closed.begin(cycle.phase(), before, before - self.closed.feed_forward(actual));
+        }
+    }
+
     /// The output for this demand and actual value.
-    #[inline]
     pub fn step(&mut self, demand: i16, actual: i16) -> i16 {
-        let Tuning { pid, feed_forward } = &self.tuning;
-        pid.step(&mut self.state, demand, actual, feed_forward * f32::from(demand)).to_signal()
+        self.closed.step(demand, actual, 0.0).to_signal()
     }
 
     /// Clears the controller's memory.
-    #[inline]
     pub fn reset(&mut self) {
-        self.state.reset();
+        self.closed.reset();
     }
 
     /// Clears the controller's memory, and makes its next output `output`. The difference from
     /// its own output then fades.
     pub fn continue_from(&mut self, output: i16) {
-        self.reset();
-        self.state.continue_from(output.into());
+        self.closed.begin(Phase::TakingOver, output.into(), 0.0);
     }
 
     /// The controller's memory, which has its latest terms.
     pub fn state(&self) -> &PidState<i16> {
-        &self.state
-    }
-
-    /// Takes `excess` off what the integrator adds in the direction `sense`, down to nothing.
-    #[inline]
-    pub(super) fn give_up(&mut self, sense: i32, excess: i32) {
-        let held = (sense * self.state.integral() as i32 - excess).max(0);
-        self.state.unwind((sense * held) as f32);
+        self.closed.state()
     }
 
     /// Sets the integrator.
-    #[inline]
     pub fn preload(&mut self, value: f32) {
-        self.tuning.pid.preload(&mut self.state, value);
+        self.closed.preload(value);
     }
 }
 
 impl Loop for PidLoop {
-    loop_items!(tuning: Tuning);
+    configures!(closed: LoopTuning<PlainPid>);
 }

@@ -4,9 +4,15 @@ use canopen_core::od::{ObjectBlock, Written};
 
 use super::{Sensors, part_items};
 use crate::{
-    ControlMode, ControlWord, Cycle, DeviceMode, Loop, Part, Source, StatusWord,
-    blocks::{ParameterError, Period},
+    ControlMode, ControlWord, Cycle, DeviceMode, Fault, Loop, Part, Source, StatusWord,
+    blocks::{Duration, ParameterError, Period},
+    control::Progress,
 };
+
+/// A reference run fails when the axis has moved no further than [`LEAST_TRAVEL`] for this long.
+pub(super) const PATIENCE: Duration = Duration::from_millis(1000);
+/// In micrometres.
+const LEAST_TRAVEL: u32 = 100;
 
 /// The preset setpoints of install mode and reference mode, at offsets 0 to 3. They are shares of
 /// the control mode's reference value, or in position control of its velocity.
@@ -38,15 +44,22 @@ pub struct Presets {
     install_speed: i16,
     install_pressure: i16,
     reference_speed: i16,
+    /// In steps.
+    patience: u32,
 }
 
 impl Part for ManualMotion {
     type Loop = ManualLoop;
     part_items!();
 
-    fn coefficients(&mut self, _: Period) -> Result<Presets, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<Presets, ParameterError> {
         let Self { install_speed, install_pressure, reference_speed, .. } = *self;
-        Ok(Presets { install_speed, install_pressure, reference_speed })
+        Ok(Presets {
+            install_speed,
+            install_pressure,
+            reference_speed,
+            patience: period.steps(PATIENCE),
+        })
     }
 
     fn setpoint(&self) {}
@@ -63,11 +76,12 @@ pub struct ManualLoop {
     referenced: bool,
     /// Whether the reference run of this stay in reference mode is over.
     arrived: bool,
+    /// `None` unless the axis is being driven towards the mark.
+    progress: Option<Progress>,
 }
 
 impl ManualLoop {
     /// Runs [`DeviceMode::INSTALL`]. Call it in every step.
-    #[inline]
     pub fn install(&self, cycle: &mut Cycle) {
         if cycle.is_active_in(DeviceMode::INSTALL) {
             let pressed = |bit| i16::from(cycle.control_word().contains(bit));
@@ -82,7 +96,6 @@ impl ManualLoop {
     }
 
     /// Shows whether the encoder on `interface` has its reference. Call it every few steps.
-    #[inline]
     pub fn measure<const N: usize>(&mut self, sensors: &Sensors<N>, interface: u8) {
         self.referenced = !sensors.needs_reference(interface);
     }
@@ -91,7 +104,8 @@ impl ManualLoop {
     /// the reference there, and stops. An absolute sensor needs no run. Call it in every step,
     /// before [`Sensors::step`]. The dictionary shows the result only through
     /// [`measure`](Self::measure).
-    #[inline]
+    ///
+    /// A run that gains less than 0.1 mm in a second raises [`Fault::REFERENCE_FAILED`].
     pub fn reference<const N: usize>(
         &mut self,
         cycle: &mut Cycle,
@@ -101,6 +115,7 @@ impl ManualLoop {
     ) {
         if !cycle.is_active_in(DeviceMode::REFERENCE) {
             self.arrived = false;
+            self.progress = None;
             return;
         }
         if !self.arrived && at_mark && sensors.is_incremental(interface) {
@@ -110,6 +125,16 @@ impl ManualLoop {
         self.arrived |= !sensors.is_incremental(interface);
         let speed = if self.arrived { 0 } else { self.presets.reference_speed };
         cycle.supply(Source::Jog(speed), Source::Hold);
+        if speed == 0 || cycle.stops_ramps() {
+            self.progress = None;
+        } else {
+            let position = sensors.last_position(interface);
+            let stalled =
+                self.progress.get_or_insert_default().stalled_steps(position, LEAST_TRAVEL);
+            if stalled > self.presets.patience {
+                cycle.raise(Fault::REFERENCE_FAILED);
+            }
+        }
         if self.arrived && cycle.control_mode().is_drive() {
             cycle.show(StatusWord::END_OF_PROGRAM);
         }
@@ -127,7 +152,6 @@ impl Loop for ManualLoop {
 
     fn accept(&mut self, (): ()) {}
 
-    #[inline]
     fn report(&self) -> bool {
         self.referenced
     }

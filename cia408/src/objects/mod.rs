@@ -14,7 +14,9 @@
 //! | [`SpeedControl`] | 0x6500 | mode 7 |
 //! | [`ForceControl`] | 0x6580 | mode 8 |
 //! | [`PositionControl`] | 0x6600 | mode 9 |
-//! | [`Gains`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`Sequence`], [`FaultReactions`], [`SupplyMonitor`], [`TemperatureMonitor`], [`OperatingTime`] | any manufacturer index | what the profile leaves to the manufacturer |
+//! | [`Gains`], [`Solenoids`], [`ActualFilter`], [`CurveTable`], [`ManualMotion`], [`Program`], [`Sequence`], [`FaultReactions`], [`SupplyMonitor`], [`TemperatureMonitor`], [`OperatingTime`] | any manufacturer index | what the profile leaves to the manufacturer |
+//!
+//! [`ValveModes`], [`DriveModes`] and [`AllModes`] wire the counterparts into control modes 1 to 9.
 //!
 //! A second logical device mounts them 0x800 higher. A product that wants only some of a
 //! [`ValveChannel`] mounts its pieces at the same base instead: [`ValveDemand`], [`ActualValue`],
@@ -33,11 +35,14 @@ mod health;
 mod information;
 mod interfaces;
 mod manual;
+mod modes;
 mod monitoring;
 mod program;
 mod reactions;
 pub(crate) mod rules;
 mod sequence;
+mod setpoint;
+mod solenoids;
 mod units;
 mod valve;
 mod width;
@@ -64,10 +69,13 @@ pub use interfaces::{
     Interface, Interfaces, Position, Reading, SensorParameters, SensorType, Sensors,
 };
 pub use manual::{ManualLoop, ManualMotion};
+pub use modes::{AllModes, DriveModes, ValveModes};
 pub use monitoring::{DynamicMonitoring, MonitorLoop, Monitoring, Thresholds};
-pub use program::{Program, ProgramLoop};
+pub use program::{Program, ProgramGate, ProgramLoop};
 pub use reactions::FaultReactions;
 pub use sequence::{Sequence, SequenceState, SequenceStep, SequenceTable};
+pub use setpoint::{HoldRecord, SetpointRecord};
+pub use solenoids::{Solenoids, SolenoidsLoop};
 pub use valve::{
     ChannelLoop, CompensationLoop, DemandLoop, PowerLimit, PqControl, PqLoop, Switchover,
     ValveChannel, ValveCompensation, ValveDemand,
@@ -109,4 +117,21 @@ macro_rules! loop_items {
     };
 }
 
-use {loop_items, part_items};
+/// The items of a [`Loop`](crate::Loop) that only passes its coefficients on to this field.
+macro_rules! configures {
+    ($field:ident: $coefficients:ty) => {
+        type Coefficients = $coefficients;
+        type Setpoint = ();
+        type Report = ();
+
+        fn configure(&mut self, coefficients: &Self::Coefficients) {
+            self.$field.configure(coefficients);
+        }
+
+        fn accept(&mut self, (): ()) {}
+
+        fn report(&self) {}
+    };
+}
+
+use {configures, loop_items, part_items};

@@ -3,13 +3,14 @@
 use canopen_core::od::{ObjectBlock, Quantity, ScaledQuantity, Written};
 
 use super::{
-    FULL_SCALE, Width, loop_items, part_items,
-    rules::{USUAL_PERIOD, one_of, verdict},
+    FULL_SCALE, Width, configures, part_items,
+    rules::{one_of, verdict},
     units::duration,
 };
 use crate::{
     Cycle, Fault, Loop, Part, StatusWord,
-    blocks::{ControlMonitor, Limit, MonitorState, ParameterError, Period},
+    blocks::{ControlMonitor, Limit, ParameterError, Period},
+    control::Monitor,
 };
 
 /// A band around zero, given as one threshold or as two: offsets 0 to 2.
@@ -57,10 +58,13 @@ pub struct Monitoring<W: Width, const HIGHEST_TYPE: i8 = 2> {
 }
 
 impl<W: Width, const HIGHEST_TYPE: i8> Monitoring<W, HIGHEST_TYPE> {
-    fn build(&self, period: Period) -> Result<ControlMonitor<W>, ParameterError> {
+    fn band(&self) -> Result<ControlMonitor<W>, ParameterError> {
         let band = self.thresholds.build(self.kind % 2 == 0)?;
-        let band = if self.kind == 0 { Limit::OFF } else { band };
-        Ok(ControlMonitor::new(band, duration(&self.delay), period))
+        Ok(ControlMonitor::at_once(if self.kind == 0 { Limit::OFF } else { band }))
+    }
+
+    fn build(&self, period: Period) -> Result<ControlMonitor<W>, ParameterError> {
+        Ok(self.band()?.delayed(duration(&self.delay), period))
     }
 }
 
@@ -75,7 +79,7 @@ impl<W: Width> Part for Monitoring<W> {
 
 /// Control monitoring of types 1 to 4: offsets 0x51 to 0x58 of a drive's control block.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |monitoring: &Self| verdict(monitoring.build(USUAL_PERIOD)))]
+#[od(validate = |monitoring: &Self| verdict(monitoring.widen(monitoring.at_rest.band()?)))]
 #[non_exhaustive]
 pub struct DynamicMonitoring {
     /// The type, the delay and the thresholds at rest.
@@ -89,9 +93,8 @@ pub struct DynamicMonitoring {
 }
 
 impl DynamicMonitoring {
-    fn build(&self, period: Period) -> Result<ControlMonitor<i32>, ParameterError> {
+    fn widen(&self, monitor: ControlMonitor<i32>) -> Result<ControlMonitor<i32>, ParameterError> {
         let (top, top_speed) = (&self.at_top_speed, FULL_SCALE as u32);
-        let monitor = self.at_rest.build(period)?;
         match self.at_rest.kind {
             3 => monitor.dynamic(top.build(false)?, top_speed),
             4 => monitor.dynamic_symmetric(top.symmetric.value, top_speed),
@@ -105,54 +108,42 @@ impl Part for DynamicMonitoring {
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<ControlMonitor<i32>, ParameterError> {
-        self.build(period)
+        self.widen(self.at_rest.build(period)?)
     }
 }
 
 /// The step's half of a [`Monitoring`] or a [`DynamicMonitoring`].
 #[derive(Clone, Debug, Default)]
 pub struct MonitorLoop<W: Width> {
-    monitor: ControlMonitor<W>,
-    state: MonitorState,
+    monitor: Monitor<W>,
 }
 
 impl<W: Width> MonitorLoop<W> {
     /// Watches a deviation. A control error shows in the status word and raises `fault`.
-    #[inline]
     pub fn watch(&mut self, cycle: &mut Cycle, deviation: W, fault: Fault) {
-        self.judge(cycle, fault, |monitor, state| monitor.step(state, deviation));
+        if self.monitor.step(cycle.phase(), deviation) {
+            report_error(cycle, fault);
+        }
     }
 
     /// Like [`watch`](Self::watch), at a `speed` of which 16384 is the top.
-    #[inline]
     pub fn watch_moving(&mut self, cycle: &mut Cycle, deviation: W, speed: i32, fault: Fault) {
-        self.judge(cycle, fault, |monitor, state| monitor.step_moving(state, deviation, speed));
+        if self.monitor.step_moving(cycle.phase(), deviation, speed) {
+            report_error(cycle, fault);
+        }
     }
 
     /// Call this in place of [`watch`](Self::watch) while the loop is not in command.
-    #[inline]
     pub fn rest(&mut self) {
-        self.state = MonitorState::default();
-    }
-
-    #[inline]
-    fn judge(
-        &mut self,
-        cycle: &mut Cycle,
-        fault: Fault,
-        step: impl FnOnce(&ControlMonitor<W>, &mut MonitorState) -> bool,
-    ) {
-        if cycle.starts() {
-            core::hint::cold_path();
-            self.rest();
-        }
-        if step(&self.monitor, &mut self.state) {
-            cycle.show(StatusWord::CONTROL_ERROR);
-            cycle.raise(fault);
-        }
+        self.monitor.rest();
     }
 }
 
+fn report_error(cycle: &mut Cycle, fault: Fault) {
+    cycle.show(StatusWord::CONTROL_ERROR);
+    cycle.raise(fault);
+}
+
 impl<W: Width> Loop for MonitorLoop<W> {
-    loop_items!(monitor: ControlMonitor<W>);
+    configures!(monitor: ControlMonitor<W>);
 }

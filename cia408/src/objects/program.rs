@@ -7,7 +7,7 @@ use canopen_core::{
 
 use super::part_items;
 use crate::{
-    Cycle, DeviceMode, Loop, Part, Source, StatusWord,
+    Cycle, DeviceMode, Loop, Part, Source, State, StatusWord,
     blocks::{ParameterError, Period},
 };
 
@@ -16,7 +16,8 @@ use crate::{
 ///
 /// In [`DeviceMode::AUTOMATIC`] it starts when the device becomes ACTIVE. In
 /// [`DeviceMode::SINGLE_STEP`] the device holds until the first rising edge of bit 9, and each edge
-/// starts the next step. The last step stays in effect unless the program repeats.
+/// starts the next step. The last step stays in effect unless the program repeats. After a fault
+/// it waits, as [`ProgramGate`] says.
 #[derive(Clone, Debug, ObjectBlock)]
 #[non_exhaustive]
 pub struct Program<const N: usize> {
@@ -90,24 +91,24 @@ pub struct ProgramLoop<const N: usize> {
     number: u8,
     elapsed: u32,
     single_steps: u8,
+    gate: ProgramGate,
 }
 
 impl<const N: usize> Default for ProgramLoop<N> {
     fn default() -> Self {
         let program = Steps { steps: [Step::default(); N], length: 0, repeats: false };
-        Self { program, number: 0, elapsed: 0, single_steps: 0 }
+        Self { program, number: 0, elapsed: 0, single_steps: 0, gate: ProgramGate::default() }
     }
 }
 
 impl<const N: usize> ProgramLoop<N> {
     /// Runs [`DeviceMode::AUTOMATIC`] and [`DeviceMode::SINGLE_STEP`]. Call it in every step.
-    #[inline]
     pub fn step(&mut self, cycle: &mut Cycle) {
-        let automatic = cycle.is_active_in(DeviceMode::AUTOMATIC);
-        if automatic || cycle.is_active_in(DeviceMode::SINGLE_STEP) {
-            self.run(cycle, automatic);
+        if self.gate.is_open(cycle) {
+            self.run(cycle, cycle.device_mode() == DeviceMode::AUTOMATIC);
         } else {
-            (self.number, self.single_steps) = (0, cycle.command.single_steps);
+            self.number = 0;
+            self.single_steps = cycle.command.single_steps;
         }
     }
 
@@ -118,7 +119,8 @@ impl<const N: usize> ProgramLoop<N> {
         let Steps { length, repeats, .. } = self.program;
         let is_last = self.number >= length;
         if (if automatic { is_over } else { asked }) && length > 0 && (repeats || !is_last) {
-            (self.number, self.elapsed) = (if is_last { 1 } else { self.number + 1 }, 0);
+            self.number = if is_last { 1 } else { self.number + 1 };
+            self.elapsed = 0;
         } else if is_last && is_over && (!repeats || length == 0) && cycle.control_mode().is_drive()
         {
             cycle.show(StatusWord::END_OF_PROGRAM);
@@ -145,8 +147,49 @@ impl<const N: usize> Loop for ProgramLoop<N> {
 
     fn accept(&mut self, (): ()) {}
 
-    #[inline]
     fn report(&self) -> u8 {
         self.number
+    }
+}
+
+/// Decides whether the program of [`DeviceMode::AUTOMATIC`] or [`DeviceMode::SINGLE_STEP`] may run.
+///
+/// It may while the device is ACTIVE. But a program that a fault or a reset of communication has
+/// cut short does not start again with the device, which holds instead. It starts from its first
+/// step at a rising edge of control bit 9, or when ACTIVE or the device mode is left and entered again.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ProgramGate {
+    stage: Stage,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Stage {
+    #[default]
+    Idle,
+    Running,
+    CutShort,
+    /// ACTIVE after being cut short, since this count of rising edges.
+    Waiting(u8),
+}
+
+impl ProgramGate {
+    /// Whether the program runs in this step. Call it in every step.
+    pub fn is_open(&mut self, cycle: &Cycle) -> bool {
+        if !matches!(cycle.device_mode(), DeviceMode::AUTOMATIC | DeviceMode::SINGLE_STEP) {
+            self.stage = Stage::Idle;
+            return false;
+        }
+        if self.stage != Stage::Idle && (cycle.was_interrupted() || cycle.state().is_fault()) {
+            self.stage = Stage::CutShort;
+        }
+        let edges = cycle.command.single_steps;
+        self.stage = match (self.stage, cycle.state() == State::Active) {
+            (Stage::CutShort, false) => Stage::CutShort,
+            (Stage::CutShort, true) => Stage::Waiting(edges),
+            (Stage::Waiting(since), true) if since == edges => self.stage,
+            (_, true) => Stage::Running,
+            (_, false) => Stage::Idle,
+        };
+        self.stage == Stage::Running
     }
 }

@@ -4,12 +4,6 @@ use canopen_core::AbortCode;
 
 use crate::blocks::{ParameterError, Period};
 
-/// Parameters are checked at this period when they are written, unless the block knows better.
-pub(super) const USUAL_PERIOD: Period = Period::from_hertz(10_000);
-
-/// Stands in until the first exchange, so that no stored frequency is refused as too high.
-pub(super) const UNKNOWN_PERIOD: Period = Period::from_hertz(100_000);
-
 /// The product's step period, for a block's rules. The first exchange makes it known.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct StepRate(Option<Period>);

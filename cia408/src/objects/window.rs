@@ -2,10 +2,11 @@
 
 use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 
-use super::{Thresholds, Width, loop_items, part_items, rules::one_of, units::duration};
+use super::{Thresholds, Width, configures, part_items, rules::one_of, units::duration};
 use crate::{
     Cycle, Loop, Part,
-    blocks::{MonitorState, ParameterError, Period, TargetWindow},
+    blocks::{ParameterError, Period, TargetWindow},
+    control::Target,
 };
 
 /// A target window of type 1 or 2: offsets 0x70 to 0x75 of a control block.
@@ -46,34 +47,22 @@ impl<W: Width> Part for Window<W> {
 /// The step's half of a [`Window`].
 #[derive(Clone, Debug, Default)]
 pub struct WindowLoop<W: Width> {
-    window: TargetWindow<W>,
-    state: MonitorState,
+    target: Target<W>,
 }
 
 impl<W: Width> WindowLoop<W> {
     /// Shows in the status word whether `actual` has reached `setpoint`.
-    #[inline]
     pub fn watch(&mut self, cycle: &mut Cycle, setpoint: W, actual: W) {
-        if cycle.starts() {
-            self.restart();
+        if self.target.is_on() {
+            cycle.show_window(self.target.step(cycle.phase(), setpoint, actual));
         }
-        self.follow(cycle, setpoint, actual);
     }
 
-    #[inline]
-    pub(super) fn restart(&mut self) {
-        self.state = MonitorState::default();
-    }
-
-    /// [`watch`](Self::watch) for a caller that has seen to the start itself.
-    #[inline]
-    pub(super) fn follow(&mut self, cycle: &mut Cycle, setpoint: W, actual: W) {
-        if self.window.is_on() {
-            cycle.show_window(self.window.step(&mut self.state, setpoint, actual));
-        }
+    pub(super) fn rest(&mut self) {
+        self.target.rest();
     }
 }
 
 impl<W: Width> Loop for WindowLoop<W> {
-    loop_items!(window: TargetWindow<W>);
+    configures!(target: TargetWindow<W>);
 }

@@ -3,6 +3,8 @@
 mod blocks;
 mod events;
 mod handover;
+mod layers;
+mod products;
 #[cfg(feature = "serde")]
 mod serde;
 mod state_machine;

@@ -14,6 +14,7 @@ mod pq_valve;
 mod product;
 mod simulation;
 mod spool;
+mod twin;
 
 pub use amplifier::{Amplifier, AmplifierBench, AmplifierInputs};
 pub use axis::{AxisBench, AxisInputs, AxisOutputs, AxisValve};
@@ -23,3 +24,4 @@ pub use pq_valve::PqValve;
 pub use product::{Inputs, Outputs, Product, connector};
 pub use simulation::{Bench, Simulated, Simulation};
 pub use spool::SpoolValve;
+pub use twin::{SecondChannel, TwinBench, TwinStage, TwinValve};

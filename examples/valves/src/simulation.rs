@@ -118,6 +118,17 @@ pub trait Simulated: ObjectDictionary + Valve {
     /// Measures, runs one control step, and lets 100 µs pass in the hydraulics.
     fn step_on(bench: &mut Self::Bench, controller: &mut Controller<Self>);
 
+    /// Takes the noise out of the bench's sensors.
+    fn silence(bench: &mut Self::Bench) {
+        Self::hydraulics(bench).sensors.set_noise(0.0);
+    }
+
+    /// The main loop's exchange. A valve with further logical devices keeps their controllers in
+    /// its bench.
+    fn exchange_on(&mut self, _bench: &mut Self::Bench, controller: &mut Controller<Self>) {
+        controller.exchange(self);
+    }
+
     /// As [`Product::download`].
     fn program_download(&mut self) -> Option<&mut ProgramDownload> {
         None
@@ -162,7 +173,7 @@ impl<P: Simulated> Simulation<P> {
 
     /// The main loop's half. Call it after the bus engine has handled its input, and after steps.
     pub fn exchange(&mut self, product: &mut P) {
-        self.controller.exchange(product);
+        product.exchange_on(&mut self.bench, &mut self.controller);
     }
 
     /// One control step, and 100 µs of the hydraulics.

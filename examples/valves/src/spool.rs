@@ -7,7 +7,7 @@ use canopen_core::{
 };
 use cia408::{
     ControlMode, Cycle, Device, Fault, Valve,
-    objects::{Gains, ValveChannel},
+    objects::{Gains, ValveChannel, ValveModes},
     policy::Policy,
 };
 
@@ -25,9 +25,13 @@ pub(crate) mod tuning {
 
     /// For a product that keeps these gains off the bus.
     pub(crate) fn apply(gains: &mut super::Gains) {
-        (gains.proportional, gains.integral) = (PROPORTIONAL, INTEGRAL);
-        (gains.derivative, gains.derivative_lag) = (DERIVATIVE, DERIVATIVE_LAG);
-        (gains.feed_forward, gains.dead_zone, gains.window) = (FEED_FORWARD, DEAD_ZONE, WINDOW);
+        gains.proportional = PROPORTIONAL;
+        gains.integral = INTEGRAL;
+        gains.derivative = DERIVATIVE;
+        gains.derivative_lag = DERIVATIVE_LAG;
+        gains.feed_forward = FEED_FORWARD;
+        gains.dead_zone = DEAD_ZONE;
+        gains.window = WINDOW;
     }
 }
 
@@ -95,15 +99,8 @@ impl Valve for SpoolValve {
         if actual.is_none() {
             cycle.raise(Fault::sensor(1));
         }
-        spool.measure(actual.map(|actual| actual as i16));
-        if !cycle.is_driving() {
-            return Outputs::default();
-        }
-        let mut demand = spool.spool_demand(cycle, &());
-        if cycle.control_mode() == ControlMode::SPOOL {
-            demand = spool.control_spool(cycle, gains, demand);
-        }
-        Outputs::driving(spool.dither.step(demand))
+        let modes = ValveModes::new(spool).with_spool_loop(gains);
+        Outputs::driving(modes.step(cycle, actual.map(|actual| actual as i16), None))
     }
 }
 

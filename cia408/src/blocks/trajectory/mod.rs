@@ -114,9 +114,24 @@ impl Trajectory {
     /// After a new target the acceleration steps only if it has to change its sign, or if nothing
     /// but constant braking can stop in time.
     pub fn sine_squared(limits: MotionLimits, period: Period) -> Result<Self, ParameterError> {
-        let mut trajectory = Self::trapezoidal(limits, period)?;
-        trajectory.limits.smooth = true;
-        Ok(trajectory)
+        Ok(Self::trapezoidal(limits, period)?.smoothed(true))
+    }
+
+    /// The same limits as type 6, or else as type 5.
+    pub(crate) fn smoothed(mut self, is_smooth: bool) -> Self {
+        self.limits.smooth = is_smooth;
+        self
+    }
+
+    /// The same at this share of the top speed, up to 2.
+    pub(crate) fn slowed(mut self, share: f32) -> Self {
+        self.limits.speed *= share;
+        self
+    }
+
+    /// The top speed, in counts per second.
+    pub(crate) fn top_speed(&self) -> f32 {
+        self.limits.speed * self.steps_per_second
     }
 
     /// Moves one step toward `target`.
@@ -204,6 +219,12 @@ impl TrajectoryState {
     pub fn reset<S: Signal>(&mut self, position: S) {
         (self.position, self.target) = (Fixed::new(position.into()), position.into());
         (self.velocity, self.stage, self.change.left) = (0.0, Stage::Unplanned, 0);
+    }
+
+    /// Goes on from `position` at the velocity that it has.
+    pub(crate) fn displace_to(&mut self, position: i32) {
+        self.position = Fixed::new(position);
+        self.stage = Stage::Unplanned;
     }
 
     /// The latest position.

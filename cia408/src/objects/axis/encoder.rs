@@ -7,9 +7,9 @@ use canopen_core::{
 
 use super::{AxisPositionLoop, Travel, loop_fields};
 use crate::{
-    ControlWord, Cycle, DeviceMode, Loop, Part,
+    ControlWord, Cycle, DeviceMode, Fault, Loop, Part,
     blocks::{ParameterError, Period},
-    objects::part_items,
+    objects::{manual::PATIENCE, part_items},
 };
 
 const FASTEST_CLOCK: u32 = 5_000_000;
@@ -187,13 +187,15 @@ pub struct Tuning {
     ends_at_mark: bool,
     force: u16,
     distance: f32,
+    /// In steps.
+    patience: u32,
 }
 
 impl Part for Encoder {
     type Loop = EncoderLoop;
     part_items!();
 
-    fn coefficients(&mut self, _: Period) -> Result<Tuning, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
         let unlimited = self.ends_at_mark != 0 && self.distance == 0.0;
         Ok(Tuning {
             port: EncoderPort {
@@ -206,6 +208,7 @@ impl Part for Encoder {
             ends_at_mark: self.ends_at_mark != 0,
             force: self.force.unsigned_abs(),
             distance: if unlimited { f32::INFINITY } else { self.distance.abs() },
+            patience: period.steps(PATIENCE),
         })
     }
 
@@ -241,11 +244,12 @@ pub struct EncoderLoop {
     /// The direction that the control word named in the step before.
     direction: i8,
     turned_at: i32,
+    /// For how many steps the run has been blocked.
+    blocked_steps: u32,
 }
 
 impl EncoderLoop {
     /// Takes this step's reading of an encoder of this kind.
-    #[inline]
     pub fn measure(&mut self, cycle: &Cycle, kind: Option<EncoderType>, reading: EncoderReading) {
         if core::mem::replace(&mut self.kind, kind) != kind {
             (self.raw, self.offset, self.errors, self.referencing) =
@@ -285,32 +289,27 @@ impl EncoderLoop {
     }
 
     /// The encoder's value, unless there is no sound one.
-    #[inline]
     pub fn value(&self) -> Option<i32> {
         self.raw.map(|_| self.signals.value)
     }
 
     /// Whether the value was set in this step.
-    #[inline]
     pub fn jumped(&self) -> bool {
         self.jumped
     }
 
     /// Whether errors have lasted for longer than is tolerated, which for a counter is never.
-    #[inline]
     pub fn is_broken(&self) -> bool {
         let is_ssi = matches!(self.kind, Some(EncoderType::Ssi { .. }));
         self.errors >= if is_ssi { self.tuning.tolerated_errors.max(1) } else { 1 }
     }
 
     /// How the board must run the connector.
-    #[inline]
     pub fn port(&self) -> EncoderPort {
         EncoderPort { kind: self.kind, ..self.tuning.port }
     }
 
     /// How far the referencing is.
-    #[inline]
     pub fn referencing(&self) -> Referencing {
         self.referencing
     }
@@ -320,6 +319,7 @@ impl EncoderLoop {
     /// [`rest`](Self::rest).
     ///
     /// A run begins when bit 9 or 10 of the control word rises, and is broken off when it falls.
+    /// One that is blocked for a second raises [`Fault::REFERENCE_FAILED`].
     pub fn manual_travel(
         &mut self,
         cycle: &mut Cycle,
@@ -358,6 +358,12 @@ impl EncoderLoop {
                     self.signals.found_marks.wrapping_add(mark.is_some().into());
             }
         }
+        let seeks = matches!(self.referencing, Referencing::SeekingStop | Referencing::SeekingMark);
+        let is_stuck = seeks && position.is_blocked();
+        self.blocked_steps = if is_stuck { self.blocked_steps.saturating_add(1) } else { 0 };
+        if self.blocked_steps > self.tuning.patience {
+            cycle.raise(Fault::REFERENCE_FAILED);
+        }
         Some(match self.referencing {
             Referencing::SeekingStop => Travel::Jog(direction),
             Referencing::SeekingMark => Travel::Creep(-direction),
@@ -366,7 +372,6 @@ impl EncoderLoop {
     }
 
     /// Breaks a reference run off.
-    #[inline]
     pub fn rest(&mut self) {
         self.direction = 0;
         if self.referencing != Referencing::Done {

@@ -12,9 +12,13 @@ use super::{FULL, LONGEST, PressureController, PressureLoop, loop_fields, terms:
 use crate::{
     Cycle, Loop, Part, Source,
     blocks::{Bernoulli, Dt1, LagState, ParameterError, Period, Pt1, Real, Sign},
-    device::Tap,
+    control::{Phase, Transfer},
+    device::{Tap, crossing::pointer},
     objects::{part_items, rules::sign},
 };
+
+/// The pointer to the setpoint's own object.
+const USUAL_SOURCE: u32 = 0x5300_0110;
 
 /// Opens the valve as far as a flow needs at the present load, alone or within a pressure limit.
 ///
@@ -27,7 +31,7 @@ pub struct FlowController<D: ObjectDictionary> {
     #[od(index = 0x2330, rw, persist, range = 0..=8)]
     pub supply_interface: i8,
     /// Flow setpoint source
-    #[od(index = 0x5202, rw, default = 0x5300_0110, validate = Self::check_source)]
+    #[od(index = 0x5202, rw, default = USUAL_SOURCE, validate = Self::check_source)]
     pub setpoint_source: u32,
     /// Nominal supply pressure
     #[od(index = 0x5203, rw, persist, range = 1.., default = 400, unit = "bar")]
@@ -207,6 +211,14 @@ impl<D: ObjectDictionary> Part for FlowController<D> {
     fn show(&mut self, signals: FlowSignals) {
         self.signals = signals;
     }
+
+    /// A function generator stops with the outputs, and its zero is no setpoint.
+    fn on_stop(&mut self) {
+        if pointer::is_test_signal(self.setpoint_source) {
+            self.setpoint_source = USUAL_SOURCE;
+            self.sources[0] = Tap::default();
+        }
+    }
 }
 
 /// The step's half of a [`FlowController`].
@@ -219,21 +231,19 @@ pub struct FlowLoop {
     drops: [Option<f32>; 2],
     drop_lags: [Option<LagState<f32>>; 2],
     force: Option<LagState<i16>>,
-    /// What is left of the jump at the latest switch-over.
-    fade: LagState<f32>,
+    /// Hides the jump at a switch-over.
+    transfer: Transfer,
     was_limited: bool,
     last_output: f32,
 }
 
 impl FlowLoop {
     /// The sources of the setpoint and of the feedback.
-    #[inline]
     pub fn sources(&self) -> [Tap; 2] {
         self.order
     }
 
     /// Takes the pressures. Call it in every step, after `pressure` has measured.
-    #[inline]
     pub fn measure(&mut self, pressure: &PressureLoop, interface: impl Fn(u8) -> Option<i16>) {
         let tuning = &self.tuning;
         let read = |number, assumed| {
@@ -261,13 +271,11 @@ impl FlowLoop {
     }
 
     /// This step's signals.
-    #[inline]
     pub fn signals(&self) -> &FlowSignals {
         &self.signals
     }
 
     /// Flow control: the demand for the spool, from the values of the [`sources`](Self::sources).
-    #[inline]
     pub fn control(&mut self, cycle: &mut Cycle, sources: [i32; 2]) -> i16 {
         let opening = self.opening(cycle, sources);
         self.direct(opening)
@@ -275,7 +283,6 @@ impl FlowLoop {
 
     /// p/flow control: the same, until `pressure` takes over at its `demand`. The jump at a
     /// switch-over fades away.
-    #[inline]
     pub fn control_within(
         &mut self,
         cycle: &mut Cycle,
@@ -285,15 +292,16 @@ impl FlowLoop {
         let opening = self.opening(cycle, sources);
         let chosen = f32::from(pressure.limit_flow(cycle, demand, opening));
         let is_limited = pressure.is_in_command();
-        if cycle.starts() {
-            self.fade = LagState::default();
-        } else if is_limited != self.was_limited {
-            self.fade = LagState::at(self.last_output - chosen);
-        }
+        let phase = match (cycle.starts(), is_limited == self.was_limited) {
+            (true, _) => Phase::Starting,
+            (false, true) => Phase::Running,
+            (false, false) => Phase::TakingOver,
+        };
         let [to_pressure, to_flow] = &self.tuning.fades;
-        self.last_output =
-            chosen + if is_limited { to_pressure } else { to_flow }.step(&mut self.fade, 0.0);
-        (self.was_limited, self.signals.status) = (is_limited, is_limited.into());
+        let fade = if is_limited { to_pressure } else { to_flow };
+        self.last_output = self.transfer.step(fade, phase, self.last_output, chosen);
+        self.was_limited = is_limited;
+        self.signals.status = pressure.shows_command().into();
         self.direct(self.last_output.to_signal())
     }
 
@@ -311,7 +319,8 @@ impl FlowLoop {
         }));
         let output = weighted(demand * factor, [1.0, tuning.b_side.unwrap_or(1.0)]);
         let signals = &mut self.signals;
-        (signals.factor, signals.deviation) = ([factor], demand.to_signal());
+        signals.factor = [factor];
+        signals.deviation = demand.to_signal();
         signals.output = cycle.signal(output);
         signals.output
     }

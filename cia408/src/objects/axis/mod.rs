@@ -1,7 +1,8 @@
 //! The manufacturer-specific objects of a servo valve that controls an axis by itself.
 //!
-//! The profile leaves these functions open. The blocks have the indices of Moog's axis control
-//! valves, so that programs written for those work unchanged, and need no `base`.
+//! The profile leaves these functions open. The blocks have the indices that the manual of Moog's
+//! axis control valves gives, and need no `base`. Their loops are made of the
+//! [control layer](crate::control).
 //!
 //! | Block | Does |
 //! |---|---|

@@ -2,10 +2,11 @@
 
 use canopen_core::od::{ObjectBlock, Written};
 
-use super::{FULL, loop_fields, terms::bounded};
+use super::{FULL, terms::bounded};
 use crate::{
     Cycle, Loop, Part,
-    blocks::{ParameterError, Period, Pid, PidState, PidTuning, Ratio, Real},
+    blocks::{ParameterError, Period, PidTuning, Pt1, Ratio, Real},
+    control::{ClosedLoop, LoopTuning, Phase, Transfer},
     objects::{part_items, rules::verdict},
 };
 
@@ -95,8 +96,7 @@ impl TwoStageControl {
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Stage {
-    pid: Pid,
-    feed_forward: f32,
+    closed: LoopTuning,
     gain: f32,
     sensor_offset: i16,
 }
@@ -108,14 +108,15 @@ impl Stage {
         period: Period,
     ) -> Result<Self, ParameterError> {
         let pid = tuning.integrator_limits(-FULL, FULL).output_limits(-FULL, FULL).build(period)?;
-        Ok(Self { pid, feed_forward, gain, sensor_offset })
+        Ok(Self {
+            closed: LoopTuning::new(pid).with_feed_forward(feed_forward),
+            gain,
+            sensor_offset,
+        })
     }
 
-    #[inline]
-    fn step(&self, state: &mut PidState<i16>, demand: i16, actual: i16) -> i16 {
-        let output =
-            self.pid.step_with(state, demand, actual, self.feed_forward * f32::from(demand));
-        bounded(self.gain * output, (-FULL, FULL)).to_signal()
+    fn step(&self, closed: &mut ClosedLoop<i16>, demand: i16, actual: i16) -> i16 {
+        bounded(self.gain * closed.step(demand, actual, 0.0), (-FULL, FULL)).to_signal()
     }
 }
 
@@ -125,6 +126,7 @@ pub struct Tuning {
     main: Stage,
     main_ratio: Ratio,
     main_interface: u8,
+    fade: Pt1,
 }
 
 impl Part for TwoStageControl {
@@ -139,6 +141,7 @@ impl Part for TwoStageControl {
             main: Stage::new(main, (self.main_gain, main_offset), period)?,
             main_ratio: self.main_ratio()?,
             main_interface: self.main_interface,
+            fade: Transfer::usual_fade(period)?,
         })
     }
 
@@ -153,18 +156,23 @@ impl Part for TwoStageControl {
 #[derive(Clone, Debug, Default)]
 pub struct TwoStageLoop {
     tuning: Tuning,
-    order: (),
     signals: StageSignals,
     pilot_is_sound: bool,
-    pilot: PidState<i16>,
-    main: PidState<i16>,
+    pilot: ClosedLoop<i16>,
+    main: ClosedLoop<i16>,
+    /// Hides the jump of the main stage's demand at a change of control mode.
+    transfer: Transfer,
+    /// The pilot's demand and the main stage's in the step before. The latter is `None` if its loop
+    /// was open.
+    last_pilot_demand: i16,
+    last_demand: Option<i16>,
+    demand: Option<i16>,
 }
 
 impl TwoStageLoop {
     /// Takes the readings of the valve's sensors in every step, and returns the main spool's
     /// position. `interface` gives the value of a transducer interface that stands in for its
     /// sensor.
-    #[inline]
     pub fn measure(
         &mut self,
         pilot: Option<i16>,
@@ -177,6 +185,8 @@ impl TwoStageLoop {
         let feedback =
             if tuning.main_interface == 0 { sensor } else { interface(tuning.main_interface) };
         self.pilot_is_sound = pilot.is_some();
+        self.last_pilot_demand = self.signals.pilot_demand;
+        self.last_demand = self.demand.take();
         self.signals = StageSignals {
             main_feedback: [feedback.unwrap_or(0)],
             main_sensor: sensor.unwrap_or(0),
@@ -186,41 +196,58 @@ impl TwoStageLoop {
         feedback
     }
 
-    /// The pilot's demand that brings the main spool from `actual` to `demand`.
-    #[inline]
+    /// The pilot's demand that brings the main spool from `actual` to `demand`. After a change of
+    /// control mode the spool carries on from where it is.
     pub fn control_main(&mut self, cycle: &Cycle, demand: i16, actual: i16) -> i16 {
-        if cycle.starts() {
-            self.main = PidState::default();
+        let before = self.last_demand.unwrap_or(actual).into();
+        let demand = self.transfer.step(&self.tuning.fade, cycle.phase(), before, demand.into());
+        let demand = *self.demand.insert(demand.to_signal());
+        if self.last_demand.is_none() || cycle.phase() == Phase::Starting {
+            let before = f32::from(self.last_pilot_demand) / self.tuning.main.gain;
+            self.main.begin(cycle.phase(), bounded(before, (-FULL, FULL)), 0.0);
         }
         let signals = &mut self.signals;
         signals.main_output = self.tuning.main.step(&mut self.main, demand, actual);
-        signals.main_proportional = self.main.proportional().to_signal();
-        signals.main_integral = self.main.integral().to_signal();
-        signals.main_derivative = self.main.derivative().to_signal();
+        signals.main_proportional = self.main.state().proportional().to_signal();
+        signals.main_integral = self.main.state().integral().to_signal();
+        signals.main_derivative = self.main.state().derivative().to_signal();
         signals.main_output
     }
 
     /// The demand for the coils that brings the pilot to `demand`.
-    #[inline]
     pub fn control_pilot(&mut self, cycle: &mut Cycle, demand: i16) -> i16 {
-        if cycle.starts() && !cycle.takes_over() {
-            self.pilot = PidState::default();
+        if cycle.phase() == Phase::Starting {
+            self.pilot.reset();
         }
         let signals = &mut self.signals;
         let actual = cycle.require(self.pilot_is_sound.then_some(signals.pilot_actual));
         let output = self.tuning.pilot.step(&mut self.pilot, demand, actual);
-        (signals.pilot_demand, signals.pilot_deviation) = (demand, demand.saturating_sub(actual));
-        signals.pilot_integral = self.pilot.integral().to_signal();
+        signals.pilot_demand = demand;
+        signals.pilot_deviation = demand.saturating_sub(actual);
+        signals.pilot_integral = self.pilot.state().integral().to_signal();
         output
     }
 
     /// This step's signals.
-    #[inline]
     pub fn signals(&self) -> &StageSignals {
         &self.signals
     }
 }
 
 impl Loop for TwoStageLoop {
-    loop_fields!(Tuning, (), StageSignals);
+    type Coefficients = Tuning;
+    type Setpoint = ();
+    type Report = StageSignals;
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.tuning = *tuning;
+        self.pilot.configure(&tuning.pilot.closed);
+        self.main.configure(&tuning.main.closed);
+    }
+
+    fn accept(&mut self, (): ()) {}
+
+    fn report(&self) -> StageSignals {
+        self.signals
+    }
 }

@@ -2,7 +2,8 @@
 
 use super::FULL;
 use crate::{
-    blocks::{ParameterError, Period, Scaling, bound},
+    blocks::{ParameterError, Period, PidTuning, Scaling, bound},
+    control::LoopTuning,
     device::Tap,
 };
 
@@ -35,28 +36,30 @@ impl Divider {
     }
 }
 
-/// An integrator that rests near zero, and has one gain within a range and another beyond it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct ZonedIntegrator {
-    /// Per step: the inner and the outer.
-    pub(super) gains: [f32; 2],
+/// The parameters that the position and the velocity controller have in common.
+pub(super) struct ZonedPi {
+    pub(super) proportional: f32,
+    /// The integrator rests within the inner range, has its first gain within the outer one, and
+    /// its second beyond.
+    pub(super) integral: [f32; 2],
     pub(super) inner_range: f32,
     pub(super) outer_range: f32,
-    pub(super) limit: f32,
+    pub(super) integral_limit: f32,
+    /// For [`weighted`], which follows the loop.
+    pub(super) directions: [f32; 2],
 }
 
-impl ZonedIntegrator {
-    /// The next integral. It does not push further an `output` that is at its limit.
-    #[inline]
-    pub(super) fn step(&self, integral: f32, deviation: f32, output: f32) -> f32 {
-        let [inner, outer] = self.gains;
-        let change = match deviation.abs() {
-            size if size < self.inner_range => 0.0,
-            size if size <= self.outer_range => inner * deviation,
-            _ => outer * deviation,
-        };
-        let winds_up = output.abs() >= FULL && change * output > 0.0;
-        bounded(if winds_up { integral } else { integral + change }, (-self.limit, self.limit))
+impl ZonedPi {
+    pub(super) fn build(&self, period: Period) -> Result<LoopTuning, ParameterError> {
+        let [inner, outer] = self.integral;
+        let [upper, lower] = self.directions.map(|gain| FULL / gain.abs());
+        let tuning = PidTuning::parallel(self.proportional, outer, 0.0, 0.0)
+            // The outer range includes its end.
+            .small_signal_i(inner, self.outer_range.next_up().min(f32::MAX))
+            .integrator_window(self.inner_range, f32::MAX)
+            .integrator_limits(-self.integral_limit, self.integral_limit)
+            .output_limits(-lower, upper);
+        tuning.build(period).map(LoopTuning::new)
     }
 }
 

@@ -14,7 +14,7 @@ use crate::{
     device::Tap,
     objects::{
         part_items,
-        rules::{USUAL_PERIOD, sign, verdict},
+        rules::{StepRate, sign},
     },
 };
 
@@ -63,7 +63,7 @@ struct Value {
 }
 
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |interface: &Self| verdict(interface.build(USUAL_PERIOD)))]
+#[od(validate = |interface: &Self| interface.rate.admits(|period| interface.build(period)))]
 struct Interface<D: ObjectDictionary> {
     /// port
     #[od(index = 0x4032, rw, persist, validate = Self::check_port)]
@@ -131,6 +131,8 @@ struct Interface<D: ObjectDictionary> {
     /// SSI bit size
     #[od(index = 0x6243, rw, persist, range = 0..=32, default = 24)]
     bit_size: [u8; 1],
+    #[od(skip)]
+    rate: StepRate,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
 }
@@ -225,7 +227,8 @@ impl<D: ObjectDictionary> Part for Transducers<D> {
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
         let encoder = self.interfaces.iter().find_map(Interface::encoder);
         let mut tuning = Tuning { encoder, ..Tuning::default() };
-        for (transducer, interface) in tuning.transducers.iter_mut().zip(&self.interfaces) {
+        for (transducer, interface) in tuning.transducers.iter_mut().zip(&mut self.interfaces) {
+            interface.rate = StepRate::of(period);
             *transducer = interface.build(period)?;
         }
         Ok(tuning)

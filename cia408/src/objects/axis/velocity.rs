@@ -4,22 +4,23 @@ use core::marker::PhantomData;
 
 use canopen_core::{
     ObjectDictionary,
-    od::{ObjectBlock, Quantity, Written},
+    od::{ObjectBlock, Origin, Quantity, Written},
 };
 
 use super::{
-    LONGEST, loop_fields,
-    terms::{Divider, ZonedIntegrator, weighted, widened, widening},
+    LONGEST,
+    terms::{Divider, ZonedPi, weighted, widened, widening},
 };
 use crate::{
-    Cycle, Loop, Part, Source, StatusWord,
-    blocks::{LagState, Limit, ParameterError, Period, Pt1, Real, Sample, Scaling},
-    device::Tap,
-    objects::{
-        LimitParameters, part_items,
-        rules::{USUAL_PERIOD, verdict},
-    },
+    Cycle, Fault, Loop, Part, Source, StatusWord,
+    blocks::{LagState, ParameterError, Period, Pt1, Ramp, Real, Sample, Scaling},
+    control::{ClosedLoop, Cue, DemandPath, DemandTuning, LoopTuning, Term},
+    device::{Tap, crossing::pointer},
+    objects::{LimitParameters, part_items, rules::StepRate},
 };
+
+/// The pointer to the setpoint's own object.
+const USUAL_SOURCE: u32 = 0x6500_0120;
 
 /// The most samples that a rate is taken over.
 const SPAN: usize = 20;
@@ -30,7 +31,7 @@ const SPAN: usize = 20;
 /// gain. All terms are added, so feedback that damps has a negative gain. An output of 16384 is
 /// 100 %.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |velocity: &Self| verdict(velocity.build(USUAL_PERIOD)))]
+#[od(validate = |velocity: &Self| velocity.rate.admits(|period| velocity.build(period)))]
 #[non_exhaustive]
 pub struct VelocityController<D: ObjectDictionary> {
     /// Velocity proportional gain
@@ -46,7 +47,7 @@ pub struct VelocityController<D: ObjectDictionary> {
     #[od(index = 0x5518, rw, rpdo, tpdo, persist, range = 0.0.., default = 16384.0)]
     pub integral_limit: [f32; 1],
     /// Velocity setpoint source. One of 16 bits is scaled.
-    #[od(index = 0x5520, rw, persist, default = 0x6500_0120)]
+    #[od(index = 0x5520, rw, persist, default = USUAL_SOURCE)]
     #[od(validate = |_, source| Tap::check::<D>(source, &[16, 32]))]
     pub setpoint_source: u32,
     /// Velocity integral gains. Within the outer range, and beyond it.
@@ -105,6 +106,7 @@ pub struct VelocityController<D: ObjectDictionary> {
     pub ramp: [i32; 1],
     /// Velocity setpoint
     #[od(index = 0x6500, rw, rpdo, tpdo, range = -10_000_000..=10_000_000)]
+    #[od(clamp = |velocity: &mut Self, origin: Origin| velocity.is_clamped = origin.is_clamped())]
     pub setpoint: Quantity<i32>,
     /// The setpoint's limits.
     #[od(flatten, base = 0x6520, name = "Velocity", omit(0x6520..=0x6521:2..=3))]
@@ -117,6 +119,10 @@ pub struct VelocityController<D: ObjectDictionary> {
     source: Tap,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
+    #[od(skip)]
+    is_clamped: bool,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -174,14 +180,26 @@ impl<D: ObjectDictionary> VelocityController<D> {
     fn build(&self, step: Period) -> Result<Tuning, ParameterError> {
         let period = Divider::period(step, self.divider[0]);
         let seconds: f32 = period.as_seconds();
+        let limit = self.limits.build()?;
+        let directions = [self.positive_gain[0], self.negative_gain[0]];
+        let controller = ZonedPi {
+            proportional: self.proportional[0],
+            integral: self.integral,
+            inner_range: self.inner_range[0],
+            outer_range: self.outer_range[0],
+            integral_limit: self.integral_limit[0],
+            directions,
+        };
         Ok(Tuning {
             widening: widening(
                 [self.low_interface, self.high_interface],
                 [self.low_reference, self.high_reference],
             )?,
-            hold: self.hold.value,
-            limit: self.limits.build()?,
-            ramp: if self.ramp[0] == 0 { Limit::OFF } else { Limit::symmetric(self.ramp[0]) },
+            path: DemandTuning::default()
+                .with_hold(Some(self.hold.value))
+                .with_limit(limit)
+                .with_ramp(Ramp::per_step(self.ramp[0].unsigned_abs())),
+            top: limit.upper().unsigned_abs().max(limit.lower().unsigned_abs()),
             divider: self.divider[0],
             interface: (self.origin[0] == 0).then_some(self.interface[0]),
             actual_gain: self.actual_gain[0],
@@ -191,14 +209,9 @@ impl<D: ObjectDictionary> VelocityController<D> {
                 per_second: 1.0 / (seconds * f32::from(self.span[0])),
             },
             demand_lag: Pt1::new(self.demand_lag[0], period)?,
-            gains: [self.proportional[0], self.feed_forward[0], self.acceleration_feedback[0]],
-            integrator: ZonedIntegrator {
-                gains: self.integral.map(|gain| gain * seconds),
-                inner_range: self.inner_range[0],
-                outer_range: self.outer_range[0],
-                limit: self.integral_limit[0],
-            },
-            directions: [self.positive_gain[0], self.negative_gain[0]],
+            closed: controller.build(period)?.with_feed_forward(self.feed_forward[0]),
+            acceleration_feedback: self.acceleration_feedback[0],
+            directions,
         })
     }
 }
@@ -208,15 +221,24 @@ impl<D: ObjectDictionary> Part for VelocityController<D> {
     part_items!();
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
 
-    fn setpoint(&self) -> Tap {
-        self.source
+    fn setpoint(&self) -> Order {
+        Order { source: self.source, is_clamped: self.is_clamped }
     }
 
     fn show(&mut self, signals: VelocitySignals) {
         self.signals = signals;
+    }
+
+    /// A function generator stops with the outputs, and its zero is no setpoint.
+    fn on_stop(&mut self) {
+        if pointer::is_test_signal(self.setpoint_source) {
+            self.setpoint_source = USUAL_SOURCE;
+            self.source = Tap::default();
+        }
     }
 }
 
@@ -250,44 +272,50 @@ impl Rate {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tuning {
     widening: Scaling<i32>,
-    hold: i32,
-    limit: Limit<i32>,
-    ramp: Limit<i32>,
+    path: DemandTuning<i32>,
+    /// The highest speed that the limits allow.
+    top: u32,
     divider: u8,
     interface: Option<u8>,
     actual_gain: f32,
     rate: Rate,
     demand_lag: Pt1,
-    /// Of the deviation, the demand and the acceleration.
-    gains: [f32; 3],
-    integrator: ZonedIntegrator,
+    closed: LoopTuning,
+    acceleration_feedback: f32,
     directions: [f32; 2],
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Order {
+    source: Tap,
+    is_clamped: bool,
 }
 
 /// The step's half of a [`VelocityController`].
 #[derive(Clone, Debug, Default)]
 pub struct VelocityLoop {
     tuning: Tuning,
-    order: Tap,
+    order: Order,
     signals: VelocitySignals,
     divider: Divider,
     is_due: bool,
     positions: Option<History<i32>>,
     /// `None` while there is no sound velocity.
     velocities: Option<History<f32>>,
+    path: DemandPath<i32>,
     demand_lag: LagState<i32>,
+    closed: ClosedLoop<i32>,
+    feedback: Term,
 }
 
 impl VelocityLoop {
     /// The source of the setpoint.
-    #[inline]
     pub fn source(&self) -> Tap {
-        self.order
+        self.order.source
     }
 
     /// Works out the velocity. Call it in every step, and then [`control`](Self::control) or
     /// [`rest`](Self::rest). If the position `jumped` because it was set, that is no movement.
-    #[inline]
     pub fn measure(
         &mut self,
         position: Option<i32>,
@@ -297,7 +325,9 @@ impl VelocityLoop {
         let Self { tuning, signals, .. } = self;
         let input = tuning.interface.map_or(position, interface);
         if jumped || input.is_none() {
-            (self.positions, self.velocities, signals.actual) = (None, None, 0);
+            self.positions = None;
+            self.velocities = None;
+            signals.actual = 0;
         }
         self.is_due = self.divider.is_due(tuning.divider, self.velocities.is_none());
         let Some(input) = input.filter(|_| self.is_due) else { return };
@@ -305,18 +335,18 @@ impl VelocityLoop {
         let velocity =
             tuning.actual_gain * if tuning.interface.is_some() { input as f32 } else { rate };
         let (filtered, acceleration) = tuning.rate.step(&mut self.velocities, velocity);
-        (signals.filtered_position, signals.actual) = ([lagged as f32], velocity.to_signal());
-        (signals.filtered_actual, signals.acceleration) = ([filtered], [acceleration]);
+        signals.filtered_position = [lagged as f32];
+        signals.actual = velocity.to_signal();
+        signals.filtered_actual = [filtered];
+        signals.acceleration = [acceleration];
     }
 
     /// This step's signals.
-    #[inline]
     pub fn signals(&self) -> &VelocitySignals {
         &self.signals
     }
 
     /// Clears the controller, so that its demand starts anew at the actual velocity.
-    #[inline]
     pub fn rest(&mut self) {
         let VelocitySignals { actual, filtered_actual, acceleration, filtered_position, .. } =
             self.signals;
@@ -331,48 +361,67 @@ impl VelocityLoop {
 
     /// The demand for the spool, from the value of the [`source`](Self::source). It changes only
     /// when the divider lets the controller run.
-    #[inline]
     pub fn control(&mut self, cycle: &mut Cycle, source: i32) -> i16 {
-        let Self { tuning, signals, .. } = self;
+        let Self { tuning, signals, path, closed, .. } = self;
         let actual = cycle.require(self.velocities.is_some().then_some(signals.actual));
-        if cycle.starts() {
-            (signals.demand.value, self.demand_lag) = (actual, LagState::at(actual));
-        }
-        let setpoint = match cycle.flow_source() {
-            Source::Bus => widened(self.order, source, &tuning.widening),
-            _ => tuning.hold,
-        };
-        if !tuning.limit.contains(setpoint) {
+        path.accept(widened(self.order.source, source, &tuning.widening).into());
+        let is_on_bus = cycle.flow_source() == Source::Bus;
+        // This device's ramp stop is for the spool and the pressure alone.
+        let cue = Cue::new(cycle.phase(), if is_on_bus { Source::Bus } else { Source::Hold });
+        signals.demand.value = path.step(cue, actual);
+        if path.is_limited() || is_on_bus && self.order.is_clamped {
             cycle.show(StatusWord::LIMIT_TOUCHED);
         }
-        let change = tuning.limit.apply(setpoint).saturating_sub(signals.demand.value);
-        signals.demand.value = signals.demand.value.saturating_add(tuning.ramp.apply(change));
+        if cycle.starts() {
+            let before = f32::from(cycle.opening());
+            let needed = before - closed.feed_forward(actual);
+            closed.begin(
+                cycle.phase(),
+                before,
+                if signals.demand.value == 0 { 0.0 } else { needed },
+            );
+            self.demand_lag = LagState::at(actual);
+        }
 
-        if self.is_due {
+        if self.is_due || cycle.starts() {
             let demand = tuning.demand_lag.step(&mut self.demand_lag, signals.demand.value);
-            let (deviation, [gain, feed_forward, feedback]) =
-                (demand.saturating_sub(actual), tuning.gains);
-            let integral =
-                tuning.integrator.step(signals.integral[0], deviation as f32, signals.output[0]);
-            let terms = [
-                gain * deviation as f32,
-                feed_forward * demand as f32,
-                feedback * signals.acceleration[0],
-                integral,
-            ];
-            [
-                signals.proportional,
-                signals.feed_forward,
-                signals.acceleration_feedback,
-                signals.integral,
-            ] = terms.map(|term| [term]);
-            (signals.filtered_demand, signals.deviation) = ([demand as f32], [deviation]);
-            signals.output = [weighted(terms.iter().sum(), tuning.directions)];
+            let [acceleration] = signals.acceleration;
+            let bias = closed.weigh(&mut self.feedback, tuning.acceleration_feedback, acceleration);
+            let sum = closed.step_speed(demand, actual, bias, tuning.top);
+            if closed.has_overflowed() {
+                cycle.raise(Fault::NOT_FINITE);
+            }
+            *signals = VelocitySignals {
+                output: [weighted(sum, tuning.directions)],
+                proportional: [closed.state().proportional()],
+                integral: [closed.state().integral()],
+                feed_forward: [closed.feed_forward(demand)],
+                acceleration_feedback: [bias],
+                filtered_demand: [demand as f32],
+                deviation: [demand.saturating_sub(actual)],
+                ..*signals
+            };
         }
         cycle.signal(signals.output[0])
     }
 }
 
 impl Loop for VelocityLoop {
-    loop_fields!(Tuning, Tap, VelocitySignals);
+    type Coefficients = Tuning;
+    type Setpoint = Order;
+    type Report = VelocitySignals;
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.tuning = *tuning;
+        self.path.configure(&tuning.path);
+        self.closed.configure(&tuning.closed);
+    }
+
+    fn accept(&mut self, order: Order) {
+        self.order = order;
+    }
+
+    fn report(&self) -> VelocitySignals {
+        self.signals
+    }
 }

@@ -2,16 +2,20 @@
 
 use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 
-use super::{DriveDemand, DrivePidLoop, OutputLoop, PER_VOLT, controller::Tuning};
+use super::{DriveDemand, FULL_OUTPUT, OutputLoop, PER_VOLT, limited};
 use crate::{
-    Cycle, Fault, Part,
+    Cycle, Fault, Loop, Part,
     blocks::{ParameterError, Period, PidTuning},
+    control::{ClosedLoop, LoopTuning},
     objects::{
-        ActualValue, DynamicMonitoring, Window, part_items,
-        rules::{USUAL_PERIOD, verdict},
+        ActualValue, DynamicMonitoring, FULL_SCALE, Window, part_items,
+        rules::StepRate,
         units::{code, duration, real},
     },
 };
+
+/// Above this share of the top speed, where 16384 is all of it, an axis counts as moving.
+const CREEP: u32 = 256;
 
 /// The objects of force or pressure control, at 0x6580. Forces are given as load pressures; see
 /// [`Sensors::pressure`](crate::objects::Sensors::pressure).
@@ -50,28 +54,57 @@ crate::loops! {
 
 impl ForceLoop {
     /// Takes this step's pressure in millibar. Call it in every step.
-    #[inline]
     pub fn measure(&mut self, pressure: Option<i32>) {
         self.feedback.measure(pressure);
         self.generator.demand = 0;
     }
 
-    /// The controller output, for [`OutputLoop::step`]. Dynamic monitoring goes by `speed`, as
-    /// from [`SpeedLoop::share`](super::SpeedLoop::share).
-    #[inline]
+    /// [`press`](Self::press) without a limit to the approach speed.
     pub fn step(&mut self, cycle: &mut Cycle, stage: &OutputLoop, speed: i32) -> f32 {
+        self.press(cycle, stage, speed, FULL_SCALE)
+    }
+
+    /// The controller output, for [`OutputLoop::step`]. `speed` is the axis's, as from
+    /// [`SpeedLoop::share`](super::SpeedLoop::share), or zero if it is not known.
+    ///
+    /// The output stays within `approach`, where 16384 is 100 %. That is the share of its top speed
+    /// at which a free axis travels to its workpiece.
+    pub fn press(
+        &mut self,
+        cycle: &mut Cycle,
+        stage: &OutputLoop,
+        speed: i32,
+        approach: i16,
+    ) -> f32 {
         let origin = self.feedback.actual().unwrap_or(0);
         let demand = self.generator.step(cycle, cycle.pressure_source(), origin);
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch_moving(cycle, deviation, speed, Fault::FORCE_DEVIATION);
         self.window.watch(cycle, self.generator.setpoint(), actual);
-        self.gains.step(cycle, stage, (demand, actual), 0.0)
+
+        let ForceGainsLoop { closed, steps, wait, output } = &mut self.gains;
+        let most = f32::from(approach.max(0)) * (FULL_OUTPUT as f32 / f32::from(FULL_SCALE));
+        if cycle.starts() {
+            let before = stage.input_before(cycle);
+            closed.begin(cycle.phase(), before, crate::blocks::bound(before, -most, most));
+            *wait = 0;
+        }
+        if *steps == 0 {
+            return 0.0;
+        }
+        if *wait == 0 {
+            *output = closed.step_force(demand, actual, most, speed.unsigned_abs() > CREEP);
+            stage.hold_back(cycle, closed);
+            *wait = *steps;
+        }
+        *wait = (*wait).min(*steps) - 1;
+        *output
     }
 }
 
 /// The PI(DT1) controller of a [`ForceControl`].
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |gains: &Self| verdict(gains.build(USUAL_PERIOD)))]
+#[od(validate = |gains: &Self| gains.rate.admits(|period| gains.build(period)))]
 #[non_exhaustive]
 pub struct ForceGains {
     /// Gain Kp
@@ -91,6 +124,8 @@ pub struct ForceGains {
     /// In whole steps, at least one and at most a second's worth. Zero switches the controller off.
     #[od(offset = 0x07, rw, persist, unit = "us", default = 100)]
     pub sample_time: ScaledQuantity<u32>,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -104,15 +139,49 @@ impl ForceGains {
         let steps = period.steps(sample_time).max((self.sample_time.value != 0).into());
         let kp = real(&self.kp) * (PER_VOLT / 1000.0);
         let tuning = PidTuning::pi_dt1(kp, real(&self.ti), real(&self.td), real(&self.t1));
-        Tuning::new(tuning, period, steps)
+        let period = Period::from_nanos(period.as_nanos().saturating_mul(steps.max(1)));
+        Ok(Tuning { closed: limited(tuning, period)?, steps })
     }
 }
 
 impl Part for ForceGains {
-    type Loop = DrivePidLoop;
+    type Loop = ForceGainsLoop;
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    closed: LoopTuning,
+    steps: u32,
+}
+
+/// The step's half of [`ForceGains`].
+#[derive(Clone, Debug, Default)]
+pub struct ForceGainsLoop {
+    closed: ClosedLoop<i32>,
+    /// Every how many steps the controller runs. Zero is never.
+    steps: u32,
+    /// Steps until it runs again, and its output until then.
+    wait: u32,
+    output: f32,
+}
+
+impl Loop for ForceGainsLoop {
+    type Coefficients = Tuning;
+    type Setpoint = ();
+    type Report = ();
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.closed.configure(&tuning.closed);
+        self.steps = tuning.steps;
+    }
+
+    fn accept(&mut self, (): ()) {}
+
+    fn report(&self) {}
 }

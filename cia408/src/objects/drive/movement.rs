@@ -26,15 +26,15 @@ crate::loops! {
 
 impl MovementLoop {
     /// Shows a demand of zero. Call it in every step, ahead of [`step`](Self::step).
-    #[inline]
     pub fn rest(&mut self) {
         self.generator.demand = 0;
     }
 
     /// The controller output, for [`OutputLoop::step`](super::OutputLoop::step).
-    #[inline]
     pub fn step(&mut self, cycle: &mut Cycle) -> f32 {
-        let demand = self.generator.step(cycle, cycle.flow_source(), 0);
+        let opening = if cycle.takes_over() { cycle.opening() } else { 0 };
+        let origin = self.generator.path.tuning().value_of(opening);
+        let demand = self.generator.step(cycle, cycle.flow_source(), origin);
         self.generator.share(demand) * FULL_OUTPUT as f32
     }
 }

@@ -9,11 +9,13 @@ use crate::{
         Compensation, Curve, Dither, DitherState, Limit, LowPass, LowPassState, ParameterError,
         Period, Real, Sign, Signal, ZeroCorrection,
     },
+    control::ClosedLoop,
     objects::{
         DeadBandParameters, DirectionalGainParameters, FULL_SCALE, LimitParameters,
         dither::dither,
+        modes::Turns,
         part_items,
-        rules::{UNKNOWN_PERIOD, one_of, sign, verdict},
+        rules::{StepRate, one_of, sign},
         units::{real, rescale, scaled},
         valve::Stages,
     },
@@ -31,7 +33,7 @@ const TO_SHARE: f32 = FULL_SCALE as f32 / FULL_OUTPUT as f32;
 /// A product with a [`CurveTable`](crate::objects::CurveTable) admits it with
 /// `with(0x22, range = -1..=0)`.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |output: &Self| verdict(output.build()))]
+#[od(validate = |output: &Self| output.rate.admits(|period| output.build(period)))]
 #[non_exhaustive]
 pub struct ControllerOutput {
     /// Value
@@ -83,8 +85,8 @@ pub struct ControllerOutput {
     /// Sign
     #[od(offset = 0x70, rw, persist, default = 1, validate = sign)]
     pub sign: i8,
-    #[od(skip, default = UNKNOWN_PERIOD)]
-    period: Period,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -101,13 +103,13 @@ pub struct Conditioning {
 }
 
 impl ControllerOutput {
-    fn build(&self) -> Result<Conditioning, ParameterError> {
+    fn build(&self, period: Period) -> Result<Conditioning, ParameterError> {
         let counts = |thousandths: i32| thousandths.saturating_mul(COUNTS);
         let damping = scaled(self.filter_damping.value as f32, self.filter_damping.prefix);
         let filter = match self.filter_type {
             0 => None,
-            1 => Some(LowPass::pt1(real(&self.filter_time), self.period)?),
-            _ => Some(LowPass::second_order(damping, real(&self.filter_frequency), self.period)?),
+            1 => Some(LowPass::pt1(real(&self.filter_time), period)?),
+            _ => Some(LowPass::second_order(damping, real(&self.filter_frequency), period)?),
         };
         let [lowest, highest] = [&self.minimum, &self.maximum]
             .map(|volts| scaled(volts.value as f32, volts.prefix) * (f32::from(FULL_SCALE) / 10.0));
@@ -126,7 +128,7 @@ impl ControllerOutput {
                 },
                 curved: self.characteristic != 0,
             },
-            dither: dither(self.dither_type, amplitude, real(&self.dither_frequency), self.period)?,
+            dither: dither(self.dither_type, amplitude, real(&self.dither_frequency), period)?,
             limit: Limit::new(counts(self.limits.lower.value), counts(self.limits.upper.value))?,
             sign: Sign::try_from(self.sign)?,
             interface: ((highest - lowest) * (0.5 / FULL_OUTPUT as f32), 0.5 * (highest + lowest)),
@@ -139,8 +141,8 @@ impl Part for ControllerOutput {
     part_items!();
 
     fn coefficients(&mut self, period: Period) -> Result<Conditioning, ParameterError> {
-        self.period = period;
-        self.build()
+        self.rate = StepRate::of(period);
+        self.build(period)
     }
 
     fn setpoint(&self) {}
@@ -159,24 +161,26 @@ pub struct OutputLoop {
     value: i32,
     /// By how much the limits cut the last output.
     excess: i32,
+    pub(in crate::objects) turns: Turns,
 }
 
 impl OutputLoop {
     /// Shows a value of zero. Call it in every step, ahead of [`step`](Self::step).
-    #[inline]
     pub fn rest(&mut self) {
         self.value = 0;
     }
 
     /// The demand for the spool, from a controller output in millionths of 100 %. Pass `&()` for
     /// no curve.
-    #[inline]
     pub fn step(&mut self, cycle: &mut Cycle, output: f32, curve: &impl Curve<i16>) -> i16 {
         let Conditioning { filter, stages, dither, limit, sign, interface } = &self.conditioning;
         let mut signal = cycle.signal(output);
         match filter {
             Some(filter) if !cycle.starts() => signal = filter.step(&mut self.filter, signal),
-            Some(_) if !cycle.takes_over() => (self.filter, signal) = (LowPassState::at(0), 0),
+            Some(_) if !cycle.takes_over() => {
+                signal = 0;
+                self.filter = LowPassState::at(0);
+            }
             _ => self.filter = LowPassState::at(signal),
         }
         signal = stages.apply(signal, |signal| {
@@ -184,19 +188,21 @@ impl OutputLoop {
         });
         signal = dither.step(&mut self.dither, signal);
         let limited = limit.apply(signal);
-        (self.value, self.excess) = (sign.apply(limited), signal.deviation(limited));
+        self.value = sign.apply(limited);
+        self.excess = signal.deviation(limited);
         (self.value as f32 * interface.0 + interface.1).to_signal()
     }
 
-    /// Whether a change of the controller output would only press harder against a limit.
-    #[inline]
-    pub(super) fn blocks(&self, change: f32) -> bool {
-        self.excess != 0 && change * self.excess as f32 > 0.0
+    /// Keeps the integrator of `closed` from winding up against the limits.
+    pub(super) fn hold_back(&self, cycle: &Cycle, closed: &mut ClosedLoop<i32>) {
+        if self.excess != 0 && !cycle.starts() {
+            closed.hold_back(self.excess as f32);
+        }
     }
 
     /// Roughly the controller output that keeps the spool where the last control mode had it.
     pub(super) fn input_before(&self, cycle: &Cycle) -> f32 {
-        f32::from(self.conditioning.sign.apply(cycle.spool_demand)) / TO_SHARE
+        f32::from(self.conditioning.sign.apply(cycle.opening())) / TO_SHARE
     }
 }
 
@@ -211,7 +217,6 @@ impl Loop for OutputLoop {
 
     fn accept(&mut self, (): ()) {}
 
-    #[inline]
     fn report(&self) -> i32 {
         self.value
     }

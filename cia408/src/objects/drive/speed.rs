@@ -2,16 +2,14 @@
 
 use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 
-use super::{
-    DriveDemand, DrivePidLoop, FULL_OUTPUT, OutputLoop, PER_VOLT, SPEED_PER_VELOCITY,
-    controller::Tuning,
-};
+use super::{DriveDemand, FULL_OUTPUT, OutputLoop, PER_VOLT, SPEED_PER_VELOCITY, limited};
 use crate::{
     Cycle, Fault, Loop, Part,
-    blocks::{Dt1, LagState, ParameterError, Period, PidTuning, Real},
+    blocks::{Dt1, LagState, ParameterError, Period, PidTuning, Pt1, Real},
+    control::{ClosedLoop, LoopTuning, Term},
     objects::{
         ActualValue, DynamicMonitoring, FULL_SCALE, Position, Window, loop_items, part_items,
-        rules::{USUAL_PERIOD, verdict},
+        rules::StepRate,
         units::{code, real},
     },
 };
@@ -58,13 +56,11 @@ crate::loops! {
 
 impl SpeedLoop {
     /// Derives the speed from this step's position. Call it in every step.
-    #[inline]
     pub fn measure(&mut self, position: Option<Position>) {
         self.measure_after(1, position);
     }
 
     /// Derives the speed from a position that is `steps` steps younger than the one before.
-    #[inline]
     pub fn measure_after(&mut self, steps: u8, position: Option<Position>) {
         let speed = self.derivative.step(position);
         self.feedback.measure(speed.map(|speed| speed.checked_div(steps.into()).unwrap_or(0)));
@@ -72,28 +68,38 @@ impl SpeedLoop {
     }
 
     /// The actual speed as a share of the reference value, where 16384 is all of it.
-    #[inline]
     pub fn share(&self) -> i32 {
         (self.generator.share(self.feedback.actual().unwrap_or(0)) * f32::from(FULL_SCALE)) as i32
     }
 
     /// The controller output, for [`OutputLoop::step`].
-    #[inline]
     pub fn step(&mut self, cycle: &mut Cycle, stage: &OutputLoop) -> f32 {
         let origin = self.feedback.actual().unwrap_or(0);
         let demand = self.generator.step(cycle, cycle.flow_source(), origin);
         let (actual, deviation) = self.feedback.compare(cycle, demand);
-        let share = self.generator.share(demand);
-        let speed = (share * f32::from(FULL_SCALE)) as i32;
+        let speed = (self.generator.share(demand) * f32::from(FULL_SCALE)) as i32;
         self.monitoring.watch_moving(cycle, deviation, speed, Fault::SPEED_DEVIATION);
         self.window.watch(cycle, self.generator.setpoint(), actual);
-        self.gains.step(cycle, stage, (demand, actual), share * FULL_OUTPUT as f32)
+
+        let SpeedGainsLoop { closed, smoothing, smoothed, feed_forward } = &mut self.gains;
+        if cycle.starts() {
+            let before = stage.input_before(cycle);
+            let needed = before - self.generator.share(actual) * FULL_OUTPUT as f32;
+            closed.begin(cycle.phase(), before, if demand == 0 { 0.0 } else { needed });
+            *smoothed = LagState::at(actual);
+        }
+        let demand = smoothing.step(smoothed, demand);
+        let top = self.generator.reference(demand);
+        let bias = closed.weigh(feed_forward, FULL_OUTPUT as f32 / top as f32, demand as f32);
+        let output = closed.step_speed(demand, actual, bias, top);
+        stage.hold_back(cycle, closed);
+        output
     }
 }
 
 /// The PI controller of a [`SpeedControl`].
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |gains: &Self| verdict(gains.build(USUAL_PERIOD)))]
+#[od(validate = |gains: &Self| gains.rate.admits(|period| gains.build(period)))]
 #[non_exhaustive]
 pub struct SpeedGains {
     /// Gain Kp
@@ -102,6 +108,13 @@ pub struct SpeedGains {
     /// Integration time Ti
     #[od(offset = 0x04, rw, persist, unit = "ms")]
     pub ti: ScaledQuantity<u32>,
+    /// The lag through which the controller and its feed-forward see the demand, in seconds. A
+    /// step of the valve would make the oil column ring. It is 10 ms unless it is set before the
+    /// first exchange, and not in the dictionary.
+    #[od(skip, default = 0.01)]
+    pub lag: f32,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -109,17 +122,49 @@ pub struct SpeedGains {
 impl SpeedGains {
     fn build(&self, period: Period) -> Result<Tuning, ParameterError> {
         let kp = real(&self.kp) * (PER_VOLT / 60_000.0);
-        Tuning::new(PidTuning::pi(kp, real(&self.ti)), period, 1)
+        let closed = limited(PidTuning::pi(kp, real(&self.ti)), period)?;
+        Ok(Tuning { closed, smoothing: Pt1::new(self.lag, period)? })
     }
 }
 
 impl Part for SpeedGains {
-    type Loop = DrivePidLoop;
+    type Loop = SpeedGainsLoop;
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    closed: LoopTuning,
+    smoothing: Pt1,
+}
+
+/// The step's half of [`SpeedGains`].
+#[derive(Clone, Debug, Default)]
+pub struct SpeedGainsLoop {
+    closed: ClosedLoop<i32>,
+    smoothing: Pt1,
+    smoothed: LagState<i32>,
+    feed_forward: Term,
+}
+
+impl Loop for SpeedGainsLoop {
+    type Coefficients = Tuning;
+    type Setpoint = ();
+    type Report = ();
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.closed.configure(&tuning.closed);
+        self.smoothing = tuning.smoothing;
+    }
+
+    fn accept(&mut self, (): ()) {}
+
+    fn report(&self) {}
 }
 
 /// How a [`SpeedControl`] differentiates the position. It has no objects.
@@ -151,7 +196,6 @@ pub struct DerivativeLoop {
 }
 
 impl DerivativeLoop {
-    #[inline]
     fn step(&mut self, position: Option<Position>) -> Option<i32> {
         match (&mut self.state, position) {
             (Some(state), Some(Position { value, continuous: true, .. })) => {

@@ -53,84 +53,64 @@ crate::loops! {
 
 impl ChannelLoop {
     /// Takes this step's actual value, or `None` if there is no sound one.
-    #[inline]
     pub fn measure(&mut self, actual: Option<i16>) {
         self.feedback.measure(actual);
         self.generator.show(0);
     }
 
     /// The demand value of a spool, from [`Cycle::flow_source`]. Pass `&()` for no curve.
-    #[inline]
     pub fn spool_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
         self.demand(cycle, false, curve)
     }
 
     /// The demand value of a pressure, from [`Cycle::pressure_source`]. Its ramp starts at the
     /// actual pressure. Pass `&()` for no curve.
-    #[inline]
     pub fn pressure_demand(&mut self, cycle: &mut Cycle, curve: &impl Curve<i16>) -> i16 {
         self.demand(cycle, true, curve)
     }
 
     /// Closes the spool's loop on `demand`, which may come from an outer loop, and monitors it.
     /// Returns the demand for the coils, without dither.
-    #[inline]
     pub fn control_spool(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
-        if cycle.starts() {
-            start(pid, cycle, cycle.coil_demand);
-        }
         self.generator.show(demand);
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::SPOOL_DEVIATION);
-        let output = pid.step(demand, actual);
-        (cycle.spool_demand, cycle.coil_demand) = (demand, output);
-        output
+        pid.control_spool(cycle, demand, actual)
     }
 
     /// Passes `demand` to the coils in an open-loop mode. A closed loop that takes over while the
     /// outputs are driven carries on from it.
-    #[inline]
     pub fn open_loop(&mut self, cycle: &mut Cycle, demand: i16) -> i16 {
-        (cycle.spool_demand, cycle.coil_demand) = (demand, demand);
+        cycle.trail.opening = demand;
+        cycle.trail.current = demand;
         demand
     }
 
     /// Closes the pressure's loop on `demand` and monitors it. Returns the demand for the spool,
     /// or for the coils of a valve without a spool sensor.
-    #[inline]
     pub fn control_pressure(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
-        if cycle.starts() {
-            start(pid, cycle, cycle.spool_demand);
-        }
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
-        pid.step(demand, actual)
+        pid.control_pressure(cycle, demand, actual)
     }
 
-    #[inline(never)]
     fn demand(&mut self, cycle: &mut Cycle, is_pressure: bool, curve: &impl Curve<i16>) -> i16 {
         let mut origin = 0;
         if cycle.starts() {
-            self.window.restart();
             if is_pressure && cycle.control_mode() != ControlMode::PRESSURE_OPEN_LOOP {
                 origin = self.feedback.actual().unwrap_or(0);
             } else if cycle.takes_over() {
-                origin = cycle.spool_demand;
+                origin = cycle.opening();
             }
         }
         let source = cycle.sources[usize::from(is_pressure)];
         let ramped = self.generator.step(cycle, source, origin);
-        if let Some(actual) = self.feedback.actual() {
-            self.window.follow(cycle, self.generator.setpoint(), actual);
+        match self.feedback.actual() {
+            Some(actual) => self.window.watch(cycle, self.generator.setpoint(), actual),
+            None => self.window.rest(),
         }
         let demand = self.compensation.apply(ramped, curve);
         self.generator.show(demand);
         demand
     }
-}
-
-/// Starts a controller from rest, or from what the control mode before it put out.
-#[cold]
-fn start(pid: &mut PidLoop, cycle: &Cycle, output_before: i16) {
-    if cycle.takes_over() { pid.continue_from(output_before) } else { pid.reset() }
 }

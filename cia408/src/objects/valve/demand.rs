@@ -1,11 +1,12 @@
 //! From a valve's setpoint to the output of its ramp.
 
-use canopen_core::od::{ObjectBlock, Quantity, Written};
+use canopen_core::od::{ObjectBlock, Origin, Quantity, Written};
 
 use crate::{
     Cycle, Loop, Part, Source, StatusWord,
-    blocks::{ParameterError, Period, RampState, Ratio, Scaling},
-    objects::{LimitParameters, RampParameters, demand::Path, part_items, rules::verdict},
+    blocks::{ParameterError, Period, Ratio, Scaling},
+    control::{DemandPath, DemandTuning, Setpoint},
+    objects::{LimitParameters, RampParameters, SetpointRecord, part_items, rules::verdict},
 };
 
 /// A valve's setpoint, limit, scaling and ramp: offsets 0x00 and 0x10 to 0x36 of a control block,
@@ -14,7 +15,7 @@ use crate::{
 #[non_exhaustive]
 pub struct ValveDemand {
     /// Setpoint
-    #[od(offset = 0x00, rw, rpdo)]
+    #[od(offset = 0x00, rw, rpdo, tpdo, clamp = Self::note_setpoint)]
     pub setpoint: Quantity<i16>,
     /// Demand value
     #[od(offset = 0x10, ro, tpdo)]
@@ -40,37 +41,34 @@ pub struct ValveDemand {
     /// The ramp.
     #[od(flatten, base = 0x30, name = "")]
     pub ramp: RampParameters<i16>,
+    #[od(skip)]
+    record: SetpointRecord,
     #[od(written)]
     written: Written,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Coefficients {
-    path: Path<i16>,
-    scaling: Scaling<i16>,
+impl ValveDemand {
+    fn note_setpoint(&mut self, origin: Origin) {
+        self.record.note(origin);
+    }
 }
 
 impl Part for ValveDemand {
     type Loop = DemandLoop;
     part_items!();
 
-    fn coefficients(&mut self, period: Period) -> Result<Coefficients, ParameterError> {
-        let reference = self.reference.value;
-        let path = Path {
-            hold: self.hold.value,
-            references: (reference.into(), reference.into()),
-            limit: self.limits.build()?,
-            ramp: self.ramp.build(reference.unsigned_abs().into(), period)?,
-            kind: self.ramp.kind,
-        };
-        Ok(Coefficients {
-            path,
-            scaling: Scaling::new(Ratio::from_factor(self.factor)?, self.offset.value),
-        })
+    fn coefficients(&mut self, period: Period) -> Result<DemandTuning<i16>, ParameterError> {
+        let reference = self.reference.value.unsigned_abs().into();
+        Ok(DemandTuning::default()
+            .with_hold(Some(self.hold.value))
+            .with_references(reference, reference)
+            .with_limit(self.limits.build()?)
+            .with_scaling(Scaling::new(Ratio::from_factor(self.factor)?, self.offset.value))
+            .with_ramp(self.ramp.build(reference, period)?))
     }
 
-    fn setpoint(&self) -> i16 {
-        self.setpoint.value
+    fn setpoint(&self) -> Setpoint<i16> {
+        self.record.setpoint(self.setpoint.value)
     }
 
     fn show(&mut self, demand: i16) {
@@ -78,104 +76,53 @@ impl Part for ValveDemand {
     }
 }
 
-/// A setpoint on its way to the ramp.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(C, align(4))]
-struct Resolved {
-    scaled: i16,
-    setpoint: i16,
-    /// Limited and scaled.
-    target: i16,
-    is_limited: bool,
-}
-
-impl Coefficients {
-    #[inline(never)]
-    fn resolve(&self, setpoint: i16) -> Resolved {
-        let limited = self.path.limit.apply(setpoint);
-        let (scaled, target) = (self.scale(setpoint), self.scale(limited));
-        Resolved { setpoint, scaled, target, is_limited: limited != setpoint }
-    }
-
-    #[inline(never)]
-    fn scale(&self, setpoint: i16) -> i16 {
-        self.scaling.apply(setpoint)
-    }
-}
-
 /// The step's half of a [`ValveDemand`].
 #[derive(Clone, Debug, Default)]
 pub struct DemandLoop {
-    coefficients: Coefficients,
-    /// Resolved as it arrives, which keeps that work out of the step.
-    bus: Resolved,
-    hold: Resolved,
-    present: Resolved,
-    ramp: RampState,
+    path: DemandPath<i16>,
     shown: i16,
 }
 
 impl DemandLoop {
     /// The setpoint from `source` after limit, scaling and ramp. When the loop starts, the ramp
     /// starts at `origin`.
-    #[inline(always)]
     pub fn step(&mut self, cycle: &mut Cycle, source: Source, origin: i16) -> i16 {
-        let path = &self.coefficients.path;
-        if cycle.starts() {
-            self.present.setpoint = path.hold;
-            self.ramp.reset(origin);
-        }
-        self.present = match source {
-            Source::Bus => self.bus,
-            Source::Hold | Source::Stay => self.hold,
-            _ => self.coefficients.resolve(path.value(source, self.present.setpoint)),
-        };
-        if self.present.is_limited {
-            cycle.show(StatusWord::LIMIT_TOUCHED);
-        }
-        self.shown = path.advance(&mut self.ramp, cycle, self.present.target);
-        if self.ramp.is_running() {
+        self.shown = cycle.follow(&mut self.path, source, origin);
+        if self.path.is_ramping() {
             cycle.show(StatusWord::RAMP_RUNNING);
         }
         self.shown
     }
 
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
-    #[inline]
     pub fn setpoint(&self) -> i16 {
-        let Resolved { scaled, .. } = self.present;
-        scaled
+        self.path.setpoint()
     }
 
     /// The demand value that it shows.
-    #[inline]
     pub fn demand(&self) -> i16 {
         self.shown
     }
 
     /// Shows `demand` as the demand value, in place of the ramp's output.
-    #[inline]
     pub fn show(&mut self, demand: i16) {
         self.shown = demand;
     }
 }
 
 impl Loop for DemandLoop {
-    type Coefficients = Coefficients;
-    type Setpoint = i16;
+    type Coefficients = DemandTuning<i16>;
+    type Setpoint = Setpoint<i16>;
     type Report = i16;
 
-    fn configure(&mut self, coefficients: &Coefficients) {
-        self.coefficients = *coefficients;
-        self.hold = coefficients.resolve(coefficients.path.hold);
+    fn configure(&mut self, tuning: &DemandTuning<i16>) {
+        self.path.configure(tuning);
     }
 
-    #[inline]
-    fn accept(&mut self, setpoint: i16) {
-        self.bus = self.coefficients.resolve(setpoint);
+    fn accept(&mut self, setpoint: Setpoint<i16>) {
+        self.path.accept(setpoint);
     }
 
-    #[inline]
     fn report(&self) -> i16 {
         self.shown
     }

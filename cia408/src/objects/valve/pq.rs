@@ -8,6 +8,7 @@ use canopen_core::{
 use crate::{
     ControlWord, Cycle, Fault, Loop, Part, StatusWord,
     blocks::{ParameterError, Period, Signal},
+    control::{PqPolicy, PqSwitch},
     objects::{ChannelLoop, Dithering, FULL_SCALE, PidLoop, Window, part_items},
 };
 
@@ -26,6 +27,16 @@ pub enum Switchover {
     /// Once the pressure reaches the size of its demand, in the direction of the flow setpoint,
     /// and until the controller asks for more than that setpoint.
     Exceeded = 2,
+}
+
+impl From<Switchover> for PqPolicy {
+    fn from(switchover: Switchover) -> Self {
+        match switchover {
+            Switchover::Minimum => Self::UPPER_LIMIT,
+            Switchover::MinimumBothWays => Self::BY_PRESSURE_SIGN,
+            Switchover::Exceeded => Self::BY_FLOW_SIGN.awaiting_pressure(),
+        }
+    }
 }
 
 /// The objects of p/Q control, at 0x6400.
@@ -83,9 +94,10 @@ impl Part for PowerLimit {
     type Loop = PowerLoop;
     part_items!();
 
-    fn coefficients(&mut self, _: Period) -> Result<u32, ParameterError> {
+    fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
         let share = f32::from((self.factor >> 16) as u16) / f32::from(self.factor as u16);
-        Ok((share * f32::from(FULL_SCALE) * f32::from(FULL_SCALE)) as u32)
+        let limit = (share * f32::from(FULL_SCALE) * f32::from(FULL_SCALE)) as u32;
+        Ok(Tuning { limit, delays: PqSwitch::delays(period) })
     }
 
     fn setpoint(&self) {}
@@ -95,27 +107,33 @@ impl Part for PowerLimit {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    limit: u32,
+    delays: [u32; 2],
+}
+
 /// The step's half of a [`PowerLimit`].
 #[derive(Clone, Debug, Default)]
 pub struct PowerLoop {
     /// The highest product of spool position and pressure.
     limit: u32,
     product: i32,
-    pressure_in_command: bool,
+    switch: PqSwitch,
 }
 
 impl Loop for PowerLoop {
-    type Coefficients = u32;
+    type Coefficients = Tuning;
     type Setpoint = ();
     type Report = i16;
 
-    fn configure(&mut self, limit: &u32) {
-        self.limit = *limit;
+    fn configure(&mut self, tuning: &Tuning) {
+        self.limit = tuning.limit;
+        self.switch.set_delays(tuning.delays);
     }
 
     fn accept(&mut self, (): ()) {}
 
-    #[inline]
     fn report(&self) -> i16 {
         i16::saturate(self.product.abs() / i32::from(FULL_SCALE))
     }
@@ -123,7 +141,6 @@ impl Loop for PowerLoop {
 
 impl PqLoop {
     /// Works out the hydraulic power. Call it in every step, after the channels have measured.
-    #[inline]
     pub fn measure(&mut self, spool: Option<i16>, pressure: Option<i16>) {
         self.power.product = i32::from(spool.unwrap_or(0)) * i32::from(pressure.unwrap_or(0));
     }
@@ -132,7 +149,6 @@ impl PqLoop {
     ///
     /// Bit 8 of the control word lets the pressure controller take part. Only while it is in
     /// command is the pressure's deviation monitored.
-    #[inline]
     pub fn step(
         &mut self,
         cycle: &mut Cycle,
@@ -143,46 +159,34 @@ impl PqLoop {
     ) -> i16 {
         let actual = pressure.feedback.actual().unwrap_or(0);
         let flow = self.limit_power(cycle, flow_demand, actual);
-        let (sense, demand) = match switchover {
-            Switchover::Exceeded if flow < 0 => (-1, -pressure_demand.saturating_abs()),
-            Switchover::Exceeded => (1, pressure_demand.saturating_abs()),
-            Switchover::MinimumBothWays if pressure_demand < 0 => (-1, pressure_demand),
-            _ => (1, pressure_demand),
-        };
+        let switch = &mut self.power.switch;
+        pid.begin_pressure(cycle, actual);
+        let demand =
+            switch.orient(cycle.phase(), switchover.into(), &mut pid.closed, flow, pressure_demand);
         let (_, deviation) = pressure.feedback.compare(cycle, demand);
-        let takes_part = cycle.control_word().contains(ControlWord::PRESSURE_CONTROLLER);
-        if cycle.starts() {
-            self.window.restart();
-        }
-        if cycle.starts() || !takes_part {
-            pid.reset();
-            self.power.pressure_in_command = false;
-        }
-        if takes_part {
+        let opening = if cycle.control_word().contains(ControlWord::PRESSURE_CONTROLLER) {
             let asked = pid.step(demand, actual);
-            let excess = sense * (i32::from(asked) - i32::from(flow));
-            if switchover == Switchover::Exceeded
-                && !self.power.pressure_in_command
-                && sense * i32::from(deviation) > 0
-            {
-                pid.give_up(0, 0);
-            } else if excess >= 0 {
-                pid.give_up(sense, excess);
-            } else {
-                self.power.pressure_in_command = true;
-                cycle.show(StatusWord::PRESSURE_CONTROLLER);
-                pressure.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
-                self.window.follow(cycle, pressure.generator.setpoint(), actual);
-                return asked;
-            }
-        }
-        self.power.pressure_in_command = false;
-        pressure.monitoring.rest();
-        self.window.follow(cycle, spool.generator.setpoint(), spool.feedback.actual().unwrap_or(0));
-        flow
+            switch.choose(&mut pid.closed, flow, asked, deviation)
+        } else {
+            switch.rest(&mut pid.closed);
+            flow
+        };
+        let leader = if switch.shows_command() {
+            cycle.show(StatusWord::PRESSURE_CONTROLLER);
+            pressure.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
+            &*pressure
+        } else {
+            pressure.monitoring.rest();
+            spool
+        };
+        self.window.watch(
+            cycle,
+            leader.generator.setpoint(),
+            leader.feedback.actual().unwrap_or(0),
+        );
+        opening
     }
 
-    #[inline]
     fn limit_power(&self, cycle: &mut Cycle, flow: i16, pressure: i16) -> i16 {
         if (i32::from(flow) * i32::from(pressure)).unsigned_abs() <= self.power.limit {
             return flow;

@@ -118,11 +118,7 @@ impl Amplifier {
             self.communication.pdos.set_tpdo_trigger(number, TpdoTrigger::AfterAnyRpdo);
         }
         self.reporter.update(&mut self.communication.general.errors, []);
-        self.spool.forget_setpoints();
-        self.pressure.forget_setpoints();
-        (self.controllers.flow.has_setpoint, self.controllers.position.has_setpoint) =
-            (false, false);
-        (self.movement.has_setpoint, self.is_fresh) = (false, true);
+        self.is_fresh = true;
     }
 
     fn kilobits(&self) -> Result<u16, AbortCode> {

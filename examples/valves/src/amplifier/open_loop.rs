@@ -2,11 +2,12 @@
 
 use canopen_core::{
     Duration,
-    od::{ObjectBlock, Quantity},
+    od::{ObjectBlock, Origin, Quantity},
 };
 use cia408::{
-    blocks::{ParameterError, Period, Ramp, RampTimes, Signal},
-    objects::{FULL_SCALE, Width},
+    blocks::{ParameterError, Period, Ramp, RampTimes},
+    control::Setpoint,
+    objects::{FULL_SCALE, SetpointRecord, Width},
 };
 
 use super::{curves::Curves, solenoids::Solenoids};
@@ -33,8 +34,8 @@ pub(super) struct ValveMode {
 #[derive(Debug, ObjectBlock)]
 struct Channel {
     /// Setpoint
-    #[od(offset = 0, rw, rpdo, range = -16384..=16384)]
-    #[od(on_write = |channel: &mut Self| channel.has_setpoint = true)]
+    #[od(offset = 0, rw, rpdo, tpdo, range = -16384..=16384)]
+    #[od(clamp = |channel: &mut Self, origin: Origin| channel.record.note(origin))]
     setpoint: Quantity<i16>,
     /// Dead band threshold
     ///
@@ -43,16 +44,12 @@ struct Channel {
     threshold: Quantity<i16>,
     /// The default of 0 is full current in some operating modes, so it does not count.
     #[od(skip)]
-    has_setpoint: bool,
+    record: SetpointRecord,
 }
 
 impl ValveMode {
-    pub(super) fn setpoints(&self) -> [Option<i32>; 2] {
-        [&self.a, &self.b].map(|side| side.has_setpoint.then_some(side.setpoint.value.into()))
-    }
-
-    pub(super) fn forget_setpoints(&mut self) {
-        (self.a.has_setpoint, self.b.has_setpoint) = (false, false);
+    pub(super) fn setpoints(&self) -> [Setpoint<i32>; 2] {
+        [&self.a, &self.b].map(|side| side.record.setpoint(side.setpoint.value.into()))
     }
 
     pub(super) fn thresholds(&self) -> [i16; 2] {
@@ -64,8 +61,8 @@ impl ValveMode {
 #[derive(Debug, ObjectBlock)]
 pub(super) struct Movement {
     /// Setpoint
-    #[od(index = 0x6480, rw, rpdo, range = -100_000..=100_000)]
-    #[od(on_write = |movement: &mut Self| movement.has_setpoint = true)]
+    #[od(index = 0x6480, rw, rpdo, tpdo, range = -100_000..=100_000)]
+    #[od(clamp = |movement: &mut Self, origin: Origin| movement.record.note(origin))]
     setpoint: Quantity<i32>,
     #[od(flatten, base = 0x64B0, name = "")]
     pub(super) ramps: Ramps<i32>,
@@ -76,14 +73,14 @@ pub(super) struct Movement {
     #[od(index = 0x62B3, rw, persist, range = 0..=16384)]
     threshold: Quantity<i16>,
     #[od(skip)]
-    pub(super) has_setpoint: bool,
+    record: SetpointRecord,
 }
 
 impl Movement {
     /// In the resolution of the valve modes.
-    pub(super) fn setpoints(&self) -> [Option<i32>; 2] {
+    pub(super) fn setpoints(&self) -> [Setpoint<i32>; 2] {
         let share = self.setpoint.value.saturating_mul(FULL_SCALE.into()) / 100_000;
-        [self.has_setpoint.then_some(i16::saturate(share).into()), None]
+        [self.record.setpoint(share), Setpoint::default()]
     }
 
     pub(super) fn thresholds(&self) -> [i16; 2] {

@@ -71,6 +71,7 @@ pub(super) const CATALOGUE: &[NumberedFault] = &[
     row(54, Fault::NO_FEEDBACK, 0x6320, "a control loop has no sound feedback"),
     row(56, Fault::PARAMETERS_LOST, 0x6312, "stored parameters lost"),
     row(61, Fault::POSITION_DEVIATION, 0x8303, "position off its demand"),
+    row(61, Fault::REFERENCE_FAILED, 0x8303, "the reference run is blocked"),
     row(62, Fault::SPEED_DEVIATION, 0x8304, "velocity off its demand"),
     row(65, Fault::PRESSURE_DEVIATION, 0x8302, "pressure off its demand"),
     row(66, Fault::POWER_STAGE, 0x8307, "coil open or shorted"),

@@ -11,7 +11,7 @@ mod step;
 pub use bench::AxisBench;
 pub use board::{AxisInputs, AxisOutputs};
 use canopen_core::{
-    ObjectDictionary,
+    AbortCode, ObjectDictionary,
     can::{
         BlockTransfer, Communication, Guarding, LocalBusObjects, Lss, NodeSettings, PowerOnDelay,
         RpdoCounters,
@@ -161,6 +161,16 @@ pub struct AxisValve {
     position_monitoring: AxisMonitoring,
     #[od(flatten, name = "")]
     status: AxisStatus,
+    /// Position hold setpoint is set
+    ///
+    /// Writing 0x6614 sets it. While that is zero and this is not set, the axis holds where it is.
+    #[od(index = 0x5F21, rw, persist, get = Self::is_hold_set, set = Self::set_hold)]
+    hold_is_set: Virtual<bool>,
+    /// Force approach speed
+    ///
+    /// The most that force control opens the valve; 16384 is fully.
+    #[od(index = 0x5F30, rw, persist, range = 0..=16384, default = 4500)]
+    approach_speed: i16,
 
     #[od(flatten, name = "", with(0x3103, tpdo), with(0x3104..=0x3105, tpdo))]
     #[od(with(0x3107..=0x3108, rpdo, tpdo))]
@@ -174,10 +184,21 @@ pub struct AxisValve {
     has_started: bool,
 }
 
+impl AxisValve {
+    fn is_hold_set(&self) -> Result<bool, AbortCode> {
+        Ok(self.position.is_hold_set())
+    }
+
+    fn set_hold(&mut self, is_set: bool) -> Result<(), AbortCode> {
+        self.position.set_hold(is_set);
+        Ok(())
+    }
+}
+
 /// The demand value generator and the monitoring of the spool or of the pressure.
 #[derive(Debug, ObjectBlock)]
 struct Demand {
-    #[od(flatten, name = "", with(0x00, tpdo), with(0x11, ro, tpdo, persist = false))]
+    #[od(flatten, name = "", with(0x11, ro, tpdo, persist = false))]
     #[od(with(0x14..=0x36, rpdo, tpdo))]
     #[od(with(0x20:1, default = 16384), with(0x21:1, default = -16384), with(0x30, range = 0..=3))]
     #[od(with(0x31..=0x36:2, ro, persist = false), with(0x31..=0x36:3, rpdo, tpdo, range = -4..=0))]

@@ -31,6 +31,7 @@ cia408::loops! {
 cia408::loops! {
     /// What the control step of an [`AxisValve`] works with.
     pub struct AxisLoops for AxisValve {
+        input approach_speed: i16,
         output enable: u32,
         output health: Health,
         output internal_pressure: i16,
@@ -119,8 +120,8 @@ impl Valve for AxisValve {
 impl AxisLoops {
     fn read_connectors(&mut self, cycle: &mut Cycle, inputs: &AxisInputs) {
         cycle.set_enable(inputs.enable);
-        (self.enable, self.internal_pressure) =
-            (inputs.enable.into(), inputs.internal_pressure.unwrap_or(0));
+        self.enable = inputs.enable.into();
+        self.internal_pressure = inputs.internal_pressure.unwrap_or(0);
         self.health.watch(cycle, inputs);
         if inputs.main_stage.is_none() && !matches!(cycle.state(), State::Init | State::FaultInit) {
             cycle.raise(own::MAIN_SENSOR);
@@ -173,10 +174,11 @@ impl AxisLoops {
         let runs = |mode| cycle.is_driving() && cycle.control_mode() == mode;
         if !runs(ControlMode::POSITION) {
             self.encoder.rest();
+            self.position.rest();
         }
         // A demand that counts from the old zero of the encoder would move the axis.
-        if !runs(ControlMode::POSITION) || self.encoder.jumped() {
-            self.position.rest();
+        if self.encoder.jumped() {
+            self.position.rebase();
         }
         if !runs(ControlMode::SPEED) {
             self.velocity.rest();
@@ -222,37 +224,52 @@ impl AxisLoops {
         let flow_sources = |loops: &Self| loops.flow.sources().map(|source| loops.value(source));
         // The spool's compensation also straightens the valve for the loops of the axis.
         let opening = match cycle.control_mode() {
-            ControlMode::PRESSURE_OPEN_LOOP => return self.demand_for_the_pressure(cycle, 0),
-            ControlMode::PRESSURE | ControlMode::FORCE => {
-                let demand =
-                    self.demand_for_the_pressure(cycle, self.pressure.actual().unwrap_or(0));
-                return self.pressure.control(cycle, demand);
+            ControlMode::PRESSURE_OPEN_LOOP | ControlMode::PRESSURE | ControlMode::FORCE => {
+                let opening = self.control_pressure(cycle);
+                cycle.leave_opening(opening);
+                return opening;
             }
             ControlMode::SPEED => self.control_velocity(cycle),
             ControlMode::POSITION => self.control_position(cycle),
             FLOW => self.flow.control(cycle, flow_sources(self)),
             P_FLOW => {
-                let limit =
-                    self.demand_for_the_pressure(cycle, self.pressure.actual().unwrap_or(0));
+                let limit = self.demand_for_the_pressure(cycle);
                 let sources = flow_sources(self);
                 self.flow.control_within(cycle, sources, (&mut self.pressure, limit))
             }
-            _ => {
-                let origin = self.spool_feedback.actual().filter(|_| cycle.takes_over());
-                self.spool.generator.step(cycle, cycle.flow_source(), origin.unwrap_or(0))
-            }
+            _ => self.spool.generator.step(cycle, cycle.flow_source(), opening_before(cycle)),
         };
+        cycle.leave_opening(opening);
         let demand = self.compensation.apply(opening, &self.curve);
         if cycle.control_mode() != ControlMode::PQ {
             return demand;
         }
         self.spool.generator.show(demand);
-        let limit = self.demand_for_the_pressure(cycle, self.pressure.actual().unwrap_or(0));
-        self.pressure.limit_spool(cycle, limit, demand)
+        let limit = self.demand_for_the_pressure(cycle);
+        let limited = self.pressure.limit_spool(cycle, limit, demand);
+        if limited != demand {
+            cycle.leave_opening(limited);
+        }
+        limited
     }
 
-    fn demand_for_the_pressure(&mut self, cycle: &mut Cycle, origin: i16) -> i16 {
+    fn demand_for_the_pressure(&mut self, cycle: &mut Cycle) -> i16 {
+        let origin = match cycle.control_mode() {
+            ControlMode::PRESSURE_OPEN_LOOP => opening_before(cycle),
+            _ => self.pressure.actual().unwrap_or(0),
+        };
         self.pressure_demand.generator.step(cycle, cycle.pressure_source(), origin)
+    }
+
+    fn control_pressure(&mut self, cycle: &mut Cycle) -> i16 {
+        let demand = self.demand_for_the_pressure(cycle);
+        match cycle.control_mode() {
+            ControlMode::PRESSURE => self.pressure.control(cycle, demand),
+            ControlMode::FORCE => {
+                self.pressure.press(cycle, demand, self.approach_speed, self.position.moves())
+            }
+            _ => demand,
+        }
     }
 
     fn control_velocity(&mut self, cycle: &mut Cycle) -> i16 {
@@ -269,7 +286,7 @@ impl AxisLoops {
             _ => Travel::Hold,
         });
         let output = self.position.control(cycle, travel);
-        let [deviation] = self.position.signals().deviation;
+        let deviation = self.position.following_error();
         self.position_monitoring.watch(cycle, deviation, Fault::POSITION_DEVIATION);
         output
     }
@@ -287,4 +304,9 @@ impl AxisLoops {
         let digital = self.digital.step(cycle, self.spool_feedback.actual());
         AxisOutputs { coils, analog, digital, encoder: self.encoder.port() }
     }
+}
+
+/// Where a ramp of the spool's opening starts.
+fn opening_before(cycle: &Cycle) -> i16 {
+    if cycle.takes_over() { cycle.opening() } else { 0 }
 }

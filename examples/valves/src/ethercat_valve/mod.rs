@@ -6,7 +6,7 @@ mod step;
 use canopen_core::{
     AbortCode, ObjectDictionary,
     objects::{General, PdoMappings},
-    od::{Quantity, Virtual},
+    od::{Origin, Quantity, Virtual},
     storage::StorageObjects,
 };
 use cia408::{
@@ -82,13 +82,15 @@ pub struct EtherCatValve {
     #[od(with(0x6055, default = "https://example.com/valve"), with(0x6057, default = "Example"))]
     pub information: DeviceInformation,
     /// Spool setpoint
-    #[od(index = 0x6300, rw, rpdo, range = -16384..=16384, omit(:2..=3))]
+    #[od(index = 0x6300, rw, rpdo, tpdo, range = -16384..=16384, omit(:2..=3))]
+    #[od(clamp = |valve: &mut Self, origin: Origin| valve.clamped[0] = origin.is_clamped())]
     pub spool_setpoint: Quantity<i16>,
     /// Spool actual value
     #[od(index = 0x6301, ro, tpdo, omit(:2..=3))]
     pub spool: Quantity<i16>,
     /// Pressure setpoint
-    #[od(index = 0x6380, rw, rpdo, range = -16384..=16384, omit(:2..=3))]
+    #[od(index = 0x6380, rw, rpdo, tpdo, range = -16384..=16384, omit(:2..=3))]
+    #[od(clamp = |valve: &mut Self, origin: Origin| valve.clamped[1] = origin.is_clamped())]
     pub pressure_setpoint: Quantity<i16>,
     /// Pressure actual value
     #[od(index = 0x6381, ro, tpdo, omit(:2..=3))]
@@ -99,6 +101,9 @@ pub struct EtherCatValve {
     spool_gains: Gains,
     #[od(flatten, base = 0x2110, omit(..))]
     pressure_gains: Gains,
+    /// Whether each setpoint is a limit, in place of what the master sent.
+    #[od(skip)]
+    clamped: [bool; 2],
     #[od(skip)]
     temperature: Option<i16>,
     /// The errors that are in the history.
@@ -116,7 +121,9 @@ impl EtherCatValve {
         _ = self.device.set_control_mode(ControlMode::SPOOL);
         tuning::apply(&mut self.spool_gains);
         let pressure = &mut self.pressure_gains;
-        (pressure.proportional, pressure.integral, pressure.window) = (12.0, 200.0, 32767);
+        pressure.proportional = 12.0;
+        pressure.integral = 200.0;
+        pressure.window = 32767;
     }
 
     fn control_mode(&self) -> Result<u8, AbortCode> {

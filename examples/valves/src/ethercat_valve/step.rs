@@ -24,6 +24,7 @@ cia408::loops! {
         input local: i8,
         input spool_setpoint: Quantity<i16>,
         input pressure_setpoint: Quantity<i16>,
+        input clamped: [bool; 2],
         output spool: Quantity<i16>,
         output pressure: Quantity<i16>,
         output load_current: i16,
@@ -116,14 +117,14 @@ impl EtherCatLoops {
     }
 
     /// The demand for the coils. The pressure controller sets the spool's demand.
-    fn control(&mut self, cycle: &Cycle, [mut spool, pressure]: [i16; 2]) -> i16 {
-        if cycle.starts() {
-            self.spool_gains.reset();
-            self.pressure_gains.reset();
+    fn control(&mut self, cycle: &mut Cycle, [mut spool, pressure]: [i16; 2]) -> i16 {
+        let controls_pressure = cycle.control_mode() == ControlMode::PRESSURE;
+        if self.local == 0 && self.clamped[usize::from(controls_pressure)] {
+            cycle.show(StatusWord::LIMIT_TOUCHED);
         }
-        if cycle.control_mode() == ControlMode::PRESSURE {
-            spool = self.pressure_gains.step(pressure, self.pressure.value);
+        if controls_pressure {
+            spool = self.pressure_gains.control_pressure(cycle, pressure, self.pressure.value);
         }
-        self.spool_gains.step(spool, self.spool.value)
+        self.spool_gains.control_spool(cycle, spool, self.spool.value)
     }
 }

@@ -4,9 +4,9 @@ mod step;
 mod tools;
 
 use canopen_core::{
-    ObjectDictionary,
+    AbortCode, ObjectDictionary,
     can::{Communication, FurtherServices},
-    od::Domain,
+    od::{Domain, Virtual},
     program::ProgramDownload,
     storage::StorageObjects,
 };
@@ -94,6 +94,17 @@ pub struct FullValve {
     /// The controller output, where 1 is 100 %, for each m/s of a profile's velocity.
     #[od(index = 0x2120, rw, persist, range = 0.0..=1000.0, default = 1.8, unit = "s/m")]
     pub velocity_feed_forward: f32,
+    /// Position hold setpoint is set
+    ///
+    /// Writing 0x6614 sets it. Until then, or while that is zero and this is not set, an axis holds
+    /// where it is.
+    #[od(index = 0x2121, rw, persist, get = Self::is_hold_set, set = Self::set_hold)]
+    hold_is_set: Virtual<bool>,
+    /// Force approach speed
+    ///
+    /// The share of its top speed at which the axis travels to its workpiece; 16384 is all of it.
+    #[od(index = 0x2130, rw, persist, range = 0..=16384, default = 4500)]
+    pub approach_speed: i16,
     /// The spool's characteristic.
     #[od(flatten, base = 0x2200, name = "Spool")]
     pub spool_curve: CurveTable<POINTS>,
@@ -180,6 +191,15 @@ pub struct FullValve {
 const TOP_SPEED: i32 = 32_000;
 
 impl FullValve {
+    fn is_hold_set(&self) -> Result<bool, AbortCode> {
+        Ok(self.position.generator.is_hold_set())
+    }
+
+    fn set_hold(&mut self, is_set: bool) -> Result<(), AbortCode> {
+        self.position.generator.set_hold(is_set);
+        Ok(())
+    }
+
     /// Gives the interfaces the defaults that differ from one to the next.
     fn connect_sensors(&mut self) {
         let [_, port_a, unused @ ..] = &mut self.valve_sensors.interfaces;
@@ -190,7 +210,8 @@ impl FullValve {
         let [_, port_a, port_b, ssi, incremental, _, start_stop, _] =
             &mut self.drive_sensors.interfaces;
         for chamber in [port_a, port_b] {
-            (chamber.sensor.kind, chamber.sensor.area.value) = (SensorType::Pressure, 2099);
+            chamber.sensor.kind = SensorType::Pressure;
+            chamber.sensor.area.value = 2099;
         }
         ssi.sensor.kind = SensorType::SsiBinary;
         ssi.sensor.position_offset.value = -10_000;

@@ -1,37 +1,48 @@
-//! The controllers for pressure, flow and axis position. Their inputs and outputs are shares of 1.
+//! The controllers for pressure, flow and axis position.
 
 use canopen_core::{
     Duration,
     od::{ObjectBlock, Quantity},
 };
 use cia408::{
-    blocks::{Limit, ParameterError, Period, Pid, PidState, PidTuning, TargetWindow},
+    Cycle,
+    blocks::{Limit, ParameterError, Period, PidTuning, Real, TargetWindow},
+    control::{ClosedLoop, LoopTuning, PqPolicy, PqSwitch, Target},
     objects::FULL_SCALE,
 };
 
+/// 100 % of a controller's inputs.
+pub(super) const WHOLE: u32 = 1 << 20;
+/// 100 % of its output.
 const FULL: f32 = FULL_SCALE as f32;
+const UNITY: f32 = FULL / WHOLE as f32;
 
 /// 4096 is a gain of 1.
 fn gain(value: u16) -> f32 {
-    f32::from(value) / 4096.0
+    UNITY * f32::from(value) / 4096.0
 }
 
 /// 1310 integrates a deviation in 100 ms.
 fn per_second(value: u16) -> f32 {
-    f32::from(value) / 131.0
+    UNITY * f32::from(value) / 131.0
 }
 
 /// 65535 is 100 %.
 fn deviation(value: u16) -> f32 {
-    f32::from(value) / 65_535.0
+    WHOLE as f32 * f32::from(value) / 65_535.0
+}
+
+/// `value` as a controller's input, of which `whole` is 100 %.
+pub(super) fn input(value: f32, whole: f32) -> i32 {
+    (value / whole * WHOLE as f32).to_signal()
 }
 
 /// With the derivative times, where 4096 is 1 ms, and their lag in ms.
 fn pid(p: u16, ki: f32, [derivative, feedback, lag]: [u16; 3]) -> PidTuning {
     PidTuning::parallel(gain(p), ki, gain(derivative) * 1e-3, f32::from(lag) * 1e-3)
         .rate_feedback(gain(feedback) * 1e-3)
-        .integrator_limits(-1.0, 1.0)
-        .output_limits(-1.0, 1.0)
+        .integrator_limits(-FULL, FULL)
+        .output_limits(-FULL, FULL)
 }
 
 fn with_window(tuning: PidTuning, inner: u16, outer: u16) -> PidTuning {
@@ -39,10 +50,11 @@ fn with_window(tuning: PidTuning, inner: u16, outer: u16) -> PidTuning {
     tuning.integrator_window(deviation(inner.min(outer)), size)
 }
 
-/// Reached at once, and lost after `millis` outside. It judges 16384ths.
+/// Reached at once, and lost after `millis` outside. The threshold counts 16384ths.
 fn monitor(threshold: Quantity<u16>, millis: Quantity<u16>, period: Period) -> TargetWindow<i32> {
     let patience = Duration::from_millis(millis.value.into());
-    TargetWindow::new(Limit::symmetric(threshold.value.into()), Duration::ZERO, patience, period)
+    let window = Limit::symmetric(input(threshold.value.into(), FULL));
+    TargetWindow::new(window, Duration::ZERO, patience, period)
 }
 
 #[derive(Debug, ObjectBlock)]
@@ -107,77 +119,91 @@ pub(super) struct PressureController {
 }
 
 impl PressureController {
-    /// `range` is the pressure that counts as 1.
+    /// `range` is the pressure that is 100 %.
     pub(super) fn build(
         &self,
         range: f32,
         period: Period,
-    ) -> Result<PressureLimit, ParameterError> {
+    ) -> Result<PressureTuning, ParameterError> {
+        let small_range = input(self.small_p_range.into(), 32_768.0) as f32;
         let tuning =
             pid(self.large_p, per_second(self.large_i), [self.derivative, self.feedback, self.lag])
-                .small_signal_p(gain(self.small_p), f32::from(self.small_p_range) / 32_768.0)
+                .small_signal_p(gain(self.small_p), small_range)
                 .small_signal_i(per_second(self.small_i), deviation(self.small_i_range));
-        let side = |relief: i16, feed_forward: u16| {
-            let lowest = f32::from(relief.clamp(-FULL_SCALE, 0)) / FULL;
-            let pid = with_window(tuning, self.dead_zone, self.window).output_limits(lowest, 1.0);
-            Ok((pid.build(period)?, f32::from(feed_forward) / 32_768.0))
+        let side = |lower: i16, upper: i16, feed_forward: u16| {
+            let pid = with_window(tuning, self.dead_zone, self.window)
+                .output_limits(lower.into(), upper.into());
+            let feed_forward = UNITY * f32::from(feed_forward) / 32_768.0;
+            Ok(LoopTuning::new(pid.build(period)?).with_feed_forward(feed_forward))
         };
-        Ok(PressureLimit {
-            a: side(self.relief_a, self.feed_forward_a)?,
-            b: side(self.relief_b.saturating_neg(), self.feed_forward_b)?,
+        Ok(PressureTuning {
+            sides: [
+                side(self.relief_a.clamp(-FULL_SCALE, 0), FULL_SCALE, self.feed_forward_a)?,
+                side(-FULL_SCALE, self.relief_b.clamp(0, FULL_SCALE), self.feed_forward_b)?,
+            ],
             delay: period.steps(Duration::from_millis(self.delay.into())),
-            least_demand: f32::from(self.least_demand) / range,
+            least_demand: input(self.least_demand.into(), range),
             monitor: monitor(self.monitor_threshold, self.monitor_time, period),
+            period,
         })
     }
 }
 
-/// Takes the spool back from its demand when the pressure on the side that it feeds gets too high.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct PressureLimit {
-    /// Each side's controller and feed-forward gain. That of B works mirrored.
-    a: (Pid, f32),
-    b: (Pid, f32),
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PressureTuning {
+    /// For feeding A and for feeding B.
+    sides: [LoopTuning; 2],
     delay: u32,
-    least_demand: f32,
-    pub(super) monitor: TargetWindow<i32>,
+    least_demand: i32,
+    monitor: TargetWindow<i32>,
+    period: Period,
 }
 
+/// Takes the spool back from its demand when the pressure on the side that it feeds gets too high.
 #[derive(Debug, Default)]
-pub(super) struct PressureState {
-    pid: PidState<f32>,
+pub(super) struct PressureLimit {
+    sides: [LoopTuning; 2],
+    delay: u32,
+    least_demand: i32,
+    closed: ClosedLoop<i32>,
+    pub(super) switch: PqSwitch,
+    monitor: Target<i32>,
+    /// Since the start, up to the delay.
     steps: u32,
-    feeds_b: bool,
 }
 
 impl PressureLimit {
-    /// The opening towards the side that is fed, if it must be less than `wanted`.
+    pub(super) fn configure(&mut self, tuning: &PressureTuning) {
+        self.sides = tuning.sides;
+        self.delay = tuning.delay;
+        self.least_demand = tuning.least_demand;
+        self.switch.configure(tuning.period);
+        self.monitor.configure(&tuning.monitor);
+    }
+
+    /// `wanted` within the limit, and whether the pressure has reached its demand.
     pub(super) fn step(
-        &self,
-        state: &mut PressureState,
+        &mut self,
+        cycle: &Cycle,
         feeds_b: bool,
-        wanted: f32,
-        [demand, actual]: [f32; 2],
-    ) -> Option<f32> {
-        if state.steps < self.delay {
-            state.steps += 1;
-            return None;
+        wanted: i16,
+        [size, actual]: [i32; 2],
+    ) -> (i16, bool) {
+        let (phase, closed) = (cycle.phase(), &mut self.closed);
+        closed.configure(&self.sides[usize::from(feeds_b)]);
+        closed.begin(phase, 0.0, 0.0);
+        let direction = if feeds_b { -1 } else { 1 };
+        let demand = self.switch.orient(phase, PqPolicy::BY_FLOW_SIGN, closed, direction, size);
+        let is_reached = self.monitor.step(phase, demand, actual);
+        self.steps = if cycle.starts() { 1 } else { self.steps.saturating_add(1) };
+        if self.steps <= self.delay {
+            return (wanted, is_reached);
         }
-        if core::mem::replace(&mut state.feeds_b, feeds_b) != feeds_b {
-            state.pid = PidState::default();
+        if size < self.least_demand {
+            closed.preload(0.0);
         }
-        let (pid, feed_forward) = if feeds_b { &self.b } else { &self.a };
-        if demand < self.least_demand {
-            pid.preload(&mut state.pid, 0.0);
-        }
-        let asked = pid.step_with(&mut state.pid, demand, actual, feed_forward * demand);
-        if asked < wanted {
-            return Some(asked);
-        }
-        // Out of command the integrator gives up what it asks in excess, down to nothing.
-        let kept = (state.pid.integral() - (asked - wanted)).max(0.0);
-        pid.preload(&mut state.pid, kept);
-        None
+        let asked = closed.step(demand, actual, 0.0).to_signal();
+        (self.switch.choose(closed, wanted, asked, demand.saturating_sub(actual)), is_reached)
     }
 }
 
@@ -234,55 +260,78 @@ impl OuterController {
         }
     }
 
-    pub(super) fn build(&self, is_axis: bool, period: Period) -> Result<OuterLoop, ParameterError> {
+    pub(super) fn build(
+        &self,
+        is_axis: bool,
+        period: Period,
+    ) -> Result<OuterTuning, ParameterError> {
         let derivatives = [self.derivative, self.feedback, self.lag];
-        let monitor = monitor(self.monitor_threshold, self.monitor_time, period);
-        if is_axis {
+        let build = |tuning: PidTuning| tuning.build(period).map(LoopTuning::new);
+        let sides = if is_axis {
             // The axis controller's integral gain counts twice as much.
             let tuning = pid(self.p, 2.0 * per_second(self.i), derivatives);
-            let pid = with_window(tuning, self.dead_zone, self.window).build(period)?;
-            return Ok(OuterLoop {
-                a: pid,
-                b: pid,
-                b_gain: gain(self.b_gain),
-                dead_band: None,
-                monitor,
-            });
-        }
-        Ok(OuterLoop {
-            a: pid(self.p, per_second(self.i), derivatives).build(period)?,
-            b: pid(self.p_b, per_second(self.i_b), derivatives).build(period)?,
-            b_gain: 1.0,
-            dead_band: Some(f32::from(self.dead_band) / FULL),
-            monitor,
+            [build(with_window(tuning, self.dead_zone, self.window))?; 2]
+        } else {
+            [
+                build(pid(self.p, per_second(self.i), derivatives))?,
+                build(pid(self.p_b, per_second(self.i_b), derivatives))?,
+            ]
+        };
+        Ok(OuterTuning {
+            sides,
+            b_gain: f32::from(self.b_gain) / 4096.0,
+            dead_band: input(self.dead_band.into(), FULL).unsigned_abs(),
+            monitor: monitor(self.monitor_threshold, self.monitor_time, period),
         })
     }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct OuterLoop {
+pub(super) struct OuterTuning {
     /// For positive and for negative demands.
-    a: Pid,
-    b: Pid,
+    sides: [LoopTuning; 2],
     b_gain: f32,
-    dead_band: Option<f32>,
-    pub(super) monitor: TargetWindow<i32>,
+    dead_band: u32,
+    monitor: TargetWindow<i32>,
+}
+
+impl OuterTuning {
+    pub(super) fn reach(&self) -> u32 {
+        (self.sides[0].reach() as f32 / self.b_gain.min(1.0)) as u32
+    }
+}
+
+/// The flow's loop or the axis's. Its steps give the demand for the spool.
+#[derive(Debug, Default)]
+pub(super) struct OuterLoop {
+    tuning: OuterTuning,
+    pub(super) closed: ClosedLoop<i32>,
+    monitor: Target<i32>,
 }
 
 impl OuterLoop {
-    /// The demand for the spool.
-    pub(super) fn step(&self, state: &mut PidState<f32>, [demand, actual]: [f32; 2]) -> f32 {
-        if self.dead_band.is_some_and(|band| demand.abs() <= band) {
-            *state = PidState::default();
-            return 0.0;
-        }
-        let output = if demand < 0.0 { &self.b } else { &self.a }.step(state, demand, actual);
-        if output < 0.0 { output * self.b_gain } else { output }
+    pub(super) fn configure(&mut self, tuning: &OuterTuning) {
+        self.tuning = *tuning;
+        self.monitor.configure(&tuning.monitor);
     }
 
-    /// Keeps the integrator from winding up while the pressure controller allows only `opening`.
-    pub(super) fn yield_to(&self, state: &mut PidState<f32>, sense: f32, opening: f32) {
-        let kept = (sense * state.integral()).min(opening.max(0.0));
-        self.a.preload(state, sense * kept);
+    /// Call it ahead of a step. It tells whether the actual value has reached the demand.
+    pub(super) fn begin(&mut self, cycle: &Cycle, [demand, actual]: [i32; 2]) -> bool {
+        self.closed.configure(&self.tuning.sides[usize::from(demand < 0)]);
+        self.closed.begin(cycle.phase(), 0.0, 0.0);
+        self.monitor.step(cycle.phase(), demand, actual)
+    }
+
+    pub(super) fn step_flow(&mut self, [demand, actual]: [i32; 2]) -> f32 {
+        if demand.unsigned_abs() <= self.tuning.dead_band {
+            self.closed.reset();
+            return 0.0;
+        }
+        self.closed.step_speed(demand, actual, 0.0, WHOLE)
+    }
+
+    pub(super) fn step_axis(&mut self, [demand, actual]: [i32; 2], stands: bool) -> f32 {
+        let output = self.closed.step_position(demand, actual, 0.0, stands);
+        if output < 0.0 { output * self.tuning.b_gain } else { output }
     }
 }

@@ -10,12 +10,12 @@ use canopen_core::{
     AbortCode, ObjectDictionary,
     can::{BitRate, Communication, Guarding, NodeSettings, TpdoTrigger},
     objects::ErrorReporter,
-    od::{Quantity, Virtual, Written},
+    od::{Origin, Quantity, Virtual, Written},
     storage::StorageObjects,
 };
 use cia408::{
     ControlMode, Device, DeviceMode,
-    objects::{DeadBandParameters, Gains},
+    objects::{DeadBandParameters, Gains, SetpointRecord},
 };
 use hydraulics::Consumer;
 
@@ -94,7 +94,8 @@ pub struct PqValve {
     #[od(index = 0x6056, rw, autosave)]
     parameter_set_code: u8,
     /// Setpoint for position or flow
-    #[od(index = 0x6300, rw, rpdo, guard = Self::needs_bus, get = Self::setpoint_in_effect)]
+    #[od(index = 0x6300, rw, rpdo, tpdo, guard = Self::guard_setpoint, get = Self::setpoint_in_effect)]
+    #[od(clamp = |valve: &mut Self, origin: Origin| valve.records[0].note(origin))]
     setpoint: Quantity<i16>,
     /// Actual position or flow
     #[od(index = 0x6301, ro, tpdo)]
@@ -108,8 +109,9 @@ pub struct PqValve {
     #[od(flatten, autosave, base = 0x6342, name = "Spool", with(0x6342, range = 0..=1))]
     dead_band: DeadBandParameters<i16>,
     /// Pressure setpoint
-    #[od(index = 0x6380, rw, rpdo, range = 0.., unit = "bar", prefix = -1)]
-    #[od(guard = Self::needs_bus, get = Self::pressure_in_effect)]
+    #[od(index = 0x6380, rw, rpdo, tpdo, range = 0.., unit = "bar", prefix = -1)]
+    #[od(guard = Self::guard_pressure, get = Self::pressure_in_effect)]
+    #[od(clamp = |valve: &mut Self, origin: Origin| valve.records[1].note(origin))]
     pressure_setpoint: Quantity<i16>,
     /// Actual pressure
     #[od(index = 0x6381, ro, tpdo, unit = "bar", prefix = -1)]
@@ -127,6 +129,8 @@ pub struct PqValve {
     /// The setpoints from the analog inputs or the profile.
     #[od(skip)]
     other_setpoints: [i16; 2],
+    #[od(skip)]
+    records: [SetpointRecord; 2],
 }
 
 impl PqValve {
@@ -149,8 +153,16 @@ impl PqValve {
         self.device.device_mode() == DeviceMode::BUS
     }
 
-    fn needs_bus(&self, _: i16) -> Result<(), AbortCode> {
-        if self.is_on_bus() { Ok(()) } else { Err(AbortCode::DEVICE_STATE) }
+    fn guard_setpoint(&self, value: i16) -> Result<(), AbortCode> {
+        self.needs_bus(value != self.setpoint.value)
+    }
+
+    fn guard_pressure(&self, value: i16) -> Result<(), AbortCode> {
+        self.needs_bus(value != self.pressure_setpoint.value)
+    }
+
+    fn needs_bus(&self, changes: bool) -> Result<(), AbortCode> {
+        if self.is_on_bus() || !changes { Ok(()) } else { Err(AbortCode::DEVICE_STATE) }
     }
 
     fn setpoint_in_effect(&self) -> Result<i16, AbortCode> {

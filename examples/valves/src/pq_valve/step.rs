@@ -2,17 +2,18 @@
 
 use canopen_core::{objects::LinkLoss, od::Written};
 use cia408::{
-    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Part, PlainLoop,
-    Reaction, StatusWord, Valve,
-    blocks::{DeadBand, LagState, MonitorState, ParameterError, Period, Pid, PidState, Real},
-    objects::FULL_SCALE,
+    ControlMode, ControlWord, Cycle, Device, DeviceMode, Fault, FaultRule, Loop, Part, Reaction,
+    StatusWord, Valve,
+    blocks::{DeadBand, LagState, ParameterError, Period, Real},
+    control::{PositionTuning, Setpoint},
+    objects::{FULL_SCALE, PidLoop},
     policy::{Hold, ModeChange, Policy, Reset, States},
 };
 
 use super::{
     AXIS, FLOW, PqValve,
-    commands::{DemandState, Demands},
-    controllers::{OuterLoop, PressureLimit, PressureState},
+    commands::{DemandLoops, Demands},
+    controllers::{OuterLoop, OuterTuning, PressureLimit, PressureTuning, input},
     controls_pressure,
     sensors::{self, Actuals, OVERPRESSURE, Sensors},
 };
@@ -46,33 +47,30 @@ const FAULT_BITS: [(Fault, u32); 11] = [
 ];
 
 /// The coefficients of the present control mode.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     sensors: Sensors,
     demands: Demands,
+    axis: PositionTuning,
+    outer: OuterTuning,
+    pressure: PressureTuning,
+    dead_band: DeadBand<i16>,
+    zero_correction: i16,
+    spool: <PidLoop as Loop>::Coefficients,
+}
+
+/// The step's half of a [`PqValve`].
+#[derive(Debug, Default)]
+pub struct Loops {
+    sensors: Sensors,
+    filter: LagState<f32>,
+    demands: DemandLoops,
     outer: OuterLoop,
     pressure: PressureLimit,
     dead_band: DeadBand<i16>,
     zero_correction: i16,
-    spool: (Pid, f32),
-}
-
-/// What the step remembers.
-#[derive(Debug, Default)]
-pub struct Memory {
-    filter: LagState<f32>,
-    demands: DemandState,
-    control: ControlState,
-}
-
-/// What starts afresh whenever the valve does.
-#[derive(Debug, Default)]
-struct ControlState {
-    outer: PidState<f32>,
-    outer_monitor: MonitorState,
-    pressure: PressureState,
-    pressure_monitor: MonitorState,
-    spool: PidState<i16>,
+    spool: PidLoop,
+    report: Report,
 }
 
 /// What the step has measured and worked out.
@@ -84,7 +82,30 @@ pub struct Report {
     internal: u32,
 }
 
-type Loops = PlainLoop<Tuning, Memory, [i16; 2], Report>;
+impl Loop for Loops {
+    type Coefficients = Tuning;
+    type Setpoint = [Setpoint<i16>; 2];
+    type Report = Report;
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.sensors = tuning.sensors;
+        self.demands.configure(&tuning.demands);
+        self.demands.axis.configure(&tuning.axis);
+        self.outer.configure(&tuning.outer);
+        self.pressure.configure(&tuning.pressure);
+        self.dead_band = tuning.dead_band;
+        self.zero_correction = tuning.zero_correction;
+        self.spool.configure(&tuning.spool);
+    }
+
+    fn accept(&mut self, setpoints: Self::Setpoint) {
+        self.demands.accept(setpoints);
+    }
+
+    fn report(&self) -> Report {
+        self.report
+    }
+}
 
 impl Part for PqValve {
     type Loop = Loops;
@@ -96,25 +117,30 @@ impl Part for PqValve {
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
         let (mode, [flow, axis]) = (self.device.control_mode(), &self.outer_controllers);
         let sensors = self.calibration.build(period)?;
+        let outer = if mode == AXIS { axis } else { flow }.build(mode == AXIS, period)?;
         Ok(Tuning {
             sensors,
             demands: self.commands.build(mode, period)?,
-            outer: if mode == AXIS { axis } else { flow }.build(mode == AXIS, period)?,
+            axis: PositionTuning::new(outer.reach(), period),
+            outer,
             pressure: self.pressure_controller.build(sensors.range, period)?,
             dead_band: self.dead_band.build(1, FULL_SCALE)?,
             zero_correction: self.zero_correction.value,
-            spool: (self.spool_gains.tuning().build(period)?, self.spool_gains.feed_forward),
+            spool: self.spool_gains.coefficients(period)?,
         })
     }
 
-    fn setpoint(&self) -> [i16; 2] {
-        [self.setpoint.value, self.pressure_setpoint.value]
+    fn setpoint(&self) -> [Setpoint<i16>; 2] {
+        let [first, pressure] = &self.records;
+        [first.setpoint(self.setpoint.value), pressure.setpoint(self.pressure_setpoint.value)]
     }
 
     fn show(&mut self, Report { actuals, setpoints, demand, internal }: Report) {
-        (self.spool, self.other_setpoints) = (actuals.spool, setpoints);
-        [self.actual.value, self.pressure.value, self.demand.value] =
-            [actuals.first, actuals.pressure, demand].map(Real::to_signal);
+        self.spool = actuals.spool;
+        self.other_setpoints = setpoints;
+        self.actual.value = actuals.first.to_signal();
+        self.pressure.value = actuals.pressure.to_signal();
+        self.demand.value = demand.to_signal();
         let faults = self.device.faults();
         let shown = FAULT_BITS.iter().filter(|(fault, _)| faults.contains(*fault));
         self.internal_status = shown.fold(internal, |status, (_, bits)| status | bits);
@@ -133,6 +159,7 @@ impl Valve for PqValve {
         policy.reset = Reset::AnyWord;
         policy.device_mode_change = ModeChange::Always;
         policy.hold = Hold::Preset;
+        policy.ramp_stop = ControlWord::empty();
         policy
     };
     const FAULTS: &[FaultRule] = &[
@@ -162,42 +189,26 @@ impl Valve for PqValve {
     }
 
     fn step(loops: &mut Loops, cycle: &mut Cycle, inputs: &Inputs) -> Outputs {
-        let PlainLoop { coefficients: tuning, state: memory, setpoint, report, .. } = loops;
         watch_board(cycle, inputs);
-        let actuals = tuning.sensors.measure(&mut memory.filter, cycle, inputs);
-        let selected =
-            tuning.demands.select(&mut memory.demands, cycle, *setpoint, inputs.local_setpoints);
+        let actuals = loops.sensors.measure(&mut loops.filter, cycle, inputs);
+        loops.demands.axis.measure(input(actuals.first, FULL));
+        let setpoints = loops.demands.select(cycle, inputs.local_setpoints);
         let internal = flag(inputs.enable, internal::ENABLED)
             | flag(actuals.is_pressure_high, internal::PRESSURE_HIGH)
             | flag(!cycle.is_driving(), internal::OUTPUT_OFF);
-        *report = Report { actuals, setpoints: selected.0, demand: 0.0, internal };
+        loops.report = Report { actuals, setpoints, demand: 0.0, internal };
         if !cycle.is_driving() {
             return Outputs::default();
         }
 
-        let first_origin = if cycle.control_mode() == AXIS { actuals.first } else { 0.0 };
-        let origins = [first_origin, actuals.pressure.abs()];
-        let demands = tuning.demands.advance(&mut memory.demands, cycle, selected, origins);
-        if cycle.starts() {
-            memory.control = ControlState::default();
-        }
-        let control = &mut memory.control;
-        let opening = tuning.opening(control, cycle, demands, &actuals);
-        report.demand = demands[0];
-        report.internal |= flag(memory.demands.is_ramping(), internal::RAMPING)
-            | flag(control.outer_monitor.is_reported(), internal::POSITION_REACHED)
-            | flag(control.pressure_monitor.is_reported(), internal::PRESSURE_REACHED);
-
-        let demand = tuning.dead_band.apply(cycle.signal(opening * FULL));
-        let demand = demand.saturating_add(tuning.zero_correction).clamp(-FULL_SCALE, FULL_SCALE);
-        let (pid, feed_forward) = &tuning.spool;
-        let bias = feed_forward * f32::from(demand);
-        Outputs::driving(cycle.signal(pid.step_with(
-            &mut control.spool,
-            demand,
-            actuals.spool,
-            bias,
-        )))
+        let demands = loops.demands.step(cycle, actuals.pressure);
+        loops.report.demand = demands[0];
+        loops.report.internal |=
+            flag(cycle.shown().contains(StatusWord::RAMP_RUNNING), internal::RAMPING);
+        let opening = loops.opening(cycle, demands, &actuals);
+        let demand = loops.dead_band.apply(opening).saturating_add(loops.zero_correction);
+        let demand = demand.clamp(-FULL_SCALE, FULL_SCALE);
+        Outputs::driving(loops.spool.control_spool(cycle, demand, actuals.spool))
     }
 }
 
@@ -205,40 +216,41 @@ fn flag(is_set: bool, bit: u32) -> u32 {
     if is_set { bit } else { 0 }
 }
 
-impl Tuning {
-    /// What the control mode asks of the spool, as a share of its stroke.
+impl Loops {
+    /// What the control mode asks of the spool.
     fn opening(
-        &self,
-        state: &mut ControlState,
+        &mut self,
         cycle: &mut Cycle,
         [first, pressure]: [f32; 2],
         actuals: &Actuals,
-    ) -> f32 {
-        let (mode, counts) = (cycle.control_mode(), |share: f32| (share * FULL).to_signal::<i32>());
-        let (mut opening, mut reached) = (first / FULL, false);
+    ) -> i16 {
+        let (mode, demands) = (cycle.control_mode(), &self.demands.tuning);
+        let (mut wanted, mut reached) = (first, false);
         if mode == FLOW || mode == AXIS {
-            let (whole, stroke) = match mode {
-                FLOW => (self.demands.references[0].toward(first), self.demands.flow_stroke),
-                _ => (FULL, 1.0),
+            let whole = if mode == FLOW { demands.references[0].toward(first) } else { FULL };
+            let values = [first, actuals.first].map(|value| input(value, whole));
+            reached = self.outer.begin(cycle, values);
+            self.report.internal |= flag(reached, internal::POSITION_REACHED);
+            wanted = match mode {
+                FLOW => demands.flow_stroke * self.outer.step_flow(values),
+                _ => self.outer.step_axis(values, self.demands.axis.stands()),
             };
-            let shares = [first / whole, actuals.first / whole];
-            let [demand, actual] = shares.map(counts);
-            reached = self.outer.monitor.step(&mut state.outer_monitor, demand, actual);
-            opening = stroke * self.outer.step(&mut state.outer, shares);
         }
+        let mut opening = cycle.signal(wanted);
         if controls_pressure(mode) {
-            let sense = if first < 0.0 { -1.0 } else { 1.0 };
-            let shares = [pressure, sense * actuals.pressure].map(|it| it / self.sensors.range);
-            let [demand, actual] = shares.map(counts);
-            let in_window = self.pressure.monitor.step(&mut state.pressure_monitor, demand, actual);
-            let limited =
-                self.pressure.step(&mut state.pressure, first < 0.0, sense * opening, shares);
-            if let Some(limited) = limited {
-                cycle.show(StatusWord::PRESSURE_CONTROLLER);
-                self.outer.yield_to(&mut state.outer, sense, limited);
-                opening = sense * limited;
+            let values = [pressure, actuals.pressure].map(|value| input(value, self.sensors.range));
+            let in_window;
+            (opening, in_window) = self.pressure.step(cycle, first < 0.0, opening, values);
+            self.report.internal |= flag(in_window, internal::PRESSURE_REACHED);
+            if self.pressure.switch.is_in_command() {
+                // The flow controller must not wind up meanwhile.
+                let sense = if first < 0.0 { -1.0 } else { 1.0 };
+                self.outer.closed.cap_integral(sense, sense * f32::from(opening));
             }
-            if limited.is_some() || mode != FLOW {
+            if self.pressure.switch.shows_command() {
+                cycle.show(StatusWord::PRESSURE_CONTROLLER);
+            }
+            if self.pressure.switch.shows_command() || mode != FLOW {
                 reached = in_window;
             }
         }

@@ -1,6 +1,11 @@
-//! Any example device, set up as its page says, behind one interface.
+//! Any example device, set up as its page says, behind one interface. The fuzz target `motion`
+//! uses it too.
 
-use canopen_core::AbortCode;
+use canopen_core::{
+    AbortCode, Duration, Instant,
+    can::{Node, NodeId},
+};
+use fieldbus_ethercat_coe::{AlState, SubDevice, software};
 use hydraulics::Rig;
 use valves::{
     Amplifier, AxisValve, EtherCatValve, FullValve, PqValve, Simulated, Simulation, SpoolValve,
@@ -11,6 +16,9 @@ pub(crate) type Setting = (u16, f64);
 
 pub(crate) trait Commissioned: Simulated {
     const MODES: &[i8];
+
+    /// The device on its bus, started.
+    fn connect() -> Box<dyn Bus<Self>>;
 
     /// Gives a device in this control mode its sensors and gains, and hands it to the bus.
     fn commission(_device: &mut Device<Self>, _mode: i8) {}
@@ -29,25 +37,111 @@ pub(crate) trait Commissioned: Simulated {
     }
 }
 
+/// What can befall a device's connection to its master.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Upset {
+    Loss,
+    CommunicationReset,
+    NodeReset,
+}
+
+pub(crate) trait Bus<P> {
+    fn valve(&mut self) -> &mut P;
+    fn pass(&mut self, now: Instant);
+    /// Returns whether the parameters are back at their defaults.
+    fn upset(&mut self, now: Instant, upset: Upset) -> bool;
+    fn resume(&mut self, now: Instant);
+}
+
+impl<P: Simulated> Bus<P> for Node<P> {
+    fn valve(&mut self) -> &mut P {
+        self.dictionary_mut()
+    }
+
+    fn pass(&mut self, now: Instant) {
+        self.handle_timeout(now);
+        while self.poll_transmit(now).is_some() {}
+    }
+
+    fn upset(&mut self, now: Instant, upset: Upset) -> bool {
+        let frame = ["000#0201", "000#8201", "000#8101"][upset as usize];
+        self.handle_frame(now, &frame.parse().unwrap());
+        matches!(upset, Upset::NodeReset)
+    }
+
+    fn resume(&mut self, now: Instant) {
+        self.handle_frame(now, &"000#0101".parse().unwrap());
+    }
+}
+
+/// It idles in PRE-OP, where no process data overwrites what a test has written.
+impl Bus<EtherCatValve> for software::Bench<EtherCatValve> {
+    fn valve(&mut self) -> &mut EtherCatValve {
+        self.subdevice.dictionary_mut()
+    }
+
+    fn pass(&mut self, _: Instant) {}
+
+    fn upset(&mut self, _: Instant, _: Upset) -> bool {
+        self.go_to(AlState::Operational).unwrap();
+        self.go_to(AlState::Init).unwrap();
+        false
+    }
+
+    fn resume(&mut self, _: Instant) {
+        self.go_to(AlState::PreOperational).unwrap();
+    }
+}
+
+macro_rules! on_can {
+    () => {
+        fn connect() -> Box<dyn Bus<Self>> {
+            Box::new(Node::new(<Self as canopen_core::ObjectDictionary>::new(), NodeId::new(1)))
+        }
+    };
+}
+
 pub(crate) struct Device<P: Simulated> {
-    pub(crate) valve: Box<P>,
+    bus: Box<dyn Bus<P>>,
     pub(crate) simulation: Box<Simulation<P>>,
+    now: Instant,
 }
 
 impl<P: Commissioned> Device<P> {
     pub(crate) fn in_mode(mode: i8) -> Self {
-        let mut device =
-            Self { valve: Box::new(P::new()), simulation: Box::new(Simulation::new(7)) };
+        let simulation = Box::new(Simulation::new(7));
+        let mut device = Self { bus: P::connect(), simulation, now: Instant::ZERO };
         device.run(1);
-        _ = device.try_write(0x604F, 0, 0.0);
-        device.set(&[(0x6043, mode.into())]);
-        P::commission(&mut device, mode);
+        device.resume();
+        device.commission(mode);
         device.run(2);
         device
     }
 
+    pub(crate) fn commission(&mut self, mode: i8) {
+        _ = self.try_write(0x604F, 0, 0.0);
+        self.set(&[(0x6043, mode.into())]);
+        P::commission(self, mode);
+    }
+
+    pub(crate) fn valve(&mut self) -> &mut P {
+        self.bus.valve()
+    }
+
+    pub(crate) fn upset(&mut self, upset: Upset) -> bool {
+        self.bus.upset(self.now, upset)
+    }
+
+    pub(crate) fn resume(&mut self) {
+        self.bus.resume(self.now);
+    }
+
+    pub(crate) fn millimetres(&mut self) -> f32 {
+        1e3 * self.rig().cylinder.position()
+    }
+
     pub(crate) fn aim(&mut self, share: f64) {
-        let mode = self.valve.device().control_mode().number();
+        let mode = self.valve().device().control_mode().number();
         self.set(&P::setpoints(mode, share));
     }
 
@@ -65,7 +159,7 @@ impl<P: Commissioned> Device<P> {
             true => (value as f32).to_bits().into(),
             false => value as i64,
         };
-        entry.write(&mut *self.valve, &raw.to_le_bytes()[..entry.data_type().size().unwrap()])
+        entry.write(self.valve(), &raw.to_le_bytes()[..entry.data_type().size().unwrap()])
     }
 
     #[track_caller]
@@ -78,16 +172,19 @@ impl<P: Commissioned> Device<P> {
 
     /// Runs with one exchange every millisecond.
     pub(crate) fn run(&mut self, milliseconds: u32) {
-        self.simulation.exchange(&mut self.valve);
+        self.simulation.exchange(self.bus.valve());
         for _ in 0..milliseconds {
             (0..10).for_each(|_| self.simulation.step());
-            self.simulation.exchange(&mut self.valve);
+            self.now += Duration::from_millis(1);
+            self.simulation.exchange(self.bus.valve());
+            self.bus.pass(self.now);
         }
     }
 }
 
 impl Commissioned for FullValve {
     const MODES: &[i8] = &[1, 2, 3, 4, 5, 6, 7, 8, 9];
+    on_can!();
 
     fn commission(device: &mut Device<Self>, _: i8) {
         device.set(&[(0x6630, 5.0)]);
@@ -96,17 +193,24 @@ impl Commissioned for FullValve {
 
 impl Commissioned for SpoolValve {
     const MODES: &[i8] = &[1, 2];
+    on_can!();
 }
 
 impl Commissioned for EtherCatValve {
     const MODES: &[i8] = &[2, 4];
+
+    fn connect() -> Box<dyn Bus<Self>> {
+        let valve = <Self as canopen_core::ObjectDictionary>::new();
+        Box::new(software::Bench::new(SubDevice::new(valve)).unwrap())
+    }
 }
 
 impl Commissioned for Amplifier {
     const MODES: &[i8] = &[1, 3, 4, 6, 7, 9];
+    on_can!();
 
     fn commission(device: &mut Device<Self>, mode: i8) {
-        for &(index, value) in crate::amplifier::tuning(mode) {
+        for &(index, value) in amplifier_tuning(mode) {
             device.set(&[(index, value as f64)]);
         }
         device.set(&[(0x2047, 1.0)]);
@@ -125,6 +229,7 @@ impl Commissioned for Amplifier {
 
 impl Commissioned for PqValve {
     const MODES: &[i8] = &[2, 5, -3, -9];
+    on_can!();
 
     fn commission(device: &mut Device<Self>, _: i8) {
         device.set(&[(0x6042, 1.0)]);
@@ -142,9 +247,10 @@ impl Commissioned for PqValve {
 
 impl Commissioned for AxisValve {
     const MODES: &[i8] = &[1, 2, 3, 4, 5, 7, 8, 9, 13, 14];
+    on_can!();
 
     fn commission(device: &mut Device<Self>, mode: i8) {
-        for &(index, sub, value) in crate::axis::SENSORS.iter().chain(crate::axis::GAINS) {
+        for &(index, sub, value) in AXIS_SENSORS.iter().chain(AXIS_GAINS) {
             device.try_write(index, sub, value).unwrap();
         }
         device.set(&[(0x2350, if mode >= 7 { 2.0 } else { 1.0 })]);
@@ -159,5 +265,62 @@ impl Commissioned for AxisValve {
             14 => vec![(0x5300, 5000.0 * share), (0x6380, 300.0)],
             _ => FullValve::setpoints(mode, share),
         }
+    }
+}
+
+/// Interfaces 1 to 4: the built-in transducer at A, the transducers at B and P, the SSI encoder.
+#[rustfmt::skip]
+pub(crate) const AXIS_SENSORS: &[(u16, u8, f64)] = &[
+    (0x6201, 0, 1.0), (0x4032, 0, 0x3404_0010 as f64), (0x6202, 0, 2.0),
+    (0x6201, 0, 2.0), (0x4032, 0, 0x3214_0010 as f64), (0x6202, 0, 2.0),
+    (0x6201, 0, 3.0), (0x4032, 0, 0x321C_0010 as f64), (0x6202, 0, 2.0),
+    (0x5619, 0, 24.0), (0x6201, 0, 4.0), (0x6202, 0, 65.0), (0x6602, 1, 4.0), (0x5545, 1, 1.0),
+];
+
+/// The gains of docs/devices/axis-valve.md. Pressure set 1 is for the volume, 2 for the cylinder.
+#[rustfmt::skip]
+pub(crate) const AXIS_GAINS: &[(u16, u8, f64)] = &[
+    (0x2304, 1, 6.0), (0x2305, 1, 120.0), (0x2307, 1, 1000.0),
+    (0x230F, 2, 2.0), (0x2304, 2, 2.0), (0x2305, 2, 5.0), (0x2307, 2, 1000.0),
+    (0x6342, 0, 2.0), (0x6343, 1, 320.0), (0x6344, 1, 320.0), (0x6345, 1, 20.0),
+    (0x5501, 1, 1.5), (0x5506, 1, 0.03), (0x5700, 0, 2.0), (0x5702, 0, 2e6), (0x5703, 0, 2e5),
+    (0x5547, 1, 0.03), (0x5522, 2, 0.6), (0x5548, 1, 0.002), (0x6520, 1, 4e5), (0x6521, 1, -4e5),
+    (0x2330, 0, 3.0), (0x5203, 0, 210.0), (0x5215, 0, 40.0), (0x5216, 0, 40.0), (0x521E, 0, 35.0),
+    (0x5210, 0, 0.02),
+];
+
+/// The scaling of each closed-loop mode's transmitter, and gains that suit the plant.
+pub(crate) fn amplifier_tuning(mode: i8) -> &'static [(u16, i64)] {
+    match mode {
+        4 => &[
+            (0x2200, 3),
+            (0x6221, 400_000),
+            (0x6224, 4000),
+            (0x6225, 20_000),
+            (0x63E0, 1),
+            (0x2303, 5000),
+            (0x2304, 5000),
+            (0x2305, 80),
+            (0x2306, 80),
+            (0x2307, 400_000),
+            (0x2308, 400_000),
+        ],
+        7 => &[
+            (0x2200, 3),
+            (0x2223, 50_000),
+            (0x2220, 4000),
+            (0x2221, 20_000),
+            (0x62D0, 1),
+            (0x6503, 200),
+            (0x2504, 200),
+            (0x6509, 20),
+            (0x2506, 20),
+            (0x650A, 50_000),
+            (0x2508, 50_000),
+        ],
+        9 => {
+            &[(0x6231, 500_000), (0x6234, 10_000), (0x62D0, 1), (0x6603, 20_000), (0x2604, 20_000)]
+        }
+        _ => &[(0x2042, 2)],
     }
 }

@@ -181,12 +181,7 @@ fn mode_7_holds_a_speed_under_load() {
         assert_near(stand.get::<i32>(0x6501, 1), speed * 60, 60);
     }
     let mut stand = active(7, &[(0x6500, 1, 6000)]);
-    // Without a ramp the step rings the oil column.
-    assert_response(
-        &stand.record(400, millimetres_per_second),
-        (0.0, 100.0),
-        Bounds(80, 55.0, 0.5),
-    );
+    assert_response(&stand.record(400, millimetres_per_second), (0.0, 100.0), Bounds(60, 5.0, 0.5));
     stand.rig().cylinder.params.load = 15_000.0;
     stand.run(500);
     assert_near(millimetres_per_second(stand.rig()), 100, 1);
@@ -283,7 +278,8 @@ fn the_speed_integrator_does_not_wind_up_against_the_output_limit() {
     let mut stand = active(7, &[(0x62E0, 1, 200), (0x6500, 1, 9000)]);
     stand.run(600);
     stand.set(0x6500, 1, 3000);
-    stand.run(1);
+    // Two of the demand's lags of 10 ms take the feed-forward from 281 to 119.
+    stand.run(20);
     assert!(stand.get::<i32>(0x6280, 1) < 150);
 }
 

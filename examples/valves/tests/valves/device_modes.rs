@@ -80,7 +80,8 @@ fn install_mode_jogs_a_position_and_stops_at_a_limit_or_an_obstacle() {
     stand.rig().cylinder.jammed = true;
     stand.command(7 | FORWARD);
     stand.run(1000);
-    assert_near(stand.get::<i32>(0x6650, 1), 7500, 20);
+    // A quarter of the 6.67 mm at which 1500 V/m open the valve fully.
+    assert_near(stand.get::<i32>(0x6650, 1), 1667, 20);
 }
 
 #[test]

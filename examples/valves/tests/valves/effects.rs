@@ -10,6 +10,9 @@ type Write = (u16, i64);
 /// The user's labels, which only have to read back, and an object with one legal value.
 const WITHOUT_EFFECT: [u16; 5] = [0x6051, 0x6053, 0x6056, 0x6145, 0x6245];
 
+/// Puts the SSI encoder's zero where the rod starts.
+const AROUND_ZERO: &[Write] = &[(0x6201, 4), (0x6241, -110_000), (0x6614, 0)];
+
 /// The control mode in which an object matters, and the settings that make it matter.
 fn scene(index: u16) -> (i8, Vec<Write>) {
     let (base, offset) = (index & !0x7F, index & 0x7F);
@@ -32,6 +35,9 @@ fn scene(index: u16) -> (i8, Vec<Write>) {
     let writes: &[Write] = match (offset, mode) {
         (0x04..=0x05, 8 | 9) => &[(0x04, 2), (0x05, 2)],
         (0x0C..=0x0F, 9) => &[(0x0C, 1000), (0x0D, 5), (0x0E, 10), (0x0F, 5)],
+        // A ramp waits for its axis, so that must be able to pass zero.
+        (0x13, 9) => return (9, [AROUND_ZERO, &[(0x6630, 1), (0x6631, 2000)]].concat()),
+        (0x33 | 0x36, 9) => return (9, [AROUND_ZERO, &[(0x6630, 3)]].concat()),
         (0x32 | 0x33 | 0x35 | 0x36, _) => {
             &[(0x30, 3), (0x32, 20), (0x33, 20), (0x35, 20), (0x36, 20)]
         }

@@ -12,6 +12,7 @@ mod ethercat_valve;
 mod faults;
 mod interrupt;
 mod master;
+mod motion;
 mod plc;
 mod pq_valve;
 mod sensors;

@@ -65,6 +65,14 @@ impl<P: Simulated> Plc<P> {
         }
     }
 
+    pub(crate) fn save(&mut self) {
+        self.storage.request_save(canopen_core::storage::Group::All);
+        self.run(1);
+        while self.storage.is_busy() {
+            self.main_loop();
+        }
+    }
+
     pub(crate) fn rig(&mut self) -> &mut Rig {
         P::hydraulics(&mut self.simulation.bench)
     }
@@ -125,6 +133,13 @@ impl<P: Simulated> Plc<P> {
         let request =
             [&[command][..], &index.to_le_bytes(), &[sub], &value.to_le_bytes()[..4]].concat();
         self.deliver(Frame::new(CanId::standard(0x601), &request).unwrap());
+        // A write that is stored at once is answered after that.
+        for _ in 0..1000 {
+            if self.sent.iter().any(|frame| frame.id() == CanId::standard(0x581)) {
+                break;
+            }
+            self.main_loop();
+        }
         let [answer] = self.take(0x581)[..] else { panic!("{index:#X} is not answered once") };
         let data = u32::from_le_bytes(answer.data()[4..].try_into().unwrap());
         if answer.data()[0] == 0x80 { Err(data) } else { Ok((answer.data()[0], data)) }

@@ -1,14 +1,13 @@
 //! From a position's setpoint to its demand value.
 
-use canopen_core::od::{ObjectBlock, Quantity};
+use canopen_core::od::{ObjectBlock, Origin, Quantity};
 
 use crate::{
-    blocks::{Motion, MotionLimits, ParameterError, Period, Scaling, Trajectory, TrajectoryState},
-    objects::axis::terms::widening,
+    Cycle, Source,
+    blocks::{Motion, MotionLimits, ParameterError, Period, Scaling, Trajectory},
+    control::{self, DemandPath, PositionTuning, Positioning},
+    objects::{FULL_SCALE, HoldRecord, axis::terms::widening},
 };
-
-/// How much slower than the manual speed an axis creeps.
-const CREEP: f32 = 0.25;
 
 /// Where an axis is to go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +17,7 @@ const CREEP: f32 = 0.25;
 pub enum Travel {
     /// To this value of the setpoint's source.
     To(i32),
-    /// To where it holds.
+    /// To where it holds. Without a hold setpoint that somebody has set, it stays.
     Hold,
     /// At the manual speed in the direction of this sign. Zero brakes and stands.
     Jog(i8),
@@ -56,29 +55,41 @@ pub(super) struct DemandParameters {
     #[od(index = 0x585C, rw, persist, range = 0..=2)]
     hold_target: i8,
     /// hold setpoint
-    #[od(index = 0x6614, rw, rpdo, tpdo, persist)]
+    #[od(index = 0x6614, rw, rpdo, tpdo, persist, clamp = Self::note_hold)]
     hold: Quantity<i32>,
+    #[od(skip)]
+    pub(super) hold_record: HoldRecord,
 }
 
 impl DemandParameters {
-    pub(super) fn build(&self, period: Period) -> Result<DemandTuning, ParameterError> {
+    fn note_hold(&mut self, origin: Origin) {
+        self.hold_record.note(origin);
+    }
+
+    /// For a loop with this `reach`, that sees the demand through a `lag` in seconds.
+    pub(super) fn build(
+        &self,
+        reach: f32,
+        lag: f32,
+        period: Period,
+    ) -> Result<DemandTuning, ParameterError> {
         let acceleration = self.acceleration as f32;
-        let at = |velocity| {
-            let limits = MotionLimits { velocity, acceleration, deceleration: acceleration };
+        let at = |velocity: i32| {
+            let limits = MotionLimits::new(velocity as f32, acceleration, acceleration);
             Trajectory::trapezoidal(limits, period)
         };
-        let planned = at(self.speed as f32)?;
+        // What the lag holds back is no lead.
+        let reach = reach + lag * self.speed.max(self.manual_speed) as f32;
         Ok(DemandTuning {
             widening: widening(
                 [self.low_interface, self.high_interface],
                 [self.low_reference, self.high_reference],
             )?,
-            active: (self.trajectory >= 1).then_some(planned),
-            holding: (self.trajectory >= 2).then_some(planned),
-            jog: at(self.manual_speed as f32)?,
-            creep: at(CREEP * self.manual_speed as f32)?,
+            axis: PositionTuning::new(reach as u32, period).with_jog(at(self.manual_speed)?),
+            profile: at(self.speed)?,
+            trajectory: self.trajectory,
             hold_target: self.hold_target,
-            hold: self.hold.value,
+            hold: self.hold_record.hold(self.hold.value),
             rate: 1.0 / period.as_seconds::<f32>(),
         })
     }
@@ -87,72 +98,61 @@ impl DemandParameters {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct DemandTuning {
     pub(super) widening: Scaling<i32>,
-    active: Option<Trajectory>,
-    holding: Option<Trajectory>,
-    jog: Trajectory,
-    creep: Trajectory,
+    axis: PositionTuning,
+    profile: Trajectory,
+    trajectory: i8,
     hold_target: i8,
-    hold: i32,
+    hold: Option<i32>,
     /// Steps per second.
     pub(super) rate: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct DemandState {
-    trajectory: TrajectoryState,
-    /// `None` before the first step, which has nothing to take differences from.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Demand {
+    pub(super) path: DemandPath<i32>,
+    pub(super) axis: Positioning,
+    /// The step before, if it went to a destination without a trajectory.
     last: Option<Motion<i32>>,
-    /// The demand and the actual value when holding began.
-    held: Option<[i32; 2]>,
 }
 
-impl DemandState {
-    pub(super) fn at(position: i32) -> Self {
-        Self { trajectory: TrajectoryState::at(position), last: None, held: None }
+impl Demand {
+    pub(super) fn configure(&mut self, tuning: &DemandTuning) {
+        self.path.configure(&control::DemandTuning::default().with_hold(tuning.hold));
+        self.axis.configure(&tuning.axis);
     }
 
     pub(super) fn step(
         &mut self,
+        cycle: &mut Cycle,
         tuning: &DemandTuning,
         travel: Travel,
-        actual: i32,
     ) -> Motion<i32> {
-        let here = [self.trajectory.output(), actual];
-        self.held = (travel == Travel::Hold).then(|| self.held.unwrap_or(here));
-        let motion = match (travel, self.held) {
-            (Travel::To(target), _) => self.go_to(target, tuning.active, tuning.rate),
-            (Travel::Jog(sign), _) => self.jog(&tuning.jog, sign),
-            (Travel::Creep(sign), _) => self.jog(&tuning.creep, sign),
-            (Travel::Hold, held) => {
-                let target = match (tuning.hold_target, held) {
-                    (1, Some([demand, _])) => demand,
-                    (2, Some([_, actual])) => actual,
-                    _ => tuning.hold,
-                };
-                self.go_to(target, tuning.holding, tuning.rate)
+        let Self { path, axis, last } = self;
+        let restarts = cycle.starts() || !axis.is_continuous();
+        let has_profile = tuning.trajectory > i8::from(travel == Travel::Hold);
+        axis.set_profile(has_profile.then_some(tuning.profile));
+        let source = match travel {
+            Travel::To(_) => Source::Bus,
+            Travel::Jog(sign) => Source::Jog(i16::from(sign.signum()) * FULL_SCALE),
+            Travel::Creep(sign) => Source::Jog(i16::from(sign.signum()) * (FULL_SCALE / 4)),
+            Travel::Hold if tuning.hold_target == 0 => Source::Hold,
+            Travel::Hold => {
+                if tuning.hold_target == 1 && !axis.is_parked() {
+                    axis.park_at(path, axis.demand());
+                }
+                Source::Stay
             }
         };
-        *self.last.insert(motion)
-    }
+        // This device's ramp stop is for the spool and the pressure alone.
+        let mut motion = cycle.travel_on(axis, path, source, false);
 
-    fn go_to(&mut self, target: i32, trajectory: Option<Trajectory>, rate: f32) -> Motion<i32> {
-        if let Some(trajectory) = trajectory {
-            return trajectory.step(&mut self.trajectory, target);
+        // Without a trajectory the rates are those of the setpoint itself.
+        let differentiates = !has_profile && axis.has_destination();
+        if let Some(last) = last.filter(|_| differentiates && !restarts) {
+            motion.velocity = motion.position.saturating_sub(last.position) as f32 * tuning.rate;
+            motion.acceleration = (motion.velocity - last.velocity) * tuning.rate;
         }
-        self.trajectory = TrajectoryState::at(target);
-        let last = self.last.unwrap_or(Motion { position: target, ..Motion::default() });
-        let velocity = target.saturating_sub(last.position) as f32 * rate;
-        Motion { position: target, velocity, acceleration: (velocity - last.velocity) * rate }
-    }
-
-    fn jog(&mut self, trajectory: &Trajectory, sign: i8) -> Motion<i32> {
-        match sign {
-            0 => {
-                let here: i32 = self.trajectory.output();
-                trajectory.stop(&mut self.trajectory, here)
-            }
-            1.. => trajectory.step(&mut self.trajectory, i32::MAX),
-            _ => trajectory.step(&mut self.trajectory, i32::MIN),
-        }
+        *last = differentiates.then_some(motion);
+        motion
     }
 }

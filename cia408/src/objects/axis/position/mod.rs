@@ -7,25 +7,29 @@ use core::marker::PhantomData;
 
 use canopen_core::{
     ObjectDictionary,
-    od::{ObjectBlock, Quantity, Written},
+    od::{ObjectBlock, Origin, Quantity, Written},
 };
 pub use control::AxisPositionLoop;
 pub use demand::Travel;
 
-use self::{control::Tuning, demand::DemandParameters};
+use self::{
+    control::{Order, Tuning},
+    demand::DemandParameters,
+};
 use super::{
-    LONGEST,
-    terms::{Divider, ZonedIntegrator},
+    FULL, LONGEST,
+    terms::{Divider, ZonedPi},
 };
 use crate::{
     Part,
     blocks::{Dt1, ParameterError, Period, Pt1},
-    device::Tap,
-    objects::{
-        part_items,
-        rules::{USUAL_PERIOD, verdict},
-    },
+    control::Setpoint,
+    device::{Tap, crossing::pointer},
+    objects::{SetpointRecord, part_items, rules::StepRate},
 };
+
+/// The pointer to the setpoint's own object.
+const USUAL_SOURCE: u32 = 0x6600_0120;
 
 /// A position controller with a trajectory generator, feed-forward and state feedback, that can
 /// keep its axis in step with up to three others.
@@ -33,15 +37,15 @@ use crate::{
 /// Positions are in the unit of the transducer interface, and times in seconds. All terms are
 /// added, so feedback that damps has a negative gain. An output of 16384 is 100 %.
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |position: &Self| verdict(position.build(USUAL_PERIOD)))]
+#[od(validate = |position: &Self| position.rate.admits(|period| position.build(period)))]
 #[non_exhaustive]
 pub struct PositionController<D: ObjectDictionary> {
     /// Position setpoint source. One of 16 bits is scaled.
-    #[od(index = 0x3330, rw, persist, default = 0x6600_0120)]
+    #[od(index = 0x3330, rw, persist, default = USUAL_SOURCE)]
     #[od(validate = |_, source| Tap::check::<D>(source, &[16, 32]))]
     pub setpoint_source: u32,
     /// Position setpoint
-    #[od(index = 0x6600, rw, rpdo, tpdo)]
+    #[od(index = 0x6600, rw, rpdo, tpdo, clamp = Self::note_setpoint)]
     pub setpoint: Quantity<i32>,
     #[od(flatten, name = "Position")]
     demand: DemandParameters,
@@ -112,6 +116,10 @@ pub struct PositionController<D: ObjectDictionary> {
     source: Tap,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
+    #[od(skip)]
+    record: SetpointRecord,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -172,29 +180,53 @@ impl<D: ObjectDictionary> PositionController<D> {
         controller(dictionary).source = Tap::sample(dictionary, source);
     }
 
+    /// See [`HoldRecord::is_set`](crate::objects::HoldRecord::is_set).
+    pub fn is_hold_set(&self) -> bool {
+        self.demand.hold_record.is_set()
+    }
+
+    /// See [`HoldRecord::set`](crate::objects::HoldRecord::set).
+    pub fn set_hold(&mut self, is_set: bool) {
+        self.demand.hold_record.set(is_set);
+        self.written.mark_parameters();
+    }
+
+    fn note_setpoint(&mut self, origin: Origin) {
+        self.record.note(origin);
+    }
+
     fn build(&self, step: Period) -> Result<Tuning, ParameterError> {
         let period = Divider::period(step, self.divider[0]);
-        let seconds: f32 = period.as_seconds();
+        let [direct, lagged] = self.proportional;
+        let directions = [self.positive_gain[0], self.negative_gain[0]];
+        let controller = ZonedPi {
+            proportional: direct,
+            integral: self.integral,
+            inner_range: self.inner_range[0],
+            outer_range: self.outer_range[0],
+            integral_limit: self.integral_limit[0],
+            directions,
+        };
+        let least_gain = (direct + lagged).abs() * directions[0].abs().min(directions[1].abs());
         Ok(Tuning {
-            demand: self.demand.build(period)?,
+            demand: self.demand.build(FULL / least_gain, self.demand_lag, period)?,
             divider: self.divider[0],
             interfaces: self.interfaces,
             axes: self.axes.unsigned_abs(),
-            synchronisation: self.synchronisation,
             demand_lag: Pt1::new(self.demand_lag, period)?,
-            proportional: self.proportional,
+            closed: controller.build(period)?,
+            gains: [
+                lagged,
+                self.velocity_feed_forward[0],
+                self.acceleration_feed_forward[0],
+                self.velocity_feedback[0],
+                self.acceleration_feedback[0],
+                self.synchronisation,
+            ],
             proportional_lag: Pt1::new(self.proportional_lag[0], period)?,
-            integrator: ZonedIntegrator {
-                gains: self.integral.map(|gain| gain * seconds),
-                inner_range: self.inner_range[0],
-                outer_range: self.outer_range[0],
-                limit: self.integral_limit[0],
-            },
             derivative: Dt1::new(self.derivative[0], self.derivative_lag[0], period)?,
-            feed_forward: [self.velocity_feed_forward[0], self.acceleration_feed_forward[0]],
             feedback_rate: Dt1::new(1.0, self.feedback_lag[0], period)?,
-            feedback: [self.velocity_feedback[0], self.acceleration_feedback[0]],
-            directions: [self.positive_gain[0], self.negative_gain[0]],
+            directions,
         })
     }
 }
@@ -204,14 +236,29 @@ impl<D: ObjectDictionary> Part for PositionController<D> {
     part_items!();
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
 
-    fn setpoint(&self) -> Tap {
-        self.source
+    fn setpoint(&self) -> Order {
+        let setpoint = match self.source.index() {
+            0x6600 => self.record.setpoint(()),
+            0 => Setpoint::default(),
+            // Any other source is somebody's choice.
+            _ => ().into(),
+        };
+        Order { source: self.source, setpoint }
     }
 
     fn show(&mut self, signals: PositionSignals) {
         self.signals = signals;
+    }
+
+    /// A function generator stops with the outputs, and its zero is no setpoint.
+    fn on_stop(&mut self) {
+        if pointer::is_test_signal(self.setpoint_source) {
+            self.setpoint_source = USUAL_SOURCE;
+            self.source = Tap::default();
+        }
     }
 }

@@ -2,21 +2,19 @@
 
 use super::{PressureSignals, sets::Set};
 use crate::{
-    ControlWord, Cycle, Loop, StatusWord,
-    blocks::{LagState, LowPass, LowPassState, RampState, Real},
+    ControlWord, Cycle, Fault, Loop, StatusWord,
+    blocks::{LagState, LowPass, LowPassState, PlainPid, Pt1, RampState, Real},
+    control::{ClosedLoop, LoopTuning, Phase, PqPolicy, PqSwitch, Term, Transfer},
     device::Tap,
-    objects::{
-        Switchover,
-        axis::{loop_fields, terms::bounded},
-    },
+    objects::axis::terms::bounded,
 };
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tuning {
     pub(super) set: Set,
     pub(super) set_number: u8,
-    /// The share of `transfer` that goes in each step.
-    pub(super) fade: f32,
+    pub(super) fade: Pt1,
+    pub(super) switch_delays: [u32; 2],
     pub(super) filter: LowPass,
     pub(super) area_ratio: f32,
     pub(super) preload_gain: f32,
@@ -34,8 +32,8 @@ pub struct Order {
 /// The step's half of a [`PressureController`](super::PressureController).
 ///
 /// Call [`measure`](Self::measure) in every step. While driving, call one of
-/// [`control`](Self::control), [`limit_spool`](Self::limit_spool) and
-/// [`limit_flow`](Self::limit_flow).
+/// [`control`](Self::control), [`press`](Self::press), [`limit_spool`](Self::limit_spool) and
+/// [`limit_flow`](Self::limit_flow). Between these it changes without a bump.
 #[derive(Clone, Debug, Default)]
 pub struct PressureLoop {
     tuning: Tuning,
@@ -49,11 +47,17 @@ pub struct PressureLoop {
     ramp: RampState,
     proportional: LagState<f32>,
     derivatives: [LagState<f32>; 2],
-    integral: f32,
-    /// What is added to the output to hide a change of set, and fades.
-    transfer: f32,
-    /// The set and the output of the last step.
-    last: (u8, f32),
+    closed: ClosedLoop<i16, PlainPid>,
+    /// The proportional term, the feed-forward and its offset.
+    terms: [Term; 3],
+    switch: PqSwitch,
+    /// Hides a change of set or of control mode.
+    transfer: Transfer,
+    last_set: u8,
+    last_output: f32,
+    /// Whether the controller has run in this step, and in the one before.
+    runs: bool,
+    has_run: bool,
     preloads: u8,
     in_command: bool,
     /// The competing demand of the step before.
@@ -62,14 +66,12 @@ pub struct PressureLoop {
 
 impl PressureLoop {
     /// The sources of the feed-forward and of the integrator's preload.
-    #[inline]
     pub fn sources(&self) -> [Tap; 2] {
         self.order.sources
     }
 
     /// Takes the pressures from the active set's interfaces, the spool's position, and the values
     /// of the [`sources`](Self::sources).
-    #[inline]
     pub fn measure(
         &mut self,
         interface: impl Fn(u8) -> Option<i16>,
@@ -90,6 +92,7 @@ impl PressureLoop {
                 a.zip(b).map(|(a, b)| (f32::from(a) - area_ratio * f32::from(b)).to_signal())
             }
         };
+        self.has_run = core::mem::take(&mut self.runs);
         let [feed_forward, preload] = sources;
         self.inputs = [spool.into(), feed_forward as f32, preload as f32];
         self.signals = PressureSignals { integrator_status: 1, ..PressureSignals::default() };
@@ -97,75 +100,87 @@ impl PressureLoop {
     }
 
     /// The filtered pressure, or with two chambers the force as a pressure in A.
-    #[inline]
     pub fn actual(&self) -> Option<i16> {
         self.actual
     }
 
     /// The filtered pressures of chambers A and B.
-    #[inline]
     pub fn chambers(&self) -> [Option<i16>; 2] {
         self.chambers
     }
 
     /// This step's signals.
-    #[inline]
     pub fn signals(&self) -> &PressureSignals {
         &self.signals
     }
 
     /// Whether the latest demand for the spool was this controller's.
-    #[inline]
     pub fn is_in_command(&self) -> bool {
         self.in_command
     }
 
-    /// Pressure or force control: the demand for the spool.
-    #[inline]
+    /// Whether that has been so for long enough to show. See [`PqSwitch::shows_command`].
+    pub(in crate::objects::axis) fn shows_command(&self) -> bool {
+        self.switch.shows_command()
+    }
+
+    /// Pressure control: the demand for the spool.
     pub fn control(&mut self, cycle: &mut Cycle, demand: i16) -> i16 {
         let output = self.step(cycle, demand, self.rival);
-        self.in_command = true;
+        self.finish(true);
         output
+    }
+
+    /// Force control: the same within plus and minus `approach`, which is how far the valve opens
+    /// for an axis that travels to its workpiece. `moves` tells whether it does.
+    pub fn press(&mut self, cycle: &mut Cycle, demand: i16, approach: i16, moves: bool) -> i16 {
+        let asked = self.step(cycle, demand, self.rival).into();
+        let values = (self.ramp.output(), self.signals.actual.value);
+        let output = self.closed.approach(asked, values, approach.max(0).into(), moves);
+        self.finish(true);
+        output.to_signal()
     }
 
     /// p/Q control: `spool`, unless the active set's switch-over gives this controller the command.
     /// It takes part only while bit 8 of the control word is set.
-    #[inline]
-    pub fn limit_spool(&mut self, cycle: &mut Cycle, demand: i16, spool: i16) -> i16 {
-        let switchover = self.tuning.set.switchover;
-        let demand = if self.tuning.follows_spool_sign || switchover == Switchover::Exceeded {
-            demand.saturating_abs() * if spool < 0 { -1 } else { 1 }
-        } else {
-            demand
-        };
-        let asked = self.step(cycle, demand, spool);
-        let mirrored = switchover != Switchover::Minimum && demand < 0;
-        let asks_less = if mirrored { asked > spool } else { asked < spool };
-        let waits =
-            switchover == Switchover::Exceeded && !self.in_command && !self.is_exceeded(demand);
-        let takes_part = cycle.control_word().contains(ControlWord::PRESSURE_CONTROLLER);
-        self.in_command = takes_part && asks_less && !waits;
-        if !self.in_command {
-            return spool;
+    pub fn limit_spool(&mut self, cycle: &mut Cycle, mut demand: i16, spool: i16) -> i16 {
+        if self.tuning.follows_spool_sign {
+            demand = demand.saturating_abs() * if spool < 0 { -1 } else { 1 };
         }
-        cycle.show(StatusWord::PRESSURE_CONTROLLER);
-        asked
+        let takes_part = cycle.control_word().contains(ControlWord::PRESSURE_CONTROLLER);
+        let opening =
+            self.limit(cycle, self.tuning.set.switchover.into(), demand, spool, takes_part);
+        if self.switch.shows_command() {
+            cycle.show(StatusWord::PRESSURE_CONTROLLER);
+        }
+        opening
     }
 
     /// p/flow control: `flow` until the pressure exceeds its demand, and again once this
-    /// controller asks for more than `flow`, or `flow` changes its sign.
-    #[inline]
+    /// controller asks for more than `flow`.
     pub fn limit_flow(&mut self, cycle: &mut Cycle, demand: i16, flow: i16) -> i16 {
-        let reverses = (flow < 0) != (self.rival < 0);
-        let asked = self.step(cycle, demand, flow);
-        let asks_more = if demand < 0 { asked < flow } else { asked > flow };
-        self.in_command = self.is_exceeded(demand) || self.in_command && !asks_more && !reverses;
-        if self.in_command { asked } else { flow }
+        self.limit(cycle, PqPolicy::BY_PRESSURE_SIGN.awaiting_pressure(), demand, flow, true)
     }
 
-    fn is_exceeded(&self, demand: i16) -> bool {
-        let actual = self.signals.actual.value;
-        if demand < 0 { actual < demand } else { actual > demand }
+    fn limit(
+        &mut self,
+        cycle: &mut Cycle,
+        policy: PqPolicy,
+        demand: i16,
+        rival: i16,
+        takes_part: bool,
+    ) -> i16 {
+        let demand = self.switch.orient(cycle.phase(), policy, &mut self.closed, rival, demand);
+        let asked = self.step(cycle, demand, rival);
+        let opening = if takes_part {
+            let deviation = demand.saturating_sub(self.signals.actual.value);
+            self.switch.choose(&mut self.closed, rival, asked, deviation)
+        } else {
+            self.switch.rest(&mut self.closed);
+            rival
+        };
+        self.finish(self.switch.is_in_command());
+        opening
     }
 
     /// The controller's output, while `rival` competes with it for the spool.
@@ -173,17 +188,24 @@ impl PressureLoop {
         let Tuning { set, set_number, fade, area_ratio, .. } = &self.tuning;
         let (actual, [spool, feed_forward, _]) = (cycle.require(self.actual), self.inputs);
         let damped = set.derivatives.map(|term| f32::from(actual) + term.spool_gain * spool);
-        if cycle.starts() {
-            (self.ramp, self.proportional) = (RampState::at(actual), LagState::default());
-            (self.derivatives, self.integral) = (damped.map(LagState::at), 0.0);
-            (self.in_command, self.transfer, self.last.0) = (false, 0.0, *set_number);
+        let weight = |ramped: i16| if ramped > 0 { *area_ratio } else { 1.0 };
+        // A controller that was in command in the mode before simply goes on.
+        let goes_on = cycle.takes_over() && self.has_run && self.in_command;
+        let mut phase = if goes_on { Phase::Running } else { cycle.phase() };
+        if phase != Phase::Running {
+            self.ramp = RampState::at(actual);
+            self.proportional = LagState::default();
+            self.derivatives = damped.map(LagState::at);
+            self.last_output = spool;
+            self.closed.reset();
+        } else if *set_number != self.last_set {
+            phase = Phase::TakingOver;
         }
 
         let before: i16 = self.ramp.output();
         let ramped = set.ramp.step(&mut self.ramp, demand);
         let deviation = ramped.saturating_sub(actual);
-        let proportional =
-            set.proportional * set.proportional_lag.step(&mut self.proportional, deviation.into());
+        let lagged = set.proportional_lag.step(&mut self.proportional, deviation.into());
         let mut derivatives = [0.0; 2];
         let terms = set.derivatives.iter().zip(&mut self.derivatives).zip(damped);
         for (output, ((term, state), input)) in derivatives.iter_mut().zip(terms) {
@@ -193,52 +215,79 @@ impl PressureLoop {
         let is_reduced = deviation.unsigned_abs() > set.integral_range
             || f32::from(ramped.abs_diff(before)) > set.switch_rate;
 
-        let weight = if ramped > 0 { *area_ratio } else { 1.0 };
-        let added = set.feed_forward * feed_forward + set.feed_forward_offset + feedback_derivative;
-        let sum = weight * (proportional + self.integral + derivative);
+        let (closed, [p_term, feed_forward_term, offset_term]) =
+            (&mut self.closed, &mut self.terms);
+        let proportional = closed.weigh(p_term, set.proportional, lagged);
+        let added = closed.weigh(feed_forward_term, set.feed_forward, feed_forward)
+            + closed.weigh(offset_term, set.feed_forward_offset, 1.0)
+            + feedback_derivative;
+        if cycle.takes_over() && !goes_on {
+            closed.preload((spool - added) / weight(ramped));
+        }
+        let factor = if is_reduced { set.integral_factor } else { 1.0 };
+        closed.controller_mut().set_integral_gain(set.integral * factor);
+        let sum = weight(ramped) * closed.step(ramped, actual, proportional + derivative);
         let own = bounded(bounded(sum, set.pid_limits) + added, set.output_limits);
-        self.transfer = if self.last.0 == *set_number {
-            self.transfer * (1.0 - fade)
-        } else {
-            self.last.1 - own
-        };
-        let output = bounded(own + self.transfer, set.output_limits);
-        self.last = (*set_number, output);
         // Limits would hide infinity.
-        cycle.signal::<i32>(sum + added);
+        if closed.has_overflowed() || !(sum + added).is_finite() {
+            cycle.raise(Fault::NOT_FINITE);
+        }
+        let excess = sum + added - own;
+        if excess.abs() >= 1.0 {
+            closed.hold_back(excess);
+        }
+        let output = self.transfer.step(fade, phase, self.last_output, own);
+        self.last_output = bounded(output, set.output_limits);
+        self.last_set = *set_number;
 
         let rest = f32::from(rival) - proportional;
         self.signals = PressureSignals {
-            integral: self.integral,
             proportional,
             derivative,
             feedback_derivative,
             integrator_status: 1 + u8::from(is_reduced),
-            output: output.to_signal(),
+            output: self.last_output.to_signal(),
             preloads: [rest, rest - set.feed_forward_offset].map(Real::to_signal),
             ..self.signals
         };
-        (self.signals.deviation.value, self.rival) = (deviation, rival);
-        self.integrate(deviation.into(), is_reduced, sum + added - own);
+        self.signals.deviation.value = deviation;
+        self.rival = rival;
         self.signals.output
     }
 
-    /// `excess` is what the limits have cut off the output.
-    fn integrate(&mut self, deviation: f32, is_reduced: bool, excess: f32) {
+    /// Lets the integrator leak, or preloads it, once it is known who is in command.
+    fn finish(&mut self, in_command: bool) {
         let (Tuning { set, preload_gain, preloads_while_waiting, .. }, [.., preload]) =
             (&self.tuning, self.inputs);
         let once =
             core::mem::replace(&mut self.preloads, self.order.preloads) != self.order.preloads;
-        let change = set.integral * deviation * if is_reduced { set.integral_factor } else { 1.0 };
-        if once || *preloads_while_waiting && !self.in_command {
-            self.integral = preload_gain * preload;
-        } else if self.in_command && (excess.abs() < 1.0 || change * excess <= 0.0) {
-            self.integral += change - set.leak * self.integral;
+        if once || *preloads_while_waiting && !in_command {
+            self.closed.preload(preload_gain * preload);
+        } else if set.leak != 0.0 {
+            self.closed.preload(self.closed.state().integral() * (1.0 - set.leak));
         }
-        self.integral = bounded(self.integral, set.integral_limits);
+        self.signals.integral = self.closed.state().integral();
+        self.in_command = in_command;
+        self.runs = true;
     }
 }
 
 impl Loop for PressureLoop {
-    loop_fields!(Tuning, Order, PressureSignals);
+    type Coefficients = Tuning;
+    type Setpoint = Order;
+    type Report = PressureSignals;
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.tuning = *tuning;
+        self.closed.configure(&LoopTuning::new(tuning.set.integrator));
+        self.switch.set_delays(tuning.switch_delays);
+    }
+
+    fn accept(&mut self, order: Order) {
+        self.order = order;
+    }
+
+    fn report(&self) -> PressureSignals {
+        self.signals
+    }
 }

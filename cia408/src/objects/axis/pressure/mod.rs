@@ -16,15 +16,10 @@ use self::{
 use crate::{
     Part,
     blocks::{LowPass, ParameterError, Period},
+    control::{PqSwitch, Transfer},
     device::Tap,
-    objects::{
-        part_items,
-        rules::{USUAL_PERIOD, verdict},
-    },
+    objects::{part_items, rules::StepRate},
 };
-
-/// The time constant with which the output of one parameter set gives way to that of the next.
-const TRANSFER_SECONDS: f32 = 0.02;
 
 /// A pressure controller with 16 parameter sets, one of which is active. With an interface for
 /// each chamber of a cylinder it controls force.
@@ -87,6 +82,8 @@ pub struct PressureController<D: ObjectDictionary> {
     /// Full flow in l/min and natural frequency in rad/s.
     #[od(skip)]
     valve: Option<(f32, f32)>,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -173,7 +170,7 @@ impl<D: ObjectDictionary> PressureController<D> {
         if self.rod_a >= self.piston || self.rod_b >= self.piston {
             return Err(AbortCode::INCOMPATIBLE_PARAMETER);
         }
-        verdict(self.filter(USUAL_PERIOD))
+        self.rate.admits(|period| self.filter(period))
     }
 }
 
@@ -182,13 +179,15 @@ impl<D: ObjectDictionary> Part for PressureController<D> {
     part_items!();
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         if let Some((flow, frequency)) = self.valve {
             self.sets.tune(flow, frequency, self.full_scale.value.into());
         }
         Ok(Tuning {
             set: self.sets.build(self.active_set, period)?,
             set_number: self.active_set,
-            fade: (period.as_seconds::<f32>() / TRANSFER_SECONDS).min(1.0),
+            fade: Transfer::usual_fade(period)?,
+            switch_delays: PqSwitch::delays(period),
             filter: self.filter(period)?,
             area_ratio: self.area_ratio(),
             preload_gain: self.preload_gain,

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 use canopen_core::{AbortCode, Duration, ObjectDictionary, od::ObjectBlock};
 
 use crate::{
-    blocks::{Dt1, ParameterError, Period, Pt1, Ramp},
+    blocks::{Dt1, ParameterError, Period, PlainPid, Pt1, Ramp},
     device::Tap,
     objects::{FULL_SCALE, Switchover, axis::LONGEST},
 };
@@ -124,7 +124,7 @@ pub(super) struct Set {
     pub(super) derivatives: [Derivative; 2],
     pub(super) feed_forward: f32,
     pub(super) feed_forward_offset: f32,
-    pub(super) integral_limits: (f32, f32),
+    pub(super) integrator: PlainPid,
     pub(super) pid_limits: (f32, f32),
     pub(super) output_limits: (f32, f32),
     pub(super) switchover: Switchover,
@@ -182,7 +182,10 @@ impl<D: ObjectDictionary> ParameterSets<D> {
             ],
             feed_forward: real(&self.feed_forward),
             feed_forward_offset: of(&self.feed_forward_offset, number).into(),
-            integral_limits: limits(&self.integral_lower, &self.integral_upper),
+            integrator: PlainPid::integrator(
+                limits(&self.integral_lower, &self.integral_upper),
+                period,
+            )?,
             pid_limits: limits(&self.pid_lower, &self.pid_upper),
             output_limits: limits(&self.output_lower, &self.output_upper),
             switchover: of(&self.switchover, number),

@@ -5,10 +5,11 @@ use canopen_core::od::{ObjectBlock, ScaledQuantity, Written};
 use crate::{
     Cycle, Loop, Part,
     blocks::{ParameterError, Period, PidTuning, StateFeedback, StateFeedbackState},
+    control::{ClosedLoop, LoopTuning, Term},
     objects::{
-        drive::{DrivePidLoop, PER_VOLT, controller::Tuning},
+        drive::{PER_VOLT, limited},
         part_items,
-        rules::{USUAL_PERIOD, one_of, verdict},
+        rules::{StepRate, one_of},
         units::{code, real},
     },
 };
@@ -18,7 +19,7 @@ const PER_MICROMETRE: f32 = PER_VOLT * 1e-6;
 
 /// The PDT1 controller and the switched integrator of a [`PositionControl`](super::PositionControl).
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |gains: &Self| verdict(gains.build(USUAL_PERIOD)))]
+#[od(validate = |gains: &Self| gains.rate.admits(|period| gains.build(period)))]
 #[non_exhaustive]
 pub struct PositionGains {
     /// Gain Kp
@@ -39,6 +40,8 @@ pub struct PositionGains {
     /// Switched integrator window dX
     #[od(offset = 0x0A, rw, persist, unit = "um")]
     pub window: ScaledQuantity<u32>,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -48,23 +51,54 @@ impl PositionGains {
         let ti = if self.integrator == 0 { 0.0 } else { real(&self.ti) };
         let tuning =
             PidTuning::pi_dt1(real(&self.kp) * PER_MICROMETRE, ti, real(&self.td), real(&self.t1));
-        Tuning::new(tuning.integrator_window(0.0, real(&self.window) * 1e6), period, 1)
+        let closed = limited(tuning.integrator_window(0.0, real(&self.window) * 1e6), period)?;
+        Ok(Tuning { closed, reach: closed.reach() })
     }
 }
 
 impl Part for PositionGains {
-    type Loop = DrivePidLoop;
+    type Loop = PositionGainsLoop;
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tuning {
+    closed: LoopTuning,
+    reach: u32,
+}
+
+/// The step's half of [`PositionGains`].
+#[derive(Clone, Debug, Default)]
+pub struct PositionGainsLoop {
+    pub(super) closed: ClosedLoop<i32>,
+    pub(super) reach: u32,
+    pub(super) feed_forward: Term,
+}
+
+impl Loop for PositionGainsLoop {
+    type Coefficients = Tuning;
+    type Setpoint = ();
+    type Report = ();
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.closed.configure(&tuning.closed);
+        self.reach = tuning.reach;
+    }
+
+    fn accept(&mut self, (): ()) {}
+
+    fn report(&self) {}
 }
 
 /// The feedback of velocity, acceleration and load pressure that damps a
 /// [`PositionControl`](super::PositionControl).
 #[derive(Clone, Debug, ObjectBlock)]
-#[od(validate = |feedback: &Self| verdict(feedback.build(USUAL_PERIOD)))]
+#[od(validate = |feedback: &Self| feedback.rate.admits(|period| feedback.build(period)))]
 #[non_exhaustive]
 pub struct PositionFeedback {
     /// Velocity feedback Kv
@@ -83,6 +117,8 @@ pub struct PositionFeedback {
     /// exchange. It is not in the dictionary.
     #[od(skip, default = 5e-4)]
     pub lag: f32,
+    #[od(skip)]
+    rate: StepRate,
     #[od(written)]
     written: Written,
 }
@@ -117,6 +153,7 @@ impl Part for PositionFeedback {
     part_items!(no_process_data);
 
     fn coefficients(&mut self, period: Period) -> Result<Damping, ParameterError> {
+        self.rate = StepRate::of(period);
         self.build(period)
     }
 }
@@ -131,7 +168,6 @@ pub struct PositionFeedbackLoop {
 }
 
 impl PositionFeedbackLoop {
-    #[inline]
     pub(super) fn step(
         &mut self,
         cycle: &mut Cycle,
@@ -144,7 +180,8 @@ impl PositionFeedbackLoop {
         }
         let load = if self.damping.uses_load { cycle.require(load) as f32 } else { 0.0 };
         if cycle.starts() || rebased || !self.settled {
-            (self.state, self.settled) = (StateFeedbackState::at(position, load), true);
+            self.state = StateFeedbackState::at(position, load);
+            self.settled = true;
             return 0.0;
         }
         self.damping.feedback.step(&mut self.state, position, load)

@@ -5,10 +5,14 @@
 
 use canopen_core::{Duration, od::Quantity};
 use cia408::{
-    Cycle, Fault, StatusWord,
+    ControlMode, Cycle, Fault, Source, StatusWord,
     blocks::{
-        ControlMonitor, Limit, MonitorState, OutsideWindow, ParameterError, Period, Pid, PidState,
-        PidTuning, Ramp, RampState, RampTimes, Real, TargetWindow,
+        ControlMonitor, Limit, OutsideWindow, ParameterError, Period, PidTuning, Ramp, RampTimes,
+        Real, TargetWindow,
+    },
+    control::{
+        ClosedLoop, DemandPath, DemandTuning, LoopTuning, Monitor, PositionTuning, Positioning,
+        Setpoint, Target, Term,
     },
     objects::FULL_SCALE,
 };
@@ -25,31 +29,38 @@ const DERIVATIVE_LAG: f32 = 0.002;
 const RAMP_REFERENCE: u32 = 1_000_000;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::amplifier) struct ClosedLoop {
+pub(in crate::amplifier) struct Tuning {
     sensor: i8,
     detects_break: bool,
     /// Counts per µV, and the counts at 0 V. `None` until the master has scaled the input.
     scale: Option<(f32, f32)>,
     /// Where the scaled range begins, and its size.
     range: (f32, f32),
-    ramp: Ramp,
-    pid: Pid,
-    setpoint_gain: f32,
-    /// What is fed forward while the demand rises, and while it falls.
-    rate_outputs: (f32, f32),
+    path: DemandTuning<i32>,
+    axis: PositionTuning,
+    closed: LoopTuning,
+    /// Of the demand and of its rate.
+    feed_forward: [f32; 2],
+    /// The ramp's, rising and falling.
+    rates: [f32; 2],
     inverted: bool,
     target: TargetWindow<i32>,
     trailing: ControlMonitor<i32>,
     rest: TargetWindow<i32>,
 }
 
+/// The step's half.
 #[derive(Debug, Default)]
-pub(in crate::amplifier) struct LoopState {
-    ramp: RampState,
-    pid: PidState<i32>,
-    target: MonitorState,
-    trailing: MonitorState,
-    rest: MonitorState,
+pub(in crate::amplifier) struct ControlLoop {
+    path: DemandPath<i32>,
+    /// The position has a path of its own, which remembers its setpoint through other modes.
+    position_path: DemandPath<i32>,
+    axis: Positioning,
+    closed: ClosedLoop<i32>,
+    feed_forward: [Term; 2],
+    target: Target<i32>,
+    trailing: Monitor<i32>,
+    rest: Target<i32>,
 }
 
 impl Controllers {
@@ -57,7 +68,7 @@ impl Controllers {
         &self,
         mode: i8,
         period: Period,
-    ) -> Result<ClosedLoop, ParameterError> {
+    ) -> Result<Tuning, ParameterError> {
         match mode {
             4 => self.build_with(&self.pressure, period),
             7 => self.build_with(&self.flow.parameters, period),
@@ -69,7 +80,7 @@ impl Controllers {
         &self,
         own: &Parameters<MODE>,
         period: Period,
-    ) -> Result<ClosedLoop, ParameterError> {
+    ) -> Result<Tuning, ParameterError> {
         let (values, signals) = own.spans();
         let is_scaled = values != 0.0 && signals != 0.0;
         let [low, signals] =
@@ -126,7 +137,6 @@ impl Controllers {
             let seconds = if rate > 0.0 { RAMP_REFERENCE as f32 / rate } else { 0.0 };
             Duration::from_micros((seconds * 1e6) as u64)
         };
-        let rate_gain = thousandths(own.rate_gain) * per_count;
 
         let band =
             |size: Quantity<i32>| Limit::symmetric((size.value as f32 * per_unit).to_signal());
@@ -135,7 +145,10 @@ impl Controllers {
             true => TargetWindow::new(band(size), delay(millis), Duration::ZERO, period),
             false => TargetWindow::OFF,
         };
-        Ok(ClosedLoop {
+        let times = RampTimes::symmetric(time(rising), time(falling));
+        let pid = pid.integrator_limits(-FULL, FULL).output_limits(-FULL, FULL);
+        let closed = LoopTuning::new(pid.build(period)?);
+        Ok(Tuning {
             sensor: match (self.sensor, MODE) {
                 (0, 4) => 2,
                 (0, 7) => -1,
@@ -147,14 +160,13 @@ impl Controllers {
                 _ => is_scaled.then_some((per_microvolt, origin - low * per_microvolt)),
             },
             range: (origin, span),
-            ramp: Ramp::quadrants(
-                RAMP_REFERENCE,
-                RampTimes::symmetric(time(rising), time(falling)),
-                period,
-            )?,
-            pid: pid.integrator_limits(-FULL, FULL).output_limits(-FULL, FULL).build(period)?,
-            setpoint_gain: thousandths(own.setpoint_gain) * per_count,
-            rate_outputs: (rate_gain * rising, -rate_gain * falling),
+            path: DemandTuning::default()
+                .with_limit(Limit::new(0, i32::MAX)?)
+                .with_ramp(Ramp::quadrants(RAMP_REFERENCE, times, period)?),
+            axis: PositionTuning::new(closed.reach(), period),
+            closed,
+            feed_forward: [own.setpoint_gain, own.rate_gain].map(|it| thousandths(it) * per_count),
+            rates: [rising, -falling],
             inverted: self.inverted != 0,
             target: window(own.target_kind != 0, own.target, own.target_delay),
             trailing: match own.trailing_kind {
@@ -166,7 +178,7 @@ impl Controllers {
     }
 }
 
-impl ClosedLoop {
+impl Tuning {
     pub(in crate::amplifier) fn measure(
         &self,
         cycle: &mut Cycle,
@@ -188,32 +200,76 @@ impl ClosedLoop {
     pub(in crate::amplifier) fn setpoint_at(&self, share: i16) -> i32 {
         (self.range.0 + self.range.1 * f32::from(share.clamp(0, FULL_SCALE)) / FULL).to_signal()
     }
+}
+
+impl ControlLoop {
+    pub(in crate::amplifier) fn configure(&mut self, tuning: &Tuning) {
+        self.path.configure(&tuning.path);
+        self.position_path.configure(&tuning.path);
+        self.axis.configure(&tuning.axis);
+        self.closed.configure(&tuning.closed);
+        self.target.configure(&tuning.target);
+        self.trailing.configure(&tuning.trailing);
+        self.rest.configure(&tuning.rest);
+    }
+
+    pub(in crate::amplifier) fn accept(&mut self, other: Setpoint<i32>, position: Setpoint<i32>) {
+        self.path.accept(other);
+        self.position_path.accept(position);
+    }
+
+    /// Call it in every step.
+    pub(in crate::amplifier) fn measure(&mut self, actual: Option<i32>) {
+        match actual {
+            Some(actual) => self.axis.measure(actual),
+            None => self.axis.forget_position(),
+        }
+    }
 
     /// The deviation, and the demand for the solenoids unless they rest.
     pub(in crate::amplifier) fn step(
-        &self,
-        state: &mut LoopState,
+        &mut self,
+        tuning: &Tuning,
         cycle: &mut Cycle,
-        setpoint: i32,
         actual: i32,
     ) -> (i32, Option<i16>) {
-        if cycle.starts() {
-            *state = LoopState { ramp: RampState::at(actual.max(0)), ..LoopState::default() };
-        }
-        let demand = self.ramp.step(&mut state.ramp, setpoint);
-        let deviation = demand.saturating_sub(actual);
-        cycle.show_window(self.target.step(&mut state.target, setpoint, actual));
-        if self.trailing.step(&mut state.trailing, deviation) {
+        let (mode, phase, source) = (cycle.control_mode(), cycle.phase(), cycle.flow_source());
+        let (demand, path) = if mode == ControlMode::POSITION {
+            let path = &mut self.position_path;
+            (cycle.travel(&mut self.axis, path, source).position, &*path)
+        } else {
+            // Until a setpoint comes, the loop keeps the actual value that it found.
+            let awaits = source == Source::Bus && !self.path.has_setpoint();
+            let source = if awaits { Source::Last } else { source };
+            (cycle.follow(&mut self.path, source, actual.max(0)), &self.path)
+        };
+        let (setpoint, deviation) = (path.setpoint(), demand.saturating_sub(actual));
+        let is_position = mode == ControlMode::POSITION;
+        let error = if is_position { self.axis.following_error(deviation) } else { deviation };
+        cycle.show_window(self.target.step(phase, setpoint, actual));
+        if self.trailing.step(phase, error) {
             cycle.show(StatusWord::CONTROL_ERROR);
         }
-        if self.rest.step(&mut state.rest, setpoint, actual) {
+        self.closed.begin(phase, 0.0, 0.0);
+        if self.rest.step(phase, setpoint, actual) {
             return (deviation, None);
         }
-        let mut bias = self.setpoint_gain * (demand as f32 - self.range.0);
-        if state.ramp.is_running() {
-            bias += if setpoint > demand { self.rate_outputs.0 } else { self.rate_outputs.1 };
-        }
-        let output = self.pid.step_with(&mut state.pid, demand, actual, bias);
-        (deviation, Some(cycle.signal(if self.inverted { -output } else { output })))
+
+        let moves = path.is_ramping() && !(is_position && self.axis.is_blocked());
+        let rate = if moves { tuning.rates[usize::from(setpoint <= demand)] } else { 0.0 };
+        let terms = self.feed_forward.iter_mut().zip(tuning.feed_forward);
+        let bias = (terms.zip([demand as f32 - tuning.range.0, rate]))
+            .map(|((term, gain), signal)| self.closed.weigh(term, gain, signal))
+            .sum();
+        let output = match mode {
+            ControlMode::POSITION => {
+                self.closed.step_position(demand, actual, bias, self.axis.stands())
+            }
+            ControlMode::SPEED => {
+                self.closed.step_speed(demand, actual, bias, tuning.range.1 as u32)
+            }
+            _ => self.closed.step(demand, actual, bias),
+        };
+        (deviation, Some(cycle.signal(if tuning.inverted { -output } else { output })))
     }
 }

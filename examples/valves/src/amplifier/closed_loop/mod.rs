@@ -5,9 +5,10 @@ mod parameters;
 
 use canopen_core::{
     AbortCode,
-    od::{ObjectBlock, Quantity},
+    od::{ObjectBlock, Origin, Quantity},
 };
-pub(super) use control::{ClosedLoop, LoopState};
+use cia408::{control::Setpoint, objects::SetpointRecord};
+pub(super) use control::{ControlLoop, Tuning as ClosedTuning};
 
 use self::parameters::Parameters;
 use crate::dialect::one_of;
@@ -108,8 +109,9 @@ impl Controllers {
 #[derive(Debug, ObjectBlock)]
 pub(super) struct Drive<const MODE: i8> {
     /// Setpoint
-    #[od(index = if MODE == 7 { 0x6500 } else { 0x6600 }, rw, rpdo, range = 0.., guard = Self::check)]
-    #[od(on_write = |drive: &mut Self| drive.has_setpoint = true)]
+    #[od(index = if MODE == 7 { 0x6500 } else { 0x6600 }, rw, rpdo, tpdo, range = 0..)]
+    #[od(guard = Self::check, clamp_with = |drive: &Self, setpoint: i32| setpoint.min(drive.highest()))]
+    #[od(clamp = |drive: &mut Self, origin: Origin| drive.record.note(origin))]
     setpoint: Quantity<i32>,
     /// Actual value
     #[od(index = if MODE == 7 { 0x6501 } else { 0x6601 }, ro, tpdo)]
@@ -119,18 +121,20 @@ pub(super) struct Drive<const MODE: i8> {
     pub(super) deviation: Quantity<i32>,
     #[od(flatten, name = "")]
     parameters: Parameters<MODE>,
-    /// Until then the loop stays where it is.
     #[od(skip)]
-    pub(super) has_setpoint: bool,
+    record: SetpointRecord,
 }
 
 impl<const MODE: i8> Drive<MODE> {
-    pub(super) fn setpoints(&self) -> [Option<i32>; 2] {
-        [self.has_setpoint.then_some(self.setpoint.value), None]
+    pub(super) fn setpoint(&self) -> Setpoint<i32> {
+        self.record.setpoint(self.setpoint.value)
+    }
+
+    fn highest(&self) -> i32 {
+        self.parameters.low_value.value.max(self.parameters.high_value.value)
     }
 
     fn check(&self, setpoint: i32) -> Result<(), AbortCode> {
-        let highest = self.parameters.low_value.value.max(self.parameters.high_value.value);
-        if setpoint <= highest { Ok(()) } else { Err(AbortCode::VALUE_TOO_HIGH) }
+        if setpoint <= self.highest() { Ok(()) } else { Err(AbortCode::VALUE_TOO_HIGH) }
     }
 }

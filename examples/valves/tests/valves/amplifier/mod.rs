@@ -7,6 +7,7 @@ use hydraulics::{BAR, LITRE_PER_MINUTE, Rig};
 use valves::Amplifier;
 
 use crate::{
+    commissioned::amplifier_tuning as tuning,
     plc::{self, INVALID, TOO_HIGH, TOO_LOW, Write},
     stand::{assert_near, millimetres},
 };
@@ -14,47 +15,10 @@ use crate::{
 type Plc = plc::Plc<Amplifier>;
 
 const MODES: [i8; 6] = [1, 3, 4, 6, 7, 9];
-const BIPOLAR: Write = (0x2042, 2);
 const ACTIVATE: Write = (0x6040, 7);
 const LEAST: u16 = 3200;
 const MOST: u16 = 13_120;
 const HALF: u16 = (LEAST + MOST) / 2;
-
-/// The scaling of each closed-loop mode's transmitter, and gains that suit the plant.
-pub(crate) fn tuning(mode: i8) -> &'static [Write] {
-    match mode {
-        4 => &[
-            (0x2200, 3),
-            (0x6221, 400_000),
-            (0x6224, 4000),
-            (0x6225, 20_000),
-            (0x63E0, 1),
-            (0x2303, 5000),
-            (0x2304, 5000),
-            (0x2305, 80),
-            (0x2306, 80),
-            (0x2307, 400_000),
-            (0x2308, 400_000),
-        ],
-        7 => &[
-            (0x2200, 3),
-            (0x2223, 50_000),
-            (0x2220, 4000),
-            (0x2221, 20_000),
-            (0x62D0, 1),
-            (0x6503, 200),
-            (0x2504, 200),
-            (0x6509, 20),
-            (0x2506, 20),
-            (0x650A, 50_000),
-            (0x2508, 50_000),
-        ],
-        9 => {
-            &[(0x6231, 500_000), (0x6234, 10_000), (0x62D0, 1), (0x6603, 20_000), (0x2604, 20_000)]
-        }
-        _ => &[BIPOLAR],
-    }
-}
 
 impl Plc {
     fn tuned(mode: i8) -> Self {
@@ -255,8 +219,9 @@ fn mode_9_settles_on_a_position_at_the_set_rates() {
     plc.rig().cylinder.jammed = true;
     plc.set(&[(0x6600, 100_000)]);
     plc.run(400);
-    assert_near(plc.get(0x6650) as f64, -40_000, 600);
-    assert_eq!(plc.get(0x6041), 0x080F, "it trails");
+    // A gain of 20 opens the valve fully at 25 mm, and a blocked axis gets a quarter of that.
+    assert_near(plc.get(0x6650) as f64, -6250, 50);
+    assert_eq!(plc.get(0x6041), 0x080F, "it trails by the 40 mm that it has not covered");
 }
 
 #[test]

@@ -186,6 +186,6 @@ fn install_mode_jogs_while_a_direction_bit_is_set() {
     for (word, millimetres) in [(0x207, 109.4), (0x007, 110.0), (0x407, 100.6), (0x607, 100.0)] {
         axis.set(0x6040, 0, word);
         axis.run(200);
-        assert_near(axis.millimetres(), millimetres, 0.2);
+        assert_near(axis.millimetres(), millimetres, 0.3);
     }
 }

@@ -19,8 +19,8 @@ const DEPARTURES: &[&str] = &[
     "401A:0 default",
 ];
 
-/// It tells why an expression was refused.
-const ADDED: u16 = 0x290A;
+/// The objects that the device's page lists as added.
+const ADDED: [u16; 3] = [0x290A, 0x5F21, 0x5F30];
 
 fn parse(number: &str) -> f64 {
     number
@@ -70,7 +70,7 @@ fn every_object_is_as_the_manual_has_it() {
             }
         }
     }
-    for object in AxisValve::TABLE.objects().filter(|object| object.index() != ADDED) {
+    for object in AxisValve::TABLE.objects().filter(|object| !ADDED.contains(&object.index())) {
         let values = object
             .entries()
             .filter(|entry| object.code() == ObjectCode::Var || entry.sub_index() > 0);

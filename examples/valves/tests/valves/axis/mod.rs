@@ -16,33 +16,14 @@ use canopen_core::{
 use hydraulics::Rig;
 use valves::{AxisBench, AxisValve, Simulation};
 
+use crate::commissioned::{AXIS_GAINS as GAINS, AXIS_SENSORS as SENSORS};
+
 const FLASH: u32 = 64 * 1024;
 /// 16384 counts are 400 bar.
 const COUNTS_PER_BAR: f64 = 40.96;
 
 type Settings<'a> = &'a [(u16, u8, f64)];
 type Flash = FlashStore<RamFlash<Vec<u8>>>;
-
-/// Interfaces 1 to 4: the built-in transducer at A, the transducers at B and P, the SSI encoder.
-#[rustfmt::skip]
-pub(crate) const SENSORS: Settings = &[
-    (0x6201, 0, 1.0), (0x4032, 0, 0x3404_0010 as f64), (0x6202, 0, 2.0),
-    (0x6201, 0, 2.0), (0x4032, 0, 0x3214_0010 as f64), (0x6202, 0, 2.0),
-    (0x6201, 0, 3.0), (0x4032, 0, 0x321C_0010 as f64), (0x6202, 0, 2.0),
-    (0x5619, 0, 24.0), (0x6201, 0, 4.0), (0x6202, 0, 65.0), (0x6602, 1, 4.0), (0x5545, 1, 1.0),
-];
-
-/// The gains of docs/devices/axis-valve.md. Pressure set 1 is for the volume, 2 for the cylinder.
-#[rustfmt::skip]
-pub(crate) const GAINS: Settings = &[
-    (0x2304, 1, 6.0), (0x2305, 1, 120.0), (0x2307, 1, 1000.0),
-    (0x230F, 2, 2.0), (0x2304, 2, 2.0), (0x2305, 2, 5.0), (0x2307, 2, 1000.0),
-    (0x6342, 0, 2.0), (0x6343, 1, 320.0), (0x6344, 1, 320.0), (0x6345, 1, 20.0),
-    (0x5501, 1, 1.5), (0x5506, 1, 0.03), (0x5700, 0, 2.0), (0x5702, 0, 2e6), (0x5703, 0, 2e5),
-    (0x5547, 1, 0.03), (0x5522, 2, 0.6), (0x5548, 1, 0.002), (0x6520, 1, 4e5), (0x6521, 1, -4e5),
-    (0x2330, 0, 3.0), (0x5203, 0, 210.0), (0x5215, 0, 40.0), (0x5216, 0, 40.0), (0x521E, 0, 35.0),
-    (0x5210, 0, 0.02),
-];
 
 struct Axis {
     node: Node<AxisValve>,

@@ -59,7 +59,7 @@ fn from_the_factory_it_follows_the_analog_inputs() {
     plc.simulation.bench.local_setpoints = Some([8192, 8192]);
     plc.assert_settles(500, bar, 100.0, 0.3);
     assert_eq!([0x6300, 0x6380].map(|index| plc.get(index)), [8192, 1000]);
-    assert_eq!(plc.try_set(0x6300, 0), Err(0x0800_0022));
+    assert_eq!(plc.try_set(0x6300, 1), Err(0x0800_0022));
     assert_eq!(plc.get(0x6041), 0x1F | PRESSURE_CONTROLLER | REACHED);
 }
 
