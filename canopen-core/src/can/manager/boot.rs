@@ -11,7 +11,7 @@
 use super::{
     Cause, Configuration, Failure, NodePlan, Setting, Step,
     channel::Request,
-    plan::{Directions, STAMP, STORE},
+    directions::{Directions, STAMP, STORE},
     process_data::{MappingScan, ProcessData},
 };
 use crate::{
@@ -126,6 +126,7 @@ impl<'a> Boot<'a> {
     pub(super) fn begin(&mut self, is_fresh: bool) {
         self.stage = Stage::Identify { part: 0 };
         self.is_fresh = is_fresh;
+        self.directions.lacks_heartbeat = false;
         self.stamp = Stamp::Unused;
         self.refusal = None;
         self.refusals = 0;
@@ -162,7 +163,7 @@ impl<'a> Boot<'a> {
     }
 
     pub(super) fn next(&self) -> Next<'a> {
-        let period_index = self.directions.period_index;
+        let period_index = self.directions.period_index();
         Next::Transfer(match self.stage {
             Stage::Reset => return Next::Reset,
             Stage::Start => return Next::Start,
@@ -208,12 +209,18 @@ impl<'a> Boot<'a> {
         let answer = match outcome {
             Ok(reply) => Ok(reply),
             Err(SdoError::Refused(code)) => Err(code),
+            // The refusal is the failure, even if the entry cannot be read as a number.
+            Err(_) if matches!(self.stage, Stage::ReadRefused(..)) => Err(AbortCode::GENERAL),
             Err(error) => return Err(self.failure(Cause::Sdo(error))),
         };
         let number = answer.map(SdoReply::number);
         self.stage = match (&mut self.stage, number) {
             (&mut Stage::CompareStamp { sub_index }, _) => {
                 self.compare_stamp(sub_index, number.ok())
+            }
+            (Stage::ReadPeriod, Err(AbortCode::NO_OBJECT)) if !self.directions.is_guarded() => {
+                self.directions.lacks_heartbeat = true;
+                Stage::ReadPeriod
             }
             (&mut Stage::Configure(setting), Err(code)) if setting.data().len() <= 8 => {
                 Stage::ReadRefused(setting, code)
@@ -262,14 +269,14 @@ impl<'a> Boot<'a> {
             }
             Stage::Store(_) => self.next_store(),
             Stage::CheckAfterStore => {
-                self.period = self.directions.period_millis;
+                self.period = self.directions.period_millis();
                 Stage::SetPeriodBeforeStore
             }
             Stage::SetPeriodBeforeStore => self.stamp_or(Stage::CheckBeforeStore),
             Stage::WriteStamp { sub_index: 1 } => Stage::WriteStamp { sub_index: 2 },
             Stage::WriteStamp { .. } if self.directions.stores => Stage::CheckBeforeStore,
             Stage::Check if !self.has_right_period() => {
-                self.period = self.directions.period_millis;
+                self.period = self.directions.period_millis();
                 Stage::SetPeriod
             }
             Stage::Check | Stage::SetPeriod if !self.directions.stores => {
@@ -309,7 +316,7 @@ impl<'a> Boot<'a> {
     }
 
     fn choose_witness(&mut self, power_on_period: u16) -> Stage<'a> {
-        self.period = self.directions.period_millis;
+        self.period = self.directions.period_millis();
         if power_on_period == self.period {
             if self.stamp == Stamp::Matches {
                 return Stage::ReadEmcy;
@@ -320,7 +327,7 @@ impl<'a> Boot<'a> {
     }
 
     fn has_right_period(&self) -> bool {
-        self.period == self.directions.period_millis
+        self.period == self.directions.period_millis()
     }
 
     /// A value that clashes with another, as a lower limit above the old upper one does, may be

@@ -1,6 +1,6 @@
 //! A node's SDO channel, which the boot uses first and the application afterwards.
 
-use super::{Setting, plan::STORE};
+use super::{Setting, directions::STORE};
 use crate::{
     Duration, Instant,
     can::{

@@ -72,7 +72,7 @@ impl<'a> Setting<'a> {
 ///
 /// | Entry | Effect |
 /// |---|---|
-/// | 0x1017 | The heartbeat period in ms; 100 if it is 0 or missing |
+/// | 0x1017 | The heartbeat period in ms; 100 if it is 0 or missing. A node without the entry is guarded at that period |
 /// | 0x100C and 0x100D | Without a heartbeat period, the node is guarded instead |
 /// | 0x1020:01 and :02 | The configuration's date and time. A node that has both already is not configured |
 /// | 0x1010 | Stores the parameters, after all the others have been taken |

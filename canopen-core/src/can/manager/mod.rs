@@ -49,6 +49,7 @@ mod adapter;
 mod boot;
 mod channel;
 mod configuration;
+mod directions;
 mod event;
 mod node;
 mod plan;

@@ -1,19 +1,7 @@
 //! What the manager is told about a node.
 
-use super::{Configuration, Setting};
-use crate::{
-    Duration,
-    can::{NodeId, client::Watch},
-};
-
-pub(super) const GUARD_TIME: u16 = 0x100C;
-const LIFE_TIME_FACTOR: u16 = 0x100D;
-pub(super) const STORE: u16 = 0x1010;
-const HEARTBEAT_TIME: u16 = 0x1017;
-/// Verify configuration: the date at sub-index 1 and the time at 2.
-pub(super) const STAMP: u16 = 0x1020;
-
-const DEFAULT_HEARTBEAT_MILLIS: u16 = 100;
+use super::Configuration;
+use crate::can::NodeId;
 
 /// A node that a [`Manager`](super::Manager) is to boot: what it must be, and what it is given.
 ///
@@ -92,69 +80,5 @@ impl<'a> NodePlan<'a> {
 
     fn expected(&self, part: u8) -> Option<u32> {
         *self.identity.get(usize::from(part))?
-    }
-}
-
-/// What a configuration says to the manager itself. It is worked out once, since a list may be long.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Directions {
-    /// The heartbeat time or the guard time: its index, and its value.
-    pub(super) period_index: u16,
-    pub(super) period_millis: u16,
-    life_time_factor: u8,
-    pub(super) stamp: [u32; 2],
-    pub(super) stores: bool,
-}
-
-impl Directions {
-    pub(super) fn of(configuration: Configuration) -> Self {
-        let heartbeat = configuration.number(HEARTBEAT_TIME, 0) as u16;
-        let guard_time = configuration.number(GUARD_TIME, 0) as u16;
-        let life_time_factor = configuration.number(LIFE_TIME_FACTOR, 0) as u8;
-        let (period_index, period_millis) = match heartbeat {
-            0 if guard_time != 0 && life_time_factor != 0 => (GUARD_TIME, guard_time),
-            0 => (HEARTBEAT_TIME, DEFAULT_HEARTBEAT_MILLIS),
-            _ => (HEARTBEAT_TIME, heartbeat),
-        };
-        Self {
-            period_index,
-            period_millis,
-            life_time_factor,
-            stamp: [1, 2].map(|sub_index| configuration.number(STAMP, sub_index)),
-            stores: configuration.settings().any(|setting| setting.index() == STORE),
-        }
-    }
-
-    /// Whether a setting is written where the list has it.
-    pub(super) fn is_ordinary(&self, setting: &Setting) -> bool {
-        ![self.period_index, STAMP, STORE].contains(&setting.index())
-    }
-
-    pub(super) fn stamp_at(&self, sub_index: u8) -> u32 {
-        let [date, time] = self.stamp;
-        if sub_index == 1 { date } else { time }
-    }
-
-    /// A period other than the right one, with which neither side takes the other for lost.
-    pub(super) fn other_period(&self) -> u16 {
-        match self.period_millis {
-            millis @ ..0x8000 if self.period_index == GUARD_TIME || millis == 1 => 2 * millis,
-            millis if self.period_index == GUARD_TIME => millis ^ 1,
-            millis => millis / 2,
-        }
-    }
-
-    /// Three heartbeats in a row must be missing before a node is lost.
-    pub(super) fn silence(&self) -> Duration {
-        Duration::from_micros(3500 * u64::from(self.period_millis))
-    }
-
-    pub(super) fn watch(&self) -> Watch {
-        if self.period_index == GUARD_TIME {
-            let guard_time = Duration::from_millis(self.period_millis.into());
-            Watch::Guarding { guard_time, life_time_factor: self.life_time_factor }
-        } else {
-            Watch::Heartbeat { timeout: self.silence() }
-        }
     }
 }
