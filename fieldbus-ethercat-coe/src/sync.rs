@@ -217,6 +217,8 @@ impl SyncParameters {
     }
 
     /// Whether these events begin a cycle of the SyncManager `number`, which is then measured.
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(crate) fn begins_cycle(&mut self, now: Micros, events: u16, number: u16) -> bool {
         let trigger = match self.mode() {
             Ok(FREE_RUN) => 0,
@@ -255,6 +257,8 @@ impl SyncParameters {
     /// In OP, after [`begins_cycle`](Self::begins_cycle): notes whether the frame for the
     /// SyncManager `number` came in time. Fails if too many did not, or if SYNC0 is overdue; frames
     /// still feed the watchdog then, but take no effect.
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(crate) fn supervise(
         &mut self,
         now: Micros,

@@ -44,6 +44,8 @@ pub(super) struct Information {
 }
 
 impl Information {
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(super) fn serve<D: ObjectDictionary>(
         &mut self,
         objects: &mut Objects<D>,

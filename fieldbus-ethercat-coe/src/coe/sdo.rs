@@ -90,6 +90,8 @@ impl<D: ObjectDictionary> Sdo<D> {
         }
     }
 
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(super) fn serve(
         &mut self,
         now: Micros,

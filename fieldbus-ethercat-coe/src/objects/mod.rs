@@ -7,6 +7,7 @@ mod view;
 use core::ops::Range;
 
 use canopen_core::{
+    __private::in_place,
     AbortCode, Duration, ObjectDictionary,
     objects::{self, Direction, Emergency, LinkLoss},
     od::{DataType, Entry, Object, ObjectCode, Virtual, WriteMode},
@@ -84,7 +85,7 @@ pub(crate) struct Own {
 impl Own {
     const ERROR_SETTINGS: u16 = 0x10F1;
 
-    pub(crate) fn initial(view: &View) -> Self {
+    fn initial(view: &View) -> Self {
         let [outputs, inputs] = view.initial_assignments;
         Self {
             error_settings: ErrorSettings::DEFAULT,
@@ -126,11 +127,21 @@ impl Own {
 #[repr(C)]
 pub(crate) struct Objects<D> {
     pub(crate) state: AlState,
+    has_refused_output: bool,
     pub(crate) own: Own,
     pub(crate) device: D,
 }
 
 impl<D: ObjectDictionary> Objects<D> {
+    pub(crate) fn new(device: impl FnOnce() -> D) -> Self {
+        Self {
+            state: AlState::Init,
+            has_refused_output: false,
+            own: Own::initial(View::of::<D>()),
+            device: in_place(device),
+        }
+    }
+
     pub(crate) fn view(&self) -> &'static View {
         View::of::<D>()
     }
@@ -289,7 +300,9 @@ impl<D: ObjectDictionary> Objects<D> {
     }
 
     pub(crate) fn note_refused_output(&mut self, is_refused: bool) {
-        self.set_error(OUTPUT_REFUSED, is_refused);
+        if core::mem::replace(&mut self.has_refused_output, is_refused) || is_refused {
+            self.set_error(OUTPUT_REFUSED, is_refused);
+        }
     }
 
     fn set_error(&mut self, code: u16, is_active: bool) {

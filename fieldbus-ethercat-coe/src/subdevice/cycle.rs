@@ -13,6 +13,8 @@ use crate::{
 
 impl<D: ObjectDictionary> Core<D> {
     /// Moves the process data that is due. An error ends OP.
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(super) fn exchange(
         &mut self,
         now: Micros,

@@ -18,7 +18,7 @@ use crate::{
     esc::{Latching, Pdi},
     foe,
     mailbox::{Dispatch, Mailbox, Refusal, protocol},
-    objects::{Objects, Own, Side, View},
+    objects::{Objects, Side},
     process_data::ProcessData,
     protocols::FoeServer,
     registers::{self as reg, event, sm},
@@ -103,6 +103,21 @@ struct Core<D: ObjectDictionary> {
     objects: Objects<D>,
 }
 
+impl<D: ObjectDictionary> Core<D> {
+    fn new(dictionary: impl FnOnce() -> D) -> Self {
+        Self {
+            is_attached: false,
+            events: Events::default(),
+            error: None,
+            device_id: None,
+            watchdogs: Watchdogs::OFF,
+            process_data: ProcessData::EMPTY,
+            coe: in_place(Coe::new),
+            objects: in_place(|| Objects::new(dictionary)),
+        }
+    }
+}
+
 impl<D: ObjectDictionary> SubDevice<D> {
     /// A SubDevice in INIT, with mailboxes of 128 bytes and no FoE.
     pub fn new(dictionary: D) -> Self {
@@ -163,24 +178,7 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     // Only as one expression in the caller is it written straight into its place.
     #[inline(always)]
     fn around(dictionary: impl FnOnce() -> D, foe: F) -> Self {
-        Self {
-            mailbox: in_place(Mailbox::new),
-            core: Core {
-                is_attached: false,
-                events: Events::default(),
-                error: None,
-                device_id: None,
-                watchdogs: Watchdogs::OFF,
-                process_data: in_place(|| ProcessData::EMPTY),
-                coe: in_place(Coe::new),
-                objects: Objects {
-                    state: AlState::Init,
-                    own: in_place(|| Own::initial(View::of::<D>())),
-                    device: in_place(dictionary),
-                },
-            },
-            foe,
-        }
+        Self { mailbox: in_place(Mailbox::new), core: in_place(|| Core::new(dictionary)), foe }
     }
 
     /// Changes the size of the mailboxes. Larger ones make FoE and long uploads faster.

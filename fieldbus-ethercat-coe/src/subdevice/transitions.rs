@@ -14,6 +14,8 @@ use crate::{
 
 impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D, F, MAILBOX> {
     /// Acts on a request for a state, and on changed SyncManagers.
+    // Apart from its caller it reaches its fields with short instructions, which saves flash.
+    #[inline(never)]
     pub(super) fn follow_master(&mut self, now: Micros, pdi: &mut dyn Pdi, events: u16) {
         // The request is read first: the settings that it relies on were written before it.
         let control =

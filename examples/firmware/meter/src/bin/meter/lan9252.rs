@@ -25,6 +25,8 @@ pub struct Traffic {
 pub struct Chip {
     pub esc: SoftwareEsc,
     pub traffic: Traffic,
+    /// The instructions of a transaction that lie outside its own two readings of the timer.
+    overhead: u32,
     data: u32,
     range: u32,
     /// The addresses that a FIFO has yet to move.
@@ -35,16 +37,22 @@ static mut CHIP: Option<Chip> = None;
 
 /// Connects the chip to the board.
 pub fn connect(esc: SoftwareEsc) {
-    let chip = Chip { esc, traffic: Traffic::default(), data: 0, range: 0, left: 0..0 };
+    let chip = Chip { esc, traffic: Traffic::default(), overhead: 0, data: 0, range: 0, left: 0..0 };
     // SAFETY: nothing refers to it yet.
     unsafe { CHIP = Some(chip) };
     board().spi.set(|operations| {
         let began = timer();
         with(|chip| {
             chip.transaction(operations);
-            chip.traffic.own_instructions += instructions(began, timer());
+            chip.traffic.own_instructions += instructions(began, timer()) + chip.overhead;
         });
     });
+    let transaction = board().spi.get();
+    let began = timer();
+    transaction(&mut []);
+    // One is the reading of the timer, and one is the call, which is the image's.
+    let whole = instructions(began, timer()) - 2;
+    with(|chip| chip.overhead = whole - core::mem::take(&mut chip.traffic).own_instructions);
 }
 
 /// Lends the chip to `work`, which must not run the image.
