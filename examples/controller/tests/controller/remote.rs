@@ -6,7 +6,7 @@ use canopen_core::nb;
 use canopen_host::sim::{Network, Probe, StationId};
 use cia408::remote::{RemoteError, RemoteValve, Signal};
 use cia408::{ControlWord, Fault, State};
-use valves::{Amplifier, AxisValve, FullValve, PqValve, Simulated, SpoolValve};
+use valves::{Amplifier, AxisValve, FullValve, PqValve, Simulated, SpoolValve, TwinValve};
 
 use crate::stations::{Looping, Machine, Valve, id, millis};
 
@@ -232,4 +232,31 @@ fn it_refuses_to_drive_blind_or_without_its_setpoint() {
     let local = [STATUS_AT_SYNC, Setting::i8(0x604F, 0, 1)];
     let mut rig = Rig::<FullValve>::new(&local, &[RemoteValve::new(id(1))]);
     assert_eq!(rig.remote().enable(), Err(RemoteError::LocalControl));
+}
+
+#[test]
+fn each_channel_has_its_own_state_setpoint_and_fault() {
+    let channels = [1, 2, 9].map(|channel| RemoteValve::new(id(1)).with_channel(channel));
+    let mut rig = Rig::<TwinValve>::new(&[STATUS_AT_SYNC, Setting::u8(0x1801, 2, 1)], &channels);
+    let states = |rig: &mut Rig<TwinValve>| {
+        rig.run(600);
+        [0, 1].map(|channel| rig.machine().valves[channel].state().unwrap())
+    };
+    rig.machine().valves[0].set_setpoint(Signal::Spool, 0);
+    rig.machine().valves[1].set_setpoint(Signal::Spool, -8000);
+    rig.run(10);
+    assert_eq!(rig.machine().valves[2].enable(), Err(RemoteError::NoStatus));
+    rig.machine().valves[1].enable().unwrap();
+    assert_eq!(states(&mut rig), [State::Init, State::Active]);
+    let now = rig.network.now();
+    let Machine { manager, valves } = rig.machine();
+    let spools = [0, 1].map(|at| valves[at].actual(manager, now, Signal::Spool).unwrap().value);
+    assert!(spools[0].abs() < 160 && (spools[1] + 8000).abs() < 160, "{spools:?}");
+
+    rig.remote().enable().unwrap();
+    rig.valve().node.dictionary_mut().second.device.set_fault(Fault::sensor(2), true);
+    assert_eq!(states(&mut rig), [State::Active, State::FaultDisabled]);
+    rig.valve().node.dictionary_mut().second.device.set_fault(Fault::sensor(2), false);
+    rig.machine().valves[1].reset_fault().unwrap();
+    assert_eq!(states(&mut rig), [State::Active, State::Disabled]);
 }
