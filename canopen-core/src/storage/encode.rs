@@ -2,7 +2,7 @@
 
 use super::{
     StoreError,
-    format::{self, HEADER_LEN, STRINGS},
+    format::{self, HEADER_LEN, STRING_HEADER_LEN, STRINGS},
 };
 use crate::{ObjectDictionary, bytes, od::Entry};
 
@@ -53,18 +53,16 @@ impl Encoder {
     fn number<D: ObjectDictionary>(
         &self,
         entry: &Entry,
-        mut raw: u64,
+        raw: u64,
         node_id: u8,
         piece: &mut [u8; PIECE],
     ) -> usize {
         let relative = format::is_relative(entry, raw, node_id);
-        if relative {
-            raw = raw.wrapping_sub(node_id.into());
-        }
+        let raw = if relative { raw.wrapping_sub(node_id.into()) } else { raw };
         let header = format::header(entry, relative, entry.banks_in::<D>());
         let start = if self.bank == 0 { HEADER_LEN } else { 0 };
-        piece[..HEADER_LEN].copy_from_slice(&header);
-        piece[start..][..8].copy_from_slice(&raw.to_le_bytes());
+        bytes::copy(&header, piece);
+        bytes::copy(&raw.to_le_bytes(), &mut piece[start..]);
         start + entry.data_type().width()
     }
 
@@ -77,9 +75,9 @@ impl Encoder {
         if self.done == self.size {
             self.done = 0;
             self.size = entry.size(dictionary).map_err(|_| StoreError::Unsteady)?;
-            piece[..HEADER_LEN].copy_from_slice(&format::header(entry, false, self.bank));
-            piece[HEADER_LEN..][..4].copy_from_slice(&self.size.to_le_bytes());
-            return Ok(HEADER_LEN + 4);
+            bytes::copy(&format::header(entry, false, self.bank), piece);
+            bytes::copy(&self.size.to_le_bytes(), &mut piece[HEADER_LEN..]);
+            return Ok(STRING_HEADER_LEN);
         }
         let piece = bytes::head(piece, (self.size - self.done) as usize);
         if entry.read(dictionary, self.done, piece) != Ok(piece.len()) {
@@ -90,6 +88,7 @@ impl Encoder {
     }
 }
 
+/// The raw value of a number, as a save stores it.
 pub(super) fn read_number<D: ObjectDictionary>(
     entry: &Entry,
     dictionary: &mut D,

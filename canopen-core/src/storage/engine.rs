@@ -84,6 +84,7 @@ pub enum StorageEvent {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
+#[repr(C)]
 pub struct Storage<S> {
     /// A bit for each [`Command`] that the application has asked for.
     requests: u8,

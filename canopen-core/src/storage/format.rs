@@ -16,6 +16,8 @@ pub(super) const PREAMBLE_LEN: usize = 4;
 /// The preamble and the length of the base.
 pub(super) const AMENDMENT_HEAD_LEN: usize = 8;
 pub(super) const HEADER_LEN: usize = 5;
+/// The header and the length.
+pub(super) const STRING_HEADER_LEN: usize = HEADER_LEN + 4;
 /// In a record's type: the node-ID is to be added to the value.
 pub(super) const RELATIVE: u8 = 0x80;
 /// A COB-ID's bits for "invalid" and "no RTR", which do not change its CAN-ID.

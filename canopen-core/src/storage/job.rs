@@ -10,8 +10,9 @@ use crate::{ObjectDictionary, bytes};
 
 /// How often a save is tried when parameters change under it, or the medium fails.
 const ATTEMPTS: u8 = 4;
-/// A poll ends after this many steps of a pass, or when it has appended this many bytes.
-const STEPS_PER_POLL: usize = 20;
+/// A poll ends after this much [effort](Pass::effort), or at a multiple of this many bytes. A
+/// flash store then programs one page.
+const EFFORT_PER_POLL: usize = 14;
 const BYTES_PER_POLL: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -204,11 +205,13 @@ impl Job {
         dictionary: &mut D,
         store: &mut impl Store,
     ) -> Result<(), StoreError> {
-        let is_writing = self.phase == Phase::Write;
-        let enough =
-            self.pass.length + if is_writing { BYTES_PER_POLL } else { 4 * BYTES_PER_POLL };
+        let enough = (self.pass.length + 1).next_multiple_of(BYTES_PER_POLL);
         let mut piece = [0; PIECE];
-        for _ in 0..STEPS_PER_POLL {
+        self.pass.effort = 0;
+        while self.pass.effort < EFFORT_PER_POLL
+            && self.pass.length < enough
+            && !self.pass.has_ended()
+        {
             let offset = self.pass.length;
             let length = self.pass.step(&self.plan, dictionary, store, &mut piece)?;
             let new = bytes::head(&mut piece, length);
@@ -221,11 +224,11 @@ impl Job {
                 Phase::Compare if is_stored(store, offset, new) => {}
                 _ => self.phase = Phase::Measure,
             }
-            if self.pass.length >= enough || self.pass.has_ended() {
-                break;
-            }
         }
-        if self.plan.amends && !is_writing && self.pass.length > self.most_to_amend(store) {
+        if self.plan.amends
+            && self.phase != Phase::Write
+            && self.pass.length > self.most_to_amend(store)
+        {
             return Err(StoreError::Full);
         }
         Ok(())

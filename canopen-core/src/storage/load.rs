@@ -5,7 +5,7 @@ use core::num::NonZeroU32;
 use super::{
     Store, StoreError,
     encode::read_number,
-    format::{self, HEADER_LEN, Layout, STRINGS},
+    format::{self, Layout, STRING_HEADER_LEN, STRINGS},
     records::{END, Record, Records},
 };
 use crate::{
@@ -16,36 +16,25 @@ use crate::{
 /// A default can break a rule that held, so rules are enforced in up to this many rounds.
 const ROUNDS: usize = 4;
 
-/// The objects that a load has changed, and perhaps others: a bit for each low byte of an index.
-#[derive(Default)]
-struct Changed {
-    bits: [u32; 8],
-    any: bool,
-}
-
-impl Changed {
-    fn insert(&mut self, entry: &Entry) {
-        self.bits[usize::from(entry.index() / 32 % 8)] |= 1 << (entry.index() % 32);
-        self.any = true;
-    }
-
-    fn may_contain(&self, entry: &Entry) -> bool {
-        self.bits[usize::from(entry.index() / 32 % 8)] & 1 << (entry.index() % 32) != 0
-    }
-}
+/// The most entries whose rules are asked again after a load. With more, all rules are.
+const DOUBTS: usize = 16;
 
 /// The loading of an area that is at its defaults.
+///
+/// Defaults alone break no rule, so a rule is asked only after a value under it has changed. One that
+/// does not hold then may well hold when the rest is loaded.
 pub(super) struct Load {
     area: Area,
     node_id: u8,
-    changed: Changed,
+    doubts: heapless::Vec<Entry, DOUBTS>,
+    doubts_all: bool,
     /// The key of the first entry to refuse its value.
     pub(super) refused: Option<NonZeroU32>,
 }
 
 impl Load {
     pub(super) fn new(area: Area, node_id: u8) -> Self {
-        Self { area, node_id, changed: Changed::default(), refused: None }
+        Self { area, node_id, doubts: heapless::Vec::new(), doubts_all: false, refused: None }
     }
 
     /// Deals with the `autosave` entries that the reset left alone because the store has yet to get
@@ -55,13 +44,11 @@ impl Load {
         dictionary: &mut D,
         old_node_id: u8,
     ) {
+        self.doubts_all = true;
         let mut next = None;
-        while let Some(entry) = advance::<D>(&mut next, flag::AUTOSAVE) {
-            if !self.area.contains(entry.index()) || !entry.is_unsaved(dictionary) {
-                continue;
-            }
-            self.changed.insert(entry);
-            if entry.follows_node_id()
+        while let Some(entry) = advance::<D>(&mut next, flag::NODE_ID) {
+            if self.area.contains(entry.index())
+                && entry.is_unsaved(dictionary)
                 && let Ok(raw) = read_number(entry, dictionary)
                 && format::is_relative(entry, raw, old_node_id)
             {
@@ -82,24 +69,29 @@ impl Load {
         let mut records = Records::UNOPENED;
         records.rewind(store, layout)?;
         let mut next = None;
-        advance::<D>(&mut next, flag::PERSIST);
-        while let record = records.current()
-            && record.key != END
+        D::TABLE.advance(&mut next, flag::PERSIST);
+        while let key = records.current().key
+            && key != END
         {
-            while next.as_ref().is_some_and(|entry| format::key(entry) < record.key) {
-                advance::<D>(&mut next, flag::PERSIST);
-            }
-            // Records of parameters that this firmware does not have are passed over.
-            if let Some(entry) = &next
-                && format::key(entry) == record.key
-                && self.area.contains(entry.index())
-                && !entry.is_unsaved(dictionary)
-            {
-                self.load_record(dictionary, store, entry, record)?;
+            match &next {
+                Some(entry) if format::key(entry) < key => {
+                    D::TABLE.advance(&mut next, flag::PERSIST);
+                    continue;
+                }
+                Some(entry)
+                    if format::key(entry) == key
+                        && self.area.contains(entry.index())
+                        && !entry.is_unsaved(dictionary) =>
+                {
+                    self.load_record(dictionary, store, entry, &mut records)?;
+                }
+                // Records of parameters that this firmware does not have are passed over.
+                _ => {}
             }
             records.advance(store)?;
         }
-        if self.changed.any && self.breaks_a_rule(dictionary) {
+        if self.doubts_all || self.doubts.iter().any(|entry| entry.check_rules(dictionary).is_err())
+        {
             self.enforce_rules(dictionary);
         }
         Ok(())
@@ -114,19 +106,36 @@ impl Load {
         dictionary: &mut D,
         store: &mut impl Store,
         entry: &Entry,
-        record: &Record,
+        records: &mut Records,
     ) -> Result<(), StoreError> {
-        if let Some(size) = record.data_type.size() {
-            for bank in 0..record.banks().min(entry.banks_in::<D>()) {
-                let mut word = [0; 8];
-                let offset = HEADER_LEN + size * usize::from(bank);
-                record.read(store, offset, bytes::head(&mut word, size))?;
-                self.load_number(dictionary, &entry.in_bank_of::<D>(bank), record, word);
+        let record = records.current();
+        let banks = entry.banks_in::<D>();
+        if record.width != 0 {
+            // Most stored values are the defaults, and a plain field that has its value needs no write.
+            let is_plain = record.data_type == entry.data_type()
+                && !entry.has(flag::GET | flag::SET | flag::ON_WRITE | flag::MAPPING);
+            let end = if record.banks < banks { record.banks } else { banks };
+            let mut bank = 0;
+            while bank < end {
+                if is_plain {
+                    bank = records.first_difference(
+                        store,
+                        dictionary,
+                        entry,
+                        self.node_id,
+                        bank..end,
+                    )?;
+                    if bank == end {
+                        break;
+                    }
+                }
+                let raw = records.number(store, self.node_id, bank)?;
+                self.load_number(dictionary, &entry.in_bank_of::<D>(bank), records.current(), raw);
+                bank += 1;
             }
-        } else if record.banks() < entry.banks_in::<D>() {
+        } else if record.banks < banks {
             let is_string =
                 const { format::stores::<D>(STRINGS) } && entry.data_type().size().is_none();
-            self.changed.insert(entry);
             if !is_string || !write_string(dictionary, store, entry, record)? {
                 self.refuse(entry);
             }
@@ -139,22 +148,14 @@ impl Load {
         dictionary: &mut D,
         entry: &Entry,
         record: &Record,
-        mut word: [u8; 8],
+        raw: u64,
     ) {
-        if record.is_relative() {
-            word = u64::from_le_bytes(word).wrapping_add(self.node_id.into()).to_le_bytes();
-        }
-        let is_taken = if record.data_type == entry.data_type() {
-            // Most stored values are the defaults, and a plain field that has its value needs no write.
-            let is_plain = !entry.has(flag::GET | flag::SET | flag::ON_WRITE);
-            is_plain && entry.read_raw(dictionary) == Ok(u64::from_le_bytes(word))
-                || self.write_number(dictionary, entry, word)
-        } else {
-            format::convert::<D>(&mut word, record.data_type, entry.data_type())
-                && self.write_number(dictionary, entry, word)
-        };
+        let mut word = raw.to_le_bytes();
+        let is_taken = (record.data_type == entry.data_type()
+            || format::convert::<D>(&mut word, record.data_type, entry.data_type()))
+            && self.write_number(dictionary, entry, word);
         // Without a node-ID, as on EtherCAT, such a COB-ID is a reserved one, and is not used either.
-        if !(is_taken || record.is_relative() && self.node_id == 0) {
+        if !(is_taken || record.is_relative && self.node_id == 0) {
             self.refuse(entry);
         }
     }
@@ -166,23 +167,15 @@ impl Load {
         entry: &Entry,
         mut word: [u8; 8],
     ) -> bool {
-        self.changed.insert(entry);
         let bytes = bytes::head(&mut word, entry.data_type().width());
-        entry.write_as(dictionary, bytes, WriteMode::Restore).is_ok()
-    }
-
-    /// Defaults alone break no rule, so it is enough to ask the objects that have changed.
-    fn breaks_a_rule<D: ObjectDictionary>(&self, dictionary: &mut D) -> bool {
-        let mut is_broken = false;
-        let mut next = None;
-        while let Some(entry) = advance::<D>(&mut next, flag::RULE) {
-            if self.changed.may_contain(entry) {
-                entry.for_each_bank::<D>(|entry| {
-                    is_broken |= entry.check_rules(dictionary).is_err()
-                });
-            }
+        let is_taken = entry.write_as(dictionary, bytes, WriteMode::Restore).is_ok();
+        // A mapping's count has the rule for the entries that are loaded after it.
+        if entry.has(flag::RULE)
+            && (entry.has(flag::MAPPING) || entry.check_rules(dictionary).is_err())
+        {
+            self.doubts_all |= self.doubts.push(*entry).is_err();
         }
-        is_broken
+        is_taken
     }
 
     /// Returns entries to their defaults, one by one, until the cross-field rules hold.
@@ -227,12 +220,12 @@ fn write_string<D: ObjectDictionary>(
     entry: &Entry,
     record: &Record,
 ) -> Result<bool, StoreError> {
-    let start = record.start + HEADER_LEN + 4;
+    let start = record.start + STRING_HEADER_LEN;
     let mut buffer = D::Buffer::zeroed();
     let Some(bytes) = buffer.as_mut().get_mut(..record.end - start) else {
         return Ok(false);
     };
     store.read(start, bytes)?;
-    let entry = entry.in_bank_of::<D>(record.banks());
+    let entry = entry.in_bank_of::<D>(record.banks);
     Ok(entry.write_as(dictionary, bytes, WriteMode::Restore).is_ok())
 }

@@ -4,22 +4,54 @@ use core::ops::Range;
 
 use super::{
     Store, StoreError,
-    format::{AMENDMENT_HEAD_LEN, HEADER_LEN, Layout, PREAMBLE_LEN, RELATIVE},
+    format::{AMENDMENT_HEAD_LEN, HEADER_LEN, Layout, PREAMBLE_LEN, RELATIVE, STRING_HEADER_LEN},
 };
-use crate::{bytes, od::DataType};
+use crate::{
+    ObjectDictionary, bytes,
+    od::{
+        DataType, Entry, Written,
+        plumbing::{Call, Operation, flag},
+    },
+};
 
 /// The key of no record, above all others.
 pub(super) const END: u32 = u32::MAX;
-/// The bytes after a header that are read along with it: most values, or a string's length.
-const PEEKED: usize = 4;
+/// A call of the store costs more than a record does, so this many bytes are read at a time.
+const WINDOW: usize = 64;
+
+/// A part of the set in RAM.
+#[derive(Clone, Debug)]
+struct Window {
+    start: usize,
+    set_len: usize,
+    bytes: [u8; WINDOW],
+}
+
+impl Window {
+    /// The eight bytes from `offset` on. Those beyond the end of the set mean nothing.
+    fn word(&mut self, store: &mut impl Store, offset: usize) -> Result<u64, StoreError> {
+        loop {
+            let rest = self.bytes.get(offset.wrapping_sub(self.start)..);
+            if let Some(&word) = rest.and_then(<[u8]>::first_chunk) {
+                return Ok(u64::from_le_bytes(word));
+            }
+            self.start = offset;
+            store
+                .read(offset, bytes::head(&mut self.bytes, self.set_len.saturating_sub(offset)))?;
+        }
+    }
+}
 
 /// A record of the current set.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
     pub(super) key: u32,
     pub(super) data_type: DataType,
-    /// Its header, and what follows that as far as the set goes.
-    head: [u8; HEADER_LEN + PEEKED],
+    pub(super) is_relative: bool,
+    /// The size of a number, or 0 for a string.
+    pub(super) width: u8,
+    /// For a number, how many values it has. For a string, which bank it is for.
+    pub(super) banks: u8,
     /// Where it lies in the set.
     pub(super) start: usize,
     pub(super) end: usize,
@@ -30,27 +62,19 @@ impl Record {
         (self.key >> 8) as u16
     }
 
-    pub(super) const fn is_relative(&self) -> bool {
-        self.head[3] & RELATIVE != 0
+    /// Where a number's value for `bank` lies.
+    const fn offset_of(&self, bank: u8) -> usize {
+        self.start + HEADER_LEN + self.width as usize * bank as usize
     }
 
-    /// For a number, how many values it has. For a string, which bank it is for.
-    pub(super) const fn banks(&self) -> u8 {
-        self.head[4]
+    /// The bits of a word that are a number's value.
+    const fn mask(&self) -> u64 {
+        bytes::low_bits(8 * self.width as u32)
     }
 
-    /// Fills `bytes` from `offset` bytes after the record's start on.
-    pub(super) fn read(
-        &self,
-        store: &mut impl Store,
-        offset: usize,
-        bytes: &mut [u8],
-    ) -> Result<(), StoreError> {
-        match self.head.get(offset..offset + bytes.len()) {
-            Some(peeked) => _ = bytes::copy(peeked, bytes),
-            None => store.read(self.start + offset, bytes)?,
-        }
-        Ok(())
+    /// What is to be added to a number's value.
+    const fn added(&self, node_id: u8) -> u64 {
+        if self.is_relative { node_id as u64 } else { 0 }
     }
 }
 
@@ -63,29 +87,34 @@ struct Run {
 
 impl Run {
     const fn new(start: usize, end: usize) -> Self {
+        let data_type = DataType::Boolean;
         let record =
-            Record { key: 0, data_type: DataType::Boolean, head: [0; _], start, end: start };
+            Record { key: 0, data_type, is_relative: false, width: 0, banks: 0, start, end: start };
         Self { record, end }
     }
 
-    fn advance(&mut self, store: &mut impl Store) -> Result<(), StoreError> {
+    fn advance(&mut self, window: &mut Window, store: &mut impl Store) -> Result<(), StoreError> {
         let record = &mut self.record;
         let last_key = core::mem::replace(&mut record.key, END);
         record.start = record.end;
-        let rest = self.end.saturating_sub(record.start);
-        if rest == 0 {
+        if record.start >= self.end {
             return Ok(());
         }
-        store.read(record.start, bytes::head(&mut record.head, rest))?;
-        let [low, high, sub_index, code, banks, length @ ..] = record.head;
+        let [low, high, sub_index, code, banks, ..] =
+            window.word(store, record.start)?.to_le_bytes();
         record.key = u32::from_le_bytes([sub_index, low, high, 0]);
         record.data_type =
             DataType::from_code((code & !RELATIVE).into()).ok_or(StoreError::Damaged)?;
-        let record_len = match record.data_type.size() {
-            Some(size) => HEADER_LEN + size * usize::from(banks),
-            None => (u32::from_le_bytes(length) as usize).saturating_add(HEADER_LEN + length.len()),
+        record.is_relative = code & RELATIVE != 0;
+        record.width = record.data_type.width() as u8;
+        record.banks = banks;
+        let record_len = if record.width == 0 {
+            let length = window.word(store, record.start + HEADER_LEN)? as u32;
+            (length as usize).saturating_add(STRING_HEADER_LEN)
+        } else {
+            HEADER_LEN + usize::from(record.width) * usize::from(banks)
         };
-        if record_len > rest || record.key < last_key {
+        if record_len > self.end - record.start || record.key < last_key {
             return Err(StoreError::Damaged);
         }
         record.end += record_len;
@@ -94,14 +123,19 @@ impl Run {
 }
 
 /// The records in effect, by rising key: an amendment's hide the base's of the same key.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Records {
     amendment: Run,
     base: Run,
+    window: Window,
 }
 
 impl Records {
-    pub(super) const UNOPENED: Self = Self { amendment: Run::new(0, 0), base: Run::new(0, 0) };
+    pub(super) const UNOPENED: Self = Self {
+        amendment: Run::new(0, 0),
+        base: Run::new(0, 0),
+        window: Window { start: 0, set_len: 0, bytes: [0; _] },
+    };
 
     /// Goes to the first record.
     pub(super) fn rewind(
@@ -109,10 +143,13 @@ impl Records {
         store: &mut impl Store,
         layout: &Layout,
     ) -> Result<(), StoreError> {
+        // Behind the set, the window shows none of it.
+        self.window.start = layout.len() + STRING_HEADER_LEN;
+        self.window.set_len = layout.len();
         self.amendment = Run::new(AMENDMENT_HEAD_LEN, layout.amendment_len);
         self.base = Run::new(layout.amendment_len + PREAMBLE_LEN, layout.len());
-        self.amendment.advance(store)?;
-        self.base.advance(store)
+        self.amendment.advance(&mut self.window, store)?;
+        self.base.advance(&mut self.window, store)
     }
 
     /// Whether the current record is the amendment's.
@@ -125,25 +162,72 @@ impl Records {
         if self.is_amended() { &self.amendment.record } else { &self.base.record }
     }
 
+    /// The raw value that the current record has for one bank of a number.
+    pub(super) fn number(
+        &mut self,
+        store: &mut impl Store,
+        node_id: u8,
+        bank: u8,
+    ) -> Result<u64, StoreError> {
+        let record = self.current();
+        let (offset, mask, added) = (record.offset_of(bank), record.mask(), record.added(node_id));
+        Ok((self.window.word(store, offset)? & mask).wrapping_add(added))
+    }
+
+    /// The first of `banks` in which a number differs from the current record, which is of its type;
+    /// or their end. Saves and loads spend most of their time here.
+    pub(super) fn first_difference<D: ObjectDictionary>(
+        &mut self,
+        store: &mut impl Store,
+        dictionary: &mut D,
+        entry: &Entry,
+        node_id: u8,
+        mut banks: Range<u8>,
+    ) -> Result<u8, StoreError> {
+        let record = self.current();
+        let (mask, added, width) = (record.mask(), record.added(node_id), record.width);
+        let mut offset = record.offset_of(banks.start);
+        let is_field = entry.has(flag::IN_RAM) && !entry.has(flag::GET);
+        let mut call = Call::new(D::TABLE, 0, &[]);
+        while banks.start < banks.end {
+            let entry = &entry.in_bank_of::<D>(banks.start);
+            let is_read = if is_field {
+                let cell = entry.cell(dictionary, Written::NOTHING);
+                cell.is_some_and(|cell| cell.operate(Operation::Get, &mut call).is_ok())
+            } else {
+                entry.read_to_store(dictionary, &mut call.raw).is_ok()
+            };
+            if !is_read || (self.window.word(store, offset)? & mask).wrapping_add(added) != call.raw
+            {
+                break;
+            }
+            offset += usize::from(width);
+            banks.start += 1;
+        }
+        Ok(banks.start)
+    }
+
     pub(super) fn advance(&mut self, store: &mut impl Store) -> Result<(), StoreError> {
         debug_assert!(self.current().key != END);
         if !self.is_amended() {
-            return self.base.advance(store);
+            return self.base.advance(&mut self.window, store);
         }
         while self.base.record.key == self.amendment.record.key {
-            self.base.advance(store)?;
+            self.base.advance(&mut self.window, store)?;
         }
-        self.amendment.advance(store)
+        self.amendment.advance(&mut self.window, store)
     }
 
     /// Passes the records of the current key, which are several for a string with banks. Returns
     /// where they lie.
     pub(super) fn pass_key(&mut self, store: &mut impl Store) -> Result<Range<usize>, StoreError> {
-        let &Record { key, start, mut end, .. } = self.current();
-        while self.current().key == key {
-            end = self.current().end;
+        let &Record { key, start, .. } = self.current();
+        loop {
+            let end = self.current().end;
             self.advance(store)?;
+            if self.current().key != key {
+                return Ok(start..end);
+            }
         }
-        Ok(start..end)
     }
 }

@@ -8,8 +8,8 @@ use core::ops::Range;
 
 use super::{
     Crc32, Store, StoreError,
-    encode::{Encoder, PIECE},
-    format::{self, AMENDMENT_HEAD_LEN, Layout, PREAMBLE_LEN, Preamble},
+    encode::{Encoder, PIECE, read_number},
+    format::{self, AMENDMENT_HEAD_LEN, Layout, PREAMBLE_LEN, Preamble, STRINGS},
     objects::Unsaved,
     pins::{self, Pins},
     records::{END, Records},
@@ -18,6 +18,9 @@ use crate::{
     ObjectDictionary, bytes,
     od::{Entry, plumbing::flag},
 };
+
+/// The [effort](Pass::effort) to make, copy or compare a piece.
+const PIECE_EFFORT: usize = 2;
 
 /// What a new set is made of.
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +78,7 @@ enum Task {
     Choose,
     /// Copy these bytes of the old set.
     Copy(Range<usize>),
-    /// See whether the entry encodes to these bytes of the base. If so, an amendment leaves it out.
+    /// See whether a string encodes to these bytes of the base. If so, an amendment leaves it out.
     Compare(Range<usize>),
     Encode,
     End,
@@ -89,6 +92,8 @@ pub(super) struct Pass {
     /// Bytes so far, and the checksum of those that are not pinned.
     pub(super) length: usize,
     pub(super) crc: Crc32,
+    /// The work of this poll, in about the time that it takes to pass a record.
+    pub(super) effort: usize,
     /// The next stored entry of the dictionary.
     entry: Option<Entry>,
     encoder: Encoder,
@@ -102,6 +107,7 @@ impl Pass {
         is_second: false,
         length: 0,
         crc: Crc32::new(),
+        effort: 0,
         entry: None,
         encoder: Encoder::START,
         old: Records::UNOPENED,
@@ -145,8 +151,13 @@ impl Pass {
         piece: &mut [u8; PIECE],
     ) -> Result<usize, StoreError> {
         if matches!(self.task, Task::Choose) {
-            self.task = self.choose::<D>(plan, store)?;
+            self.effort += 1;
+            self.task = self.choose(plan, dictionary, store)?;
+            if matches!(self.task, Task::Choose) {
+                return Ok(0);
+            }
         }
+        self.effort += PIECE_EFFORT;
         let mut is_pinned = false;
         let length = match (&mut self.task, &self.entry) {
             (Task::Begin, _) => {
@@ -168,7 +179,7 @@ impl Pass {
                 }
                 old.len()
             }
-            (Task::Compare(rest), Some(entry)) => {
+            (Task::Compare(rest), Some(entry)) if const { format::stores::<D>(STRINGS) } => {
                 let length = self.encoder.next(entry, dictionary, plan.node_id, None, piece)?;
                 let is_same = is_stored(store, rest.start, bytes::head(piece, length));
                 rest.start += length;
@@ -210,6 +221,7 @@ impl Pass {
     fn choose<D: ObjectDictionary>(
         &mut self,
         plan: &Plan,
+        dictionary: &mut D,
         store: &mut impl Store,
     ) -> Result<Task, StoreError> {
         if self.entry.as_ref().is_some_and(|entry| !plan.takes::<D>(entry)) {
@@ -217,28 +229,43 @@ impl Pass {
             return Ok(Task::Choose);
         }
         let key = self.entry.as_ref().map_or(END, format::key);
-        let (old_key, old_index) = (self.old.current().key, self.old.current().index());
-        if old_key > key {
+        let record = self.old.current();
+        if record.key > key {
             return Ok(Task::Encode);
-        } else if old_key == END {
+        } else if record.key == END {
             return Ok(Task::End);
         }
         // The new set has the base's records without a copy of them.
         let is_kept = plan.amends && !self.old.is_amended();
+        let Some(entry) = self.entry.as_ref().filter(|_| record.key == key) else {
+            let is_dropped = plan.covers(record.index());
+            if is_dropped && plan.amends {
+                return Err(StoreError::Full);
+            }
+            let old = self.old.pass_key(store)?;
+            return Ok(if is_dropped || is_kept { Task::Choose } else { Task::Copy(old) });
+        };
+        let is_pinned = (plan.distrusts_lively || self.is_second && self.pins.is_next(entry))
+            && pins::is_lively::<D>(entry);
+        let may_be_same = is_kept && !is_pinned && record.data_type == entry.data_type();
+        let is_string = const { format::stores::<D>(STRINGS) } && record.width == 0;
+        let banks = entry.banks_in::<D>();
+        // A COB-ID that was stored as it is may follow the node-ID by now.
+        let turns_relative = entry.follows_node_id()
+            && !record.is_relative
+            && format::is_relative(entry, read_number(entry, dictionary)?, plan.node_id);
+        let is_same = may_be_same
+            && !(is_string || turns_relative)
+            && record.banks == banks
+            && self.old.first_difference(store, dictionary, entry, plan.node_id, 0..banks)?
+                == banks;
+        self.effort += usize::from(banks / 3);
         let old = self.old.pass_key(store)?;
-        match &self.entry {
-            Some(entry) if old_key == key => {
-                let is_pinned = pins::is_lively::<D>(entry)
-                    && (plan.distrusts_lively || self.is_second && self.pins.is_next(entry));
-                Ok(if is_kept && !is_pinned { Task::Compare(old) } else { Task::Encode })
-            }
-            _ if !plan.covers(old_index) => {
-                Ok(if is_kept { Task::Choose } else { Task::Copy(old) })
-            }
-            // The record is dropped.
-            _ if plan.amends => Err(StoreError::Full),
-            _ => Ok(Task::Choose),
+        if is_same {
+            self.next_entry::<D>();
+            return Ok(Task::Choose);
         }
+        Ok(if may_be_same && is_string { Task::Compare(old) } else { Task::Encode })
     }
 }
 

@@ -40,7 +40,6 @@ fn settings_of(address: BusAddress) -> Option<LssSettings> {
 }
 
 /// What the answer to an SDO write that `entry` has just taken must wait for, if anything.
-#[allow(dead_code)]
 pub(in crate::can) fn receipt<D: ObjectDictionary>(
     dictionary: &mut D,
     entry: &Entry,
@@ -59,6 +58,9 @@ impl<D: ObjectDictionary> Node<D> {
     /// the node was made with. From then on, a node that is reset boots only after this call has
     /// loaded its parameters again.
     pub fn poll_storage<S: Store>(&mut self, storage: &mut Storage<S>) -> Option<StorageEvent> {
+        if self.is_reset_postponed() {
+            return None;
+        }
         if let Some(settings) = self.begin_lss_store() {
             storage.request_lss_store(settings);
         }

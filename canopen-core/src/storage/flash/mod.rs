@@ -48,6 +48,7 @@ const CHECK_PIECE: usize = 512;
 /// # Ok::<(), canopen_core::storage::StoreError>(())
 /// ```
 #[derive(Debug)]
+#[repr(C)]
 pub struct FlashStore<F, const PAGE: usize = 32> {
     is_erase_allowed: bool,
     erases_ahead: bool,

@@ -38,7 +38,13 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>, const WRITE: usize, const ERASE: usize> ReadN
     const READ_SIZE: usize = 1;
 
     fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        crate::bytes::copy(self.range(offset, bytes.len())?, bytes);
+        let (cell_words, last_cells) = self.range(offset, bytes.len())?.as_chunks::<4>();
+        let (words, last_bytes) = bytes.as_chunks_mut();
+        // By words, as a real driver's `memcpy` does.
+        for (word, cells) in words.iter_mut().zip(cell_words) {
+            *word = *cells;
+        }
+        crate::bytes::copy(last_cells, last_bytes);
         Ok(())
     }
 
