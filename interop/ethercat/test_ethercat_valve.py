@@ -85,7 +85,7 @@ def await_errors(line, bits):
 
 def test_the_dictionary_is_the_manuals(line):
     objects = {found.index: found.entries or [found] for found in line.valve.od}
-    assert set(objects) == {index for index, _ in DICTIONARY} | {0x1C32, 0x1C33}
+    assert set(objects) == {index for index, _ in DICTIONARY} | {0x10F1, 0x1C32, 0x1C33}
     for (index, sub_index), (data_type, is_writable, value) in DICTIONARY.items():
         entry, data = objects[index][sub_index], line.valve.sdo_read(index, sub_index)
         assert (entry.data_type, bool(entry.obj_access & 0x38)) == (data_type, is_writable), index
