@@ -25,7 +25,7 @@ pub struct Controller<'a, C: Can> {
 impl<'a, C: Can> Controller<'a, C> {
     pub fn new(driver: C, settings: [Configuration<'a>; 3]) -> Result<Self, AddError> {
         let mut manager = Manager::new(ID).with_sync();
-        let ids = [1, 2, 3].map(|id| NodeId::new(id).unwrap());
+        let ids = [1, 2, 3].map(|id| NodeId::new(id).unwrap_or(ID));
         for (id, own) in ids.into_iter().zip(settings) {
             manager.add(NodePlan::mandatory(id).with_device_type(408).with_configuration(own))?;
         }
