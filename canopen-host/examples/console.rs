@@ -7,6 +7,10 @@
 //! nmt 1 start
 //! watch 1 guarding
 //! event
+//! sync 10
+//! tpdo 1 valve.eds 6041 0 6301 1
+//! emergency
+//! names 1 2 3
 //! ```
 
 use std::{env, error::Error, io, time::Duration};
@@ -17,8 +21,8 @@ use canopen_core::can::{
 };
 use canopen_host::{
     bus::BusSpec,
-    client::Client,
-    eds::{DataType, Value},
+    client::{Client, Pdo},
+    eds::{DataType, Eds, Value},
 };
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -70,7 +74,41 @@ fn run(client: &mut Client, master: &mut NmtMaster, words: &[&str]) -> Result<St
         ["event"] => {
             return Ok(format!("{:?}", client.supervise(master, PATIENCE)?.ok_or("none came")?));
         }
-        _ => return Err("the commands are upload, download, nmt, watch and event".into()),
+        ["sync", millis] => client.start_sync(Duration::from_millis(millis.parse()?)),
+        ["tpdo", _, file, ref entries @ ..] => return first_tpdo(client, node()?, file, entries),
+        ["emergency"] => {
+            let (node, emergency) = client.receive_emergency(PATIENCE)?.ok_or("none came")?;
+            return Ok(format!("node {node}: {:04X}", emergency.code()));
+        }
+        ["names", ref nodes @ ..] => return names(client, nodes),
+        _ => return Err("the commands are at the top of console.rs".into()),
     }
     Ok("ok".into())
+}
+
+/// Maps the entries into TPDO 1, has it sent at each SYNC, and shows the next one.
+fn first_tpdo(client: &mut Client, node: NodeId, file: &str, entries: &[&str]) -> Result<String> {
+    let entries = (entries.as_chunks().0.iter())
+        .map(|[index, sub]| Ok((u16::from_str_radix(index, 16)?, u8::from_str_radix(sub, 16)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let eds = Eds::read(file)?;
+    let tpdo = Pdo::tpdo(&eds, node, 1)?.with_entries(&eds, &entries)?.with_transmission_type(1);
+    client.configure_pdo(&tpdo)?;
+    client.discard_received()?;
+    let values = client.receive_pdo(&tpdo, PATIENCE)?.ok_or("none came")?;
+    let cells =
+        tpdo.entries().iter().zip(values).map(|(entry, value)| format!("{}={value}", entry.name));
+    Ok(cells.collect::<Vec<_>>().join(", "))
+}
+
+/// Asks the nodes for their device names, all at once.
+fn names(client: &mut Client, nodes: &[&str]) -> Result<String> {
+    let entries = (nodes.iter())
+        .map(|node| Ok((node.parse::<u8>()?.try_into()?, 0x1008, 0)))
+        .collect::<Result<Vec<_>>>()?;
+    let names = client.upload_many(&entries)?.into_iter().map(|name| match name {
+        Ok(name) => String::from_utf8_lossy(&name).into_owned(),
+        Err(error) => error.to_string(),
+    });
+    Ok(names.collect::<Vec<_>>().join(", "))
 }

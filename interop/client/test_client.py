@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import canopen
 import pytest
 from canopen.objectdictionary import DOMAIN, UNSIGNED16, ODVariable
-from harness import program, wait_until
+from harness import dictionary, eds_text, program, wait_until
 from peers import catch_up
 
 SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 14, 15, 888, 889, 890, 1024]
@@ -105,3 +105,27 @@ def test_valve_node_is_guarded(bench):
         assert ask("event") == "State(NodeId(1), PreOperational)"
         ask("nmt 1 start")
         assert ask("event") == "State(NodeId(1), Operational)"
+
+
+def test_a_pdo_is_configured_as_python_canopen_reads_it_and_comes_at_each_sync(bench, tmp_path):
+    eds = tmp_path / "valve.eds"
+    eds.write_text(eds_text())
+    bench.write(0x6300, 1, -1234)
+    with console(bench.served.port) as ask:
+        assert ask("nmt 1 start") == ask("sync 20") == "ok"
+        answer = ask(f"tpdo 1 {eds} 6300 1 6041 0")
+    assert [cell.split("=")[1] for cell in answer.split(", ")] == ["-1234", "8"]
+    catch_up(bench)
+    tpdo = bench.node.tpdo[1]
+    tpdo.read()
+    assert [(entry.index, entry.subindex) for entry in tpdo] == [(0x6300, 1), (0x6041, 0)]
+    assert (tpdo.enabled, tpdo.trans_type) == (True, 1)
+
+
+def test_several_nodes_answer_at_once_and_their_emergencies_arrive(devices, ask):
+    nodes = [devices.create(node_id, dictionary("valve", node_id)) for node_id in [1, 2, 3]]
+    for node in nodes:
+        node.set_data(0x1008, 0, f"the valve of boom {node.id}".encode())
+    assert ask("names 3 1 2") == ", ".join(f"the valve of boom {number}" for number in [3, 1, 2])
+    nodes[1].emcy.send(0x3411, 5)
+    assert ask("emergency") == "node 2: 3411"
