@@ -4,7 +4,7 @@ use super::{
     BusAddress, Group, StorageObjects, Store, StoreError,
     format::Layout,
     job::{Job, Phase, Purpose},
-    load::Load,
+    load::{Load, Pause},
     objects::{Command, Unsaved},
     receipt,
     save::Plan,
@@ -22,6 +22,12 @@ const STORE_FAILED: u16 = 0x5530;
 const SHORT_AMENDMENT: usize = 256;
 /// So is one after which the store could not take another that is this much longer.
 const GROWTH: usize = 64;
+
+/// Whether a dictionary is large enough for its load to need pauses, and can bear them: an
+/// application that is made of logical devices does nothing until a reset has ended.
+const fn can_pause<D: ObjectDictionary>() -> bool {
+    has!(D, LogicalDevice) && has!(D, Link) && const { D::DECL.total.objects > 256 }
+}
 
 /// What a poll of a [`Storage`] has finished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -97,6 +103,9 @@ pub struct Storage<S> {
     address_result: Option<Result<(), StoreError>>,
     /// The amendment is to be folded as soon as that needs no erase.
     wants_fold: bool,
+    pub(crate) loads_in_pieces: bool,
+    /// A load has paused.
+    is_loading: bool,
     /// The node-ID of the last load, which the values in the dictionary go by.
     node_id: u8,
     layout: Layout,
@@ -116,6 +125,8 @@ impl<S: Store> Storage<S> {
             stores_address: false,
             address_result: None,
             wants_fold: false,
+            loads_in_pieces: false,
+            is_loading: false,
             node_id: 0,
             layout: Layout::BLANK,
             job: Job::IDLE,
@@ -133,6 +144,15 @@ impl<S: Store> Storage<S> {
         &mut self.store
     }
 
+    /// Lets the load after an NMT node reset take a few calls of
+    /// [`Node::poll_storage`](crate::can::Node::poll_storage), so that none is long. At first it takes one.
+    ///
+    /// This acts on a CiA 408 device with more than 256 objects, which stays switched off meanwhile.
+    /// Cross-field rules hold between the calls.
+    pub fn set_load_in_pieces(&mut self, in_pieces: bool) {
+        self.loads_in_pieces = in_pieces;
+    }
+
     /// Saves a group, as a master would with 0x1010.
     pub fn request_save(&mut self, group: Group) {
         self.requests |= 1 << Command::new(group, false).0;
@@ -144,10 +164,11 @@ impl<S: Store> Storage<S> {
         self.requests |= 1 << Command::new(group, true).0;
     }
 
-    /// Whether a save, or work ahead of the next one, is under way. It takes many polls, so do not
-    /// sleep between them.
+    /// Whether a load, a save, or work ahead of the next save is under way. It takes many polls, so
+    /// do not sleep between them.
     pub fn is_busy(&self) -> bool {
         self.requests != 0
+            || self.is_loading
             || self.address_request.is_some()
             || self.job.is_running()
             || self.can_fold()
@@ -159,11 +180,22 @@ impl<S: Store> Storage<S> {
     ///
     /// A load is done in one call. Any other call erases a sector or writes up to 64 bytes.
     pub fn poll<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
+        self.poll_with(dictionary, false)
+    }
+
+    /// With `may_pause`, the load after a reset may take several calls. The logical devices stay in
+    /// that reset meanwhile.
+    pub(crate) fn poll_with<D: ObjectDictionary>(
+        &mut self,
+        dictionary: &mut D,
+        may_pause: bool,
+    ) -> Option<StorageEvent> {
         const { assert!(has!(D, Storage), "mount `StorageObjects` in the dictionary") };
         let objects = parts::storage(dictionary, 0)?;
         if self.job.phase != Phase::Commit && (!objects.is_attached() || objects.awaits_load()) {
-            let opened = self.open();
-            return self.load(dictionary, opened);
+            let opened =
+                if can_pause::<D>() && objects.pause.is_some() { Ok(()) } else { self.open() };
+            return self.load(dictionary, opened, may_pause);
         }
         let is_asked = self.requests != 0
             || self.address_request.is_some()
@@ -208,6 +240,7 @@ impl<S: Store> Storage<S> {
         &mut self,
         dictionary: &mut D,
         opened: Result<(), StoreError>,
+        may_pause: bool,
     ) -> Option<StorageEvent> {
         let objects = parts::storage(dictionary, 0)?;
         let area = objects.to_load.unwrap_or(Area::All);
@@ -223,17 +256,28 @@ impl<S: Store> Storage<S> {
             None => {}
         }
         objects.attach();
+        let pause = objects.pause.take().filter(|_| can_pause::<D>());
 
         let mut load = Load::new(area, self.node_id);
         if const { D::TABLE.has_autosave() } && objects.unsaved.any() {
             load.keep_unsaved(dictionary, old_node_id);
         }
         let loaded = opened.and_then(|()| {
-            load.run(dictionary, &mut self.store, &self.layout).inspect_err(|_| {
+            load.run(
+                dictionary,
+                &mut self.store,
+                &self.layout,
+                pause,
+                may_pause && can_pause::<D>(),
+            )
+            .inspect_err(|_| {
                 self.layout.lose();
                 dictionary.reset(area, self.node_id);
             })
         });
+        if can_pause::<D>() && self.note_pause(dictionary, loaded.unwrap_or(None)) {
+            return None;
+        }
         parts::storage(dictionary, 0)?.to_load = None;
         let (event, [sub_index, low, high, _]) = match (loaded, load.refused) {
             (Err(error), _) => (StorageEvent::Lost(error), [0; 4]),
@@ -251,6 +295,25 @@ impl<S: Store> Storage<S> {
             link.note_parameter_loss();
         }
         Some(event)
+    }
+
+    /// Keeps the logical devices in their reset from a load's first pause to its end, so that none
+    /// starts with a part of its parameters. Returns whether the load is to go on.
+    fn note_pause<D: ObjectDictionary>(
+        &mut self,
+        dictionary: &mut D,
+        pause: Option<Pause>,
+    ) -> bool {
+        let was_loading = core::mem::replace(&mut self.is_loading, pause.is_some());
+        if let Some(objects) = parts::storage(dictionary, 0) {
+            objects.pause = pause;
+        }
+        match parts::link(dictionary, 0) {
+            Some(link) if self.is_loading => link.announce_application_reset(),
+            Some(link) if was_loading => link.note_application_reset(),
+            _ => {}
+        }
+        self.is_loading
     }
 
     /// Makes one job of all that waits to be stored.

@@ -6,7 +6,7 @@ use super::{
     Store, StoreError,
     encode::read_number,
     format::{self, Layout, STRING_HEADER_LEN, STRINGS},
-    records::{END, Record, Records},
+    records::{END, Position, Record, Records},
 };
 use crate::{
     ObjectDictionary, bytes,
@@ -18,6 +18,19 @@ const ROUNDS: usize = 4;
 
 /// The most entries whose rules are asked again after a load. With more, all rules are.
 const DOUBTS: usize = 16;
+
+/// A load that may pause does so after this many values.
+const VALUES_PER_CALL: usize = 384;
+/// The first index after the communication objects.
+const APPLICATION: u16 = 0x2000;
+
+/// Where a load has paused. All cross-field rules hold there.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pause {
+    records: Position,
+    entry: Option<Entry>,
+    refused: Option<NonZeroU32>,
+}
 
 /// The loading of an area that is at its defaults.
 ///
@@ -60,19 +73,39 @@ impl Load {
         }
     }
 
+    /// Loads the set from its start or from a pause, to its end or to the next pause.
     pub(super) fn run<D: ObjectDictionary>(
         &mut self,
         dictionary: &mut D,
         store: &mut impl Store,
         layout: &Layout,
-    ) -> Result<(), StoreError> {
+        pause: Option<Pause>,
+        may_pause: bool,
+    ) -> Result<Option<Pause>, StoreError> {
         let mut records = Records::UNOPENED;
-        records.rewind(store, layout)?;
+        records.seek(store, layout, pause.map_or(Position::FIRST, |pause| pause.records))?;
         let mut next = None;
-        D::TABLE.advance(&mut next, flag::PERSIST);
+        if let Some(pause) = pause {
+            next = pause.entry;
+            self.refused = pause.refused;
+        } else {
+            D::TABLE.advance(&mut next, flag::PERSIST);
+        }
+        let mut values = 0;
         while let key = records.current().key
             && key != END
         {
+            if (key >> 8) as u16 >= APPLICATION {
+                if self.area != Area::All {
+                    break;
+                } else if may_pause && values >= VALUES_PER_CALL {
+                    values = 0;
+                    if self.rules_hold(dictionary) {
+                        let records = records.position();
+                        return Ok(Some(Pause { records, entry: next, refused: self.refused }));
+                    }
+                }
+            }
             match &next {
                 Some(entry) if format::key(entry) < key => {
                     D::TABLE.advance(&mut next, flag::PERSIST);
@@ -84,17 +117,22 @@ impl Load {
                         && !entry.is_unsaved(dictionary) =>
                 {
                     self.load_record(dictionary, store, entry, &mut records)?;
+                    values += usize::from(entry.banks_in::<D>());
                 }
                 // Records of parameters that this firmware does not have are passed over.
                 _ => {}
             }
             records.advance(store)?;
         }
-        if self.doubts_all || self.doubts.iter().any(|entry| entry.check_rules(dictionary).is_err())
-        {
+        if !self.rules_hold(dictionary) {
             self.enforce_rules(dictionary);
         }
-        Ok(())
+        Ok(None)
+    }
+
+    /// Whether they are known to.
+    fn rules_hold(&self, dictionary: &mut impl ObjectDictionary) -> bool {
+        !self.doubts_all && self.doubts.iter().all(|entry| entry.check_rules(dictionary).is_ok())
     }
 
     fn refuse(&mut self, entry: &Entry) {

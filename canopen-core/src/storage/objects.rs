@@ -1,6 +1,6 @@
 //! Objects 0x1010 and 0x1011, and what the dictionary has to tell the storage engine.
 
-use super::receipt::Ledger;
+use super::{load::Pause, receipt::Ledger};
 use crate::{
     AbortCode, ObjectDictionary,
     od::{
@@ -87,6 +87,9 @@ pub struct StorageObjects {
     /// The area that has been reset and not loaded yet.
     #[od(skip)]
     pub(super) to_load: Option<Area>,
+    /// How far its load has come.
+    #[od(skip)]
+    pub(super) pause: Option<Pause>,
     #[od(skip)]
     pub(super) node_id: u8,
     #[od(skip)]
@@ -117,6 +120,7 @@ impl StorageObjects {
 
     pub(crate) fn note_reset(&mut self, area: Area, node_id: u8) {
         self.node_id = node_id;
+        self.pause = None;
         if self.is_attached() && self.to_load != Some(Area::All) {
             self.to_load = Some(area);
         }

@@ -122,6 +122,17 @@ impl Run {
     }
 }
 
+/// Where the next records lie in the amendment and in the base.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Position {
+    amendment: usize,
+    base: usize,
+}
+
+impl Position {
+    pub(super) const FIRST: Self = Self { amendment: AMENDMENT_HEAD_LEN, base: PREAMBLE_LEN };
+}
+
 /// The records in effect, by rising key: an amendment's hide the base's of the same key.
 #[derive(Clone, Debug)]
 pub(super) struct Records {
@@ -137,19 +148,25 @@ impl Records {
         window: Window { start: 0, set_len: 0, bytes: [0; _] },
     };
 
-    /// Goes to the first record.
-    pub(super) fn rewind(
+    /// Goes to the first record, or back to a [`position`](Self::position).
+    pub(super) fn seek(
         &mut self,
         store: &mut impl Store,
         layout: &Layout,
+        position: Position,
     ) -> Result<(), StoreError> {
         // Behind the set, the window shows none of it.
         self.window.start = layout.len() + STRING_HEADER_LEN;
         self.window.set_len = layout.len();
-        self.amendment = Run::new(AMENDMENT_HEAD_LEN, layout.amendment_len);
-        self.base = Run::new(layout.amendment_len + PREAMBLE_LEN, layout.len());
+        self.amendment = Run::new(position.amendment, layout.amendment_len);
+        self.base = Run::new(layout.amendment_len + position.base, layout.len());
         self.amendment.advance(&mut self.window, store)?;
         self.base.advance(&mut self.window, store)
+    }
+
+    pub(super) const fn position(&self) -> Position {
+        let base = self.base.record.start - self.amendment.end;
+        Position { amendment: self.amendment.record.start, base }
     }
 
     /// Whether the current record is the amendment's.

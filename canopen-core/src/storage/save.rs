@@ -12,7 +12,7 @@ use super::{
     format::{self, AMENDMENT_HEAD_LEN, Layout, PREAMBLE_LEN, Preamble, STRINGS},
     objects::Unsaved,
     pins::{self, Pins},
-    records::{END, Records},
+    records::{END, Position, Records},
 };
 use crate::{
     ObjectDictionary, bytes,
@@ -165,7 +165,7 @@ impl Pass {
                     self.next_entry::<D>();
                 }
                 self.task = Task::Choose;
-                self.old.rewind(store, &plan.old)?;
+                self.old.seek(store, &plan.old, Position::FIRST)?;
                 let base_len = plan.amends.then_some(plan.old.base_len);
                 bytes::copy(&plan.preamble.to_bytes(base_len), piece);
                 if plan.amends { AMENDMENT_HEAD_LEN } else { PREAMBLE_LEN }

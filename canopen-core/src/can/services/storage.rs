@@ -66,7 +66,7 @@ impl<D: ObjectDictionary> Node<D> {
         }
         let event = if parts::storage(&mut self.dictionary, 0)?.is_attached() {
             self.share_node_settings(storage);
-            storage.poll(&mut self.dictionary)
+            storage.poll_with(&mut self.dictionary, storage.loads_in_pieces)
         } else {
             let opened = storage.open();
             if let Some(settings) = storage.lss_settings() {
@@ -74,7 +74,7 @@ impl<D: ObjectDictionary> Node<D> {
             }
             self.enter(NmtState::Initialising);
             self.initialise(Area::Communication);
-            storage.load(&mut self.dictionary, opened)
+            storage.load(&mut self.dictionary, opened, false)
         }?;
         if let Some(result) = storage.take_address_result() {
             self.end_lss_store(result.is_ok());
