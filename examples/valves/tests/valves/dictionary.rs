@@ -170,6 +170,8 @@ fn gains_are_in_volts_of_which_ten_open_the_valve() {
     let speed = [(0x6500, 1, 3000), (0x6512, 1, 60_000), (0x6503, 1, 10_000), (0x6504, 1, 0)];
     for (mode, writes) in [(9, position), (8, force), (7, speed)] {
         let mut stand = Stand::in_mode(mode);
+        // Without its lag, the speed loop shows its gains in the first step.
+        stand.valve.speed.gains.lag = 0.0;
         writes.into_iter().for_each(|(index, sub, value)| stand.set(index, sub, value));
         stand.command(7);
         stand.steps(1);
