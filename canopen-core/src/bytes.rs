@@ -1,22 +1,35 @@
 //! Byte shuffling that leaves no panic path in an image.
 
 /// Copies as much of `from` as fits, and returns how much that was.
-pub(crate) fn copy(from: &[u8], to: &mut [u8]) -> usize {
-    // `copy_from_slice` would keep its panic when optimised for size.
+pub(crate) fn copy(mut from: &[u8], mut to: &mut [u8]) -> usize {
+    // Optimised for size, `copy_from_slice` keeps its panic and a plain loop goes byte by byte.
     let len = if from.len() < to.len() { from.len() } else { to.len() };
-    let mut place = 0;
-    while place < len {
-        to[place] = from[place];
-        place += 1;
+    while let Some((word, from_rest)) = from.split_first_chunk::<4>()
+        && to.len() >= 4
+    {
+        let Some((place, to_rest)) = to.split_first_chunk_mut() else { return len };
+        *place = *word;
+        from = from_rest;
+        to = to_rest;
+    }
+    while let ([byte, from_rest @ ..], [place, to_rest @ ..]) = (from, to) {
+        *place = *byte;
+        from = from_rest;
+        to = to_rest;
     }
     len
 }
 
 /// The first eight bytes as a little-endian number.
-#[inline]
+#[inline(always)]
 pub(crate) fn to_word(bytes: &[u8]) -> u64 {
+    if let Some(&word) = bytes.first_chunk() {
+        return u64::from_le_bytes(word);
+    }
     let mut word = [0; 8];
-    copy(bytes, &mut word);
+    for (to, from) in word.iter_mut().zip(bytes) {
+        *to = *from;
+    }
     u64::from_le_bytes(word)
 }
 

@@ -152,8 +152,6 @@ pub enum Request {
 
 impl Request {
     /// Reads a command byte.
-    // Inlined, this `match` merges with the caller's, and no `Request` is ever built.
-    #[inline(always)]
     pub const fn decode(command: u8) -> Self {
         let crc = command & BLOCK_CRC != 0;
         match command >> SPECIFIER {

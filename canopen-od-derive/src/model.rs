@@ -102,10 +102,7 @@ impl<'a> Struct<'a> {
                 (_, Some(default), _) => default.to_token_stream(),
                 _ => quote_spanned!(ty.span()=> <#ty as __od::Default>::default()),
             };
-            match field.role {
-                Role::Mount | Role::Skip => quote!(#ident: __od::in_place(|| -> #ty { #value })),
-                Role::Entries | Role::Written => quote!(#ident: #value),
-            }
+            quote!(#ident: #value)
         });
         quote!(Self { #(#fields),* })
     }

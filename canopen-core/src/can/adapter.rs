@@ -114,7 +114,9 @@ impl<C: Can> Adapter<C> {
                         self.boot_up = Timer::OFF;
                     }
                     // The answer leaves before the next request can replace it.
-                    result = result.and(self.transmit(node, now));
+                    if node.due & !(due::TOUCHED | due::CHANGED) != 0 {
+                        result = result.and(self.transmit(node, now));
+                    }
                 }
                 Ok(frame) => other(frame),
                 Err(nb::Error::WouldBlock) => break,
@@ -141,6 +143,9 @@ impl<C: Can> Adapter<C> {
             self.boot_up.expired(&mut node.clock);
         }
         for _ in 0..BURST {
+            if node.due == 0 && self.kept[0].is_none() {
+                break;
+            }
             let kinds = self.kinds_to_take(node);
             if let Some(frame) =
                 node.poll_transmit_of(now, kinds).and_then(|frame| frame.to_driver())

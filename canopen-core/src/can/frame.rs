@@ -147,9 +147,10 @@ impl Frame {
     /// A data frame, or `None` for more than 8 bytes.
     #[inline]
     pub fn new(id: CanId, data: &[u8]) -> Option<Self> {
-        let mut padded = [0; 8];
-        crate::bytes::copy(data, padded.get_mut(..data.len())?);
-        Some(Self { data: padded, key: id.0, len: data.len() as u8 })
+        if data.len() > 8 {
+            return None;
+        }
+        Some(Self::from_word(id, crate::bytes::to_word(data), data.len() as u8))
     }
 
     /// A remote frame that asks for `dlc` bytes, or `None` for more than 8.

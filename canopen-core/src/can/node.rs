@@ -15,10 +15,7 @@ use super::{
 use crate::{
     Instant, ObjectDictionary,
     objects::logical,
-    od::{
-        Area,
-        plumbing::{Array, in_place},
-    },
+    od::{Area, plumbing::Array},
 };
 
 /// What [`Node::poll_transmit`] has to look at.
@@ -116,7 +113,7 @@ impl<D: ObjectDictionary> Node<D> {
     /// cell. An optimised build then needs no copy of it on the stack.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
-        let node = place.write(Self::around(in_place(D::blank)));
+        let node = place.write(Self::around(D::blank()));
         node.dictionary.fill_blank();
         node.power_up(node_id);
         node
@@ -278,10 +275,8 @@ impl<D: ObjectDictionary> Node<D> {
             if self.due & due::START != 0 {
                 self.try_start();
             }
-            if self.due & due::TOUCHED != 0 {
+            if self.due & (due::TOUCHED | due::CHANGED) != 0 {
                 self.review_dictionary();
-            } else if self.due & due::CHANGED != 0 {
-                self.review_values();
             }
             if self.due & due::SILENCE != 0 {
                 return None;
@@ -309,18 +304,23 @@ impl<D: ObjectDictionary> Node<D> {
         None
     }
 
+    #[inline(always)]
     fn review_dictionary(&mut self) {
-        self.due &= !due::TOUCHED;
         self.resume_reset();
-        if self.state != NmtState::Initialising {
-            self.configure();
+        if self.state == NmtState::Initialising {
+            self.due &= !(due::TOUCHED | due::CHANGED);
+        } else {
             self.retry_sdo();
-            self.review_values();
+            self.take_up_changes();
         }
     }
 
-    fn review_values(&mut self) {
-        self.due &= !due::CHANGED;
+    /// Lets each service whose parameters were written take them up, and looks for errors and
+    /// changed values.
+    #[inline(never)]
+    pub(super) fn take_up_changes(&mut self) {
+        self.configure();
+        self.due &= !(due::TOUCHED | due::CHANGED);
         logical::serve(&mut self.dictionary);
         self.review_errors();
         self.review_tpdos();
@@ -332,9 +332,7 @@ impl<D: ObjectDictionary> Node<D> {
         self.due |= due::CHANGED;
     }
 
-    /// Lets each service whose parameters were written take them up.
-    #[inline(never)]
-    pub(super) fn configure(&mut self) {
+    fn configure(&mut self) {
         self.configure_heartbeat();
         self.configure_guarding();
         let listens_anew = self.configure_sync()

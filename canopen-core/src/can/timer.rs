@@ -58,6 +58,13 @@ impl Timer {
         };
     }
 
+    /// Starts a timer anew that runs, and for no less than it has left. The node then wakes at the
+    /// old deadline for nothing, which is cheaper than noting the new one for every frame.
+    pub(crate) fn prolong(&mut self, clock: &Clock, micros: u32) {
+        debug_assert!(self.is_running());
+        *self = Self::at((clock.now.as_micros() as u32).wrapping_add(micros));
+    }
+
     pub(crate) fn start_millis(&mut self, clock: &mut Clock, millis: u16) {
         self.start(clock, u32::from(millis) * 1000);
     }
@@ -81,16 +88,17 @@ impl Timer {
 
     /// Whether it has run out, which stops it. If not, it is noted for waking.
     pub(crate) fn expired(&mut self, clock: &mut Clock) -> bool {
-        let was_running = self.is_running();
+        if !self.is_running() {
+            return false;
+        }
         self.start(clock, self.left(clock));
-        was_running && !self.is_running()
+        !self.is_running()
     }
 
     /// Like [`expired`](Self::expired), and starts the next period where the last one ended.
     pub(crate) fn elapsed_period(&mut self, clock: &mut Clock, micros: u32) -> bool {
-        let late = self
-            .0
-            .map_or(0, |deadline| (clock.now.as_micros() as u32).wrapping_sub(deadline.get()));
+        let Some(deadline) = self.0 else { return false };
+        let late = (clock.now.as_micros() as u32).wrapping_sub(deadline.get());
         let expired = self.expired(clock);
         if expired {
             self.start(clock, if late < micros { micros - late } else { micros });

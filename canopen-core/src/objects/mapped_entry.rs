@@ -91,8 +91,7 @@ impl MappedEntry {
     }
 
     /// The bits for a TPDO; zero for padding or a value that cannot be had.
-    // Inlined into a loop, the load of every mappable field would be hoisted in front of it.
-    #[inline(never)]
+    #[inline]
     pub fn read<D: ObjectDictionary>(self, dictionary: &mut D) -> u64 {
         match dictionary.fetch(self.address()) {
             Some(value) => value,
@@ -119,6 +118,15 @@ impl MappedEntry {
         write_pdo(dictionary, core::iter::once((self, word)))
     }
 
+    #[inline(never)]
+    fn write_at_once<D: ObjectDictionary>(
+        self,
+        dictionary: &mut D,
+        word: u64,
+    ) -> Result<(), AbortCode> {
+        self.entry(D::TABLE).map_or(Ok(()), |entry| self.write_checked(&entry, dictionary, word))
+    }
+
     fn write_checked<D: ObjectDictionary>(
         self,
         entry: &Entry,
@@ -126,12 +134,19 @@ impl MappedEntry {
         word: u64,
     ) -> Result<(), AbortCode> {
         let raw = word & bytes::low_bits(self.bits.into());
-        entry.write_from_pdo(dictionary, raw, usize::from(self.bits / 8))
+        entry.write_from_pdo(dictionary, raw, usize::from(self.bits / 8)).inspect_err(|code| {
+            trace!(
+                "PDO value for {:#x}:{} refused: {:#x}",
+                entry.index(),
+                entry.sub_index(),
+                code.get()
+            );
+        })
     }
 }
 
 /// For a bus engine: writes the values of one RPDO, or of one image of outputs, as a whole. Each
-/// comes with its entry, in the low bits of a word. Values after the first 64 are refused.
+/// comes with its entry, in the low bits of a word. There may be up to 64.
 ///
 /// The outcome does not depend on the order of the entries. Commands, which are the entries with
 /// `on_write` and without `persist`, go after the other values; what was refused before them gets
@@ -174,13 +189,18 @@ pub(crate) fn write_values<D: ObjectDictionary>(
     // A bit for each value that takes more than a store into its field.
     let mut open = 0u64;
     let mut place = 0;
+    let mut result = Ok(());
     while let Some((mapped, word)) = first_round(dictionary) {
         if !matches!(dictionary.put(mapped.address(), word), Some(Ok(()))) && !mapped.is_gap() {
-            open |= 1u64.checked_shl(place).ok_or(AbortCode::PDO_TOO_LONG)?;
+            if const { D::TABLE.has_dependent_process_data() } {
+                open |= 1u64.checked_shl(place).ok_or(AbortCode::PDO_TOO_LONG)?;
+            } else if let Err(code) = mapped.write_at_once(dictionary, word) {
+                result = Err(code);
+            }
         }
         place += 1;
     }
-    if open == 0 { Ok(()) } else { write_open_values(dictionary, next, open) }
+    if open == 0 { result } else { write_open_values(dictionary, next, open) }
 }
 
 /// Every round but one writes a value or is the last, which bounds the work.
@@ -208,12 +228,6 @@ fn write_open_values<D: ObjectDictionary>(
                 match mapped.write_checked(&entry, dictionary, word) {
                     Ok(()) => open &= !bit,
                     Err(code) => {
-                        trace!(
-                            "PDO value for {:#x}:{} refused: {:#x}",
-                            entry.index(),
-                            entry.sub_index(),
-                            code.get()
-                        );
                         is_doubtful |= entry.is_persistent();
                         result = Err(code);
                     }

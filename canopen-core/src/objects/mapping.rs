@@ -98,14 +98,16 @@ impl Mapping {
         self.slots.get(..self.count.into()).unwrap_or_default()
     }
 
-    /// One of the [`entries`](Self::entries) of a PDO that is not multiplexed.
+    /// How many [`entries`](Self::entries) there are.
     #[inline(always)]
-    pub(crate) fn entry(&self, place: usize) -> Option<MappedEntry> {
-        if place < self.count.into() && place < self.slots.len() {
-            Some(self.slots[place])
-        } else {
-            None
-        }
+    pub(crate) fn len(&self) -> usize {
+        if usize::from(self.count) <= self.slots.len() { self.count.into() } else { 0 }
+    }
+
+    /// One of them. A loop over these needs no borrow of the dictionary that it reads or writes.
+    #[inline(always)]
+    pub(crate) fn entry(&self, place: usize) -> MappedEntry {
+        if place < self.slots.len() { self.slots[place] } else { MappedEntry::EMPTY }
     }
 
     /// The length of the PDO in bits.

@@ -95,15 +95,16 @@ impl Entry {
         Ok(call.raw as usize)
     }
 
-    /// The first eight bytes of anything but a stream, as a little-endian number.
+    /// The first eight bytes of what a PDO can map, as a little-endian number.
     pub(crate) fn read_word<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
     ) -> Result<u64, AbortCode> {
-        let mut word = [0; 8];
-        let mut call = Call { output: &mut word, ..Call::new(D::TABLE, 0, &[]) };
-        self.load(dictionary, &mut call)?;
-        Ok(if self.data_type().size().is_some() { call.raw } else { u64::from_le_bytes(word) })
+        if const { D::TABLE.has_mappable_strings() } && self.data_type().size().is_none() {
+            let mut word = [0; 8];
+            return self.read_bytes(dictionary, 0, &mut word).map(|_| u64::from_le_bytes(word));
+        }
+        self.read_raw(dictionary)
     }
 
     /// Does what a `get` hook does, wherever the value comes from.
@@ -140,10 +141,11 @@ impl Entry {
     }
 
     fn check_size(&self, size: u32) -> Result<(), AbortCode> {
-        if size > self.longest_write() {
-            Err(AbortCode::TOO_LONG)
-        } else if (size as usize) < self.data_type().width() {
+        let width = self.data_type().width() as u32;
+        if size < width {
             Err(AbortCode::TOO_SHORT)
+        } else if size > width && size > self.longest_write() {
+            Err(AbortCode::TOO_LONG)
         } else {
             Ok(())
         }
@@ -191,7 +193,7 @@ impl Entry {
         raw: u64,
     ) -> Result<(), AbortCode> {
         self.check_writable(None)?;
-        if self.data_type().size().is_none() {
+        if self.data_type().width() == 0 {
             return Err(AbortCode::WRONG_LENGTH);
         }
         self.write_checked(dictionary, &mut Call::new(D::TABLE, raw, &[]), WriteMode::Bus)
@@ -264,7 +266,21 @@ impl Entry {
     }
 
     /// Writes the value in `call`, once access and length are known good.
+    #[inline(always)]
     fn write_checked<D: ObjectDictionary>(
+        &self,
+        dictionary: &mut D,
+        call: &mut Call<'_>,
+        mode: WriteMode,
+    ) -> Result<(), AbortCode> {
+        if self.has(flag::WRITE_CHECKS | flag::PERSIST | flag::MAPPING) {
+            self.check_and_store(dictionary, call, mode)
+        } else {
+            self.store(dictionary, call, false)
+        }
+    }
+
+    fn check_and_store<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
         call: &mut Call<'_>,

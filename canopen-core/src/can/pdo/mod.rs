@@ -4,6 +4,7 @@
 //! then on a frame, a SYNC or a tick touches only the PDOs that it concerns.
 
 mod counters;
+mod data;
 mod mpdo;
 mod parameters;
 mod receive;

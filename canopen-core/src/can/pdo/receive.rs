@@ -2,6 +2,7 @@
 
 use super::{
     Content,
+    data::Data,
     parameters::{LAST_SYNCHRONOUS, NO_RPDO},
     take_up,
 };
@@ -171,20 +172,27 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Good data ends the troubles in `ended`.
-    fn apply_rpdo(&mut self, number: usize, mut data: u64, ended: u8) {
-        let mut place = 0;
+    fn apply_rpdo(&mut self, number: usize, data: u64, ended: u8) {
+        let Some(mapping) = parts::rx_mapping(&mut self.dictionary, number) else { return };
+        let len = mapping.len();
+        let data = &Data::new(data);
+        let mut places = 0..len;
+        let mut offset = 0;
         let written = write_values(
             &mut self.dictionary,
             #[inline(always)]
             move |dictionary| {
-                let entry = parts::rx_mapping(dictionary, number)?.entry(place)?;
-                let word = data;
-                data = data.wrapping_shr(entry.bits().into());
-                place += 1;
+                let entry = parts::rx_mapping(dictionary, number)?.entry(places.next()?);
+                let word = data.get(offset);
+                offset += usize::from(entry.bits());
                 Some((entry, word))
             },
         );
-        self.set_rpdo_troubles(number, ended, if written.is_ok() { 0 } else { REFUSED_VALUE });
+        if written.is_err()
+            || parts::rpdo(&mut self.dictionary, number).is_some_and(|rpdo| rpdo.troubles != 0)
+        {
+            self.set_rpdo_troubles(number, ended, if written.is_ok() { 0 } else { REFUSED_VALUE });
+        }
         self.values_written();
     }
 

@@ -2,6 +2,7 @@
 
 use super::{
     Content, TpdoTrigger,
+    data::Data,
     parameters::{EVENT_DRIVEN, LAST_SYNCHRONOUS, ON_REQUEST, SYNCHRONOUS_ON_REQUEST},
     take_up,
 };
@@ -83,23 +84,23 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    fn sample(&mut self, number: usize) -> [u8; 8] {
-        let mut data = 0;
+    fn sample(&mut self, number: usize) -> u64 {
+        let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number) else { return 0 };
+        let len = mapping.len();
+        let mut data = Data::new(0);
         let mut offset = 0;
-        let mut place = 0;
-        while let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number)
-            && let Some(entry) = mapping.entry(place)
-        {
-            data |= entry.read(&mut self.dictionary).wrapping_shl(offset);
-            offset += u32::from(entry.bits());
-            place += 1;
+        for place in 0..len {
+            let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number) else { break };
+            let entry = mapping.entry(place);
+            data.append(offset, entry.read(&mut self.dictionary));
+            offset += usize::from(entry.bits());
         }
-        data.to_le_bytes()
+        data.word()
     }
 
-    #[inline]
+    #[inline(always)]
     fn make_ready(&mut self, number: usize) {
-        self.pdos.ready.set(number, true);
+        self.pdos.ready.insert(number);
         self.due |= due::TPDO;
     }
 
@@ -119,7 +120,7 @@ impl<D: ObjectDictionary> Node<D> {
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let is_paced = tpdo.inhibit.is_running() && tpdo.inhibit_time == 0;
             let sent = tpdo.data;
-            if !is_paced && self.sample(number) != sent {
+            if !is_paced && self.sample(number) != u64::from_le_bytes(sent) {
                 self.tpdo_event(number);
             }
         }
@@ -145,7 +146,7 @@ impl<D: ObjectDictionary> Node<D> {
             {
                 continue;
             }
-            let data = self.sample(number);
+            let data = self.sample(number).to_le_bytes();
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let sent = core::mem::replace(&mut tpdo.data, data);
             let send = match tpdo.transmission_type {
@@ -181,17 +182,16 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// May return `None` with more TPDOs due.
     pub(in crate::can) fn next_tpdo(&mut self) -> Option<Frame> {
-        let (mut number, mut lowest) = (usize::MAX, u32::MAX);
-        let mut candidates = self.pdos.ready;
-        while let Some(ready) = candidates.pop() {
-            let rank = parts::tpdo(&mut self.dictionary, ready)?.id().arbitration_rank();
-            if rank < lowest {
-                number = ready;
-                lowest = rank;
+        let mut others = self.pdos.ready;
+        let mut number = others.pop()?;
+        while let Some(other) = others.pop() {
+            let id = parts::tpdo(&mut self.dictionary, other)?.id();
+            if id < parts::tpdo(&mut self.dictionary, number)?.id() {
+                number = other;
             }
         }
         let tpdo = parts::tpdo(&mut self.dictionary, number)?;
-        self.pdos.ready.set(number, false);
+        self.pdos.ready.remove(number);
         if !self.pdos.ready.is_empty() {
             self.due |= due::TPDO;
         }
@@ -207,7 +207,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Samples a TPDO that is about to leave, and starts the timers that run from that moment.
     fn prepare_unsynchronised(&mut self, number: usize) {
-        let data = self.sample(number);
+        let data = self.sample(number).to_le_bytes();
         let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
         let is_mapped = tpdo.content == Content::Mapped;
         let is_news = is_mapped && core::mem::replace(&mut tpdo.data, data) != data;

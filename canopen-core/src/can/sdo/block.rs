@@ -7,7 +7,7 @@ use super::{
 use crate::{
     AbortCode, ObjectDictionary,
     can::parts::has,
-    od::build::BUFFER_SLACK,
+    od::{Download, build::BUFFER_SLACK},
     sdo::{BlockSegment, MAX_BLOCK_SIZE, Message, Request, Response, SEGMENT_LEN},
 };
 
@@ -17,7 +17,7 @@ pub(super) struct Block {
     size: u8,
     /// The last segment that was sent, or that came in order.
     sequence: u8,
-    /// The highest segment of this sub-block that has come, in order or not.
+    /// 0 until a segment of this sub-block has come; then the first, or the highest out of order.
     highest: u8,
     /// The last sub-block brought nothing or was cut short, and no segment has come in order since.
     /// What comes out of order may then be the requests of another client, which look like
@@ -48,6 +48,14 @@ fn check_block_size(size: u8) -> Result<u8, AbortCode> {
     if (1..=MAX_BLOCK_SIZE).contains(&size) { Ok(size) } else { Err(AbortCode::BLOCK_SIZE) }
 }
 
+/// The padding of the last segment is taken off when its length is known.
+#[inline(always)]
+fn append(download: &mut Download, buffer: &mut [u8], segment: Message) -> Option<()> {
+    *buffer.get_mut(download.filled..)?.first_chunk_mut()? = segment.data();
+    download.filled += SEGMENT_LEN;
+    Some(())
+}
+
 impl Server {
     /// Whether segments have come that an acknowledgement could still rescue.
     pub(super) fn is_in_sub_block(&self) -> bool {
@@ -73,7 +81,7 @@ impl Server {
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
-        match (self.phase, Request::decode(self.request.command())) {
+        match (self.phase, self.command) {
             (Phase::Initiating, Request::BlockDownload { crc, is_sized }) => {
                 self.initiate_block_download(od, buffer, crc, is_sized)
             }
@@ -122,6 +130,23 @@ impl Server {
         Ok(())
     }
 
+    /// Takes the segment if it comes in order and neither begins nor ends a sub-block. There is
+    /// then nothing to answer, and the timer need only be prolonged.
+    pub(super) fn take_middle_segment(&mut self, buffer: &mut [u8], segment: Message) -> bool {
+        let next = BlockSegment { number: self.block.sequence + 1, is_last: false };
+        if self.phase == Phase::BlockDownloadSegments
+            && segment.command() == next.encode()
+            && (2..self.block.size).contains(&next.number)
+            && let Transfer::Down(download) = &mut self.transfer
+            && append(download, buffer, segment).is_some()
+        {
+            self.block.sequence = next.number;
+            self.request = segment;
+            return true;
+        }
+        false
+    }
+
     pub(super) fn take_block_segment<D: ObjectDictionary>(
         &mut self,
         od: &mut D,
@@ -138,15 +163,12 @@ impl Server {
         } else if number.wrapping_sub(1) >= block.size {
             return Err(AbortCode::SEQUENCE_NUMBER);
         } else if number == block.sequence + 1 {
-            // The padding of the last segment is taken off when its length is known.
-            let room = buffer.get_mut(download.filled..).and_then(<[u8]>::first_chunk_mut);
-            *room.ok_or(AbortCode::TOO_LONG)? = segment.data();
-            download.filled += SEGMENT_LEN;
+            append(download, buffer, segment).ok_or(AbortCode::TOO_LONG)?;
             block.sequence = number;
             block.complete = is_last;
             block.in_doubt = false;
         } else {
-            self.stalled = block.in_doubt || number <= block.highest;
+            self.stalled = block.in_doubt || number <= block.highest.max(block.sequence);
             if segment == previous {
                 // CAN itself can deliver a frame twice.
                 self.stalled = true;

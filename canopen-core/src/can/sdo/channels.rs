@@ -102,8 +102,7 @@ impl<D: ObjectDictionary> Node<D> {
             let channel = self.channels.as_ref().get(number);
             if channel.is_some_and(|channel| channel.request_id == frame.key()) {
                 if frame.dlc() == 8 || self.is_long_enough(number, frame) {
-                    let result = self.serve_request(number, Message(frame.word()));
-                    self.conclude_sdo(number, result);
+                    self.take_request(number, Message(frame.word()));
                 }
                 return true;
             }
@@ -129,11 +128,26 @@ impl<D: ObjectDictionary> Node<D> {
         Ok((&mut channel.server, &mut self.dictionary, buffer))
     }
 
+    fn take_request(&mut self, number: usize, request: Message) {
+        let Ok((server, od, buffer)) = self.server(number) else { return };
+        if has!(D, BlockTransfer) && server.take_middle_segment(buffer, request) {
+            let patience = self.sdo_timeout() / 2;
+            if let Some(channel) = self.channels.as_mut().get_mut(number) {
+                channel.timer.prolong(&self.clock, patience);
+            }
+            return;
+        }
+        let result = if server.expects_block_segment::<D>(request) {
+            server.take_block_segment(od, buffer, request)
+        } else {
+            self.serve_request(number, request)
+        };
+        self.conclude_sdo(number, result);
+    }
+
     fn serve_request(&mut self, number: usize, request: Message) -> Result<(), AbortCode> {
-        let (server, od, buffer) = self.server(number)?;
-        if server.expects_block_segment::<D>(request) {
-            return server.take_block_segment(od, buffer, request);
-        } else if !server.accept(od, request)? {
+        let (server, od, _) = self.server(number)?;
+        if !server.accept(od, request)? {
             return Ok(());
         } else if Self::CHANNELS > 1 && server.phase == Phase::Initiating {
             self.admit_transfer(number)?;
@@ -174,8 +188,9 @@ impl<D: ObjectDictionary> Node<D> {
             self.due |= due::SDO;
         }
         if core::mem::take(&mut server.written) {
+            // The next frame must already meet new communication parameters.
             if server.address.index < 0x2000 {
-                self.configure();
+                self.take_up_changes();
             }
             self.values_written();
         }

@@ -65,6 +65,8 @@ pub(super) struct Server {
     pub(super) stalled: bool,
     /// `response` waits to be sent.
     pub(super) responds: bool,
+    /// The last request that was no block segment, decoded.
+    pub(super) command: Request,
     pub(super) address: Address,
     /// Bytes of an upload that the client has confirmed.
     pub(super) offset: u32,
@@ -85,6 +87,7 @@ impl Server {
             responds: false,
             address: Address::NONE,
             offset: 0,
+            command: Request::Unknown,
             request: Message(0),
             response: Message(0),
             transfer: Transfer::None,
@@ -136,7 +139,8 @@ impl Server {
             return Ok(false);
         }
         self.request = request;
-        let writes = match Request::decode(request.command()) {
+        self.command = Request::decode(request.command());
+        let writes = match self.command {
             Request::Upload => Some(false),
             Request::Download(_) => Some(true),
             Request::BlockUpload { .. } => has!(D, BlockTransfer).then_some(false),
@@ -167,7 +171,7 @@ impl Server {
         let entry = if const { D::TABLE.any(flag::NOT_ON_CAN) } {
             D::TABLE.entry_on(Fieldbus::Can, index, sub_index)?
         } else {
-            D::TABLE.entry(index, sub_index)?
+            D::TABLE.find(index, sub_index)?
         };
         self.transfer = if writes { Transfer::Writing(entry) } else { Transfer::Reading(entry) };
         Ok(true)
@@ -179,7 +183,7 @@ impl Server {
         od: &mut D,
         buffer: &mut [u8],
     ) -> Result<(), AbortCode> {
-        match (self.phase, Request::decode(self.request.command())) {
+        match (self.phase, self.command) {
             (Phase::Initiating, Request::Upload) => self.initiate_upload(od, buffer),
             (Phase::Initiating, Request::Download(size)) => {
                 self.initiate_download(od, buffer, size)
@@ -254,7 +258,7 @@ impl Server {
         }
     }
 
-    /// Up to seven bytes from `offset` on, and how many they are.
+    /// Up to seven bytes from `offset` on, for [`Message::with_data`], and how many they are.
     pub(super) fn fetch_segment<D: ObjectDictionary>(
         upload: &mut Upload,
         od: &mut D,
@@ -262,8 +266,11 @@ impl Server {
         offset: u32,
     ) -> Result<(u64, u32), AbortCode> {
         let place = upload.fetch(od, buffer, offset, SEGMENT)?;
-        let segment = buffer.get(place).unwrap_or_default();
-        Ok((bytes::to_word(segment), segment.len() as u32))
+        let len = place.end.wrapping_sub(place.start) as u32;
+        // A whole word is quicker to take, and the byte too many falls out of the message.
+        let end =
+            if len == SEGMENT && place.end < buffer.len() { place.end + 1 } else { place.end };
+        Ok((bytes::to_word(buffer.get(place.start..end).unwrap_or_default()), len))
     }
 
     fn check_toggle(&self, toggle: bool) -> Result<(), AbortCode> {
@@ -314,7 +321,11 @@ impl Server {
             self.begin_download(od, buffer, Some(len as u32))?.push(buffer, data)?;
             return self.commit(od, buffer);
         }
-        entry.write(od, data)?;
+        if len == entry.data_type().width() {
+            entry.write_raw(od, (argument & u32::MAX >> (32 - 8 * len)).into())?;
+        } else {
+            entry.write(od, data)?;
+        }
         self.conclude_write(od)
     }
 
@@ -389,7 +400,7 @@ impl Server {
             receipt.check(od)?;
         }
         self.respond(Response::Download.encode(), 0, Phase::Idle);
-        match Request::decode(self.request.command()) {
+        match self.command {
             Request::DownloadSegment(_) => self.confirm_segment(),
             Request::BlockDownloadEnd { .. } if has!(D, BlockTransfer) => {
                 self.set_response(Message::with_data(Response::BlockDownloadEnd.encode(), 0));

@@ -21,6 +21,7 @@ pub(in crate::can) struct Buffers<D: ObjectDictionary> {
 }
 
 impl<D: ObjectDictionary> Buffers<D> {
+    #[inline(always)]
     pub(in crate::can) fn new() -> Self {
         Self { short: Array::repeat(Buffer::zeroed()), long: Buffer::zeroed() }
     }

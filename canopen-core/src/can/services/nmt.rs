@@ -182,7 +182,7 @@ impl<D: ObjectDictionary> Node<D> {
             return false;
         }
         self.dictionary.prepare_boot();
-        self.configure();
+        self.take_up_changes();
         // The boot-up message stands for the first heartbeat.
         self.due = self.due & !(due::START | due::HEARTBEAT) | due::BOOT_UP;
         self.enter(NmtState::PreOperational);

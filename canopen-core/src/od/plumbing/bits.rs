@@ -2,6 +2,8 @@
 
 pub trait Bits: Copy + Default {
     fn set(&mut self, member: usize, present: bool);
+    fn insert(&mut self, member: usize);
+    fn remove(&mut self, member: usize);
     fn contains(self, member: usize) -> bool;
     fn is_empty(self) -> bool;
     /// Takes the lowest member out.
@@ -21,6 +23,16 @@ macro_rules! widths {
         }
 
         impl Bits for $ty {
+            #[inline(always)]
+            fn insert(&mut self, member: usize) {
+                *self |= (1 as $ty).wrapping_shl(member as u32);
+            }
+
+            #[inline(always)]
+            fn remove(&mut self, member: usize) {
+                *self &= !(1 as $ty).wrapping_shl(member as u32);
+            }
+
             #[inline(never)]
             fn set(&mut self, member: usize, present: bool) {
                 let bit = (1 as $ty).wrapping_shl(member as u32);

@@ -35,16 +35,9 @@ pub fn found<T>(place: Option<T>) -> Result<T> {
     place.ok_or(AbortCode::NO_DATA)
 }
 
-/// Makes a field of a struct. A large one is made by a call of its own, which the optimiser lets
-/// write straight to where the field ends up. Inlined, it would be built on the stack and copied.
 #[inline(always)]
 pub fn in_place<T>(make: impl FnOnce() -> T) -> T {
-    #[inline(never)]
-    fn called<T>(make: impl FnOnce() -> T) -> T {
-        make()
-    }
-
-    if size_of::<T>() > 128 { called(make) } else { make() }
+    make()
 }
 
 pub const PROCESS_DATA: Written = Written::PROCESS_DATA;

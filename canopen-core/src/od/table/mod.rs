@@ -59,13 +59,26 @@ pub struct Table {
 impl Table {
     /// Looks an object up, in logarithmic time.
     pub fn object(&'static self, index: u16) -> Result<Object, AbortCode> {
-        let row = self.objects.binary_search_by_key(&index, |object| object.index);
-        row.map(|row| Object::new(self, row as u16, index)).map_err(|_| AbortCode::NO_OBJECT)
+        let row = self.row_at(index)?;
+        Ok(Object::new(self, row as u16, index))
+    }
+
+    #[inline(always)]
+    fn row_at(&self, index: u16) -> Result<usize, AbortCode> {
+        self.objects
+            .binary_search_by_key(&index, |object| object.index)
+            .map_err(|_| AbortCode::NO_OBJECT)
     }
 
     /// Looks an entry up, whichever bus it shows on.
     pub fn entry(&'static self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
         self.object(index)?.entry(sub_index)
+    }
+
+    /// The same inlined, so that a constant table folds into it. An SDO then takes a tenth less.
+    #[inline(always)]
+    pub(crate) fn find(&'static self, index: u16, sub_index: u8) -> Result<Entry, AbortCode> {
+        self.entry_in(self.row_at(index)?, sub_index).ok_or(AbortCode::NO_SUB_INDEX)
     }
 
     /// Looks an entry up as `bus` sees the dictionary.
@@ -157,6 +170,30 @@ impl Table {
         self.types_with(flags, 0) != 0
     }
 
+    pub(crate) const fn has_mappable_strings(&self) -> bool {
+        let mut specs = self.specs;
+        while let [spec, rest @ ..] = specs {
+            if spec.flags & (flag::RPDO | flag::TPDO) != 0 && spec.data_type.width() == 0 {
+                return true;
+            }
+            specs = rest;
+        }
+        false
+    }
+
+    /// Whether writing one value of a PDO can change what another write does.
+    pub(crate) const fn has_dependent_process_data(&self) -> bool {
+        const DEPENDENT: u32 = flag::WRITE_CHECKS & !(flag::RANGE | flag::AUTOSAVE);
+        let mut specs = self.specs;
+        while let [spec, rest @ ..] = specs {
+            if spec.flags & flag::RPDO != 0 && (spec.flags & DEPENDENT != 0 || spec.banks > 0) {
+                return true;
+            }
+            specs = rest;
+        }
+        false
+    }
+
     pub(crate) const fn has_writable_text(&self) -> bool {
         self.types_with(flag::WRITE, 0) & 1 << DataType::VisibleString.code() != 0
     }
@@ -206,8 +243,12 @@ impl Table {
     }
 
     /// The entry at a sub-index of the object in `row`.
-    #[inline(never)]
     pub(crate) fn entry_at(&'static self, row: usize, sub_index: u8) -> Option<Entry> {
+        self.entry_in(row, sub_index)
+    }
+
+    #[inline(always)]
+    fn entry_in(&'static self, row: usize, sub_index: u8) -> Option<Entry> {
         let slots = self.slots_at(row)?;
         let slot = slots.start + usize::from(sub_index);
         let spec = if slot < slots.end { self.spec(slot)? } else { return None };

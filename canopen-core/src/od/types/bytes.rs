@@ -47,14 +47,14 @@ byte_string! {
 }
 
 macro_rules! buffered {
-    ($ty:ty, $data_type:ident, $value:ty) => {
+    ($ty:ty, $data_type:ident, $value:ty, $empty:expr) => {
         impl<const N: usize> Leaf for $ty {
             const LEAF: LeafDecl = LeafDecl::bytes(DataType::$data_type, N as u32);
             type Value<'a> = $value;
 
-            #[inline]
+            #[inline(always)]
             fn blank() -> Self {
-                Self::default()
+                const { $empty }
             }
 
             #[inline]
@@ -65,10 +65,10 @@ macro_rules! buffered {
     };
 }
 
-buffered!(String<N>, VisibleString, &'a str);
-buffered!(Vec<u8, N>, OctetString, &'a [u8]);
-buffered!(Domain<N>, Domain, &'a [u8]);
-buffered!(UnicodeString<N>, UnicodeString, &'a [u8]);
+buffered!(String<N>, VisibleString, &'a str, Self::new());
+buffered!(Vec<u8, N>, OctetString, &'a [u8], Self::new());
+buffered!(Domain<N>, Domain, &'a [u8], Self(Vec::new()));
+buffered!(UnicodeString<N>, UnicodeString, &'a [u8], Self(Vec::new()));
 
 impl<const N: usize> Cell for String<N> {
     fn operate(&mut self, operation: Operation, call: &mut Call<'_>) -> Result<(), AbortCode> {
@@ -115,15 +115,20 @@ fn operate_on_text(
     string.push_str(text).map_err(|_| AbortCode::TOO_LONG)
 }
 
+#[inline(never)]
 fn operate_on_bytes(
     vector: &mut VecView<u8>,
     operation: Operation,
     call: &mut Call<'_>,
 ) -> Result<(), AbortCode> {
     if operation == Operation::Set {
-        // Resizing and then copying moves blocks; extending goes byte by byte.
-        vector.resize(call.input.len(), 0).map_err(|_| AbortCode::TOO_LONG)?;
-        crate::bytes::copy(call.input, vector);
+        if call.input.len() > vector.capacity() {
+            return Err(AbortCode::TOO_LONG);
+        }
+        // Overwriting moves words; extending may go byte by byte.
+        vector.truncate(call.input.len());
+        let rest = call.input.get(crate::bytes::copy(call.input, vector)..).unwrap_or_default();
+        vector.extend_from_slice(rest).map_err(|_| AbortCode::TOO_LONG)?;
     } else {
         vector.as_slice().give(call);
     }

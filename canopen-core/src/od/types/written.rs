@@ -57,7 +57,9 @@ impl Written {
     #[inline]
     fn take(&mut self, kind: Self) -> bool {
         let written = self.0 & kind.0 != 0;
-        self.0 &= !kind.0;
+        if written {
+            self.0 &= !kind.0;
+        }
         written
     }
 }
