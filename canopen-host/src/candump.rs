@@ -90,7 +90,9 @@ impl<R: BufRead> Reader<R> {
         Self { bytes: Some(source.bytes()), line: 0, after_cr: false }
     }
 
-    fn next_line(&mut self) -> Option<Result<Vec<u8>, String>> {
+    /// The next line as it stands, for `valvectl`, which reads other formats too.
+    #[doc(hidden)]
+    pub fn next_line(&mut self) -> Option<Result<Vec<u8>, String>> {
         let mut bytes = self.bytes.take()?;
         let mut line = Vec::new();
         self.line += 1;

@@ -12,6 +12,7 @@ from canopen.objectdictionary import ODVariable
 from canopen.objectdictionary.eds import import_eds
 from eds.catalogue import all_devices, can_devices, descriptions, eds, text_of
 from harness import program
+from peers import Valvectl
 
 # Not the factory's, so that a default which would change it shows.
 NODE_ID = 5
@@ -96,7 +97,8 @@ def check_objects_and_defaults(bench, objects, has_other_modes):
     for variable in variables(objects):
         is_setting = variable.writable and variable.default is not None
         # What only a PDO carries, or only another mode has, is described without a default to send.
-        may_lack = not is_setting and (has_other_modes or variable.pdo_mappable)
+        is_mappable = any(it.pdo_mappable for it in variables({0: objects[variable.index]}))
+        may_lack = not is_setting and (has_other_modes or is_mappable)
         try:
             if variable.readable and variable.index not in (0x1021, HIGHEST_TEMPERATURE):
                 data = bench.sdo.upload(variable.index, variable.subindex)
@@ -141,13 +143,13 @@ def check_pdos(bench, objects):
 
 
 @pytest.mark.parametrize("device", can_devices())
-def test_a_device_serves_its_own_eds(device, serve):
+def test_a_device_serves_its_own_eds(device, serve, tmp_path):
+    # python-can takes a minute for the largest files. It reads a small one in the next test.
     bench = serve(device=device)
     assert bench.read(0x1022) == 0
-    # The largest files take long in segments, and those devices have block transfer.
-    text = text_of(device, None)
-    with bench.sdo.open(0x1021, block_transfer=device in ("valve", "axis-valve")) as file:
-        assert file.read().decode() == text
+    bench.hang_up()
+    Valvectl(bench.served.port)("read", "1021", "--block", "--output", tmp_path / "served.eds")
+    assert (tmp_path / "served.eds").read_text() == text_of(device, None)
 
 
 def test_the_served_eds_follows_the_control_mode(serve):

@@ -42,7 +42,9 @@ def test_an_eds_is_accepted(device, mode, tmp_path):
 
 @pytest.mark.parametrize("device", can_devices())
 def test_a_backup_is_accepted_and_still_ours(device, serve, tmp_path):
-    valvectl = Valvectl(serve(device=device).served.port)
+    bench = serve(device=device)
+    bench.hang_up()
+    valvectl = Valvectl(bench.served.port)
     valvectl("backup", "--reals", "hex", tmp_path / "valve.dcf")
     assert_accepted(tmp_path / "valve.dcf")
     assert valvectl("diff", tmp_path / "valve.dcf").startswith("0 of ")

@@ -1,12 +1,14 @@
 """The code from `valvectl eds to-rust` compiles, and its EDS describes the same entries."""
 
 import os
+import random
 import re
 import shutil
 import subprocess
 from pathlib import Path
 
 import canopen
+import pytest
 from harness import ROOT, program
 
 MANIFEST = f"""
@@ -117,3 +119,39 @@ def test_services_take_over_identity_and_pdos(samples, tmp_path, entries):
                 assert new[index, sub]["default"] == entry["default"], (path.name, index, sub)
                 mapped += is_used
     assert mapped > 0
+
+
+def senseless_eds(seed):
+    """Objects of any shape, whose keys are picked with no regard for each other."""
+    pick = random.Random(seed).choice
+    values = ["", "0", "1", "2", "-1", "255", "1.5", "0x60400010", "$NODEID+0x180", "abc", "00FF"]
+
+    def keys():
+        return (
+            f"ParameterName={pick(['Limit 1', 'Limit 2', 'Count', 'fn', '', 'New', '温'])}\n"
+            f"DataType={pick([5, 5, 6, 7, 7, *range(0x1C), 0x20])}\n"
+            f"AccessType={pick(['ro', 'wo', 'rw', 'rw', 'rwr', 'rww', 'const', ''])}\n"
+            f"PDOMapping={pick('001')}\nDefaultValue={pick(values)}\n"
+            f"{pick(['', '', 'LowLimit=', 'HighLimit='])}{pick(values)}\n"
+            f"Unit={pick(['', '', 'ms', 'bar', '1/furlong'])}\n"
+        )
+
+    text = ""
+    communication = [0x1000, 0x1001, 0x1008, 0x1017, 0x1018, 0x1400, 0x1600, 0x1800, 0x1A00]
+    for index in [*communication, *range(0x2000, 0x2080), 0x6040]:
+        subs = pick([[], [], [0], [0, 1], [1, 2], [0, 1, 2, 3, 4, 5], [0, 2, 0xFE, 0xFF]])
+        text += f"[{index:X}]\nObjectType={pick('689') if subs else pick('257')}\n"
+        text += "" if subs else keys()
+        element = keys()
+        for sub in subs:
+            text += f"[{index:X}sub{sub:X}]\n{element if sub and pick('0111') == '1' else keys()}"
+    return text
+
+
+@pytest.mark.parametrize("options", [[], ["--services"]])
+def test_the_code_for_senseless_files_compiles(options, tmp_path):
+    paths = [tmp_path / f"senseless{seed}.eds" for seed in range(3)]
+    for seed, path in enumerate(paths):
+        path.write_text(senseless_eds(seed + 10 * len(options)))
+    for written, _ in compile_and_write_eds(paths, tmp_path, *options):
+        assert written.read_text().count("DataType=") > 100

@@ -59,9 +59,10 @@ def test_files_go_both_ways_in_blocks(bench, ctl, tmp_path):
 
 def test_nmt(bench, ctl):
     bench.write(0x6053, 0, "changed")
-    for action, expected in [("start", "operational"), ("stop", "stopped")]:
-        ctl("nmt", action)
-        assert ctl("nmt", "state", timeout="2s") == f"node 1 is {expected}\n"
+    ctl("nmt", "start")
+    assert ctl("nmt", "state") == "node 1 is operational\n"
+    ctl("nmt", "stop")
+    assert ctl("nmt", "state", "--guard") == "node 1 is stopped\n"
     assert ctl("nmt", "reset") == "node 1 has booted\n"
     assert ctl("read", "--raw", "description") != "changed\n"
 
@@ -69,7 +70,7 @@ def test_nmt(bench, ctl):
 def test_asking_for_the_state_does_not_start_life_guarding(bench, ctl):
     bench.write(0x100C, 0, 10)
     bench.write(0x100D, 0, 2)
-    assert "switch its heartbeat on" in ctl("nmt", "state", code=4)
+    assert "nobody guards it" in ctl("nmt", "state", code=4)
     assert not any(frame.startswith("701#") for frame in catch_up(bench))
 
 

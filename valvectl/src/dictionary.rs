@@ -5,7 +5,7 @@ use std::fmt;
 use anyhow::Result;
 use canopen_host::eds::{DataType, Eds, Entry};
 
-use crate::{device::FLUID_POWER_PROFILE, exit::Exit};
+use crate::{device::FLUID_POWER_PROFILE, exit::Exit, typed};
 
 /// `INDEX TYPE NAME` for a single value; `INDEX - NAME` and then `:SUB TYPE NAME` for a record.
 const COMMUNICATION: &str = "\
@@ -210,13 +210,22 @@ impl Dictionary {
     }
 }
 
-/// `0x6300`, `6300:01`, `6300.1` or `6300sub1`. Both numbers are hexadecimal.
-fn parse_address(text: &str) -> Option<(u16, Option<u8>)> {
-    let text = text.to_lowercase().replace("0x", "").replace("sub", ":");
-    let (index, sub) =
-        text.split_once([':', '.']).map_or((&*text, None), |(index, sub)| (index, Some(sub)));
-    let sub = sub.map(|sub| u8::from_str_radix(sub, 16)).transpose().ok()?;
-    Some((u16::from_str_radix(index, 16).ok().filter(|_| index.len() == 4)?, sub))
+/// `0x6300`, `6300h`, `6300:01`, `6300.1` or `6300sub1`. Both numbers are hexadecimal.
+pub(crate) fn parse_address(text: &str) -> Option<(u16, Option<u8>)> {
+    let text = text.to_lowercase().replace("sub", ":");
+    let mut parts = text.split([':', '.', ',', '/', ' ']).filter(|part| !part.is_empty());
+    let index = parts.next().map(|part| typed::hex_digits(part).unwrap_or(part))?;
+    let index = u16::from_str_radix(index, 16).ok().filter(|_| index.len() == 4)?;
+    match (parts.next(), parts.next()) {
+        (None, _) => Some((index, None)),
+        (Some(sub), None) => Some((index, Some(parse_sub_index(sub)?))),
+        _ => None,
+    }
+}
+
+pub(crate) fn parse_sub_index(text: &str) -> Option<u8> {
+    let digits = typed::hex_digits(text).unwrap_or(text);
+    u8::from_str_radix(digits, 16).ok().filter(|_| digits.len() < 4)
 }
 
 fn table_as_eds(table: &str) -> Result<String> {

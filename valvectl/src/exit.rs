@@ -83,8 +83,26 @@ pub(crate) fn report(result: anyhow::Result<()>, json: bool) -> ExitCode {
     if json {
         let abort_code =
             error.downcast_ref().and_then(ClientError::abort_code).map(|code| code.get());
-        let _ =
-            output::print(json!({"error": message, "exit_code": code, "abort_code": abort_code}));
+        print_failure(&message, code, abort_code);
     }
     code.into()
+}
+
+/// Prints help, or a mistake in the command line.
+pub(crate) fn report_usage(error: &clap::Error, json: bool) -> ExitCode {
+    let _ = error.print();
+    if !error.use_stderr() {
+        return ExitCode::SUCCESS;
+    }
+    if json {
+        let text = error.to_string();
+        let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
+        print_failure(&cause, Exit::Usage as u8, None);
+    }
+    (Exit::Usage as u8).into()
+}
+
+fn print_failure(message: &str, code: u8, abort_code: Option<u32>) {
+    let _ = output::print(json!({"error": message, "exit_code": code, "abort_code": abort_code}));
 }

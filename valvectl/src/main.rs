@@ -6,19 +6,23 @@ mod device;
 mod dictionary;
 mod emergency;
 mod exit;
+mod files;
 mod interrupt;
 mod mapping;
 mod output;
+mod port;
 mod session;
+mod trace;
+mod typed;
 mod units;
 mod valve;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use commands::{access, backup, eds, flash, lss, measure, monitor, nmt, scan, state};
+use commands::{access, backup, eds, flash, lss, manage, measure, monitor, nmt, scan, state};
 use session::Session;
 
 /// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.
@@ -65,6 +69,8 @@ enum Command {
     Flash(flash::Flash),
     /// Decode the traffic on the bus; record and replay it
     Monitor(monitor::Monitor),
+    /// Boot and supervise the nodes that DCFs describe; enable nothing
+    Manage(manage::Manage),
     /// Measure a step response: rise time, overshoot and settling time
     Step(measure::Step),
     /// Measure a frequency response: the -3 dB and -90 degree frequencies
@@ -77,8 +83,24 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Cli { session, command } = Cli::parse();
-    exit::report(run(&session, command), session.json)
+    let matches = in_any_case(Cli::command()).try_get_matches();
+    match matches.and_then(|matches| Cli::from_arg_matches(&matches)) {
+        Ok(Cli { session, command }) => exit::report(run(&session, command), session.json),
+        Err(error) => exit::report_usage(&error, std::env::args_os().any(|word| word == "--json")),
+    }
+}
+
+/// Takes `nmt Start` and `STATUS` too.
+fn in_any_case(command: clap::Command) -> clap::Command {
+    let name = command.get_name().to_owned();
+    let capitalised = name[..1].to_uppercase() + &name[1..];
+    command
+        .aliases([name.to_uppercase(), capitalised].map(|alias| &*alias.leak()))
+        .mut_args(|argument| {
+            let takes_values = argument.get_action().takes_values();
+            argument.ignore_case(takes_values)
+        })
+        .mut_subcommands(in_any_case)
 }
 
 fn run(session: &Session, command: Command) -> Result<()> {
@@ -98,6 +120,7 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Eds(eds) => eds.run(session),
         Command::Flash(flash) => flash.run(session),
         Command::Monitor(monitor) => monitor.run(session),
+        Command::Manage(manage) => manage.run(session),
         Command::Step(step) => step.run(session),
         Command::Sweep(sweep) => sweep.run(session),
         Command::Completions { shell } => {

@@ -70,6 +70,11 @@ impl Mappings {
         is_parameter
     }
 
+    /// All that it keeps, as [`note`](Self::note) takes it.
+    pub(crate) fn values(&self) -> impl Iterator<Item = (Address, u32)> {
+        self.values.iter().map(|(&address, &value)| (address, value))
+    }
+
     /// The identifier and the communication object of each valid PDO.
     pub(crate) fn identifiers(&self) -> impl Iterator<Item = (CanId, u16)> {
         (self.values.iter())

@@ -12,7 +12,8 @@ use crate::exit;
 
 /// Prints a line. A reader that has gone, such as `head`, ends the command without a message.
 pub(crate) fn print(line: impl Display) -> Result<()> {
-    match writeln!(io::stdout(), "{line}") {
+    let mut out = io::BufWriter::new(io::stdout().lock());
+    match writeln!(out, "{line}").and_then(|()| out.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(exit::quietly(141)),
         result => result.context("cannot write to standard output"),
     }

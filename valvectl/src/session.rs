@@ -3,15 +3,26 @@
 use std::{
     fmt::Display,
     io::{self, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
 use anyhow::{Context, Result};
 use canopen_core::can::{BitRate, NodeId};
-use canopen_host::{bus::BusSpec, client::Client, eds::Eds};
+use canopen_host::{
+    bus::{Bus, BusSpec},
+    client::Client,
+    eds::Eds,
+};
 
-use crate::{device::Device, exit::Exit, output, units};
+use crate::{
+    device::Device,
+    exit::Exit,
+    files::{self, Kind},
+    output,
+    port::Port,
+    typed,
+};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
@@ -33,7 +44,7 @@ pub(crate) struct Session {
     bit_rate: Option<BitRate>,
 
     /// How long to wait for each answer
-    #[arg(long, global = true, env = "VALVECTL_TIMEOUT", default_value = "1s", value_name = "TIME", value_parser = units::parse_duration)]
+    #[arg(long, global = true, env = "VALVECTL_TIMEOUT", default_value = "1s", value_name = "TIME", value_parser = typed::duration)]
     timeout: Duration,
 
     /// Print JSON, for scripts
@@ -43,11 +54,14 @@ pub(crate) struct Session {
     /// Do not ask before moving a valve or replacing its firmware
     #[arg(short, long, global = true)]
     yes: bool,
+
+    /// Let output replace an EDS, a backup, a trace or firmware
+    #[arg(long, global = true)]
+    overwrite: bool,
 }
 
 impl Session {
-    /// Opens the bus.
-    pub(crate) fn client(&self) -> Result<Client> {
+    fn open(&self) -> Result<Box<dyn Bus>> {
         let missing =
             "no bus was named: give --bus, such as --bus socketcan:can0, or set VALVECTL_BUS";
         let mut bus = self.bus.as_ref().ok_or_else(|| Exit::Usage.because(missing))?.open()?;
@@ -57,14 +71,49 @@ impl Session {
         if let Some(address) = bus.listen_address() {
             output::note(format_args!("serving the bus listen:{address}"));
         }
+        Ok(bus)
+    }
+
+    fn client_on(&self, bus: impl Bus + 'static) -> Client {
         let mut client = Client::new(bus);
         client.set_timeout(self.timeout);
-        Ok(client)
+        client
+    }
+
+    /// Opens the bus.
+    pub(crate) fn client(&self) -> Result<Client> {
+        Ok(self.client_on(Port::new(self.open()?)))
+    }
+
+    /// Opens the bus, to see its frames just as they are.
+    pub(crate) fn observer(&self) -> Result<Client> {
+        Ok(self.client_on(self.open()?))
     }
 
     /// Opens the bus, to talk to the node that `--node` names.
     pub(crate) fn device(&self) -> Result<Device> {
         Ok(Device::new(self.client()?, self.node))
+    }
+
+    /// The same for a command that must not act on two devices at once, or mix their answers.
+    pub(crate) fn sole_device(&self) -> Result<Device> {
+        let mut device = self.device()?;
+        match device.twin_warning()? {
+            Some(warning) => Err(Exit::Usage.because(warning)),
+            None => Ok(device),
+        }
+    }
+
+    /// The same for a command that only looks.
+    pub(crate) fn device_to_read(&self) -> Result<Device> {
+        let mut device = self.device()?;
+        device.twin_warning()?.inspect(|warning| output::warn(warning));
+        Ok(device)
+    }
+
+    /// Fails if output of this kind may not go to `path`. `--yes` is no leave to destroy a file.
+    pub(crate) fn check_output(&self, path: &Path, kind: Kind) -> Result<()> {
+        if self.overwrite { Ok(()) } else { files::check_output(path, kind) }
     }
 
     /// The file that `--eds` names.
@@ -98,14 +147,7 @@ impl Session {
     }
 }
 
-/// A number in decimal, or in hexadecimal after `0x`.
-pub(crate) fn parse_number(text: &str) -> Result<u32, String> {
-    let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
-    u32::from_str_radix(hex.unwrap_or(text), if hex.is_some() { 16 } else { 10 })
-        .map_err(|_| format!("{text:?} is not a 32-bit number such as 42 or 0x2A"))
-}
-
 pub(crate) fn parse_node_id(text: &str) -> Result<NodeId, String> {
-    let number = parse_number(text).ok().and_then(|number| u8::try_from(number).ok());
+    let number = typed::number(text).ok().and_then(|number| u8::try_from(number).ok());
     number.and_then(NodeId::new).ok_or("a node-ID is 1 to 127".into())
 }

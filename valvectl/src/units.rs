@@ -1,7 +1,5 @@
 //! Values in the units that people think in.
 
-use std::time::Duration;
-
 use anyhow::Result;
 use canopen_host::{
     client::ClientError,
@@ -12,6 +10,7 @@ use crate::{
     device::Device,
     dictionary::{Address, Dictionary},
     exit::Exit,
+    typed,
 };
 
 /// Of CiA 303-2, and the profile's own whose meaning is known.
@@ -38,9 +37,6 @@ const UNITS: &[(u8, &str)] = &[
     (0xA7, "m²"),
     (0xA8, "m/s²"),
 ];
-
-const PREFIXES: &[(i8, &str)] =
-    &[(-9, "n"), (-6, "µ"), (-6, "u"), (-3, "m"), (0, ""), (3, "k"), (6, "M")];
 
 /// What the raw numbers of an entry mean.
 #[derive(Clone, Debug, PartialEq)]
@@ -87,7 +83,8 @@ impl Scale {
         let Some(entry) = dictionary.entry(address) else { return Self::Plain };
         let is_internal = dictionary.is_quantity(address) && (unit, power) == (0, 0);
         let is_wide_signal = matches!(address.index & !0x0881, 0x6308);
-        match (UNITS.iter().find(|known| known.0 == unit), entry.unit(), entry.data_type()) {
+        let text = entry.unit().or(standard_unit(address));
+        match (UNITS.iter().find(|known| known.0 == unit), text, entry.data_type()) {
             (Some(&(_, symbol)), ..) => Self::Unit { symbol: symbol.into(), power },
             (_, _, DataType::Integer16) if is_internal => Self::INTERNAL,
             (_, _, DataType::Integer32) if is_internal && is_wide_signal => {
@@ -137,8 +134,12 @@ impl Scale {
 
     /// A bare number is raw. One with a unit, such as `50%` or `0.25 s`, is converted.
     pub(crate) fn parse(&self, data_type: DataType, text: &str) -> Result<Value> {
-        let parsed = match (Value::parse(data_type, text), split_unit(text)) {
-            (Err(_), Some((number, unit))) if !unit.is_empty() && data_type.size().is_some() => {
+        if data_type.size().is_none() {
+            return Value::parse(data_type, text).map_err(|error| Exit::Usage.because(error));
+        }
+        let text = &typed::with_decimal_point(text).map_err(|cause| Exit::Usage.because(cause))?;
+        let parsed = match (Value::parse(data_type, text), typed::split_unit(text)) {
+            (Err(_), Some((number, unit))) if !unit.is_empty() => {
                 let Some(counts) = self.counts_per(unit) else {
                     let cure = match self.shown().0 {
                         own if own.is_empty() => {
@@ -166,28 +167,21 @@ impl Scale {
         match self {
             Self::Percent(full) if unit == "%" => Some(full / 100.0),
             Self::Unit { symbol, power } => {
-                let (base, own) = split_prefix(symbol);
-                let (given_base, given) = split_prefix(unit);
-                (base == given_base).then(|| 10f64.powi(i32::from(given - own) - i32::from(*power)))
+                Some(typed::convert(unit, symbol)? / 10f64.powi((*power).into()))
             }
             _ => None,
         }
     }
 }
 
-/// `ms` is `s` and -3. A unit that is not known, or is a square, stays whole.
-fn split_prefix(unit: &str) -> (&str, i8) {
-    let split = |&(power, prefix): &(i8, &str)| {
-        let base = unit.strip_prefix(prefix)?;
-        (base != "m²" && UNITS.iter().any(|known| known.1 == base)).then_some((base, power))
-    };
-    PREFIXES.iter().find_map(split).unwrap_or((unit, 0))
-}
-
-fn split_unit(text: &str) -> Option<(f64, &str)> {
-    let text = text.trim();
-    let unit = text.trim_start_matches(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-    Some((text.strip_suffix(unit)?.parse().ok()?, unit.trim()))
+/// The times of CiA 301, whose units an EDS has no key for.
+fn standard_unit(Address { index, sub }: Address) -> Option<&'static str> {
+    match (index, sub) {
+        (0x1006 | 0x1007, 0) => Some("us"),
+        (0x1015, 0) | (0x1400..=0x15FF | 0x1800..=0x19FF, 3) => Some("100 us"),
+        (0x100C | 0x1017, 0) | (0x1400..=0x15FF | 0x1800..=0x19FF, 5) => Some("ms"),
+        _ => None,
+    }
 }
 
 /// With as many decimals as `resolution` needs, and no zeros at the end.
@@ -196,20 +190,6 @@ pub(crate) fn rounded(number: f64, resolution: f64) -> String {
     let text = format!("{number:.decimals$}");
     let text = if decimals > 0 { text.trim_end_matches('0').trim_end_matches('.') } else { &text };
     if text == "-0" { "0" } else { text }.into()
-}
-
-/// `250ms`, `1.5s` or `2min`, up to a year.
-pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
-    let seconds = split_unit(text).and_then(|(number, unit)| match split_prefix(unit) {
-        ("s", power) => Some(number * 10f64.powi(power.into())),
-        ("min", 0) => Some(number * 60.0),
-        ("h", 0) => Some(number * 3600.0),
-        _ => None,
-    });
-    let seconds = seconds.filter(|seconds| (1e-6..=3.2e7).contains(seconds));
-    seconds
-        .map(Duration::from_secs_f64)
-        .ok_or("give a time with its unit, such as 250ms or 2s".into())
 }
 
 #[cfg(test)]
@@ -231,6 +211,11 @@ mod tests {
             (unit("m", -6), "1m", 1_000_000, "1000000 (1000 mm)"),
             (unit("m/min", -3), "2m/min", 2000, "2000 (2 m/min)"),
             (unit("bar", -3), "80bar", 80_000, "80000 (80 bar)"),
+            (Scale::INTERNAL, "12,5%", 2048, "2048 (12.5 %)"),
+            (unit("bar", -1), "120 Bar", 1200, "1200 (120 bar)"),
+            (unit("bar", -1), "12MPa", 1200, "1200 (120 bar)"),
+            (unit("bar", -1), "1000psi", 689, "689 (68.9 bar)"),
+            (unit("ms", 0), "64h", 100, "100 ms"),
             (unit("mA", 0), "1.2A", 1200, "1200 mA"),
             (Scale::from_text("100 us"), "5ms", 50, "50 (5000 us)"),
             (unit("rpm", 0), "30 rpm", 30, "30 rpm"),
@@ -244,7 +229,7 @@ mod tests {
     fn wrong_units_and_numbers_too_large_are_refused() {
         for (scale, text) in [
             (Scale::INTERNAL, "200%"),
-            (Scale::INTERNAL, "1,5%"),
+            (Scale::INTERNAL, "1,500%"),
             (Scale::INTERNAL, "0.5"),
             (Scale::Plain, "5%"),
             (unit("m", -3), "5ms"),
@@ -253,6 +238,5 @@ mod tests {
         ] {
             assert!(scale.parse(DataType::Integer16, text).is_err(), "{text}");
         }
-        assert!(["5", "0s", "-1s", "1Hz"].iter().all(|text| parse_duration(text).is_err()));
     }
 }

@@ -22,11 +22,15 @@ pub(crate) const ACTIVE: u16 = 0b111;
 /// Bit 3: reset fault in the control word, ready in the status word.
 const R: u16 = 0b1000;
 const LOCAL: u16 = 1 << 4;
+/// In the control word: in p/Q mode the pressure controller takes part.
+pub(crate) const PRESSURE_CONTROLLER: u16 = 1 << 8;
+pub(crate) const PQ_MODE: i8 = 5;
+pub(crate) const PRESSURE_SETPOINT: u16 = 0x6380;
 
 const FLAGS: [(u16, &str); 7] = [
     (LOCAL, "local control"),
     (1 << 5, "warning"),
-    (1 << 8, "pressure controller enabled"),
+    (PRESSURE_CONTROLLER, "pressure controller enabled"),
     (1 << 9, "ramp running"),
     (1 << 10, "limit touched"),
     (1 << 11, "control error"),
@@ -170,6 +174,12 @@ impl Device {
         Ok(self.write(CONTROL_WORD, 0, word & !(R | ACTIVE) | bits)?)
     }
 
+    /// Whether the valve is in p/Q mode with a pressure limit, which needs its bit to have effect.
+    pub(crate) fn has_pressure_limit(&mut self) -> Result<bool> {
+        Ok(self.read_optional(CONTROL_MODE, 0)? == Some(PQ_MODE)
+            && self.read_optional::<i16>(PRESSURE_SETPOINT, 1)?.is_some_and(|limit| limit != 0))
+    }
+
     fn reach(
         &mut self,
         bits: u16,
@@ -188,9 +198,13 @@ impl Device {
         }
     }
 
-    fn stuck(&self, status: Status, failure: &str) -> anyhow::Error {
+    fn stuck(&mut self, status: Status, failure: &str) -> anyhow::Error {
+        let latest = self.read_optional::<u32>(0x1003, 1).unwrap_or_default().unwrap_or(0) as u16;
         let cure = if status.0 & LOCAL != 0 {
             "it is under local control; write 0 to 0x604F"
+        } else if status.is_fault() && matches!(latest, 0x8100..=0x82FF) {
+            "it misses the master, heartbeat or PDO that it watches; bring that back and run \
+             `valvectl reset-fault`, or restart it with its stored settings by `valvectl nmt reset`"
         } else if status.is_fault() {
             "see `valvectl status`, remove the cause, and run `valvectl reset-fault`"
         } else {

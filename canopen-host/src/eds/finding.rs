@@ -75,9 +75,37 @@ pub(super) struct Findings {
     list: Vec<Finding>,
     warnings: usize,
     errors: usize,
+    /// Whether an error in one entry makes the whole file unusable.
+    is_strict: bool,
 }
 
 impl Findings {
+    pub(super) fn new(is_strict: bool) -> Self {
+        Self { is_strict, ..Self::default() }
+    }
+
+    /// Reads one part of a file. If that has errors and `may_be_lost`, they become warnings and the
+    /// part is left out.
+    pub(super) fn contain<T>(
+        &mut self,
+        name: &str,
+        may_be_lost: bool,
+        read: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Option<T> {
+        if self.is_strict || !may_be_lost {
+            return read(self);
+        }
+        let mut own = Self::default();
+        let part = read(&mut own);
+        for Finding { line, is_error, message } in own.list {
+            match is_error {
+                true => self.warn(line, format_args!("{message}; {} is left out", Excerpt(name))),
+                false => self.warn(line, message),
+            }
+        }
+        part.filter(|_| own.errors == 0)
+    }
+
     pub(super) fn warn(&mut self, line: usize, message: impl fmt::Display) {
         self.warnings += 1;
         self.push(self.warnings, line, false, &message);

@@ -15,7 +15,14 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Eds, EdsError> {
     if bytes.len() > Eds::MAX_BYTES {
         return Err(EdsError::TooLarge);
     }
-    let mut findings = Findings::default();
+    match parse_with(bytes, Findings::new(false)) {
+        // If no entry is left, what spoiled them is why the file is of no use.
+        Ok(eds) if eds.entries().next().is_none() => parse_with(bytes, Findings::new(true)),
+        result => result,
+    }
+}
+
+fn parse_with(bytes: &[u8], mut findings: Findings) -> Result<Eds, EdsError> {
     let text = encoding::decode(bytes, &mut findings);
     let ini = Ini::parse(&text, &mut findings);
     if !ini.sections.iter().any(|s| matches!(s.heading, Heading::Object(_) | Heading::Sub(..))) {
@@ -66,7 +73,15 @@ fn objects(ini: &Ini<'_>, findings: &mut Findings) -> BTreeMap<u16, Object> {
         let section = ini.get(&Heading::Object(index));
         let line = section.or(subs.values().next().copied()).map_or(1, |section| section.line);
         let mut object = match section {
-            Some(section) => object(index, section, &subs, findings),
+            Some(section) => {
+                let has_values =
+                    subs.values().chain([&section]).any(|it| read_entry::has_value(it));
+                let read = |findings: &mut _| Some(object(index, section, &subs, findings));
+                let Some(object) = findings.contain(section.name, !has_values, read) else {
+                    continue;
+                };
+                object
+            }
             None => {
                 findings
                     .warn(line, format_args!("[{index:04X}] is missing; it is read as a record"));
@@ -94,7 +109,9 @@ fn sub_entries(
     findings: &mut Findings,
 ) -> impl Iterator<Item = Entry> {
     subs.iter().filter_map(move |(&sub_index, section)| {
-        read_entry::entry((index, sub_index), section, Some(parent), findings)
+        findings.contain(section.name, !read_entry::has_value(section), |findings| {
+            read_entry::entry((index, sub_index), section, Some(parent), findings)
+        })
     })
 }
 
@@ -219,7 +236,9 @@ fn check_completeness(
 }
 
 fn node_id(ini: &Ini<'_>, findings: &mut Findings) -> Option<NodeId> {
-    let node_id = ini.named(super::COMMISSIONING)?.agreed("NodeID", findings, |pair, findings| {
+    let section = ini.named(super::COMMISSIONING)?;
+    read_entry::check_spelling(section, &["NodeID"], findings);
+    let node_id = section.agreed("NodeID", findings, |pair, findings| {
         let number: u8 = read_entry::number(pair, findings)?;
         // 0 and 255 are what tools write for a node that has no ID yet.
         if (128..255).contains(&number) {

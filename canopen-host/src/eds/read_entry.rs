@@ -48,6 +48,8 @@ pub(super) fn entry(
     parent: Option<&Inherited>,
     findings: &mut Findings,
 ) -> Option<Entry> {
+    check_spelling(section, &INTERPRETED_KEYS, findings);
+    check_spelling(section, &["SelectedBy", BANK_KEY], findings);
     let own = Inherited::read(section, findings);
     let is_count = parent.is_some() && sub_index == 0;
     let inherited = parent.filter(|_| !is_count);
@@ -80,6 +82,37 @@ pub(super) fn entry(
     entry.banks = banks(section, data_type, findings);
     check_limits(&mut entry, section, findings);
     Some(entry)
+}
+
+/// Whether the section sets something in a device. Such a section is never dropped for an error.
+pub(super) fn has_value(section: &Section<'_>) -> bool {
+    let sets =
+        |key: &str| key.to_ascii_lowercase().starts_with("parametervalue") || bank(key).is_some();
+    section.pairs.iter().any(|pair| sets(pair.key))
+}
+
+/// Unknown keys are other tools' business, unless they are a slip of the finger from one of `known`.
+pub(super) fn check_spelling(section: &Section<'_>, known: &[&str], findings: &mut Findings) {
+    for pair in section.pairs.iter().filter(|pair| !is_interpreted(pair.key)) {
+        let is_near = |known: &&&str| {
+            let slips = if known.len() < 8 { 1 } else { 2 };
+            // A bank's number is no part of its key's spelling.
+            let key = if **known == BANK_KEY {
+                pair.key.trim_end_matches(char::is_numeric)
+            } else {
+                pair.key
+            };
+            let distance = || strsim::osa_distance(&key.to_lowercase(), &known.to_lowercase());
+            let is_short_form = **known == "ParameterValue" && key.eq_ignore_ascii_case("Value");
+            let is_right = **known != BANK_KEY && known.eq_ignore_ascii_case(key);
+            is_short_form
+                || !is_right && key.len().abs_diff(known.len()) <= slips && distance() <= slips
+        };
+        if let Some(meant) = known.iter().find(is_near) {
+            let key = Excerpt(pair.key);
+            findings.warn(pair.line, format_args!("{key} is ignored: is {meant} meant?"));
+        }
+    }
 }
 
 /// The keys that an object passes on to its sub-indices.

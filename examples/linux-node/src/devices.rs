@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use canopen_core::{can::LocalBus, eds::Reals};
 use canopen_host::bus::Bus;
 use fieldbus_ethercat_coe::Description;
-use valves::{Product, Simulated};
+use valves::Simulated;
 
 use crate::{
     Result, Setup, can, eds, ethercat,
@@ -16,6 +16,7 @@ use crate::{
 pub(crate) const ALL: &[Device] = &[
     Device::of::<served::FullValve>("all nine control modes and every CAN service"),
     Device::of::<served::SpoolValve>("spool position control alone"),
+    Device::of::<served::TwinValve>("two spools, as two logical devices in one node"),
     Device::on_ethercat::<valves::EtherCatValve>("a small valve for EtherCAT only"),
     Device::on_can::<served::Amplifier>("an amplifier and controller for two solenoids"),
     Device::on_can::<served::PqValve>("a p/Q and axis valve with a setpoint profile"),
@@ -40,7 +41,7 @@ pub(crate) struct Device {
 }
 
 impl Device {
-    const fn of<D: Served<Product: Product>>(about: &'static str) -> Self {
+    const fn of<D: Served>(about: &'static str) -> Self {
         Self::on_can::<D>(about).with_ethercat::<D::Product>()
     }
 
@@ -53,11 +54,11 @@ impl Device {
         }
     }
 
-    const fn on_ethercat<P: Product>(about: &'static str) -> Self {
+    const fn on_ethercat<P: Simulated>(about: &'static str) -> Self {
         Self::on_no_bus::<P>(about).with_ethercat::<P>()
     }
 
-    const fn with_ethercat<P: Product>(self) -> Self {
+    const fn with_ethercat<P: Simulated>(self) -> Self {
         Self {
             describe: || Ok(ethercat::describe::<P>()),
             serve_ethercat: ethercat::serve::<P>,

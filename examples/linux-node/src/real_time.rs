@@ -26,7 +26,7 @@ impl<P: Simulated> RealTime<P> {
     pub(crate) fn new(noise: bool) -> Self {
         let mut simulation = Simulation::new(1);
         if !noise {
-            P::hydraulics(&mut simulation.bench).sensors.set_noise(0.0);
+            P::silence(&mut simulation.bench);
         }
         Self { simulation, started: time::Instant::now(), steps: 0 }
     }

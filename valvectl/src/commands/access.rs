@@ -6,19 +6,21 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use canopen_core::{AbortCode, can::client::SdoMode};
 use canopen_host::{
     client::{Client, Progress},
-    eds::{DataType, Entry, Value},
+    eds::{DataType, Eds, Entry, Value},
 };
 use indicatif::ProgressBar;
 use serde_json::json;
 
 use crate::{
-    device::Device,
-    dictionary::{Address, Dictionary},
+    commands::backup::identity::{self, Fit},
+    device::{Device, value_of},
+    dictionary::{Address, Dictionary, parse_address, parse_sub_index},
     exit::Exit,
+    files::Kind,
     interrupt, output,
     session::Session,
     units::Scale,
@@ -46,7 +48,8 @@ pub(crate) struct Read {
 pub(crate) struct Write {
     /// A name, or an index and sub-index in hexadecimal: 0x6300:01
     entry: String,
-    /// A raw number, one with a unit (50%, 250ms, 80bar), text, or bytes in hexadecimal
+    /// A raw number, one with a unit (50%, 250ms, 80bar), text, bytes in hexadecimal, or the
+    /// words `save` for 0x1010 and `load` for 0x1011
     #[arg(allow_hyphen_values = true, required_unless_present = "file")]
     value: Option<String>,
     /// Write the bytes of a file
@@ -57,6 +60,9 @@ pub(crate) struct Write {
     /// Then make the device store all its parameters
     #[arg(long)]
     save: bool,
+    /// Write although the EDS is for another product
+    #[arg(long)]
+    force: bool,
 }
 
 #[derive(clap::Args)]
@@ -79,22 +85,42 @@ impl Transfer {
     }
 }
 
-/// Opens the bus, and finds the names and types that fit the device.
-pub(crate) fn connect(session: &Session) -> Result<(Device, Dictionary)> {
-    let eds = session.eds()?;
-    let mut device = session.device()?;
-    let dictionary = match eds {
-        Some(eds) => Dictionary::from_eds(eds),
-        None => Dictionary::standard(device.is_valve()?)?,
-    };
-    Ok((device, dictionary))
+/// The names and types that fit the device. Another product's EDS would send a value to the wrong
+/// entry, so it is refused unless it `may_misfit`.
+fn dictionary_for(device: &mut Device, eds: Option<Eds>, may_misfit: bool) -> Result<Dictionary> {
+    let Some(eds) = eds else { return Dictionary::standard(device.is_valve()?) };
+    match identity::compare(device, &eds)? {
+        Fit::Other(cause) if may_misfit => output::warn(cause),
+        Fit::Other(cause) => bail!("{cause}: give the device's own EDS with --eds, or --force"),
+        Fit::Same | Fit::Unknown => {}
+    }
+    Ok(Dictionary::from_eds(eds))
+}
+
+/// Makes one entry of `0x6300 1`.
+fn with_sub_indices_joined(words: &[String]) -> Vec<String> {
+    let mut entries: Vec<String> = Vec::new();
+    for word in words {
+        let is_sub_index = word.starts_with(char::is_numeric) && parse_sub_index(word).is_some();
+        match entries.last_mut() {
+            Some(last) if is_sub_index && matches!(parse_address(last), Some((_, None))) => {
+                *last += &format!(":{word}");
+            }
+            _ => entries.push(word.clone()),
+        }
+    }
+    entries
 }
 
 impl Read {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
-        let (mut device, dictionary) = connect(session)?;
+        self.output.iter().try_for_each(|path| session.check_output(path, Kind::Binary))?;
+        let eds = session.eds()?;
+        let mut device = session.device_to_read()?;
+        let dictionary = dictionary_for(&mut device, eds, true)?;
+        let entries = with_sub_indices_joined(&self.entries);
         let groups =
-            self.entries.iter().map(|text| dictionary.resolve(text)).collect::<Result<Vec<_>>>()?;
+            entries.iter().map(|text| dictionary.resolve(text)).collect::<Result<Vec<_>>>()?;
         if self.output.is_some() && groups.concat().len() > 1 {
             return Err(Exit::Usage.because("--output takes one entry: name it with its sub-index"));
         }
@@ -138,7 +164,7 @@ impl Read {
         let (mut rows, mut records) = (Vec::new(), Vec::new());
         for (address, bytes) in readings {
             let data_type = self.transfer.data_type(&dictionary, address);
-            let value = Value::from_bytes(data_type.unwrap_or(guess_type(&bytes)), &bytes)
+            let value = value_of(data_type.unwrap_or(guess_type(&bytes)), &bytes)
                 .with_context(|| format!("{address} is of another type; name that with --type"))?;
             let shown = Shown {
                 address,
@@ -163,9 +189,19 @@ impl Read {
 impl Write {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         let contents = self.file.as_deref().map(read_file).transpose()?;
-        let (mut device, dictionary) = connect(session)?;
+        let eds = session.eds()?;
+        let mut device = session.sole_device()?;
+        let dictionary = dictionary_for(&mut device, eds, self.force)?;
+        let word = self.value.as_deref().map(str::to_lowercase);
+        let signature = |index| {
+            let is_signature =
+                matches!((index, word.as_deref()), (0x1010, Some("save")) | (0x1011, Some("load")));
+            word.as_deref().filter(|_| is_signature)
+        };
         let address = match dictionary.resolve(&self.entry)?[..] {
             [address] => address,
+            // The object alone stands for all parameters.
+            [Address { index, .. }, ..] if signature(index).is_some() => Address { index, sub: 1 },
             ref several => {
                 let choices = dictionary.choices(several);
                 return Err(Exit::Usage.because(format_args!("name one entry: {choices}")));
@@ -174,6 +210,9 @@ impl Write {
         let scale = Scale::read(&mut device, &dictionary, address)?;
         let value = match (contents, self.transfer.data_type(&dictionary, address), &self.value) {
             (Some(bytes), ..) => Value::from_bytes(DataType::Domain, &bytes)?,
+            _ if let Some(word) = signature(address.index) => {
+                Value::from_bytes(DataType::Unsigned32, word.as_bytes())?
+            }
             (None, Some(data_type), Some(text)) => {
                 let is_signal = scale == Scale::Plain
                     && dictionary.is_valve
@@ -278,7 +317,9 @@ impl Shown<'_> {
 }
 
 pub(crate) fn guess_type(bytes: &[u8]) -> DataType {
-    let is_text = bytes.len() > 2 && bytes.iter().all(|byte| (b' '..=b'~').contains(byte));
+    let padding = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
+    let text = &bytes[..bytes.len() - if bytes.len() > 8 { padding } else { 0 }];
+    let is_text = text.len() > 2 && text.iter().all(|byte| (b' '..=b'~').contains(byte));
     match bytes.len() {
         1 => DataType::Unsigned8,
         2 => DataType::Unsigned16,

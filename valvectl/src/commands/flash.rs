@@ -11,7 +11,9 @@ use canopen_host::client::ClientError;
 use serde_json::json;
 
 use super::access::{read_file, watch};
-use crate::{device::Device, exit::Exit, interrupt, session::Session, valve::DISABLED};
+use crate::{
+    device::Device, exit::Exit, files::Kind, interrupt, session::Session, valve::DISABLED,
+};
 
 const DATA: u16 = 0x1F50;
 const CONTROL: u16 = 0x1F51;
@@ -27,7 +29,7 @@ const FLASH_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(crate) struct Flash {
-    /// The firmware, in the format that the device expects. It is sent as it is
+    /// The firmware, as a binary image
     file: PathBuf,
     /// Which of the device's programs to replace
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=254))]
@@ -35,13 +37,19 @@ pub(crate) struct Flash {
     /// Leave the new program stopped
     #[arg(long)]
     no_start: bool,
+    /// Send the file as it is, also if it is Intel HEX, S-records, ELF or text
+    #[arg(long)]
+    raw: bool,
 }
 
 impl Flash {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         let image = read_file(&self.file)?;
         ensure!(!image.is_empty(), "{} is empty", self.file.display());
-        let mut device = session.device()?;
+        if !self.raw {
+            self.check_format(&image)?;
+        }
+        let mut device = session.sole_device()?;
         let node = device.node;
         device.read::<u8>(CONTROL, self.program).context("program download is not available")?;
         session.confirm(format_args!("Node {node} will be stopped, and its firmware replaced."))?;
@@ -68,6 +76,24 @@ impl Flash {
         let record = json!({"node": node.get(), "size": image.len(), "identification": identification, "started": !self.no_start});
         session
             .print(format_args!("node {node} took {} bytes{known}, {started}", image.len()), record)
+    }
+
+    /// Few devices take anything but an image, and they say so only once their program is cleared.
+    fn check_format(&self, image: &[u8]) -> Result<()> {
+        let kind = Kind::of(image);
+        let convert =
+            |input| format!("make an image of it with `objcopy {input}-O binary FILE out.bin`");
+        let cure = match kind {
+            Kind::Binary => return Ok(()),
+            Kind::Elf => convert(""),
+            Kind::IntelHex => convert("-I ihex "),
+            Kind::SRecords => convert("-I srec "),
+            _ => "name the firmware".into(),
+        };
+        Err(Exit::Usage.because(format_args!(
+            "{} is {kind}, so nothing was done: {cure}, or give --raw if the device takes this format",
+            self.file.display()
+        )))
     }
 
     fn download(&self, device: &mut Device, image: &[u8]) -> Result<()> {

@@ -1,12 +1,15 @@
 //! `lss`
 
-use std::time::{Duration, Instant};
+use std::{
+    thread,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Context, Result};
 use canopen_core::can::{
-    BitRate, NmtCommand, NodeId,
+    BitRate, CanId, Frame, NmtCommand, NodeId,
     client::LssError,
-    lss::{ANSWER_ID, LssAddress},
+    lss::{ANSWER_ID, LssAddress, REQUEST_ID},
 };
 use canopen_host::{
     bus::BusEvent,
@@ -18,14 +21,20 @@ use crate::{
     device::{Device, optional},
     exit::Exit,
     output,
-    session::{Session, parse_node_id, parse_number},
-    units::parse_duration,
+    session::{Session, parse_node_id},
+    typed,
 };
 
 /// How long devices wait before and after they switch their bit rate.
 const SWITCH_DELAY_MS: u16 = 300;
 /// The command specifier of the answer that tells a node-ID.
 const INQUIRE_NODE_ID: u8 = 0x5E;
+/// "Identify non-configured remote slave", and the step that begins a fastscan.
+const PROBES: [[u8; 8]; 2] = [[0x4C, 0, 0, 0, 0, 0, 0, 0], [0x51, 0, 0, 0, 0, 0x80, 0, 0]];
+/// The command specifiers of their answers.
+const PROBE_ANSWERS: [u8; 2] = [0x50, 0x4F];
+/// How long a device that starts by itself with its first node-ID is given to do so.
+const SELF_START: Duration = Duration::from_millis(500);
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Lss {
@@ -85,13 +94,13 @@ pub(crate) struct Fastscan {
     #[arg(long, value_name = "FIRST", value_parser = parse_node_id)]
     assign: Option<NodeId>,
     /// Look only for this vendor-ID, which is faster
-    #[arg(long, value_parser = parse_number)]
+    #[arg(long, value_parser = typed::number)]
     vendor: Option<u32>,
     /// Look only for this product code, which is faster
-    #[arg(long, value_parser = parse_number)]
+    #[arg(long, value_parser = typed::number)]
     product: Option<u32>,
-    /// The time for each of the 133 steps. It is doubled, up to three times, if answers come late
-    #[arg(long, default_value = "20ms", value_name = "TIME", value_parser = parse_duration)]
+    /// The time for each of the 133 steps. It is raised for a device whose answers come late
+    #[arg(long, default_value = "20ms", value_name = "TIME", value_parser = typed::duration)]
     step_time: Duration,
     #[command(flatten)]
     storing: Storing,
@@ -164,13 +173,13 @@ impl Selection {
             device.client.lss(|lss| lss.release())?;
             address
         } else {
-            self.address.map_or_else(|| device.identity(), Ok)?
+            self.address.map_or_else(|| sole_identity(device), Ok)?
         };
         let selected = device.client.lss(|lss| lss.select(&address));
         selected.with_context(|| format!("check that {address} is on the bus and supports LSS"))?;
         device.client.discard_received()?;
         let node = device.client.lss(|lss| lss.inquire_node_id())?;
-        if another_device_answers(&mut device.client, node)? {
+        if another_device_answers(&mut device.client)? {
             return Err(Exit::Usage.because(format_args!(
                 "several devices have the address {address}, and LSS would change them all: \
                  connect one at a time, or give them serial numbers"
@@ -180,13 +189,44 @@ impl Selection {
     }
 }
 
-/// Whether the inquiry that `first` has answered also gets another node-ID for an answer.
-fn another_device_answers(client: &mut Client, first: Option<NodeId>) -> Result<bool> {
+/// Two devices on one node-ID would mix their answers into the address of neither.
+fn sole_identity(device: &mut Device) -> Result<LssAddress> {
+    match device.twin_warning()? {
+        Some(warning) => {
+            Err(Exit::Usage.because(format_args!("{warning}, or name one with --address")))
+        }
+        None => Ok(device.identity()?),
+    }
+}
+
+/// How long an unconfigured device took to answer, if one did. It asks in two ways, since
+/// CANopenNode's devices answer only the fastscan, and others do not know that.
+pub(super) fn probe_unconfigured(
+    client: &mut Client,
+    patience: Duration,
+) -> Result<Option<Duration>> {
+    client.discard_received()?;
+    let started = Instant::now();
+    for probe in PROBES.iter().filter_map(|data| Frame::new(REQUEST_ID, data)) {
+        client.send(&probe)?;
+    }
+    while let Some(left) = patience.checked_sub(started.elapsed()) {
+        if let Some(BusEvent::Frame(frame)) = client.receive(left)?
+            && let (ANSWER_ID, [specifier, ..]) = (frame.id(), frame.data())
+            && PROBE_ANSWERS.contains(specifier)
+        {
+            return Ok(Some(started.elapsed()));
+        }
+    }
+    Ok(None)
+}
+
+/// Whether the inquiry for the node-ID, which has been answered, gets a second answer.
+fn another_device_answers(client: &mut Client) -> Result<bool> {
     let end = Instant::now() + (client.timeout() / 10).min(Duration::from_secs(1));
     while let Some(left) = end.checked_duration_since(Instant::now()) {
         if let Some(BusEvent::Frame(frame)) = client.receive(left)?
-            && let (ANSWER_ID, &[INQUIRE_NODE_ID, node, ..]) = (frame.id(), frame.data())
-            && NodeId::new(node) != first
+            && let (ANSWER_ID, &[INQUIRE_NODE_ID, ..]) = (frame.id(), frame.data())
         {
             return Ok(true);
         }
@@ -243,18 +283,18 @@ impl Fastscan {
 
     fn find(&self, client: &mut Client) -> Result<Option<LssAddress>> {
         let known = [self.vendor, self.product, None, None];
-        for step_time in [1, 2, 4, 8].map(|factor| self.step_time * factor) {
+        let Some(delay) = probe_unconfigured(client, client.timeout())? else { return Ok(None) };
+        let shortest = self.step_time.max(delay * 3 / 2);
+        for step_time in [1, 2, 4, 8].map(|factor| shortest * factor) {
+            // The second answer to the probe, or a late one, must not count for a step.
+            thread::sleep(step_time);
             let bar = output::progress("scanning", 128);
             match client.lss_fastscan(known, step_time, |bits| bar.set_position(bits.into())) {
                 Err(ClientError::Lss(LssError::ScanDisturbed)) => {
                     client.lss(|lss| lss.release())?
                 }
-                // Silence may be a slow device too, which has the whole time-out to answer this.
-                Ok(None) if client.lss(|lss| lss.identify_unconfigured())? => {
-                    if step_time > self.step_time && known != [None; 4] {
-                        return Ok(None);
-                    }
-                }
+                // Silence is a slow device, unless the one that is there has another address.
+                Ok(None) if step_time == shortest || known == [None; 4] => {}
                 result => return Ok(result?),
             }
         }
@@ -284,9 +324,19 @@ fn renumber(
         old.map_or(Ok(()), |old| Ok(client.nmt(NmtCommand::ResetCommunication, Some(old))?))
     };
     let timeout = device.slow_timeout();
-    match new {
-        Some(new) => device.client.await_boot_up(new, timeout, restart),
-        None => restart(&mut device.client),
+    let client = &mut device.client;
+    match (old, new) {
+        (_, None) => restart(client),
+        (Some(_), Some(new)) => client.await_boot_up(new, timeout, restart),
+        (None, Some(new)) => client.await_boot_up(new, SELF_START, restart).or_else(|_| {
+            // Lely's devices wait for a reset of communication, and until then are node 255. A
+            // reset of all nodes would stop the machine.
+            let reset =
+                Frame::new(CanId::standard(0), &[NmtCommand::ResetCommunication as u8, 255]);
+            client.await_boot_up(new, timeout, |client| {
+                Ok(reset.map_or(Ok(()), |it| client.send(&it))?)
+            })
+        }),
     }
     .context("the device has its new node-ID, but may need a power cycle to use it")
 }
@@ -310,14 +360,14 @@ pub(super) fn address_json(address: &LssAddress) -> serde_json::Value {
 }
 
 fn parse_address(text: &str) -> Result<LssAddress, String> {
-    let parts = text.split(':').map(parse_number).collect::<Result<Vec<_>, _>>()?;
+    let parts = text.split(':').map(typed::number).collect::<Result<Vec<_>, _>>()?;
     let parts = <[u32; 4]>::try_from(parts)
         .map_err(|_| "give four numbers, as `valvectl scan` prints them")?;
     Ok(parts.into())
 }
 
 fn parse_new_id(text: &str) -> Result<NewId, String> {
-    match parse_number(text) {
+    match typed::number(text) {
         Ok(255) => Ok(NewId(None)),
         _ => parse_node_id(text).map(|id| NewId(Some(id))),
     }

@@ -20,7 +20,7 @@ use crate::{
     exit::{self, Exit},
     interrupt, output,
     session::{Session, parse_node_id},
-    units::parse_duration,
+    typed,
     valve::{STATUS_WORD, Status},
 };
 
@@ -40,13 +40,13 @@ pub(crate) struct Manage {
     #[arg(long, value_name = "N", value_parser = parse_node_id)]
     manager_id: Option<NodeId>,
     /// Send SYNC with this period
-    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = typed::duration)]
     sync: Option<Duration>,
     /// Have each node store what it is given
     #[arg(long)]
     save: bool,
     /// End after this time, and fail unless all nodes are running then
-    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = typed::duration)]
     duration: Option<Duration>,
 }
 

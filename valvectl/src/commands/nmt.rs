@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use canopen_core::can::NmtCommand;
+use canopen_host::client::ClientError;
 use serde_json::json;
 
 use crate::{exit::Exit, session::Session};
@@ -12,6 +13,10 @@ pub(crate) struct Nmt {
     /// Command every node on the bus
     #[arg(long)]
     all: bool,
+    /// For `state`: send guarding requests in any case. They start the life guarding of a node that
+    /// has a life time, which then trips
+    #[arg(long)]
+    guard: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -29,7 +34,7 @@ enum Action {
     /// Restart communication alone, and wait for the boot-up
     #[value(alias = "reset-comm")]
     ResetCommunication,
-    /// Show the state, by heartbeat or guarding
+    /// Show the state, by heartbeat or, where that is harmless, by guarding
     State,
 }
 
@@ -44,7 +49,7 @@ impl Nmt {
             Action::State if self.all => {
                 return Err(Exit::Usage.because("for all nodes, use `valvectl scan`"));
             }
-            Action::State => return show_state(session),
+            Action::State => return show_state(session, self.guard),
         };
         let mut device = session.device()?;
         let (node, timeout) = (device.node, device.slow_timeout());
@@ -66,13 +71,23 @@ impl Nmt {
     }
 }
 
-fn show_state(session: &Session) -> Result<()> {
-    let node = session.node;
-    let state = session.device()?.nmt_state()?.ok_or_else(|| {
-        Exit::NoAnswer.because(format_args!(
-            "node {node} does not tell its state: switch its heartbeat on with `valvectl write 0x1017 500`"
-        ))
-    })?;
+fn show_state(session: &Session, guard: bool) -> Result<()> {
+    let (node, mut device) = (session.node, session.device()?);
+    let cause = match if guard { device.ask_state() } else { device.nmt_state() } {
+        Ok(Some(state)) => Ok(state),
+        Ok(None) if guard => Err("does not answer guarding requests"),
+        Ok(None) => Err(
+            "is pre-operational or operational, but does not tell which: it sends no heartbeat and \
+             nobody guards it. `valvectl monitor --passive` shows whether its PDOs flow",
+        ),
+        Err(ClientError::Timeout { .. }) => Err(
+            "is stopped or absent: it answers no SDO and sends no heartbeat. Check its node-ID, \
+             power and bit rate",
+        ),
+        Err(error) => return Err(error.into()),
+    };
+    let state =
+        cause.map_err(|cause| Exit::NoAnswer.because(format_args!("node {node} {cause}")))?;
     session.print(
         format_args!("node {node} is {state}"),
         json!({"node": node.get(), "state": state.to_string()}),

@@ -1,19 +1,21 @@
 //! `scan`
 
+use std::time::Duration;
+
 use anyhow::Result;
 use canopen_core::can::lss::LssAddress;
-use canopen_host::{
-    client::ClientError,
-    eds::{DataType, Value},
-};
+use canopen_host::{bus::BusEvent, client::ClientError, eds::DataType};
 use serde_json::json;
 
 use crate::{
-    device::{Device, optional},
+    device::{Device, optional, spare_answers, twin_warning, value_of},
     exit::Exit,
     output,
     session::Session,
 };
+
+/// The events that a client keeps from the time of a call.
+const MOST_KEPT: usize = 4096;
 
 struct Details {
     device_type: Option<u32>,
@@ -24,9 +26,16 @@ struct Details {
 pub(crate) fn run(session: &Session) -> Result<()> {
     let mut client = session.client()?;
     let nodes = client.scan()?;
+    let mut frames = Vec::new();
+    for _ in 0..MOST_KEPT {
+        match client.receive(Duration::ZERO)? {
+            Some(BusEvent::Frame(frame)) => frames.push(frame),
+            Some(_) => {}
+            None => break,
+        }
+    }
     let patience = client.timeout() / 4;
-    let unconfigured =
-        client.using_timeout(patience, |client| client.lss(|lss| lss.identify_unconfigured()))?;
+    let unconfigured = super::lss::probe_unconfigured(&mut client, patience)?.is_some();
     if nodes.is_empty() && !unconfigured {
         return Err(Exit::NoAnswer
             .because("no node answered: check power, bit rate, wiring and termination"));
@@ -35,9 +44,14 @@ pub(crate) fn run(session: &Session) -> Result<()> {
     let mut rows = vec![
         ["Node", "State", "Profile", "Name", "Vendor:product:revision:serial"].map(String::from),
     ];
-    let mut records = Vec::new();
+    let (mut records, mut warnings) = (Vec::new(), String::new());
     let bar = output::progress("reading", nodes.len());
     for (node, state) in bar.wrap_iter(nodes.into_iter()) {
+        // One of the answers was to the scan's own question.
+        let is_shared = spare_answers(&frames, node) > 1;
+        if is_shared {
+            warnings += &format!("\nWarning: {}.", twin_warning(node));
+        }
         let mut device = Device::new(client, node);
         let details = match read_details(&mut device) {
             // Such as a stopped node, which only its heartbeat gave away.
@@ -52,7 +66,7 @@ pub(crate) fn run(session: &Session) -> Result<()> {
         let profile = device_type.map(|number| number as u16);
         records.push(json!({
             "node": node.get(), "state": state, "device_type": device_type, "profile": profile,
-            "name": name, "identity": identity.as_ref().map(super::lss::address_json),
+            "several_devices": is_shared, "name": name, "identity": identity.as_ref().map(super::lss::address_json),
         }));
         let cells = [
             Some(node.to_string()),
@@ -65,7 +79,7 @@ pub(crate) fn run(session: &Session) -> Result<()> {
     }
     drop(bar);
 
-    let mut text = output::table(&rows);
+    let mut text = output::table(&rows) + &warnings;
     if unconfigured {
         text += "\nA device without a node-ID is waiting: see `valvectl lss fastscan`.";
     }
@@ -75,10 +89,10 @@ pub(crate) fn run(session: &Session) -> Result<()> {
 fn read_details(device: &mut Device) -> Result<Details, ClientError> {
     let device_type = device.read_optional(0x1000, 0)?;
     let name = optional(device.client.upload(device.node, 0x1008, 0))?;
-    let name = name.and_then(|bytes| Value::from_bytes(DataType::VisibleString, &bytes).ok());
+    let name = name.and_then(|bytes| value_of(DataType::VisibleString, &bytes).ok());
     Ok(Details {
         device_type,
-        name: name.map(|name| name.to_string()),
+        name: name.map(|name| name.to_string().trim_end().into()),
         identity: device.identity()?,
     })
 }

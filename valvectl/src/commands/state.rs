@@ -4,14 +4,17 @@ use anyhow::Result;
 use canopen_host::eds::Value;
 use serde_json::json;
 
-use super::access::Shown;
+use super::{access::Shown, measure::diversions};
 use crate::{
     device::{Device, optional},
     dictionary::{Address, Dictionary},
     emergency, interrupt, output,
     session::Session,
     units::Scale,
-    valve::{self, ACTIVE, CONTROL_MODE, DEVICE_MODE, DISABLED, HOLD, INIT, Status},
+    valve::{
+        self, ACTIVE, CONTROL_MODE, CONTROL_WORD, DEVICE_MODE, DISABLED, HOLD, INIT, PQ_MODE,
+        PRESSURE_CONTROLLER, PRESSURE_SETPOINT, Status,
+    },
 };
 
 #[derive(clap::Args)]
@@ -19,6 +22,9 @@ pub(crate) struct Enable {
     /// Go to HOLD, where the hold setpoint counts, instead of ACTIVE
     #[arg(long)]
     hold: bool,
+    /// In p/Q mode, clear bit 8 of the control word, so that the pressure is not limited
+    #[arg(long)]
+    no_pressure_limit: bool,
 }
 
 #[derive(clap::Args)]
@@ -30,22 +36,46 @@ pub(crate) struct Disable {
 
 impl Enable {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
-        let mut device = session.device()?;
+        let mut device = session.sole_device()?;
         device.ready_status()?;
         let dictionary = Dictionary::standard(true)?;
         let mode = device.read_optional(CONTROL_MODE, 0)?;
-        let setpoint = signals(&mut device, &dictionary, mode)?.first().map(Shown::text);
+        let signals = signals(&mut device, &dictionary, mode)?;
+        let setpoint = signals.first().map(Shown::text);
+        let is_limited = !self.no_pressure_limit && device.has_pressure_limit()?;
+        let limit = signals.iter().find(|it| is_limited && it.address.index == PRESSURE_SETPOINT);
+        let limit =
+            limit.map_or(String::new(), |it| format!(", within a pressure of {}", it.text()));
+        if mode == Some(PQ_MODE) && !is_limited && !self.no_pressure_limit {
+            output::warn(
+                "the pressure setpoint is 0, so control bit 8 is left as it is: for p/Q control, \
+                 write a limit to 0x6380 first",
+            );
+        }
+        for diversion in diversions(&mut device)? {
+            output::warn(format_args!(
+                "{diversion}; `valvectl nmt reset` brings back the stored settings"
+            ));
+        }
         let target = match (self.hold, setpoint) {
             (true, _) => "its hold setpoint".into(),
             (false, Some(setpoint)) => format!("its setpoint, now {setpoint}"),
             (false, None) => "its setpoint".into(),
         };
         session.confirm(format_args!(
-            "Node {} will move to {target}, and stay enabled.",
+            "Node {} will move to {target}{limit}, and stay enabled.",
             device.node
         ))?;
 
         interrupt::catch()?;
+        if is_limited || self.no_pressure_limit {
+            let word = device.read::<u16>(CONTROL_WORD, 0)? & !PRESSURE_CONTROLLER;
+            device.write(
+                CONTROL_WORD,
+                0,
+                word | if is_limited { PRESSURE_CONTROLLER } else { 0 },
+            )?;
+        }
         let status = device.enable(if self.hold { HOLD } else { ACTIVE })?;
         if interrupt::is_requested() {
             device.disable(DISABLED)?;
@@ -62,7 +92,7 @@ impl Disable {
 }
 
 pub(crate) fn reset_fault(session: &Session) -> Result<()> {
-    let mut device = session.device()?;
+    let mut device = session.sole_device()?;
     let status = device.status()?;
     report(session, if status.is_fault() { device.reset_fault(status)? } else { status })
 }
@@ -80,7 +110,7 @@ fn status_json(session: &Session, status: Status) -> serde_json::Value {
 }
 
 pub(crate) fn status(session: &Session) -> Result<()> {
-    let mut device = session.device()?;
+    let mut device = session.device_to_read()?;
     let status = device.status()?;
     let mut record = status_json(session, status);
     let mut rows = Vec::new();
@@ -103,6 +133,9 @@ pub(crate) fn status(session: &Session) -> Result<()> {
         row(&dictionary.name(signal.address).unwrap_or_default(), signal.text());
     }
 
+    let diversions = diversions(&mut device)?;
+    diversions.iter().for_each(|diversion| row("Note", diversion.clone()));
+
     let register = device.read_optional(0x1001, 0)?.unwrap_or(0);
     row("Errors now", list(&emergency::register_bits(register)));
     let mut history = Vec::new();
@@ -116,6 +149,7 @@ pub(crate) fn status(session: &Session) -> Result<()> {
     record["control_mode"] = json!(control_mode);
     record["device_mode"] = json!(device_mode);
     record["values"] = signals.iter().map(Shown::json).collect();
+    record["notes"] = json!(diversions);
     record["error_register"] = json!(register);
     record["errors"] = json!(history);
     session.print(output::table(&rows), record)
@@ -127,7 +161,7 @@ fn signals<'a>(
     dictionary: &'a Dictionary,
     mode: Option<i8>,
 ) -> Result<Vec<Shown<'a>>> {
-    let pressure_too = (mode == Some(5)).then_some(0x6380);
+    let pressure_too = (mode == Some(PQ_MODE)).then_some(PRESSURE_SETPOINT);
     let setpoints =
         mode.map_or(Some(0x6300), valve::setpoint_index).into_iter().chain(pressure_too);
     let mut signals = Vec::new();

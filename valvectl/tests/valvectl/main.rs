@@ -2,6 +2,7 @@
 
 mod lss;
 mod monitor;
+mod traces;
 mod usage;
 
 use std::process::{Command, Stdio};

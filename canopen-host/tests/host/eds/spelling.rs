@@ -142,3 +142,36 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_misspelt_key_is_named_with_its_line() {
+    for (key, meant) in [
+        ("ParamterValue", "ParameterValue"),
+        ("Parameter Value", "ParameterValue"),
+        ("Value", "ParameterValue"),
+        ("DefualtValue", "DefaultValue"),
+        (";@BankVaule2", "BankValue"),
+        ("BankValue256", "BankValue"),
+        ("SelectBy", "SelectedBy"),
+        ("[DeviceComissioning]\nNode_ID", "NodeID"),
+    ] {
+        let eds = read(variable(5, &format!("{key}=1")));
+        assert_warns(&eds, 4 + key.lines().count(), &format!("is {meant} meant?"));
+    }
+    let eds = read(variable(5, "Factor=2\nDenotation=x\nParamRefd=y\nSelectedBy=0x2001\nUnit=V"));
+    assert!(eds.warnings().iter().all(|warning| warning.line() == 1), "{:?}", eds.warnings());
+}
+
+#[test]
+fn a_bad_entry_spoils_only_itself_unless_it_has_a_value() {
+    let record = "[2001]\nObjectType=9\n[2001sub1]\nDataType=5\nAccessType=ro\n[2001sub2]";
+    for (section, entries) in [("[2001]", 1), (record, 2)] {
+        for fault in ["DataType=5\nAccessType=", "AccessType=ro", "DataType=5\nAccessType=maybe"] {
+            let text = variable(5, &format!("{section}\n{fault}"));
+            let eds = read(&text);
+            assert_eq!(eds.entries().count(), entries);
+            assert!(eds.warnings().iter().any(|it| it.message().ends_with("is left out")));
+            assert!(Eds::parse(text + "ParameterValue=1").is_err());
+        }
+    }
+}

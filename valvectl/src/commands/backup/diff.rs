@@ -30,7 +30,7 @@ impl Diff {
         let (theirs, refusals) = match &other {
             Some(other) => (parameters(other, session.node)?, Refusals::new()),
             None => {
-                let mut target = Target::new(session.device()?, &file);
+                let mut target = Target::new(session.sole_device()?, &file);
                 identity::mismatch(&mut target.device, &file)?.inspect(|cause| output::warn(cause));
                 interrupt::catch()?;
                 let places: Vec<_> = ours.keys().copied().collect();

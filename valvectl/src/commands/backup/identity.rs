@@ -18,7 +18,7 @@ const MARKS: [(&str, Address, &str); 3] = [
 const RENUMBERED: [(u32, &str, u32, u32); 1] = [(0, "Example p/Q valve", 6, 4)];
 const REVISION: Address = Address { index: 0x1018, sub: 3 };
 
-fn stated(file: &Eds, address: Address, key: &str) -> Option<u32> {
+pub(super) fn stated(file: &Eds, address: Address, key: &str) -> Option<u32> {
     let info =
         || Value::parse(DataType::Unsigned32, file.info("DeviceInfo", key)?).ok()?.as_integer();
     let number = place::stated(file, address).or_else(info)? as u32;
@@ -31,15 +31,32 @@ fn stated(file: &Eds, address: Address, key: &str) -> Option<u32> {
     Some(RENUMBERED.into_iter().find(is_this_product).map_or(number, |(.., new)| new))
 }
 
+pub(crate) enum Fit {
+    Same,
+    /// File and device have no mark in common.
+    Unknown,
+    Other(String),
+}
+
 /// How the file shows that it is for another product, or that nothing shows it to be for this one.
 pub(super) fn mismatch(device: &mut Device, file: &Eds) -> Result<Option<String>> {
+    Ok(match compare(device, file)? {
+        Fit::Same => None,
+        Fit::Unknown => {
+            Some(format!("the file and node {} have no identity to compare", device.node))
+        }
+        Fit::Other(cause) => Some(cause),
+    })
+}
+
+pub(crate) fn compare(device: &mut Device, file: &Eds) -> Result<Fit> {
     let node = device.node;
     let mut is_compared = false;
     for (name, address, key) in MARKS {
         let found = device.read_optional::<u32>(address.index, address.sub)?;
         let Some((stated, found)) = stated(file, address, key).zip(found) else { continue };
         if stated != found {
-            return Ok(Some(format!(
+            return Ok(Fit::Other(format!(
                 "the file is for another product: its {name} is {stated:#010X}, and node {node} \
                  has {found:#010X}"
             )));
@@ -55,5 +72,5 @@ pub(super) fn mismatch(device: &mut Device, file: &Eds) -> Result<Option<String>
             "the file is for revision {stated:#010X}, and node {node} has {found:#010X}"
         ));
     }
-    Ok((!is_compared).then(|| format!("the file and node {node} have no identity to compare")))
+    Ok(if is_compared { Fit::Same } else { Fit::Unknown })
 }

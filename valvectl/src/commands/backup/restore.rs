@@ -44,7 +44,7 @@ impl Restore {
                 "{name} lists 0x{index:04X} but lacks it, and may be cut short: --force uses the rest"
             );
         }
-        let mut target = Target::new(session.device()?, &file);
+        let mut target = Target::new(session.sole_device()?, &file);
         match identity::mismatch(&mut target.device, &file)? {
             Some(cause) if self.force => output::warn(cause),
             Some(cause) => {

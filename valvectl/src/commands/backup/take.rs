@@ -6,21 +6,22 @@ use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail};
-use canopen_core::{AbortCode, eds::FileTime};
+use canopen_core::{AbortCode, can::client::SdoMode, eds::FileTime};
 use canopen_host::eds::{Eds, Entry, Reals};
 use serde_json::json;
 
 use super::place::{self, Bank, Place, Values};
 use super::target::{Refusals, Target};
-use super::{describe, identity};
-use crate::device::{Device, optional};
+use super::{describe, identity, list_slips};
+use crate::commands::access::watch;
+use crate::device::Device;
 use crate::dictionary::Address;
-use crate::exit::Exit;
+use crate::{exit::Exit, files::Kind};
 use crate::{interrupt, output, session::Session};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
-    /// The DCF to write. An existing file is replaced once the backup is whole
+    /// The DCF to write. An older backup is replaced once the new one is whole
     file: PathBuf,
     /// Go on although the EDS is for another product
     #[arg(long)]
@@ -32,9 +33,11 @@ pub(crate) struct Backup {
 
 impl Backup {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
+        session.check_output(&self.file, Kind::Backup)?;
         let given = session.eds()?;
-        let mut device = session.device()?;
+        let mut device = session.sole_device()?;
         let eds = given.map_or_else(|| stored_eds(&mut device), Ok)?;
+        list_slips(&eds, "the EDS");
         match identity::mismatch(&mut device, &eds)? {
             Some(cause) if self.force => output::warn(cause),
             Some(cause) => bail!("{cause}: give the device's own EDS, or --force"),
@@ -95,8 +98,18 @@ impl Backup {
 /// The EDS that a device may keep in 0x1021.
 fn stored_eds(device: &mut Device) -> Result<Eds> {
     let is_text = device.read_optional::<u8>(0x1022, 0)?.unwrap_or(0) == 0;
-    match optional(device.client.upload(device.node, 0x1021, 0))? {
-        Some(text) if is_text && !text.is_empty() => Eds::parse(text).context("the EDS in 0x1021"),
+    let text = device.client.upload_with(
+        device.node,
+        0x1021,
+        0,
+        SdoMode::PreferBlock,
+        watch("reading the EDS"),
+    );
+    match text {
+        Ok(text) if is_text && !text.is_empty() => Eds::parse(text).context("the EDS in 0x1021"),
+        Err(error) if error.abort_code().is_none_or(|code| code == AbortCode::TIMEOUT) => {
+            Err(error).context("the device's EDS was not read: try again, or give it with --eds")
+        }
         _ => Err(Exit::Usage.because("a backup needs the device's EDS: give it with --eds")),
     }
 }

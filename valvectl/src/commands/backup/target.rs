@@ -8,7 +8,11 @@ use canopen_host::client::ClientError;
 use canopen_host::eds::{Eds, Value};
 
 use super::place::{Bank, Place, Values};
-use crate::{device::Device, dictionary::Address, interrupt, output};
+use crate::{
+    device::{Device, value_of},
+    dictionary::Address,
+    interrupt, output,
+};
 
 /// What the device answered. The `Result` around it is for when it does not.
 pub(super) type Answer<T> = std::result::Result<T, AbortCode>;
@@ -56,7 +60,7 @@ impl<'a> Target<'a> {
             return Ok(Err(code));
         }
         Ok(answer(self.device.client.upload(self.device.node, index, sub))?.and_then(|bytes| {
-            Value::from_bytes(entry.data_type(), &bytes).map_err(|_| AbortCode::WRONG_LENGTH)
+            value_of(entry.data_type(), &bytes).map_err(|_| AbortCode::WRONG_LENGTH)
         }))
     }
 

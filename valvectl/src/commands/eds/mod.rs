@@ -2,7 +2,10 @@
 
 mod to_rust;
 
-use std::path::{Path, PathBuf};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Context, Result};
 use canopen_host::eds::{Eds, EdsError, Entry, Setting};
@@ -75,10 +78,15 @@ fn check(session: &Session, path: &Path) -> Result<()> {
             eds.entries().count()
         ));
     }
-    let entries: Vec<_> = eds.entries().map(|entry| entry_json(&eds, entry)).collect();
-    output::print(
-        json!({"usable": true, "findings": records, "objects": objects, "entries": entries}),
-    )
+    // One entry at a time, since a tree of them all takes several times the memory of the file.
+    output::print(fmt::from_fn(|f| {
+        let findings = json!(records);
+        write!(f, r#"{{"usable":true,"findings":{findings},"objects":{objects},"entries":["#)?;
+        for (number, entry) in eds.entries().enumerate() {
+            write!(f, "{}{}", if number == 0 { "" } else { "," }, entry_json(&eds, entry))?;
+        }
+        f.write_str("]}")
+    }))
 }
 
 fn entry_json(eds: &Eds, entry: &Entry) -> serde_json::Value {

@@ -1,22 +1,27 @@
 //! A valve under test, which is left disabled and as it was found however the test ends.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result};
 use canopen_core::ObjectValue;
-use canopen_core::can::NmtCommand;
+use canopen_core::can::{NmtCommand, NmtState};
 use canopen_host::{
     client::ClientError,
     eds::{DataType, Value},
 };
 
-use super::Loop;
+use super::{Loop, supervision::Watch};
 use crate::{
     device::Device,
     dictionary::{Address, Dictionary},
     exit::Exit,
     interrupt, output,
     units::{Scale, rounded},
-    valve::{ACTIVE, DISABLED},
+    valve::{ACTIVE, CONTROL_WORD, DISABLED, PRESSURE_CONTROLLER},
 };
+
+/// 25 %: how far the spool may open to build a pressure, unless the user says.
+const OPENING: f64 = 4096.0;
 
 /// The setpoint and actual value of a control loop.
 pub(super) struct Signal {
@@ -27,6 +32,8 @@ pub(super) struct Signal {
     /// Where the loop may rest: at zero, or an axis where it stands.
     rest: f64,
     scale: Scale,
+    /// In p/Q mode: the other loop, and its raw setpoint during the test.
+    partner: Option<(Box<Signal>, f64)>,
 }
 
 impl Signal {
@@ -42,7 +49,42 @@ impl Signal {
         let present = Value::from_bytes(data_type, &present)?.as_f64().unwrap_or(0.0);
         let rest = if control_loop == Loop::Position { present } else { 0.0 };
         let scale = Scale::read(device, &Dictionary::standard(true)?, setpoint)?;
-        Ok(Self { control_loop, setpoint, actual, data_type, rest, scale })
+        Ok(Self { control_loop, setpoint, actual, data_type, rest, scale, partner: None })
+    }
+
+    /// In p/Q mode neither loop follows its setpoint unless the other one's lets it.
+    pub(super) fn add_partner(&mut self, device: &mut Device, given: Option<&str>) -> Result<()> {
+        let other = match self.control_loop {
+            Loop::Spool => Signal::read(device, Loop::Pressure)?,
+            Loop::Pressure => Signal::read(device, Loop::Spool)?,
+            _ if given.is_none() => return Ok(()),
+            _ => return Err(Exit::Usage.because("--other is for the spool and the pressure")),
+        };
+        let raw = match (given, device.read::<i16>(other.setpoint.index, 1)?) {
+            (None, 0) if other.control_loop == Loop::Spool => OPENING,
+            (None, present) => present.into(),
+            (given, _) => other.parse(given)?,
+        };
+        self.partner = Some((other.into(), raw));
+        Ok(())
+    }
+
+    /// What else the test sets, to follow the words for its movement.
+    pub(super) fn conditions(&self) -> String {
+        self.partner.as_ref().map_or(String::new(), |(other, raw)| {
+            format!(" with a {} setpoint of {}", other.name(), other.describe(*raw))
+        })
+    }
+
+    /// What to try when the actual value stays where it is.
+    pub(super) fn cure(&self) -> String {
+        match self.partner {
+            Some(_) => format!(
+                "give the other loop a setpoint with --other that does not hold it back, as it may have{}",
+                self.conditions()
+            ),
+            None => "check the control mode, limits, ramps and the supply pressure".into(),
+        }
     }
 
     pub(super) fn name(&self) -> &'static str {
@@ -93,7 +135,8 @@ pub(super) struct Bench {
     /// Writes that take back each change, the last change last.
     undo: Vec<(Address, Vec<u8>)>,
     /// Whether the node was made operational for the test.
-    pub(super) started: bool,
+    started: bool,
+    watch: Option<Watch>,
     is_closed: bool,
 }
 
@@ -101,8 +144,12 @@ impl Bench {
     /// Runs `test`, then disables the valve and takes back all changes.
     pub(super) fn run<T>(device: Device, test: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         interrupt::catch()?;
-        let mut bench = Self { device, undo: Vec::new(), started: false, is_closed: false };
-        let result = bench.device.disable(DISABLED).and_then(|_| test(&mut bench));
+        let mut bench =
+            Self { device, undo: Vec::new(), started: false, watch: None, is_closed: false };
+        let result = bench.device.disable(DISABLED).and_then(|_| {
+            bench.watch = Watch::start(&mut bench)?;
+            test(&mut bench)
+        });
         let closed = bench.close();
         if let (Err(error), Err(_)) = (&result, &closed) {
             output::warn(format_args!("{error:#}"));
@@ -118,7 +165,7 @@ impl Bench {
         value: T,
     ) -> Result<(), ClientError> {
         let address = Address { index, sub };
-        self.remember(address)?;
+        self.remember(address, T::DATA_TYPE)?;
         let result = self.device.write(index, sub, value);
         // After a time-out the write may have happened.
         if result.as_ref().is_err_and(|error| error.abort_code().is_some()) {
@@ -128,8 +175,14 @@ impl Bench {
     }
 
     /// Has an entry's present value written back when the test ends.
-    pub(super) fn remember(&mut self, address: Address) -> Result<(), ClientError> {
-        let before = self.device.client.upload(self.device.node, address.index, address.sub)?;
+    pub(super) fn remember(
+        &mut self,
+        address: Address,
+        data_type: DataType,
+    ) -> Result<(), ClientError> {
+        let mut before = self.device.client.upload(self.device.node, address.index, address.sub)?;
+        // Some devices send four bytes for every value, and refuse to take as many.
+        before.truncate(data_type.size().unwrap_or(usize::MAX));
         self.undo.push((address, before));
         Ok(())
     }
@@ -146,10 +199,34 @@ impl Bench {
 
     /// Enables the valve at this setpoint.
     pub(super) fn enable(&mut self, signal: &Signal, raw: f64) -> Result<()> {
-        self.remember(signal.setpoint)?;
+        if let Some((other, raw)) = &signal.partner {
+            self.remember(other.setpoint, other.data_type)?;
+            self.write_setpoint(other, *raw)?;
+            // With a pressure limit of 0 the controller would keep the spool shut.
+            let takes_part = other.control_loop == Loop::Spool || *raw != 0.0;
+            let word = self.device.read::<u16>(CONTROL_WORD, 0)? & !PRESSURE_CONTROLLER;
+            self.set(CONTROL_WORD, 0, word | if takes_part { PRESSURE_CONTROLLER } else { 0 })?;
+        }
+        self.remember(signal.setpoint, signal.data_type)?;
         self.write_setpoint(signal, raw)?;
         interrupt::check()?;
         self.device.enable(ACTIVE).map(drop)
+    }
+
+    /// Makes the node operational until the test ends.
+    pub(super) fn start_node(&mut self) -> Result<(), ClientError> {
+        self.started |= self.device.nmt_state()? != Some(NmtState::Operational);
+        Ok(self.device.client.nmt(NmtCommand::Start, Some(self.device.node))?)
+    }
+
+    /// Lets time pass. It listens to the bus, which keeps the signs of life going.
+    pub(super) fn wait(&mut self, time: Duration) -> Result<()> {
+        let started = Instant::now();
+        while let Some(left) = time.checked_sub(started.elapsed()) {
+            interrupt::check()?;
+            self.device.client.receive(left.min(interrupt::LATENCY))?;
+        }
+        Ok(())
     }
 
     /// Fails if the user has interrupted, or the valve is no longer active.
@@ -171,6 +248,7 @@ impl Bench {
             let _ = self.device.client.nmt(NmtCommand::EnterPreOperational, Some(node));
             self.device.disable(DISABLED).context("THE VALVE MAY STILL BE ENABLED")?;
         }
+        self.watch.take().map_or(Ok(()), |watch| watch.end(&mut self.device))?;
         if self.started {
             self.device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
         }

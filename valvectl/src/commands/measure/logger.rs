@@ -4,7 +4,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use canopen_core::can::client::SdoMode;
-use canopen_host::{client::ClientError, eds::Value};
+use canopen_host::{
+    client::ClientError,
+    eds::{DataType, Value},
+};
 
 use super::{
     Loop, Trace,
@@ -38,6 +41,8 @@ const MAGNITUDE: u16 = 0x3104;
 const OFFSET: u16 = 0x3105;
 const FREQUENCY_PREFIX: u16 = 0x3108;
 const GENERATOR_OUTPUT: u32 = 0x3101_0010;
+const PRESSURE_ROUTE: u16 = 0x3310;
+const SPOOL_ROUTE: u16 = 0x3320;
 
 const READY: u8 = 3;
 const SINGLE: u8 = 2;
@@ -56,10 +61,35 @@ pub(super) struct Logger {
 /// The entry that says where a loop takes its setpoint from.
 fn setpoint_source(signal: &Signal) -> Option<u16> {
     match signal.control_loop {
-        Loop::Spool => Some(0x3320),
-        Loop::Pressure => Some(0x3310),
+        Loop::Spool => Some(SPOOL_ROUTE),
+        Loop::Pressure => Some(PRESSURE_ROUTE),
         _ => None,
     }
+}
+
+/// In words, what makes the valve follow something else than its setpoint. These indices are the
+/// manufacturer's, so a value counts only if it names a 16-bit entry.
+pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, ClientError> {
+    let mut found = Vec::new();
+    let mut has_routes = false;
+    for (index, name, own) in [(SPOOL_ROUTE, "spool", 0x6300), (PRESSURE_ROUTE, "pressure", 0x6380)]
+    {
+        let Some(source) = device.read_optional::<u32>(index, 0)? else { continue };
+        let (address, bits) = Address::from_mapping(source);
+        has_routes |= bits == 16;
+        if source == GENERATOR_OUTPUT {
+            found.push(format!(
+                "the {name} setpoint comes from the function generator ({index:#06X})"
+            ));
+        } else if bits == 16 && address.index != own {
+            found.push(format!("the {name} setpoint comes from {address} ({index:#06X})"));
+        }
+    }
+    if has_routes && let Some(shape @ 1..=SINE) = device.read_optional::<i8>(SHAPE, 0)? {
+        let shape = ["square", "triangle", "sawtooth", "trapezoid", "sine"][shape as usize - 1];
+        found.push(format!("the function generator is running: a {shape} ({SHAPE:#06X})"));
+    }
+    Ok(found)
 }
 
 impl Logger {
@@ -68,7 +98,7 @@ impl Logger {
         device: &mut Device,
         signal: &Signal,
         needs_generator: bool,
-        rate: u32,
+        rate: f64,
     ) -> Result<Option<Self>, ClientError> {
         let mut layout = vec![
             (CONTROL, 0, 1),
@@ -98,7 +128,7 @@ impl Logger {
         }
         let memory =
             device.client.upload_with(device.node, MEMORY, 0, SdoMode::PreferBlock, |_| true);
-        Ok(optional(memory)?.map(|memory| Self { rate: rate.into(), memory_bytes: memory.len() }))
+        Ok(optional(memory)?.map(|memory| Self { rate, memory_bytes: memory.len() }))
     }
 
     /// The samples of a capture. A memory that holds too few is refused when they are collected.
@@ -123,7 +153,7 @@ impl Logger {
         let period =
             self.arm(bench, duration.as_secs_f64() / (self.capacity(signal) - before) as f64)?;
         // Time to settle, and for the logger to take what comes before the step.
-        interrupt::sleep(
+        bench.wait(
             super::step::lead_time(duration)
                 .max(Duration::from_secs_f64(2.0 * period * before as f64)),
         )?;
@@ -168,7 +198,7 @@ impl Logger {
         bench.device.write(FREQUENCY, 0, (hertz * COUNTS_PER_HERTZ).round() as u16)?;
         bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
         let [settling, recording] = super::sweep::times(hertz);
-        interrupt::sleep(settling)?;
+        bench.wait(settling)?;
         let period = self.arm(bench, recording.as_secs_f64() / self.capacity(signal) as f64)?;
         self.collect(bench, signal, period)
     }
@@ -194,7 +224,7 @@ impl Logger {
         bench.set(TRIGGER_SLOPE, 0, BOTH_SLOPES)?;
         bench.set(TRIGGER_LEVEL, 0, level as i32)?;
         bench.set(TRIGGER_POSITION, 0, -(before as i32))?;
-        Ok(bench.remember(Address { index: DIVIDER, sub: 0 })?)
+        Ok(bench.remember(Address { index: DIVIDER, sub: 0 }, DataType::Unsigned16)?)
     }
 
     /// Returns the time between samples, which is `wanted` or the next longer one possible.
@@ -220,7 +250,7 @@ impl Logger {
                     Exit::NoAnswer.because("the valve's logger did not trigger: try --via pdo")
                 );
             }
-            interrupt::sleep(Duration::from_millis(10))?;
+            bench.wait(Duration::from_millis(10))?;
         }
 
         let device = &mut bench.device;

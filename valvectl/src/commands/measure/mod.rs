@@ -5,6 +5,7 @@ mod bench;
 mod logger;
 mod pdo;
 mod step;
+mod supervision;
 mod sweep;
 
 use std::{
@@ -18,14 +19,15 @@ use anyhow::{Context, Result};
 use canopen_host::plot::{self, Chart};
 
 use self::{bench::Signal, logger::Logger, pdo::Pdo};
-pub(crate) use self::{step::Step, sweep::Sweep};
+pub(crate) use self::{logger::diversions, step::Step, sweep::Sweep};
 use crate::{
     device::Device,
     exit::Exit,
+    files::Kind,
     output,
     session::Session,
-    units::parse_duration,
-    valve::{self, CONTROL_MODE, DEVICE_MODE},
+    typed,
+    valve::{self, CONTROL_MODE, DEVICE_MODE, PQ_MODE},
 };
 
 const TERMINAL_COLUMNS: usize = 79;
@@ -38,12 +40,16 @@ struct Options {
     /// How to measure, in place of the logger if there is one and PDOs if not
     #[arg(long)]
     via: Option<Via>,
+    /// In p/Q mode, the other setpoint: the pressure limit when the spool is measured, and the
+    /// opening when the pressure is [default: as it is, but an opening of 0 becomes 25%]
+    #[arg(long, allow_hyphen_values = true, value_name = "VALUE")]
+    other: Option<String>,
     /// The time between PDOs
-    #[arg(long, default_value = "2ms", value_name = "TIME", value_parser = parse_duration)]
+    #[arg(long, default_value = "2ms", value_name = "TIME", value_parser = typed::duration)]
     interval: Duration,
-    /// The logger's highest sample rate, in hertz
-    #[arg(long, default_value_t = 10_000, value_name = "HZ", value_parser = clap::value_parser!(u32).range(100..=1_000_000))]
-    logger_rate: u32,
+    /// The logger's highest sample rate
+    #[arg(long, default_value = "10kHz", value_name = "HZ", value_parser = |text: &str| typed::within(text, "Hz", 100.0, 1e6))]
+    logger_rate: f64,
     /// Save the plot as a picture
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -112,8 +118,12 @@ impl Options {
                     "cannot write {path}: name a file in a folder that exists"
                 )));
             }
+            session.check_output(path, Kind::Text)?;
         }
-        let mut device = session.device()?;
+        if self.svg.is_some() && self.svg == self.csv {
+            return Err(Exit::Usage.because("--svg and --csv name one file: give each its own"));
+        }
+        let mut device = session.sole_device()?;
         device.ready_status()?;
         if let Some(mode) = device.read_optional::<i8>(DEVICE_MODE, 0)?.filter(|&mode| mode != 1) {
             let name = valve::device_mode_name(mode);
@@ -129,7 +139,11 @@ impl Options {
                 "control mode {mode} has no known actual value: choose one with --loop"
             ))
         })?;
-        let signal = Signal::read(&mut device, control_loop)?;
+        let mut signal = Signal::read(&mut device, control_loop)?;
+        if mode == PQ_MODE || self.other.is_some() {
+            signal.add_partner(&mut device, self.other.as_deref())?;
+        }
+        diversions(&mut device)?.iter().for_each(output::warn);
         Ok((device, signal))
     }
 

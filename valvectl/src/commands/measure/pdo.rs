@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use canopen_core::can::{CanId, Frame, NmtCommand, NmtState};
+use canopen_core::can::{CanId, Frame};
 use canopen_host::{bus::BusEvent, eds::Value};
 
 use super::{
@@ -65,8 +65,7 @@ impl Pdo {
                 .with_context(|| format!("cannot set up a PDO for {address}"))
         };
         let (slot, actual) = (prepare(RPDOS, signal.setpoint)?, prepare(TPDOS, signal.actual)?);
-        bench.started = bench.device.nmt_state()? != Some(NmtState::Operational);
-        bench.device.client.nmt(NmtCommand::Start, Some(bench.device.node))?;
+        bench.start_node()?;
         bench.enable(signal, setpoint)?;
 
         let mut data = Vec::new();

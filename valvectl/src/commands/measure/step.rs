@@ -11,12 +11,7 @@ use super::{
     analysis::step_figures,
     bench::{Bench, Signal},
 };
-use crate::{
-    exit::Exit,
-    output,
-    session::Session,
-    units::{parse_duration, rounded},
-};
+use crate::{exit::Exit, output, session::Session, typed, units::rounded};
 
 const LONGEST: Duration = Duration::from_secs(600);
 
@@ -29,7 +24,7 @@ pub(crate) struct Step {
     #[arg(long, allow_hyphen_values = true, value_name = "VALUE", default_value = "50%")]
     to: String,
     /// How long to record after the step [default: 40ms for a spool with the logger, else 1s]
-    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = typed::duration)]
     duration: Option<Duration>,
     /// The band around the final value, in percent of the step, that counts as settled
     #[arg(long, default_value = "5", value_name = "PERCENT", value_parser = parse_band)]
@@ -57,8 +52,13 @@ impl Step {
             signal.control_loop == Loop::Spool && matches!(instrument, Instrument::Logger(_));
         let duration =
             self.duration.unwrap_or(Duration::from_millis(if is_fast { 40 } else { 1000 }));
-        let what =
-            format!("{} from {} to {}", signal.name(), signal.describe(from), signal.describe(to));
+        let what = format!(
+            "{} from {} to {}{}",
+            signal.name(),
+            signal.describe(from),
+            signal.describe(to),
+            signal.conditions()
+        );
         session.confirm(format_args!(
             "Node {} will be enabled, step its {what}, and be disabled.",
             device.node
@@ -87,9 +87,8 @@ impl Step {
         let (report, moved) = self.report(title, &signal, &trace, to - from, instrument.name());
         self.options.publish(session, report)?;
         if !moved {
-            return Err(Exit::Failed.because(
-                "the actual value did not follow: check the supply pressure, limits and ramps",
-            ));
+            return Err(Exit::Failed
+                .because(format_args!("the actual value did not follow: {}", signal.cure())));
         }
         Ok(())
     }
@@ -164,6 +163,5 @@ fn around_step(trace: Trace, to: f64, before: f64) -> Trace {
 }
 
 fn parse_band(text: &str) -> Result<f64, String> {
-    let percent = text.trim_end_matches(['%', ' ']).parse().ok();
-    percent.filter(|percent| (0.01..=50.0).contains(percent)).ok_or("give 0.01 to 50".into())
+    typed::within(text, "%", 0.01, 50.0)
 }

@@ -12,7 +12,7 @@ use super::{
     bench::{Bench, Signal},
     pdo::Stream,
 };
-use crate::{exit::Exit, output, session::Session};
+use crate::{exit::Exit, output, session::Session, typed};
 
 #[derive(clap::Args)]
 pub(crate) struct Sweep {
@@ -55,10 +55,11 @@ impl Sweep {
         let instrument = self.options.instrument(&mut device, &signal, true)?;
         let frequencies = self.frequencies(&signal, &instrument)?;
         let what = format!(
-            "{} by ±{} around {}",
+            "{} by ±{} around {}{}",
             signal.name(),
             signal.describe(amplitude),
-            signal.describe(offset)
+            signal.describe(offset),
+            signal.conditions()
         );
         let (lowest, highest) = (frequencies[0], frequencies[frequencies.len() - 1]);
         session.confirm(format_args!(
@@ -69,11 +70,13 @@ impl Sweep {
         let points = Bench::run(device, |bench| match &instrument {
             Instrument::Logger(logger) => {
                 logger.start_generator(bench, &signal, offset)?;
-                measure(&frequencies, |hertz| logger.sine(bench, &signal, amplitude, hertz))
+                measure(&signal, &frequencies, |hertz| {
+                    logger.sine(bench, &signal, amplitude, hertz)
+                })
             }
             Instrument::Pdo(pdo) => {
                 let mut stream = pdo.start(bench, &signal, offset)?;
-                measure(&frequencies, |hertz| {
+                measure(&signal, &frequencies, |hertz| {
                     sine_by_pdo(&mut stream, bench, &signal, [offset, amplitude], hertz)
                 })
             }
@@ -108,6 +111,7 @@ impl Sweep {
 
 /// Ends early at a frequency that the valve no longer follows at all.
 fn measure(
+    signal: &Signal,
     frequencies: &[f64],
     mut record: impl FnMut(f64) -> Result<Trace>,
 ) -> Result<Vec<BodePoint>> {
@@ -120,9 +124,10 @@ fn measure(
         points.push(point);
     }
     if points.first().is_none_or(|first| first.decibels < -30.0) {
-        return Err(Exit::Failed.because(
-            "the actual value did not follow: check the supply pressure, or raise --amplitude",
-        ));
+        return Err(Exit::Failed.because(format_args!(
+            "the actual value did not follow: raise --amplitude, or {}",
+            signal.cure()
+        )));
     }
     Ok(points)
 }
@@ -188,6 +193,5 @@ fn report(title: String, points: &[BodePoint], via: &str) -> Report {
 }
 
 fn parse_frequency(text: &str) -> Result<f64, String> {
-    let hertz = text.to_lowercase().trim_end_matches("hz").trim().parse().ok();
-    hertz.filter(|hertz| (0.1..=1000.0).contains(hertz)).ok_or("give 0.1Hz to 1000Hz".into())
+    typed::within(text, "Hz", 0.1, 1000.0)
 }

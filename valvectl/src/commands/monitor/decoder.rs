@@ -77,12 +77,21 @@ impl Decoder {
     }
 
     pub(super) fn learn_from(&mut self, device: &mut Device) -> Result<(), ClientError> {
-        let (is_valve, mappings) = (device.is_valve()?, Mappings::read(device)?);
-        let node = self.node(device.node);
-        (node.is_valve, node.first_mappings, node.mappings) =
-            (is_valve, mappings.clone(), mappings);
-        self.index_pdos();
+        self.learn(device.node, device.is_valve()?, Mappings::read(device)?);
         Ok(())
+    }
+
+    pub(super) fn learn(&mut self, id: NodeId, is_valve: bool, mappings: Mappings) {
+        let node = self.node(id);
+        node.is_valve = is_valve;
+        node.first_mappings = mappings.clone();
+        node.mappings = mappings;
+        self.index_pdos();
+    }
+
+    /// Each node that it knows of, whether that is a valve, and its PDOs.
+    pub(super) fn knowledge(&self) -> impl Iterator<Item = (NodeId, bool, &Mappings)> {
+        self.nodes.iter().map(|(&id, node)| (id, node.is_valve, &node.mappings))
     }
 
     pub(super) fn decode(&mut self, frame: &Frame) -> Meaning {
@@ -115,6 +124,8 @@ impl Decoder {
                 )
             }
             (0x100, None, bytes) => {
+                // Some producers pad it to 8 bytes.
+                let bytes = if bytes.len() == 8 { &bytes[..6] } else { bytes };
                 let time =
                     Value::from_bytes(DataType::TimeOfDay, bytes).map(|time| time.to_string());
                 Meaning::new(
@@ -125,6 +136,7 @@ impl Decoder {
                     }),
                 )
             }
+            (0x080, Some(node), _) => Meaning::new("EMCY", Some(node), "wrong length"),
             (0x180..=0x500, Some(node), _) => {
                 let position = (function as u16 - 0x180) / 0x80;
                 self.pdo(

@@ -1,43 +1,45 @@
 //! `monitor`
 
 mod decoder;
+mod replay;
 mod sdo;
+mod sidecar;
 
 use std::{
     fs::File,
-    io::{BufReader, LineWriter, Write},
-    path::{Path, PathBuf},
+    io::{LineWriter, Write},
+    path::PathBuf,
     time::{Duration, Instant, SystemTime},
 };
 
 use anyhow::{Context, Result};
 use canopen_core::can::NodeId;
-use canopen_host::{
-    bus::BusEvent,
-    candump::{Reader, Record},
-    client::ClientError,
-};
+use canopen_host::{bus::BusEvent, candump::Record, client::ClientError, eds::Eds};
 use serde_json::json;
 
 use self::decoder::Decoder;
 use crate::{
+    commands::backup::identity::{self, Fit},
     device::Device,
     interrupt, output,
     session::{Session, parse_node_id},
-    units::parse_duration,
+    typed,
 };
 
 #[derive(clap::Args)]
 pub(crate) struct Monitor {
-    /// Also write the traffic to a new candump log
+    /// Also write the traffic to a new candump log, and the PDO mappings to FILE.pdos
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    /// Decode a candump log in place of the bus
+    /// Decode a trace of candump, PCAN, Vector, IXXAT or SavvyCAN in place of the bus
     #[arg(long, value_name = "FILE", conflicts_with_all = ["record", "passive"])]
     replay: Option<PathBuf>,
     /// Also send the replayed frames to the bus, at their recorded pace
     #[arg(long, requires = "replay")]
     send: bool,
+    /// Replay only this interface or channel of the trace
+    #[arg(long, value_name = "NAME", requires = "replay")]
+    interface: Option<String>,
     /// Send nothing at all. Otherwise the PDO mappings of the nodes are read once, at the start
     #[arg(long)]
     passive: bool,
@@ -45,7 +47,7 @@ pub(crate) struct Monitor {
     #[arg(long, value_delimiter = ',', value_name = "N,N", value_parser = parse_node_id)]
     nodes: Vec<NodeId>,
     /// End after this time
-    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = typed::duration)]
     duration: Option<Duration>,
     /// End after this many frames
     #[arg(long, value_name = "N")]
@@ -57,15 +59,16 @@ impl Monitor {
         if self.nodes.is_empty() {
             self.nodes.push(session.node);
         }
-        let decoder = Decoder::new(session.eds()?, &self.nodes)?;
+        let eds = session.eds()?;
         match &self.replay {
-            Some(path) => self.replay(session, decoder, path),
-            None => self.watch(session, decoder),
+            Some(path) => self.replay(session, eds, path),
+            None => self.watch(session, eds),
         }
     }
 
-    fn watch(&self, session: &Session, mut decoder: Decoder) -> Result<()> {
-        let mut client = session.client()?;
+    fn watch(&self, session: &Session, eds: Option<Eds>) -> Result<()> {
+        let mut decoder = Decoder::new(eds.clone(), &self.nodes)?;
+        let mut client = session.observer()?;
         let create = |path: &PathBuf| {
             let file = File::create_new(path)
                 .with_context(|| format!("cannot record to {}", path.display()));
@@ -79,7 +82,14 @@ impl Monitor {
                 Err(error @ ClientError::Timeout { .. }) => {
                     output::warn(format_args!("PDO mappings unread: {error}"))
                 }
-                result => result?,
+                result => {
+                    result?;
+                    if let Some(eds) = &eds
+                        && let Fit::Other(cause) = identity::compare(&mut device, eds)?
+                    {
+                        output::warn(cause);
+                    }
+                }
             }
             client = device.client;
         }
@@ -90,45 +100,16 @@ impl Monitor {
         while !interrupt::is_requested() && !self.is_over(started.elapsed(), count) {
             let Some(event) = client.receive(interrupt::LATENCY)? else { continue };
             let time = started.elapsed();
-            if let Some(log) = &mut log {
+            if let Some((log, path)) = log.as_mut().zip(self.record.as_ref()) {
                 let record = Record::new(epoch + time, "can0", event);
+                if count == 0 {
+                    sidecar::write(session, path, &record, &decoder)?;
+                }
                 writeln!(log, "{record}").context("cannot write the log")?;
             }
-            show(session, &mut decoder, time, event)?;
+            show(session, &mut decoder, time, None, event)?;
             count += 1;
         }
-        Ok(())
-    }
-
-    fn replay(&self, session: &Session, mut decoder: Decoder, path: &Path) -> Result<()> {
-        let name = || path.display().to_string();
-        let records = || -> Result<_> {
-            let reader = Reader::new(BufReader::new(File::open(path).with_context(name)?));
-            Ok(reader.map(|record| record.with_context(name)))
-        };
-        let mut client = None;
-        if self.send {
-            // Half a log could enable a valve and never disable it.
-            anyhow::ensure!(path.is_file(), "{} is not a file", name());
-            records()?.try_for_each(|record| record.map(drop))?;
-            client = Some(session.client()?);
-            session.confirm("The frames of the log may move machines, and leave them enabled.")?;
-        }
-
-        let (started, mut first) = (Instant::now(), None);
-        for (count, record) in records()?.enumerate() {
-            let Record { time, event, .. } = record?;
-            let time = time.saturating_sub(*first.get_or_insert(time));
-            if self.is_over(time, count) {
-                break;
-            }
-            if let (Some(client), BusEvent::Frame(frame)) = (&mut client, event) {
-                interrupt::sleep(time.saturating_sub(started.elapsed()))?;
-                client.send(&frame)?;
-            }
-            show(session, &mut decoder, time, event)?;
-        }
-        anyhow::ensure!(first.is_some(), "{} holds no frames", name());
         Ok(())
     }
 
@@ -138,7 +119,14 @@ impl Monitor {
     }
 }
 
-fn show(session: &Session, decoder: &mut Decoder, time: Duration, event: BusEvent) -> Result<()> {
+/// `interface` is named if there are several.
+fn show(
+    session: &Session,
+    decoder: &mut Decoder,
+    time: Duration,
+    interface: Option<&str>,
+    event: BusEvent,
+) -> Result<()> {
     let (frame, meaning) = match event {
         BusEvent::Frame(frame) => (Some(frame.to_string()), decoder.decode(&frame)),
         BusEvent::Condition(condition) => (None, decoder::Meaning::new("BUS", None, condition)),
@@ -149,11 +137,14 @@ fn show(session: &Session, decoder: &mut Decoder, time: Duration, event: BusEven
     if session.json {
         let node = node.map(u8::from);
         return output::print(
-            json!({"time": seconds, "frame": frame, "service": service, "node": node, "text": text, "values": values}),
+            json!({"time": seconds, "interface": interface, "frame": frame, "service": service, "node": node, "text": text, "values": values}),
         );
     }
     let node = node.map_or(String::new(), |node| format!("node {node}"));
-    let line =
-        format!("{seconds:10.4}  {:20}  {service:9} {node:8}  {text}", frame.unwrap_or_default());
+    let interface = interface.map_or(String::new(), |name| format!("{name:5} "));
+    let line = format!(
+        "{seconds:10.4}  {interface}{:20}  {service:9} {node:8}  {text}",
+        frame.unwrap_or_default()
+    );
     output::print(output::printable(line.trim_end()))
 }
