@@ -139,12 +139,12 @@ def senseless_eds(seed):
     text = ""
     communication = [0x1000, 0x1001, 0x1008, 0x1017, 0x1018, 0x1400, 0x1600, 0x1800, 0x1A00]
     for index in [*communication, *range(0x2000, 0x2080), 0x6040]:
-        subs = pick([[], [], [0], [0, 1], [1, 2], [0, 1, 2, 3, 4, 5], [0, 2, 0xFE, 0xFF]])
-        text += f"[{index:X}]\nObjectType={pick('689') if subs else pick('257')}\n"
+        subs = pick([[], [0], [0, 1], [1, 2], *[range(5)] * 3, [0, 2, 0xFE, 0xFF]])
+        text += f"[{index:X}]\nObjectType={pick('68889') if subs else pick('257')}\n"
         text += "" if subs else keys()
-        element = keys()
+        element, is_uniform = keys(), pick([True, True, False])
         for sub in subs:
-            text += f"[{index:X}sub{sub:X}]\n{element if sub and pick('0111') == '1' else keys()}"
+            text += f"[{index:X}sub{sub:X}]\n{element if sub and is_uniform else keys()}"
     return text
 
 

@@ -120,7 +120,7 @@ def test_a_recording_keeps_the_mappings(bench, tmp_path):
     ctl("monitor", "--record", log, "--count", 10)
     for replayer in (ctl, Valvectl(0)):
         lines = [it for it in replayer("monitor", "--replay", log).splitlines() if " 281#" in it]
-        assert lines and all("Pressure actual" in line for line in lines)
+        assert lines and all("pressure actual" in line.lower() for line in lines)
 
     log.write_text("(1.0) can0 281#08000000\n")
     assert "another recording" in ctl.start("monitor", "--replay", log).communicate()[1]

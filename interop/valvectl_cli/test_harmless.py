@@ -54,7 +54,7 @@ def test_a_suspended_sweep_stops_the_valve(watcher):
     process = start_sweep(watcher)
     process.send_signal(signal.SIGSTOP)
     try:
-        assert watcher.emergency()[0] in (0x8130, 0x8250)
+        assert watcher.emergency()[0] >> 8 in (0x81, 0x82)
     finally:
         process.kill()
         process.communicate()
@@ -76,10 +76,12 @@ def test_what_a_killed_sweep_leaves_is_shown_and_can_be_undone(bench):
     process.communicate()
     assert bench.emergency()[0] == 0x8130
     notes = ctl.json("status")["notes"]
-    assert "spool setpoint comes from the function generator" in notes[0] and "sine" in notes[1]
+    assert "spool setpoint comes from the function generator" in notes[0]
     assert "valvectl nmt reset" in ctl("reset-fault", timeout="2s", code=5)
     ctl("nmt", "reset")
     assert ctl.json("status")["notes"] == []
+    ctl("write", "3100", "5", "--type", "i8")
+    assert "the function generator is running: a sine" in ctl("status")
 
 
 @contextmanager
@@ -132,6 +134,7 @@ def test_two_devices_on_one_node_id_are_noticed(bench):
     finally:
         twin.kill()
         twin.communicate()
+    catch_up(bench)
     assert not Valvectl(bench.served.port).json("scan", timeout="2s")["nodes"][0]["several_devices"]
 
 

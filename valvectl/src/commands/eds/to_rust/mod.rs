@@ -6,7 +6,7 @@ mod services;
 
 use std::collections::HashMap;
 
-use canopen_host::eds::{AccessType, DataType, Eds, Object, ObjectType, Setting};
+use canopen_host::eds::{AccessType, DataType, Eds, Object, ObjectType, Setting, Value};
 
 use entry::Declaration;
 use names::Scope;
@@ -161,11 +161,14 @@ impl Generator<'_> {
         let members = runs(entries, SHORTEST_RUN);
         let mut types = entries.iter().filter(|entry| entry.sub > 0).map(|entry| &entry.rust_type);
         let is_uniform = types.next().is_some_and(|first| types.all(|other| other == first));
-        let is_array = object.object_type() == ObjectType::Array && is_uniform;
-        if object.object_type() == ObjectType::Array && !is_uniform {
-            let index = object.index();
-            self.notes
-                .push(format!("{index:#06X} is a RECORD, since it has no one type of element"));
+        let is_countable = object.entry(0).is_none_or(|count| {
+            Value::from_integer(count.data_type(), 2).is_ok_and(|two| two.as_integer().is_some())
+        });
+        let is_array = object.object_type() == ObjectType::Array && is_uniform && is_countable;
+        if object.object_type() == ObjectType::Array && !is_array {
+            let lack =
+                if is_uniform { "no integer at sub-index 0" } else { "no one type of element" };
+            self.notes.push(format!("{:#06X} is a RECORD, since it has {lack}", object.index()));
         }
         let body = |with_defaults: bool| -> String {
             let mut scope = Scope::default();
