@@ -30,12 +30,14 @@ impl core::str::FromStr for Reals {
 
 pub(super) fn number(data_type: DataType, raw: u64, reals: Reals) -> impl Display {
     let spare = data_type.spare_bits();
+    // Adding zero turns -0.0 into 0.0.
+    let single = f32::from_bits(raw as u32) + 0.0;
+    let double = f64::from_bits(raw) + 0.0;
     fmt::from_fn(move |f| match data_type {
-        DataType::Real32 if reals == Reals::Hex => write!(f, "0x{raw:08X}"),
-        DataType::Real64 if reals == Reals::Hex => write!(f, "0x{raw:016X}"),
-        // Adding zero turns -0.0 into 0.0.
-        DataType::Real32 => write!(f, "{:?}", f32::from_bits(raw as u32) + 0.0),
-        DataType::Real64 => write!(f, "{:?}", f64::from_bits(raw) + 0.0),
+        DataType::Real32 if reals == Reals::Hex => write!(f, "0x{:08X}", single.to_bits()),
+        DataType::Real64 if reals == Reals::Hex => write!(f, "0x{:016X}", double.to_bits()),
+        DataType::Real32 => write!(f, "{single:?}"),
+        DataType::Real64 => write!(f, "{double:?}"),
         _ if data_type.is_signed() => write!(f, "{}", (raw << spare) as i64 >> spare),
         DataType::TimeOfDay | DataType::TimeDifference => write!(f, "0x{raw:012X}"),
         _ if raw > 0xFFFF => write!(f, "0x{raw:08X}"),

@@ -35,12 +35,13 @@ impl Declaration {
         attributes.extend(switches.iter().filter(|(_, on)| *on).map(|(key, _)| key.to_string()));
 
         let mut note = |text: String| notes.push(format!("{}: {text}", Address::of(entry)));
-        let mut usable = |key, setting: Option<&Setting>, may_be_relative| {
+        let mut usable = |key, setting: Option<&Setting>, is_default| {
             let is_usable = |setting: &Setting| match setting.fixed() {
                 Some(value) => {
-                    value.as_f64().is_none_or(f64::is_finite) && is_text_if_string(value)
+                    // A limit must be a number, or the default could not be held against it.
+                    value.as_f64().map_or(is_default, f64::is_finite) && is_text_if_string(value)
                 }
-                None => may_be_relative && setting.offset() >= Some(0),
+                None => is_default && setting.offset() >= Some(0),
             };
             setting
                 .filter(|s| !is_usable(s))
