@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use canopen_core::{
-    AbortCode, Eds, ObjectDictionary,
+    AbortCode, Eds,
     eds::{FileTime, Reals},
 };
 use valves::Simulated;
