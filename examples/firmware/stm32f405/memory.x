@@ -1,8 +1,6 @@
+/* The active slot. boot/src/flash.rs has the whole layout. */
 MEMORY
 {
-  FLASH : ORIGIN = 0x08000000, LENGTH = 1024K
+  FLASH : ORIGIN = 0x08020000, LENGTH = 256K
   RAM   : ORIGIN = 0x20000000, LENGTH = 128K
 }
-
-/* The code starts behind the four small sectors. Sectors 2 and 3 hold the parameters. */
-_stext = ORIGIN(FLASH) + 64K;

@@ -2,7 +2,8 @@
 
 use core::{
     cell::Cell,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    mem::MaybeUninit,
+    sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst},
 };
 
 use cia408::{Controller, Handover};
@@ -12,25 +13,30 @@ use critical_section::Mutex;
 use stm32f4xx_hal::{
     adc::{
         Adc,
-        config::{AdcConfig, Clock, SampleTime::Cycles_28},
+        config::{AdcConfig, Clock, SampleTime::Cycles_28, Sequence},
     },
     gpio::{Analog, Input, Output, PC0, PC1, PC2, PC3, PC4, PC5, PC8, PC9, PinState},
     hal::spi::MODE_2,
+    hal_02::adc::Channel,
     pac,
     prelude::*,
     rcc::Rcc,
-    spi::Spi,
     timer::PwmChannel,
 };
+use stm32f405_boot::watchdog;
 use valves::{Inputs, Outputs};
 
-use crate::Product;
+use crate::{Product, encoder::Encoder};
 
 /// Where the main loop meets the control step.
-pub static HANDOVER: Handover<'static, Product> = Handover::new();
+pub(crate) static HANDOVER: Handover<'static, Product> = Handover::new();
 static NEW_IO: Mutex<Cell<Option<Io>>> = Mutex::new(Cell::new(None));
+static POWER_PERMITTED: AtomicBool = AtomicBool::new(false);
 static POWERED: AtomicBool = AtomicBool::new(false);
 static STEPPED: AtomicBool = AtomicBool::new(false);
+static STEPS_TO_FEED: AtomicU32 = AtomicU32::new(0);
+
+const MICROVOLTS_PER_COUNT: i32 = 3_300_000 / 4096;
 
 struct Io {
     adc: Adc<pac::ADC1>,
@@ -43,8 +49,8 @@ struct Io {
     supply: PC3<Analog>,
     /// 500 mV at 0 °C, and 10 mV more for each kelvin.
     temperature: PC4<Analog>,
-    /// An SSI encoder of 24 bits: clock on PC10, data on PC11.
-    encoder: Spi<pac::SPI3>,
+    /// Clock on PC10, data on PC11.
+    encoder: Encoder,
     enable: PC5<Input>,
     /// The duty cycles are the demands of two current regulators; 100 % is the rated current.
     coil_a: PwmChannel<pac::TIM3, 0>,
@@ -55,7 +61,8 @@ struct Io {
     coils_sound: PC9<Input>,
 }
 
-/// Sets the sensors and coils up, all on port C, and starts the steps.
+/// Sets the sensors and coils up, all on port C, and starts the steps. The [`Pace`](crate::Pace)
+/// has to be started first.
 pub fn start(
     port: pac::GPIOC,
     adc: pac::ADC1,
@@ -66,6 +73,7 @@ pub fn start(
 ) {
     let port = port.split(rcc);
     let (_, (coil_a, coil_b, ..)) = pwm.pwm_hz(20.kHz(), rcc);
+    let ssi_pins = (Some(port.pc10), Some(port.pc11), pac::SPI3::NoMosi);
     let mut io = Io {
         // The ADC takes at most 36 MHz.
         adc: Adc::new(adc, true, AdcConfig::default().clock(Clock::Pclk2_div_4), rcc),
@@ -74,23 +82,22 @@ pub fn start(
         pressure_b: port.pc2.into_analog(),
         supply: port.pc3.into_analog(),
         temperature: port.pc4.into_analog(),
-        encoder: ssi.spi(
-            (Some(port.pc10), Some(port.pc11), pac::SPI3::NoMosi),
-            MODE_2,
-            1300.kHz(),
-            rcc,
-        ),
+        encoder: Encoder::new(ssi.spi(ssi_pins, MODE_2, 1300.kHz(), rcc).frame_size_16bit()),
         enable: port.pc5.into_pull_down_input(),
         coil_a: coil_a.with(port.pc6),
         coil_b: coil_b.with(port.pc7),
         power: port.pc8.into_push_pull_output_in_state(PinState::Low),
         coils_sound: port.pc9.into_pull_up_input(),
     };
+    io.adc.enable();
     io.drive(Outputs::default());
     io.coil_a.enable();
     io.coil_b.enable();
+    // There is no controller yet, so this only reads the first position.
+    io.step();
     critical_section::with(|section| NEW_IO.borrow(section).set(Some(io)));
-    HANDOVER.install(cortex_m::singleton!(: Controller<Product> = Controller::new()).unwrap());
+    let place = cortex_m::singleton!(: MaybeUninit<Controller<Product>> = MaybeUninit::uninit());
+    HANDOVER.install(Controller::new_in(place.unwrap()));
 
     systick.set_clock_source(SystClkSource::Core);
     systick.set_reload(rcc.clocks.hclk().raw() / 10_000 - 1);
@@ -99,14 +106,24 @@ pub fn start(
     systick.enable_counter();
 }
 
+/// Lets the steps switch the power stage on, or keeps it off.
+pub(crate) fn permit_power(is_permitted: bool) {
+    POWER_PERMITTED.store(is_permitted, SeqCst);
+}
+
 /// Whether the power stage is on.
-pub fn is_powered() -> bool {
-    POWERED.load(Relaxed)
+pub(crate) fn is_powered() -> bool {
+    POWERED.load(SeqCst)
 }
 
 /// Whether a step has run since the last call.
-pub fn has_stepped() -> bool {
-    STEPPED.swap(false, Relaxed)
+pub(crate) fn has_stepped() -> bool {
+    STEPPED.swap(false, SeqCst)
+}
+
+/// Lets the next steps feed the watchdog in place of the main loop.
+pub(crate) fn feed_watchdog_for(steps: u32) {
+    STEPS_TO_FEED.store(steps, SeqCst);
 }
 
 #[exception]
@@ -114,30 +131,37 @@ fn SysTick() {
     static mut IO: Option<Io> = None;
     match IO {
         Some(io) => {
-            let outputs = HANDOVER.step(&io.measure());
-            io.drive(outputs);
-            STEPPED.store(true, Relaxed);
+            io.step();
+            STEPPED.store(true, SeqCst);
+            if let Some(left) = STEPS_TO_FEED.load(SeqCst).checked_sub(1) {
+                STEPS_TO_FEED.store(left, SeqCst);
+                watchdog::feed();
+            }
         }
         None => *IO = critical_section::with(|section| NEW_IO.borrow(section).take()),
     }
 }
 
 impl Io {
+    fn step(&mut self) {
+        let outputs = HANDOVER.step(&self.measure());
+        self.drive(if POWER_PERMITTED.load(SeqCst) { outputs } else { Outputs::default() });
+        self.encoder.finish();
+    }
+
     fn measure(&mut self) -> Inputs {
-        let microvolts = |counts: u16| i32::from(counts) * (3_300_000 / 4096);
+        let adc = &mut self.adc;
         let mut inputs = Inputs::IDLE;
-        inputs.sensors[0] =
-            Some((i32::from(self.adc.convert(&self.spool, Cycles_28)) - 2048) * 32 / 3);
-        inputs.sensors[1] = Some(4 * microvolts(self.adc.convert(&self.pressure_a, Cycles_28)));
-        inputs.sensors[2] = Some(4 * microvolts(self.adc.convert(&self.pressure_b, Cycles_28)));
-        // The first bit is the line's idle level, which is high unless the cable is broken.
-        let mut word = [0; 4];
-        let read = self.encoder.read(&mut word).ok().filter(|()| word[0] >> 7 == 1);
-        inputs.sensors[3] = read.map(|()| i32::from_be_bytes(word) >> 7 & 0xFF_FFFF);
+        self.encoder.start();
+        inputs.sensors[0] = Some((convert(adc, &self.spool) - 2048) * 32 / 3);
+        inputs.sensors[1] = Some(4 * MICROVOLTS_PER_COUNT * convert(adc, &self.pressure_a));
+        inputs.sensors[2] = Some(4 * MICROVOLTS_PER_COUNT * convert(adc, &self.pressure_b));
+        inputs.sensors[3] = self.encoder.position();
         inputs.supply_voltage =
-            (12 * microvolts(self.adc.convert(&self.supply, Cycles_28)) / 1000) as u16;
+            (12 * MICROVOLTS_PER_COUNT * convert(adc, &self.supply) / 1000) as u16;
+        self.encoder.take_first_half();
         inputs.temperature =
-            (microvolts(self.adc.convert(&self.temperature, Cycles_28)) / 10_000 - 50) as i16;
+            (MICROVOLTS_PER_COUNT * convert(adc, &self.temperature) / 10_000 - 50) as i16;
         inputs.enable = self.enable.is_high();
         inputs.coil_fault = self.coils_sound.is_low();
         inputs
@@ -148,6 +172,14 @@ impl Io {
         self.coil_a.set_duty((u32::from(outputs.coil_a) * period / 16384) as u16);
         self.coil_b.set_duty((u32::from(outputs.coil_b) * period / 16384) as u16);
         self.power.set_state(outputs.powered.into());
-        POWERED.store(outputs.powered, Relaxed);
+        POWERED.store(outputs.powered, SeqCst);
     }
+}
+
+/// `Adc::convert` sets the whole converter up again each time, which takes longer than converting.
+fn convert(adc: &mut Adc<pac::ADC1>, pin: &impl Channel<pac::ADC1, ID = u8>) -> i32 {
+    adc.configure_channel(pin, Sequence::One, Cycles_28);
+    adc.start_conversion();
+    adc.wait_for_conversion_sequence();
+    adc.current_sample().into()
 }

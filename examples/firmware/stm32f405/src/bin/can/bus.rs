@@ -18,6 +18,7 @@ use stm32f4xx_hal::{
 use stm32f405::Product;
 
 /// All but 800 kbit/s, into which 42 MHz does not divide.
+#[cfg(not(feature = "pq-valve"))]
 pub const BIT_RATES: [BitRate; 8] = {
     use BitRate::*;
     [Kbit10, Kbit20, Kbit50, Kbit100, Kbit125, Kbit250, Kbit500, Kbit1000]
@@ -28,19 +29,23 @@ const FILTER_BANKS: u8 = 28;
 static RECEIVED: Mutex<RefCell<Deque<Frame, 128>>> = Mutex::new(RefCell::new(Deque::new()));
 static OVERRUN: AtomicBool = AtomicBool::new(false);
 
-pub struct Bus(bxcan::Can<Can<CAN1>>);
+pub struct Bus {
+    controller: bxcan::Can<Can<CAN1>>,
+    has_received: bool,
+}
 
 fn registers() -> &'static pac::can1::RegisterBlock {
-    // SAFETY: only the error status and receive FIFO 0 are used this way, and `bxcan` is not asked
-    // to touch those.
+    // SAFETY: status registers are only read this way, and `bxcan` is not asked to touch receive
+    // FIFO 0.
     unsafe { &*CAN1::ptr() }
 }
 
 impl Bus {
     pub fn new(can: Can<CAN1>, mut nvic: NVIC, bit_rate: BitRate) -> Self {
-        let mut bus = Self(bxcan::Can::builder(can).leave_disabled());
+        let controller = bxcan::Can::builder(can).leave_disabled();
+        let mut bus = Self { controller, has_received: false };
         bus.set_bit_rate(bit_rate);
-        bus.0.enable_interrupt(bxcan::Interrupt::Fifo0MessagePending);
+        bus.controller.enable_interrupt(bxcan::Interrupt::Fifo0MessagePending);
         // SAFETY: no critical section here rests on priorities or on masking this interrupt.
         unsafe {
             // Below the control step, which has priority 0.
@@ -53,17 +58,17 @@ impl Bus {
     /// Joins the bus with 14 quanta a bit, sampled at 86 %.
     pub fn set_bit_rate(&mut self, bit_rate: BitRate) {
         let prescaler = 42_000_000 / 14 / bit_rate.bits_per_second().unwrap_or(500_000);
-        self.0
+        self.controller
             .modify_config()
             .set_bit_timing((2 - 1) << 20 | (11 - 1) << 16 | (prescaler - 1))
             .leave_disabled();
         // It joins in the background, and from then on recovers from bus-off by itself.
-        let _ = self.0.enable_non_blocking();
+        let _ = self.controller.enable_non_blocking();
     }
 
     /// Sets the filters to the identifiers that the node wants.
     pub fn listen_for(&mut self, node: &mut Node<Product>) {
-        let mut filters = self.0.modify_filters();
+        let mut filters = self.controller.modify_filters();
         filters.set_split(FILTER_BANKS).clear();
         let mut banks = 0..FILTER_BANKS;
         node.for_each_listened_id(|id| {
@@ -76,6 +81,21 @@ impl Bus {
             let (bank, filter) = banks.next().zip(filter).unwrap_or((0, Mask32::accept_all()));
             filters.enable_bank(bank, Fifo::Fifo0, filter);
         });
+    }
+
+    /// Whether a frame has gone out whole. It need not have been acknowledged: on a test bench, the
+    /// only other node is an adapter that may be closed by now.
+    pub fn can_send(&self) -> bool {
+        let status = registers().tsr().read();
+        status.txok0().bit()
+            || status.txok1().bit()
+            || status.txok2().bit()
+            || registers().esr().read().lec().is_ack()
+    }
+
+    /// Whether a frame has come since the last call.
+    pub fn has_received(&mut self) -> bool {
+        core::mem::take(&mut self.has_received)
     }
 
     pub fn state(&self) -> ControllerState {
@@ -93,7 +113,7 @@ impl embedded_can::nb::Can for Bus {
     type Error = ErrorKind;
 
     fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, ErrorKind> {
-        let status = self.0.transmit(&frame.to_driver().ok_or(ErrorKind::Other)?);
+        let status = self.controller.transmit(&frame.to_driver().ok_or(ErrorKind::Other)?);
         let status = status.map_err(|_| nb::Error::WouldBlock)?;
         Ok(status.dequeued_frame().and_then(Frame::from_driver))
     }
@@ -102,8 +122,9 @@ impl embedded_can::nb::Can for Bus {
         if OVERRUN.swap(false, Relaxed) {
             return Err(ErrorKind::Overrun.into());
         }
-        critical_section::with(|section| RECEIVED.borrow_ref_mut(section).pop_front())
-            .ok_or(nb::Error::WouldBlock)
+        let frame = critical_section::with(|section| RECEIVED.borrow_ref_mut(section).pop_front());
+        self.has_received |= frame.is_some();
+        frame.ok_or(nb::Error::WouldBlock)
     }
 }
 
