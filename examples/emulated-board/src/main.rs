@@ -1,0 +1,123 @@
+//! Runs the CAN image on the emulated board, for a master on a bus outside.
+
+use std::{
+    fs::{self, File},
+    io::{Read, Seek, SeekFrom, Write},
+    mem,
+    path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, ensure};
+use canopen_host::bus::{Bus, BusEvent, BusSpec};
+use clap::Parser;
+use emulated_board::{Board, Flash, Timing};
+use hydraulics::Consumer;
+
+/// Runs STM32F405 firmware on an emulated board with simulated hydraulics.
+#[derive(Parser)]
+struct Options {
+    /// The ELF files to program into a new board: the bootloader and the valve
+    #[arg(required = true)]
+    elf: Vec<PathBuf>,
+    /// The bus that the board's CAN is joined to
+    #[arg(long, default_value = "listen:127.0.0.1:4408")]
+    bus: BusSpec,
+    /// The bit rate of the emulated bus, in bit/s
+    #[arg(long, default_value_t = 500_000, value_parser = clap::value_parser!(u32).range(10_000..=1_000_000))]
+    bit_rate: u32,
+    /// Keeps the whole flash in this file. If it exists, the board runs the firmware in it
+    #[arg(long, value_name = "FILE")]
+    flash: Option<PathBuf>,
+    /// Pipes the valve to a closed volume, for pressure control, and not to the cylinder
+    #[arg(long)]
+    volume: bool,
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    let mut bus = options.bus.open()?;
+    let (flash, mut file) = match &options.flash {
+        Some(path) => {
+            let opened = open_flash(path, &options.elf);
+            opened.map(|(flash, file)| (flash, Some(file))).context(path.display().to_string())?
+        }
+        None => (program(&options.elf)?, None),
+    };
+    let mut board = Board::new(flash, Timing::TYPICAL)?;
+    board.can().bit_rate = options.bit_rate;
+    if options.volume {
+        board.plant().rig.consumer = Consumer::Volume;
+    }
+    match bus.listen_address() {
+        Some(address) => println!("the emulated board is on slcan:{address}; Ctrl-C ends it"),
+        None => println!("the emulated board is on {}; Ctrl-C ends it", options.bus),
+    }
+
+    loop {
+        let (wall, emulated) = (Instant::now(), board.now());
+        run_a_millisecond(&mut board, &mut bus)?;
+        let seen = mem::take(board.observations());
+        if let Some(file) = &mut file {
+            for range in seen.flash_operations.iter().map(|operation| operation.range()) {
+                file.seek(SeekFrom::Start(range.start as u64))?;
+                file.write_all(&board.flash().read(range))?;
+            }
+        }
+        for cause in seen.resets {
+            println!("reset at {:.3} s: {cause:?}", board.now().as_secs_f64());
+        }
+        // The board's time may be slower than the wall clock, but never faster.
+        let ahead = (board.now() - emulated).saturating_sub(wall.elapsed());
+        thread::sleep(ahead);
+    }
+}
+
+/// Frames from outside are the master's.
+fn run_a_millisecond(board: &mut Board, bus: &mut dyn Bus) -> Result<()> {
+    // More than these stay outside until the emulated bus has caught up.
+    const QUEUED_FRAMES: usize = 256;
+    while board.can().from_master.len() < QUEUED_FRAMES
+        && let Some(event) = bus.receive(Duration::ZERO)?
+    {
+        if let BusEvent::Frame(frame) = event {
+            board.can().from_master.push_back(frame);
+        }
+    }
+    board.run(Duration::from_millis(1))?;
+    while let Some((_, frame)) = board.can().from_board.pop_front() {
+        bus.send(&frame)?;
+    }
+    Ok(())
+}
+
+fn program(files: &[PathBuf]) -> Result<Flash> {
+    let mut flash = Flash::erased();
+    for path in files {
+        let load = |flash: &mut Flash| flash.load_elf(&fs::read(path)?);
+        load(&mut flash).with_context(|| format!("{} cannot be loaded", path.display()))?;
+    }
+    Ok(flash)
+}
+
+/// The flash of an earlier run, or else a new one with `files` in it.
+fn open_flash(path: &Path, files: &[PathBuf]) -> Result<(Flash, File)> {
+    let mut flash = program(files)?;
+    let mut file =
+        File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+    file.try_lock().context("another board uses it")?;
+    let size = file.metadata()?.len();
+    if size == 0 {
+        file.write_all(&flash.read(0..Flash::SIZE))?;
+    } else {
+        ensure!(size == Flash::SIZE as u64, "it is not the flash file of an earlier run");
+        let mut bytes = vec![0; Flash::SIZE];
+        file.read_exact(&mut bytes)?;
+        // Any other file of that size would be written to.
+        let stack_is_in_ram = bytes[3] == 0x20;
+        ensure!(stack_is_in_ram, "it is not the flash file of an earlier run");
+        flash.overwrite(0, &bytes);
+    }
+    Ok((flash, file))
+}
