@@ -1,8 +1,7 @@
 //! Load compensation by the orifice law.
 
-use num_traits::Float;
-
 use super::error::{ParameterError, require};
+use super::wave::sqrt;
 
 /// Below this share of the reference drop, opening further gains next to nothing.
 const LEAST_SHARE: f32 = 0.01;
@@ -38,7 +37,8 @@ impl Bernoulli {
             None => 1.0,
             Some(share) if share.is_nan() => 0.0,
             Some(share) if share <= LEAST_SHARE => 10.0,
-            Some(share) => 1.0 / Float::sqrt(share),
+            Some(share) if share.is_infinite() => 0.0,
+            Some(share) => 1.0 / sqrt(share),
         }
     }
 }

@@ -14,9 +14,16 @@ pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
     if divisor == 0 {
         return u64::MAX;
     }
-    let skipped = dividend.leading_zeros().min(63);
-    dividend <<= skipped;
+    // While the rest has fewer bits than the divisor, a round adds nothing to the result.
+    let skipped = (dividend.leading_zeros() + divisor.ilog2()).min(64 + shift);
     let (mut result, mut rest) = (0_u64, 0_u64);
+    if dividend != 0 {
+        let zeros = dividend.leading_zeros();
+        let taken = skipped - zeros;
+        dividend <<= zeros;
+        rest = dividend.unbounded_shr(64 - taken);
+        dividend <<= taken;
+    }
     for _ in skipped..64 + shift {
         if result >> 63 != 0 {
             return u64::MAX;
@@ -164,11 +171,17 @@ fn displace_far(origin: i32, distance: u64, downward: bool) -> i32 {
 }
 
 /// A signal with 32 fractional bits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Fixed(i64);
 
 impl Fixed {
     pub(super) const ZERO: Self = Self(0);
+
+    /// Cheaper than `<`, which goes by way of an `Ordering` when optimised for size.
+    #[inline]
+    pub(super) fn is_below(self, other: Self) -> bool {
+        self.0 < other.0
+    }
 
     #[inline]
     pub(super) const fn new(whole: i32) -> Self {
@@ -220,7 +233,7 @@ impl Fixed {
     /// Moved by `distance` toward `goal`, and no further.
     #[inline]
     pub(super) fn toward(self, goal: Self, distance: u64) -> Self {
-        goal.before(self.distance(goal).saturating_sub(distance), goal < self)
+        goal.before(self.distance(goal).saturating_sub(distance), goal.is_below(self))
     }
 }
 

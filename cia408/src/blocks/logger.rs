@@ -135,7 +135,8 @@ impl<const BYTES: usize> DataLogger<BYTES> {
         } else {
             let again = progress.repeats && self.trigger.mode != TriggerMode::Single;
             progress.status = if again { RecordingStatus::Waiting } else { RecordingStatus::Ready };
-            (progress.count, progress.whole) = (0, true);
+            progress.count = 0;
+            progress.whole = true;
         }
     }
 

@@ -189,14 +189,15 @@ impl Ramp {
     fn advance(&self, state: &mut RampState, target: i32) -> i32 {
         let (position, goal) = (state.position, Fixed::new(target));
         if position == goal {
-            (state.curve.left, state.target) = (0, target);
+            state.curve.left = 0;
+            state.target = target;
             return target;
         }
-        let falls = goal < position;
+        let falls = goal.is_below(position);
         let ([outward, inward], nears_zero, crosses) = if falls {
-            (&self.rates[1], position > Fixed::ZERO, target < 0)
+            (&self.rates[1], Fixed::ZERO.is_below(position), target < 0)
         } else {
-            (&self.rates[0], position < Fixed::ZERO, target > 0)
+            (&self.rates[0], position.is_below(Fixed::ZERO), target > 0)
         };
         // This step belongs to a move to `end`, which is `distance` away.
         let (mut end, mut distance) = (target, position.distance(goal));
@@ -205,11 +206,15 @@ impl Ramp {
             let beyond = u64::from(target.unsigned_abs()) << 32;
             let to_zero = distance - beyond;
             if jumps(rate) {
-                (distance, rate, state.curve.left) = (beyond, *outward, 0);
+                distance = beyond;
+                rate = *outward;
+                state.curve.left = 0;
             } else if self.shape == Shape::SineSquared || rate <= to_zero {
-                (end, distance) = (0, to_zero);
+                end = 0;
+                distance = to_zero;
             } else {
-                (distance, rate) = (beyond, beyond_zero(rate, to_zero, *outward));
+                distance = beyond;
+                rate = beyond_zero(rate, to_zero, *outward);
             }
         }
         let short = if self.shape == Shape::SineSquared && !jumps(rate) {
@@ -257,8 +262,9 @@ impl RampState {
     /// Comes to rest at `output`. It is cheaper than a new state.
     #[inline]
     pub fn reset<S: Signal>(&mut self, output: S) {
-        (self.position, self.curve.left, self.target) =
-            (Fixed::new(output.into()), 0, output.into());
+        self.position = Fixed::new(output.into());
+        self.curve.left = 0;
+        self.target = output.into();
     }
 
     /// The latest output.
@@ -310,8 +316,10 @@ impl SineCurve {
     fn aim(&mut self, end: i32, falls: bool, distance: f32) {
         self.end = end;
         if self.left == 0 || falls != self.falls {
-            (self.left, self.falls) = (u64::MAX, falls);
-            (self.height, self.first_height) = (distance, distance);
+            self.left = u64::MAX;
+            self.falls = falls;
+            self.height = distance;
+            self.first_height = distance;
             return;
         }
         let mut short = self.short;
@@ -322,7 +330,8 @@ impl SineCurve {
             }
             // Stretching the slow tail over a longer way would crawl, so carry on from the point
             // of equal slope in the first half.
-            (self.left, short) = (!self.left, 1.0 - short);
+            self.left = !self.left;
+            short = 1.0 - short;
         }
         self.height = distance / short;
         self.first_height = self.height;

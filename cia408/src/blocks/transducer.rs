@@ -194,7 +194,9 @@ impl Transducer {
         } else {
             state.lag = LagState::at(value);
         }
-        (state.value, state.live, state.invalid_steps) = (value, true, 0);
+        state.value = value;
+        state.live = true;
+        state.invalid_steps = 0;
         Ok(value)
     }
 
@@ -212,7 +214,8 @@ impl Transducer {
             Reading::Counter if self.valid.contains(raw) => {
                 let last = if state.counts { state.counter } else { raw };
                 let moved = (raw.wrapping_sub(last) << unused) >> unused;
-                (state.counter, state.counts) = (raw, true);
+                state.counter = raw;
+                state.counts = true;
                 state.count = state.count.saturating_add(moved);
                 return Some(state.count);
             }
@@ -261,6 +264,7 @@ impl TransducerState {
     /// Makes the latest reading of an incremental encoder its reference point, where the actual
     /// value is the offset.
     pub fn set_reference(&mut self) {
-        (self.count, self.live) = (0, false);
+        self.count = 0;
+        self.live = false;
     }
 }

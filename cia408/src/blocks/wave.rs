@@ -26,7 +26,7 @@ pub(super) fn quarter_sine(x: f32) -> f32 {
     x * (core::f32::consts::FRAC_PI_2 - square * (0.645_963_67 - square * tail))
 }
 
-/// The square root of a value of at least 1, by Newton's method from a halved exponent.
+/// The square root of a positive, finite value, by Newton's method from a halved exponent.
 pub(super) fn sqrt(value: f32) -> f32 {
     let refine = |root: f32| 0.5 * (root + value / root);
     refine(refine(refine(f32::from_bits((value.to_bits() >> 1) + 0x1FBB_4F2E))))

@@ -217,9 +217,13 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
     }
 
     /// Takes `excess` off what the integrator adds in the direction of `sense`, down to nothing.
-    pub(super) fn give_way(&mut self, sense: i32, excess: i32) {
-        let kept = (sense.saturating_mul(self.state.integral() as i32)).saturating_sub(excess);
-        self.state.unwind((sense * kept.max(0)) as f32);
+    pub(super) fn give_way(&mut self, sense: f32, excess: f32) {
+        let kept = sense * self.state.integral() - excess;
+        self.state.unwind(if kept > 0.0 { sense * kept } else { 0.0 });
+    }
+
+    pub(super) fn clear_integral(&mut self) {
+        self.state.unwind(0.0);
     }
 
     /// The controller's memory, which has its latest terms.

@@ -33,6 +33,7 @@ impl<S: Signal> Monitor<S> {
     }
 
     /// Whether there is a control error.
+    #[inline]
     pub fn step(&mut self, phase: Phase, deviation: S) -> bool {
         self.begin(phase);
         self.monitor.step(&mut self.state, deviation)
@@ -78,6 +79,7 @@ impl<S: Signal> Target<S> {
     }
 
     /// Whether `actual` has reached `setpoint`.
+    #[inline]
     pub fn step(&mut self, phase: Phase, setpoint: S, actual: S) -> bool {
         if phase != Phase::Running {
             self.rest();

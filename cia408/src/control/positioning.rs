@@ -305,7 +305,7 @@ impl Positioning {
 
     fn approach(&mut self, path: &mut DemandPath<i32>, stops_ramps: bool) -> Motion<i32> {
         if let Some(profile) = self.tuning.profile {
-            return self.run(&profile, path.target(), stops_ramps);
+            return self.run(profile, path.target(), stops_ramps);
         }
         if core::mem::take(&mut self.on_trajectory) {
             path.reset_ramp(self.demand);
@@ -318,15 +318,14 @@ impl Positioning {
         let end =
             if share > 0 { limit.upper().max(self.demand) } else { limit.lower().min(self.demand) };
         let jog = self.tuning.jog.slowed(f32::from(share.unsigned_abs()) / 16_384.0);
-        let motion = self.run(&jog, end, stops_ramps);
+        let motion = self.run(jog, end, stops_ramps);
         path.stay_at(motion.position, motion.position == end);
         motion
     }
 
     fn halt(&mut self, path: &mut DemandPath<i32>) -> Motion<i32> {
         if self.on_trajectory && !self.tether.is_taut() {
-            let jog = self.tuning.jog;
-            let motion = self.run(&jog, path.target(), true);
+            let motion = self.run(self.tuning.jog, path.target(), true);
             if motion.velocity != 0.0 {
                 return motion;
             }
@@ -335,11 +334,11 @@ impl Positioning {
         Motion { position: self.actual, ..Motion::default() }
     }
 
-    fn run(&mut self, trajectory: &Trajectory, target: i32, brakes: bool) -> Motion<i32> {
+    fn run(&mut self, trajectory: Trajectory, target: i32, brakes: bool) -> Motion<i32> {
         if !core::mem::replace(&mut self.on_trajectory, true) {
             self.trajectory.reset(self.demand);
         }
-        let trajectory = if brakes { trajectory.slowed(0.0) } else { *trajectory };
+        let trajectory = if brakes { trajectory.slowed(0.0) } else { trajectory };
         trajectory.step(&mut self.trajectory, target)
     }
 

@@ -137,8 +137,10 @@ impl PqSwitch {
         // A command that noise takes away for a moment need not be won anew.
         let waits = self.awaits_pressure && is_short && !self.in_command && !self.shows_command();
         self.in_command = excess < 0 && !waits;
-        if !self.in_command {
-            controller.give_way(sense, if waits { i32::MAX } else { (excess - ROOM).max(0) });
+        if waits {
+            controller.clear_integral();
+        } else if !self.in_command {
+            controller.give_way(sense as f32, (excess - ROOM).max(0) as f32);
         }
         let [on, off] = self.delays;
         self.shown.follow(self.in_command, on, off);

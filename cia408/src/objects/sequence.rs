@@ -70,13 +70,28 @@ impl<const N: usize> Sequence<N> {
         reference: u32,
         period: Period,
     ) -> Result<SequenceTable<N>, ParameterError> {
-        let ramp =
-            |millis: u16| Ramp::linear(reference, Duration::from_millis(millis.into()), period);
+        self.build_for([reference; 2], reference, period)
+    }
+
+    /// The same with references of their own for positive and negative setpoints, and for the
+    /// pressure.
+    pub fn build_for(
+        &self,
+        [positive, negative]: [u32; 2],
+        pressure: u32,
+        period: Period,
+    ) -> Result<SequenceTable<N>, ParameterError> {
+        let ramp = |reference: u32, millis: u16| {
+            Ramp::linear(reference, Duration::from_millis(millis.into()), period)
+        };
         let mut table = SequenceTable { period: period.as_nanos(), ..SequenceTable::default() };
         for (built, step) in table.steps.iter_mut().zip(&self.steps) {
             *built = SequenceStep {
                 setpoints: [step.setpoint, step.pressure],
-                ramps: [ramp(step.ramp)?, ramp(step.pressure_ramp)?],
+                ramps: [
+                    ramp(positive, step.ramp)?.with_b_side_of(ramp(negative, step.ramp)?),
+                    ramp(pressure, step.pressure_ramp)?,
+                ],
                 nanos: u64::from(step.duration) * 1_000_000,
                 next: step.next,
             };

@@ -217,8 +217,11 @@ impl TrajectoryState {
     /// Comes to rest at `position`. It is cheaper than a new state.
     #[inline]
     pub fn reset<S: Signal>(&mut self, position: S) {
-        (self.position, self.target) = (Fixed::new(position.into()), position.into());
-        (self.velocity, self.stage, self.change.left) = (0.0, Stage::Unplanned, 0);
+        self.position = Fixed::new(position.into());
+        self.target = position.into();
+        self.velocity = 0.0;
+        self.stage = Stage::Unplanned;
+        self.change.left = 0;
     }
 
     /// Goes on from `position` at the velocity that it has.
@@ -242,7 +245,8 @@ impl TrajectoryState {
         let goal = Fixed::new(target);
         let distance = to_float(self.position.distance(goal));
         if self.stage == Stage::Unplanned || target != self.target || *limits != self.limits {
-            (self.target, self.limits) = (target, *limits);
+            self.target = target;
+            self.limits = *limits;
             self.plan(distance);
         }
         let before = self.velocity;
@@ -282,7 +286,7 @@ impl TrajectoryState {
     /// Chooses what to do next, `distance` from the target.
     fn plan(&mut self, distance: f32) {
         let limits = self.limits;
-        let downward = Fixed::new(self.target) < self.position;
+        let downward = Fixed::new(self.target).is_below(self.position);
         let direction = if downward { -1.0 } else { 1.0 };
         let speed = self.velocity * direction;
         let fresh = Shape::start(limits.smooth);
@@ -336,7 +340,8 @@ impl TrajectoryState {
             let top = bound(speed + best.0, 0.0, limits.speed);
             self.begin(Stage::Approach, top * direction, best.1, limits.to_gain);
         } else {
-            (self.stage, self.change.shape.phase) = (Stage::Cruise, 0.0);
+            self.stage = Stage::Cruise;
+            self.change.shape.phase = 0.0;
         }
     }
 

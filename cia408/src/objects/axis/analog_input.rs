@@ -156,10 +156,10 @@ impl AnalogInputLoop {
     /// Converts this step's signals. One that is not sound leaves its last value standing.
     #[inline]
     pub fn measure(&mut self, signals: &[AnalogSignal; COUNT]) {
-        let Tuning { kinds, tested, lowest_current, .. } = self.tuning;
+        let &Tuning { ref kinds, ref tested, lowest_current, .. } = &self.tuning;
         let inputs = signals.iter().zip(kinds).zip(tested);
         let outputs = self.signals.iter_mut().zip(&mut self.unsound_steps);
-        for (((signal, kind), is_tested), (value, unsound_steps)) in inputs.zip(outputs) {
+        for (((signal, &kind), &is_tested), (value, unsound_steps)) in inputs.zip(outputs) {
             let &AnalogSignal { volts, milliamperes, is_open } = signal;
             let (share, is_sound) = match kind {
                 1 | 2 | 9 | 10 => {
@@ -172,7 +172,8 @@ impl AnalogInputLoop {
             let is_bipolar = matches!(kind, 1 | 9 | 3 | 6 | 11 | 12);
             if is_sound && share.is_finite() {
                 let counts: i16 = (share * FULL).to_signal();
-                (*value, *unsound_steps) = (if is_bipolar { counts } else { counts.max(0) }, 0);
+                *value = if is_bipolar { counts } else { counts.max(0) };
+                *unsound_steps = 0;
             } else {
                 *unsound_steps = unsound_steps.saturating_add(1);
             }

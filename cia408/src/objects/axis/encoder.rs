@@ -165,7 +165,8 @@ impl Encoder {
     }
 
     fn set_value(&mut self, value: i32) -> Result<(), AbortCode> {
-        (self.order.preset, self.order.presets) = (value, self.order.presets.wrapping_add(1));
+        self.order.preset = value;
+        self.order.presets = self.order.presets.wrapping_add(1);
         Ok(())
     }
 
@@ -252,18 +253,23 @@ impl EncoderLoop {
     /// Takes this step's reading of an encoder of this kind.
     pub fn measure(&mut self, cycle: &Cycle, kind: Option<EncoderType>, reading: EncoderReading) {
         if core::mem::replace(&mut self.kind, kind) != kind {
-            (self.raw, self.offset, self.errors, self.referencing) =
-                (None, 0, 0, Referencing::Missing);
+            self.raw = None;
+            self.offset = 0;
+            self.errors = 0;
+            self.referencing = Referencing::Missing;
         }
         self.mark = None;
         match (kind, reading) {
             (Some(EncoderType::Incremental), EncoderReading::Count { now, mark }) => {
-                (self.raw, self.mark, self.errors) = (Some(now), mark, 0);
+                self.raw = Some(now);
+                self.mark = mark;
+                self.errors = 0;
             }
             (Some(EncoderType::Ssi { gray, .. }), EncoderReading::Word(word)) => {
                 let shifts = if gray { &[16, 8, 4, 2, 1][..] } else { &[] };
                 let position = shifts.iter().fold(word, |bits, shift| bits ^ bits >> shift);
-                (self.raw, self.errors) = (Some(position.cast_signed()), 0);
+                self.raw = Some(position.cast_signed());
+                self.errors = 0;
             }
             (Some(_), EncoderReading::Error) => self.errors = self.errors.saturating_add(1),
             _ => {}
@@ -275,13 +281,14 @@ impl EncoderLoop {
         }
 
         if let Some(raw) = self.raw.filter(|_| self.presets != self.order.presets) {
-            (self.offset, self.presets) = (self.order.preset.wrapping_sub(raw), self.order.presets);
+            self.offset = self.order.preset.wrapping_sub(raw);
+            self.presets = self.order.presets;
         }
         let awaits = self.order.awaits == Some(self.signals.awaited_marks)
             && matches!(cycle.device_mode(), DeviceMode::BUS | DeviceMode::LOCAL);
         if let Some(mark) = self.mark.filter(|_| awaits) {
-            (self.offset, self.referencing) =
-                (self.tuning.value_at_mark.wrapping_sub(mark), Referencing::Done);
+            self.offset = self.tuning.value_at_mark.wrapping_sub(mark);
+            self.referencing = Referencing::Done;
             self.signals.awaited_marks = self.signals.awaited_marks.wrapping_add(1);
         }
         self.jumped = core::mem::replace(&mut self.applied_offset, self.offset) != self.offset;
@@ -337,8 +344,8 @@ impl EncoderLoop {
             self.rest();
             self.direction = direction;
             if direction != 0 {
-                (self.referencing, self.signals.runs) =
-                    (Referencing::SeekingStop, self.signals.runs.wrapping_add(1));
+                self.referencing = Referencing::SeekingStop;
+                self.signals.runs = self.signals.runs.wrapping_add(1);
             }
         }
 
@@ -347,13 +354,15 @@ impl EncoderLoop {
             if cycle.require(pressure).unsigned_abs() >= self.tuning.force {
                 // The demand has run on into the stop.
                 position.rest();
-                (self.referencing, self.turned_at) = (Referencing::SeekingMark, here);
+                self.referencing = Referencing::SeekingMark;
+                self.turned_at = here;
             }
         } else if self.referencing == Referencing::SeekingMark {
             let mark = self.mark.filter(|_| self.tuning.ends_at_mark);
             let is_far = here.abs_diff(self.turned_at) as f32 >= self.tuning.distance;
             if let Some(origin) = mark.or(self.raw.filter(|_| is_far)) {
-                (self.offset, self.referencing) = (origin.wrapping_neg(), Referencing::Done);
+                self.offset = origin.wrapping_neg();
+                self.referencing = Referencing::Done;
                 self.signals.found_marks =
                     self.signals.found_marks.wrapping_add(mark.is_some().into());
             }

@@ -117,7 +117,8 @@ impl FaultTable {
                 if (self.told | told) & row.bit() == 0 {
                     errors.report_as(error.with_data([row.number, a, b, c, d]), row.number.into());
                     self.history.copy_within(..HISTORY - 1, 1);
-                    (self.history[0], is_outdated) = (Some((place, minutes)), true);
+                    self.history[0] = Some((place, minutes));
+                    is_outdated = true;
                 }
                 told |= row.bit();
             }

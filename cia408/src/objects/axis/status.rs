@@ -115,20 +115,17 @@ impl AxisStatusLoop {
         } = self.tuning;
         let distance = position.demand.value.abs_diff(position.actual[0]);
         let stands = velocity.unsigned_abs() < slow;
-        let bits = [
-            referencing == Referencing::Done,
-            distance < near && stands,
-            velocity.abs_diff(velocity_mark) < slow,
-            stands,
-            pressure.abs_diff(demand) < close,
-            distance < far,
-            pressure > pressure_mark,
-            false,
-            matches!(cycle.device_mode(), DeviceMode::INSTALL | DeviceMode::REFERENCE),
-            referencing == Referencing::SeekingStop,
-            referencing == Referencing::SeekingMark,
-        ];
-        self.signals = bits.iter().rev().fold(0, |word, &bit| word << 1 | u16::from(bit));
+        let bit = |number: u8, is_set: bool| u16::from(is_set) << number;
+        self.signals = bit(0, referencing == Referencing::Done)
+            | bit(1, distance < near && stands)
+            | bit(2, velocity.abs_diff(velocity_mark) < slow)
+            | bit(3, stands)
+            | bit(4, pressure.abs_diff(demand) < close)
+            | bit(5, distance < far)
+            | bit(6, pressure > pressure_mark)
+            | bit(8, matches!(cycle.device_mode(), DeviceMode::INSTALL | DeviceMode::REFERENCE))
+            | bit(9, referencing == Referencing::SeekingStop)
+            | bit(10, referencing == Referencing::SeekingMark);
     }
 }
 

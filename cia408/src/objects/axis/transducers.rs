@@ -268,15 +268,22 @@ impl TransducerLoop {
     /// or `None` if it is that of a broken sensor.
     #[inline]
     pub fn sample(&self, read: impl Fn(Tap) -> Option<i32>) -> [Option<i32>; COUNT] {
-        self.order.map(|port| if port.index() == 0 { None } else { read(port) })
+        let mut raw = [None; COUNT];
+        for (raw, &port) in raw.iter_mut().zip(&self.order).filter(|(_, port)| port.index() != 0) {
+            *raw = read(port);
+        }
+        raw
     }
 
     /// Scales the raw signals.
     #[inline]
     pub fn step(&mut self, raw: [Option<i32>; COUNT]) {
         let interfaces = self.tuning.transducers.iter().zip(&mut self.states);
-        for ((value, raw), (transducer, state)) in self.signals.iter_mut().zip(raw).zip(interfaces)
+        for ((value, raw), (transducer, state)) in self.signals.iter_mut().zip(&raw).zip(interfaces)
         {
+            if raw.is_none() && value.is_none() {
+                continue;
+            }
             *value = raw.and_then(|raw| transducer.step(state, raw).ok());
             if value.is_none() {
                 *state = TransducerState::default();

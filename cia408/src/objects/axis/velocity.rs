@@ -253,18 +253,24 @@ struct Rate {
 #[derive(Clone, Copy, Debug)]
 struct History<X> {
     lag: LagState<X>,
-    newest_first: [X; SPAN + 1],
+    /// A ring of the lagged signal, and the place of its newest sample.
+    samples: [X; SPAN + 1],
+    newest: usize,
 }
 
 impl Rate {
     /// The lagged signal and its rate per second.
     fn step<X: Sample<f32>>(&self, history: &mut Option<History<X>>, input: X) -> (X, f32) {
-        let history =
-            history.get_or_insert(History { lag: LagState::at(input), newest_first: [input; _] });
-        let lagged = self.lag.step(&mut history.lag, input);
-        history.newest_first.copy_within(..SPAN, 1);
-        history.newest_first[0] = lagged;
-        let earlier = history.newest_first.get(usize::from(self.span)).copied().unwrap_or(lagged);
+        let History { lag, samples, newest } = history.get_or_insert_with(|| History {
+            lag: LagState::at(input),
+            samples: [input; _],
+            newest: 0,
+        });
+        let lagged = self.lag.step(lag, input);
+        *newest = (*newest + 1) % samples.len();
+        samples[*newest] = lagged;
+        let earlier =
+            samples[(*newest + samples.len() - usize::from(self.span).min(SPAN)) % samples.len()];
         (lagged, lagged.minus(earlier) * self.per_second)
     }
 }
@@ -299,6 +305,8 @@ pub struct VelocityLoop {
     signals: VelocitySignals,
     divider: Divider,
     is_due: bool,
+    /// Whether the controller's signals have been cleared since it last ran.
+    rests: bool,
     positions: Option<History<i32>>,
     /// `None` while there is no sound velocity.
     velocities: Option<History<f32>>,
@@ -348,6 +356,9 @@ impl VelocityLoop {
 
     /// Clears the controller, so that its demand starts anew at the actual velocity.
     pub fn rest(&mut self) {
+        if core::mem::replace(&mut self.rests, true) {
+            return;
+        }
         let VelocitySignals { actual, filtered_actual, acceleration, filtered_position, .. } =
             self.signals;
         self.signals = VelocitySignals {
@@ -364,6 +375,7 @@ impl VelocityLoop {
     pub fn control(&mut self, cycle: &mut Cycle, source: i32) -> i16 {
         let Self { tuning, signals, path, closed, .. } = self;
         let actual = cycle.require(self.velocities.is_some().then_some(signals.actual));
+        self.rests = false;
         path.accept(widened(self.order.source, source, &tuning.widening).into());
         let is_on_bus = cycle.flow_source() == Source::Bus;
         // This device's ramp stop is for the spool and the pressure alone.

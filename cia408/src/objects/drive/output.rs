@@ -16,7 +16,7 @@ use crate::{
         modes::Turns,
         part_items,
         rules::{StepRate, one_of, sign},
-        units::{real, rescale, scaled},
+        units::{real, scaled},
         valve::Stages,
     },
 };
@@ -148,7 +148,8 @@ impl Part for ControllerOutput {
     fn setpoint(&self) {}
 
     fn show(&mut self, value: i32) {
-        self.value.value = rescale(value, -6, -3);
+        self.value.value =
+            value.saturating_add(if value < 0 { -COUNTS / 2 } else { COUNTS / 2 }) / COUNTS;
     }
 }
 

@@ -109,12 +109,12 @@ impl<'a> ValveModes<'a> {
     pub(super) fn opening(&mut self, cycle: &mut Cycle) -> i16 {
         let mode = cycle.control_mode();
         let is_pressure = matches!(mode, ControlMode::PRESSURE_OPEN_LOOP | ControlMode::PRESSURE);
-        let flow = if is_pressure { 0 } else { self.spool.spool_demand(cycle, &self.spool_curve) };
+        let flow = if is_pressure { 0 } else { self.spool.demand(cycle, false, self.spool_curve) };
         if !is_pressure && mode != ControlMode::PQ {
             return flow;
         }
         let Some((channel, gains)) = &mut self.pressure else { return 0 };
-        let pressure = channel.pressure_demand(cycle, &self.pressure_curve);
+        let pressure = channel.demand(cycle, true, self.pressure_curve);
         match (mode, &mut self.pq) {
             (ControlMode::PRESSURE_OPEN_LOOP, _) => pressure,
             (ControlMode::PRESSURE, _) => channel.control_pressure(cycle, gains, pressure),

@@ -94,7 +94,12 @@ impl ChannelLoop {
         pid.control_pressure(cycle, demand, actual)
     }
 
-    fn demand(&mut self, cycle: &mut Cycle, is_pressure: bool, curve: &impl Curve<i16>) -> i16 {
+    pub(in crate::objects) fn demand(
+        &mut self,
+        cycle: &mut Cycle,
+        is_pressure: bool,
+        curve: &(impl Curve<i16> + ?Sized),
+    ) -> i16 {
         let mut origin = 0;
         if cycle.starts() {
             if is_pressure && cycle.control_mode() != ControlMode::PRESSURE_OPEN_LOOP {
@@ -109,7 +114,7 @@ impl ChannelLoop {
             Some(actual) => self.window.watch(cycle, self.generator.setpoint(), actual),
             None => self.window.rest(),
         }
-        let demand = self.compensation.apply(ramped, curve);
+        let demand = self.compensation.apply(ramped, &curve);
         self.generator.show(demand);
         demand
     }

@@ -53,7 +53,8 @@ impl Simulated for Amplifier {
     fn bench(seed: u32) -> AmplifierBench {
         let mut valve = Valve::new(SpoolParams::PROPORTIONAL, Lands::PROPORTIONAL);
         for solenoid in [&mut valve.solenoid_a, &mut valve.solenoid_b] {
-            (solenoid.params.rated_current, solenoid.params.force_constant) = (1.536, 65.0);
+            solenoid.params.rated_current = 1.536;
+            solenoid.params.force_constant = 65.0;
         }
         let common = Bench {
             rig: Rig { valve, ..Rig::new(seed) },

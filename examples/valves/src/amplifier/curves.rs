@@ -83,7 +83,8 @@ impl Curves {
                 rises
             });
             for (point, (&input, &output)) in points.iter_mut().zip(rising) {
-                (*point, count) = ((share(input, 100), share(output, 1000)), count + 1);
+                *point = (share(input, 100), share(output, 1000));
+                count = count + 1;
             }
             Characteristic::new(points.get(..count)?).ok().filter(|_| self.editor[0] != 0)
         })

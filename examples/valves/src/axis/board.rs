@@ -85,23 +85,26 @@ impl Health {
         for ((minutes, steps), runs) in self.clocks.iter_mut().zip([true, cycle.is_driving()]) {
             *steps += u32::from(runs);
             if *steps >= STEPS_PER_MINUTE {
-                (*minutes, *steps) = (minutes.saturating_add(1), 0);
+                *minutes = minutes.saturating_add(1);
+                *steps = 0;
             }
         }
-        let causes = [
-            (supply_voltage < 17_000, Fault::SUPPLY_LOW),
-            (supply_voltage > 32_500, Fault::SUPPLY_HIGH),
-            (logic_voltage < 3100, own::LOGIC_LOW),
-            (logic_voltage > 3500, own::LOGIC_HIGH),
-            (temperature < -20, own::COLD),
-            (temperature > 85, Fault::OVERHEATED),
-            (temperature > 105, own::BURNING),
-            (inputs.coil_fault, Fault::POWER_STAGE),
-            (inputs.pilot.is_none(), own::PILOT_SENSOR),
-        ];
-        let supplies = inputs.sensor_supply_faults.into_iter().zip(own::SENSOR_SUPPLY);
-        for (_, fault) in causes.into_iter().chain(supplies).filter(|(is_present, _)| *is_present) {
-            cycle.raise(fault);
+        let mut watch = |is_present: bool, fault: Fault| {
+            if is_present {
+                cycle.raise(fault);
+            }
+        };
+        watch(supply_voltage < 17_000, Fault::SUPPLY_LOW);
+        watch(supply_voltage > 32_500, Fault::SUPPLY_HIGH);
+        watch(logic_voltage < 3100, own::LOGIC_LOW);
+        watch(logic_voltage > 3500, own::LOGIC_HIGH);
+        watch(temperature < -20, own::COLD);
+        watch(temperature > 85, Fault::OVERHEATED);
+        watch(temperature > 105, own::BURNING);
+        watch(inputs.coil_fault, Fault::POWER_STAGE);
+        watch(inputs.pilot.is_none(), own::PILOT_SENSOR);
+        for (&is_present, &fault) in inputs.sensor_supply_faults.iter().zip(&own::SENSOR_SUPPLY) {
+            watch(is_present, fault);
         }
     }
 }

@@ -3,20 +3,18 @@
 use canopen_core::od::{ObjectBlock, Origin, Quantity};
 use cia408::{
     ControlMode, Cycle, DeviceMode, Fault, Source, StatusWord,
-    blocks::{ParameterError, Period, Ramp, Real},
+    blocks::{ParameterError, Period, Ramp, Signal},
     control::{DemandPath, DemandTuning, Positioning, Setpoint},
     objects::{
         FULL_SCALE, HoldRecord, ProgramGate, RampParameters, Sequence, SequenceState, SequenceTable,
     },
 };
 
-use super::{AXIS, FLOW, controllers::WHOLE};
+use super::{AXIS, FLOW};
 
 const STEPS: usize = 6;
 /// Smaller reference values count as this.
 const LEAST_REFERENCE: u16 = 100;
-/// What a count of an axis's position is in its path and its loop.
-pub(super) const FINE: i32 = WHOLE as i32 / FULL_SCALE as i32;
 
 #[derive(Debug, ObjectBlock)]
 pub(super) struct Commands {
@@ -60,66 +58,48 @@ impl Commands {
             FLOW => [self.flow_reference_a, self.flow_reference_b],
             _ => [position.unsigned_abs(); 2],
         };
-        let references = [first, [self.pressure_reference.value.unsigned_abs(); 2]];
-        let [first, pressure] = references.map(|sides| sides.map(|it| it.max(LEAST_REFERENCE)));
-        // A position's scale must not depend on a parameter, or writing that would move the axis.
-        let whole = if mode == AXIS { u32::from(first[0]) * FINE as u32 } else { WHOLE };
+        let least = |reference: u16| u32::from(reference.max(LEAST_REFERENCE));
+        let ([a, b], pressure) =
+            (first.map(least), least(self.pressure_reference.value.unsigned_abs()));
+        let path =
+            |hold: Option<i32>, a, b| DemandTuning::default().with_hold(hold).with_references(a, b);
+        let hold = self.hold.value.into();
         Ok(Demands {
-            references: [Reference::new(first, whole), Reference::new(pressure, WHOLE)],
+            paths: [
+                path(Some(hold), a, b),
+                path(Some(self.pressure_hold.value.into()), pressure, pressure),
+                path(self.hold_record.hold(hold), a, b),
+            ],
+            ramps: [
+                self.ramp.build(a, period)?.with_b_side_of(self.ramp.build(b, period)?),
+                self.pressure_ramp.build(pressure, period)?,
+            ],
+            profile: self.profile.build_for([a, b], pressure, period)?,
+            holds: [self.hold.value, self.pressure_hold.value],
             flow_stroke: f32::from(position.unsigned_abs()) / f32::from(FULL_SCALE),
             analog_inverted: mode != FLOW && position < 0,
-            holds: [self.hold.value, self.pressure_hold.value],
-            is_hold_set: self.hold_record.hold(self.hold.value.into()).is_some(),
-            ramps: [self.ramp.build(whole, period)?, self.pressure_ramp.build(WHOLE, period)?],
-            profile: self.profile.build(whole, period)?,
         })
-    }
-}
-
-/// What 100 % is, for positive and for negative values, and what a ramp counts for it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Reference {
-    sides: [f32; 2],
-    whole: f32,
-}
-
-impl Reference {
-    fn new(sides: [u16; 2], whole: u32) -> Self {
-        Self { sides: sides.map(f32::from), whole: whole as f32 }
-    }
-
-    pub(super) fn toward(self, value: f32) -> f32 {
-        self.sides[usize::from(value < 0.0)]
-    }
-
-    fn count(self, value: f32) -> i32 {
-        (value * (self.whole / self.toward(value))).to_signal()
-    }
-
-    fn value(self, share: f32) -> f32 {
-        share * self.toward(share)
     }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Demands {
-    pub(super) references: [Reference; 2],
+    /// For spool or flow, for the pressure, and for an axis, whose path knows whether its setpoint
+    /// is meant as a position.
+    pub(super) paths: [DemandTuning<i32>; 3],
+    ramps: [Ramp; 2],
+    profile: SequenceTable<STEPS>,
+    holds: [i16; 2],
     /// The share of the stroke that the flow controller's full output stands for.
     pub(super) flow_stroke: f32,
     analog_inverted: bool,
-    holds: [i16; 2],
-    is_hold_set: bool,
-    ramps: [Ramp; 2],
-    profile: SequenceTable<STEPS>,
 }
 
 /// The step's half of [`Commands`].
 #[derive(Debug, Default)]
 pub(super) struct DemandLoops {
     pub(super) tuning: Demands,
-    paths: [DemandPath<i32>; 2],
-    /// An axis has a path of its own, which knows whether its setpoint is meant as a position.
-    axis_path: DemandPath<i32>,
+    paths: [DemandPath<i32>; 3],
     pub(super) axis: Positioning,
     gate: ProgramGate,
     profile: SequenceState,
@@ -128,75 +108,57 @@ pub(super) struct DemandLoops {
 impl DemandLoops {
     pub(super) fn configure(&mut self, tuning: &Demands) {
         self.tuning = *tuning;
-        for ((path, reference), hold) in
-            self.paths.iter_mut().zip(tuning.references).zip(tuning.holds)
-        {
-            path.configure(&DemandTuning::default().with_hold(Some(reference.count(hold.into()))));
-        }
-        let hold = tuning.is_hold_set.then_some(i32::from(tuning.holds[0]) * FINE);
-        self.axis_path.configure(&DemandTuning::default().with_hold(hold));
+        self.paths.iter_mut().zip(&tuning.paths).for_each(|(path, tuning)| path.configure(tuning));
     }
 
-    pub(super) fn accept(&mut self, setpoints: [Setpoint<i16>; 2]) {
-        for ((path, reference), setpoint) in
-            self.paths.iter_mut().zip(self.tuning.references).zip(setpoints)
-        {
-            path.accept(setpoint.map(|value| reference.count(value.into())));
+    pub(super) fn accept(&mut self, [first, pressure]: [Setpoint<i16>; 2]) {
+        for (path, setpoint) in self.paths.iter_mut().zip([first, pressure, first]) {
+            path.accept(setpoint.map(i32::from));
         }
-        self.axis_path.accept(setpoints[0].map(|position| i32::from(position) * FINE));
     }
 
     /// Supplies the setpoints of the analog inputs or the profile, and returns them for display.
     pub(super) fn select(&mut self, cycle: &mut Cycle, analog: Option<[i16; 2]>) -> [i16; 2] {
-        let Demands { references, holds, ramps, profile, analog_inverted, .. } = &self.tuning;
-        let runs_profile = self.gate.is_open(cycle) && cycle.control_mode() != ControlMode::SPOOL;
-        let (setpoints, [ramp, pressure_ramp]) = if runs_profile {
+        let Demands { paths, ramps, profile, holds, analog_inverted, .. } = &self.tuning;
+        let (mut setpoints, mut ramps) = (None, ramps);
+        if self.gate.is_open(cycle) && cycle.control_mode() != ControlMode::SPOOL {
             let step = profile.step(&mut self.profile);
-            (Some(step.setpoints()), step.ramps())
+            setpoints = Some(step.setpoints().map(i32::from));
+            ramps = step.ramps();
         } else {
             self.profile = SequenceState::default();
-            let is_local = cycle.device_mode() == DeviceMode::LOCAL;
-            if is_local && analog.is_none() {
-                cycle.raise(Fault::SETPOINT_INPUT);
-            }
-            let scaled = analog.filter(|_| is_local).map(|[first, pressure]| {
-                let first = if *analog_inverted { first.saturating_neg() } else { first };
-                [(references[0], first), (references[1], pressure.max(0))].map(
-                    |(reference, share)| {
-                        reference.value(f32::from(share) / f32::from(FULL_SCALE)).to_signal()
-                    },
-                )
-            });
-            (scaled, ramps)
-        };
-        self.axis_path.set_ramp(ramp);
-        self.paths[0].set_ramp(ramp);
-        self.paths[1].set_ramp(pressure_ramp);
-        if let Some(setpoints) = setpoints {
-            let source =
-                |place: usize| Source::Value(references[place].count(setpoints[place].into()));
-            cycle.supply(source(0), source(1));
         }
-        setpoints.unwrap_or(*holds)
+        match (cycle.device_mode(), analog) {
+            (DeviceMode::LOCAL, Some([first, pressure])) => {
+                let first = if *analog_inverted { first.saturating_neg() } else { first };
+                setpoints = Some([paths[0].value_of(first), paths[1].value_of(pressure.max(0))]);
+            }
+            (DeviceMode::LOCAL, None) => cycle.raise(Fault::SETPOINT_INPUT),
+            _ => {}
+        }
+        self.paths
+            .iter_mut()
+            .zip(ramps.iter().cycle())
+            .for_each(|(path, ramp)| path.set_ramp(ramp));
+        let Some(setpoints) = setpoints.map(|pair| pair.map(i16::saturate)) else { return *holds };
+        cycle.supply(Source::Value(setpoints[0].into()), Source::Value(setpoints[1].into()));
+        setpoints
     }
 
     /// The demands. When the valve starts, that for the pressure sets out from `pressure`.
-    pub(super) fn step(&mut self, cycle: &mut Cycle, pressure: f32) -> [f32; 2] {
-        let ([first, second], [first_path, pressure_path]) =
-            (self.tuning.references, &mut self.paths);
-        let (demand, first_path) = if cycle.control_mode() == AXIS {
-            let path = &mut self.axis_path;
-            (cycle.travel(&mut self.axis, path, cycle.flow_source()).position, &*path)
+    pub(super) fn step(&mut self, cycle: &mut Cycle, pressure: i32) -> [i32; 2] {
+        let [first_path, pressure_path, axis_path] = &mut self.paths;
+        let (first, first_path) = if cycle.control_mode() == AXIS {
+            (cycle.travel(&mut self.axis, axis_path, cycle.flow_source()).position, axis_path)
         } else {
             // What has been the setpoint of a spool or a flow is no position.
-            self.axis_path.void_setpoint();
-            (cycle.follow(first_path, cycle.flow_source(), 0), &*first_path)
+            axis_path.void_setpoint();
+            (cycle.follow(first_path, cycle.flow_source(), 0), first_path)
         };
-        let limit =
-            cycle.follow(pressure_path, cycle.pressure_source(), second.count(pressure.abs()));
+        let limit = cycle.follow(pressure_path, cycle.pressure_source(), pressure);
         if first_path.is_ramping() || pressure_path.is_ramping() {
             cycle.show(StatusWord::RAMP_RUNNING);
         }
-        [(first, demand), (second, limit)].map(|(it, count)| it.value(count as f32 / it.whole))
+        [first, limit]
     }
 }

@@ -12,7 +12,7 @@ use cia408::{
 };
 
 /// 100 % of a controller's inputs.
-pub(super) const WHOLE: u32 = 1 << 20;
+const WHOLE: u32 = 1 << 20;
 /// 100 % of its output.
 const FULL: f32 = FULL_SCALE as f32;
 const UNITY: f32 = FULL / WHOLE as f32;
@@ -296,8 +296,9 @@ pub(super) struct OuterTuning {
 }
 
 impl OuterTuning {
+    /// In counts of the axis's position.
     pub(super) fn reach(&self) -> u32 {
-        (self.sides[0].reach() as f32 / self.b_gain.min(1.0)) as u32
+        (UNITY * self.sides[0].reach() as f32 / self.b_gain.min(1.0)) as u32
     }
 }
 

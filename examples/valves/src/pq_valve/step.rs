@@ -191,7 +191,7 @@ impl Valve for PqValve {
     fn step(loops: &mut Loops, cycle: &mut Cycle, inputs: &Inputs) -> Outputs {
         watch_board(cycle, inputs);
         let actuals = loops.sensors.measure(&mut loops.filter, cycle, inputs);
-        loops.demands.axis.measure(input(actuals.first, FULL));
+        loops.demands.axis.measure(actuals.first.to_signal());
         let setpoints = loops.demands.select(cycle, inputs.local_setpoints);
         let internal = flag(inputs.enable, internal::ENABLED)
             | flag(actuals.is_pressure_high, internal::PRESSURE_HIGH)
@@ -201,7 +201,8 @@ impl Valve for PqValve {
             return Outputs::default();
         }
 
-        let demands = loops.demands.step(cycle, actuals.pressure);
+        let demands =
+            loops.demands.step(cycle, actuals.pressure.abs().to_signal()).map(|it| it as f32);
         loops.report.demand = demands[0];
         loops.report.internal |=
             flag(cycle.shown().contains(StatusWord::RAMP_RUNNING), internal::RAMPING);
@@ -227,7 +228,8 @@ impl Loops {
         let (mode, demands) = (cycle.control_mode(), &self.demands.tuning);
         let (mut wanted, mut reached) = (first, false);
         if mode == FLOW || mode == AXIS {
-            let whole = if mode == FLOW { demands.references[0].toward(first) } else { FULL };
+            let whole =
+                if mode == FLOW { demands.paths[0].reference(first < 0.0) as f32 } else { FULL };
             let values = [first, actuals.first].map(|value| input(value, whole));
             reached = self.outer.begin(cycle, values);
             self.report.internal |= flag(reached, internal::POSITION_REACHED);

@@ -74,8 +74,11 @@ impl AxisPositionLoop {
     /// Takes the axes' positions from their interfaces, and returns this one's. Call it in every
     /// step, and then [`control`](Self::control) or [`rest`](Self::rest).
     pub fn measure(&mut self, interface: impl Fn(u8) -> Option<i32>) -> Option<i32> {
-        self.positions = self.tuning.interfaces.map(interface);
-        self.signals.actual = self.positions.map(|position| position.unwrap_or(0));
+        let values = self.positions.iter_mut().zip(&mut self.signals.actual);
+        for ((position, shown), &number) in values.zip(&self.tuning.interfaces) {
+            *position = interface(number);
+            *shown = position.unwrap_or(0);
+        }
         self.is_due = self.divider.is_due(self.tuning.divider, false);
         match self.positions[0] {
             Some(position) if self.is_due => self.demand.axis.measure(position),
@@ -115,8 +118,9 @@ impl AxisPositionLoop {
     /// Clears the controller, so that its demand starts anew where the axis is.
     pub fn rest(&mut self) {
         let actual = self.signals.actual;
-        self.signals = PositionSignals { actual, ..PositionSignals::default() };
-        self.lags = None;
+        if self.lags.take().is_some() {
+            self.signals = PositionSignals { actual, ..PositionSignals::default() };
+        }
         self.signals.demand.value = actual[0];
     }
 

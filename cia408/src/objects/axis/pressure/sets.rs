@@ -149,8 +149,10 @@ impl<D: ObjectDictionary> ParameterSets<D> {
         for ((capacity, (p, i)), (d, lag)) in self.capacity.iter().zip(gains).zip(derivatives) {
             let gain = crossover * capacity * full_scale_bar / (flow * MICROLITRES_A_SECOND);
             if *capacity > 0.0 && (gain * crossover).is_finite() {
-                (*p, *i) = (gain, gain * crossover / 4.0);
-                (*d, *lag) = (gain / (2.0 * frequency), 1.0 / (4.0 * frequency));
+                *p = gain;
+                *i = gain * crossover / 4.0;
+                *d = gain / (2.0 * frequency);
+                *lag = 1.0 / (4.0 * frequency);
             }
         }
     }

@@ -7,7 +7,7 @@ use crate::{
     blocks::{MotionLimits, ParameterError, Period, Trajectory},
     control::{PositionTuning, Positioning},
     objects::{
-        FULL_SCALE, RampType, configures, part_items,
+        FULL_SCALE, RampType, part_items,
         rules::StepRate,
         units::{code, real, scaled},
     },
@@ -62,10 +62,15 @@ impl Part for ProfileParameters {
 #[derive(Clone, Debug, Default)]
 pub struct ProfileLoop {
     pub(super) axis: Positioning,
+    /// What the other blocks' parameters were when `axis` last took them.
+    adapted: Option<(RampType, u32)>,
 }
 
 impl ProfileLoop {
     pub(super) fn adapt(&mut self, ramp_type: RampType, reach: u32) {
+        if self.adapted.replace((ramp_type, reach)) == Some((ramp_type, reach)) {
+            return;
+        }
         let is_smooth = ramp_type == RampType::SineSquaredProfile;
         let has_profile = is_smooth || ramp_type == RampType::Profile;
         self.axis.set_profile(has_profile.then(|| self.axis.jog_limits().smoothed(is_smooth)));
@@ -79,5 +84,16 @@ impl ProfileLoop {
 }
 
 impl Loop for ProfileLoop {
-    configures!(axis: PositionTuning);
+    type Coefficients = PositionTuning;
+    type Setpoint = ();
+    type Report = ();
+
+    fn configure(&mut self, tuning: &PositionTuning) {
+        self.axis.configure(tuning);
+        self.adapted = None;
+    }
+
+    fn accept(&mut self, (): ()) {}
+
+    fn report(&self) {}
 }

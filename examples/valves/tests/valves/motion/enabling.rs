@@ -29,6 +29,7 @@ fn enabling_moves_no_axis_that_has_no_position() {
         device.run(5);
         device.resume();
         device.commission(mode);
+        device.run(2);
         device.command(7);
         device.assert_stays(200);
         assert_eq!(

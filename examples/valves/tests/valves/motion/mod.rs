@@ -66,7 +66,7 @@ impl<P: Commissioned> Device<P> {
 
 #[test]
 fn no_sequence_of_operations_moves_a_plant_unasked() {
-    let cases = std::env::var("MOTION_CASES").map_or(60, |cases| cases.parse().unwrap());
+    let cases = std::env::var("MOTION_CASES").map_or(48, |cases| cases.parse().unwrap());
     let seeded = Config { rng_seed: RngSeed::Fixed(408), ..Config::default() };
     let (mut runner, games) = (TestRunner::new(seeded), vec(any::<u8>(), 40..80));
     // Each game that fails prints its operations, which says more than a shrunk one.

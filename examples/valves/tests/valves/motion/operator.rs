@@ -327,9 +327,9 @@ impl<'a, P: Commissioned> Game<'a, P> {
         let share =
             |index| orders.shares.iter().find(|it| it.0 == index).map_or(0.0, |it| it.1) as f32;
         match mode {
-            // The valve is piped to the closed volume, and the cylinder is shut off.
-            3..=5 | -3 => [0.0; 2],
-            7 if self.traits.holds_last_setpoint => [0.0; 2],
+            // The valve is piped to the closed volume. The next mode carries on from its opening.
+            3..=5 | -3 => [-TOP, TOP],
+            7 if self.traits.holds_last_setpoint => [-TOP, TOP],
             8 => [-0.3 * TOP, 0.3 * TOP],
             14 => [-TOP, TOP],
             9 if is_active && device_mode > 1 => {
