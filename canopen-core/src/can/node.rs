@@ -213,30 +213,28 @@ impl<D: ObjectDictionary> Node<D> {
     /// every tick: with nothing due it costs a comparison.
     #[inline]
     pub fn handle_timeout(&mut self, now: Instant) {
-        if now >= self.clock.next || self.due & due::TOUCHED != 0 {
+        if self.due & due::TOUCHED != 0 {
+            self.clock.now = now;
+            self.review_dictionary();
+        }
+        if now >= self.clock.next {
             self.run_timers(now);
         }
     }
 
     fn run_timers(&mut self, now: Instant) {
-        self.clock.now = now;
-        if self.due & due::TOUCHED != 0 {
-            self.review_dictionary();
-        }
-        if now >= self.clock.next {
-            self.clock.next = Instant::NEVER;
-            self.resume_reset();
-            self.time_sdo();
-            self.time_heartbeat();
-            self.time_heartbeat_watches();
-            self.time_guarding();
-            self.time_sync();
-            self.time_emcy();
-            self.time_rpdos();
-            self.time_tpdos();
-            self.time_overrun();
-            self.time_lss();
-        }
+        self.clock = Clock { now, next: Instant::NEVER };
+        self.resume_reset();
+        self.time_sdo();
+        self.time_heartbeat();
+        self.time_heartbeat_watches();
+        self.time_guarding();
+        self.time_sync();
+        self.time_emcy();
+        self.time_rpdos();
+        self.time_tpdos();
+        self.time_overrun();
+        self.time_lss();
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) must next be called, if at all. The time may

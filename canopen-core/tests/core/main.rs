@@ -8,3 +8,5 @@ mod rare_types;
 mod serde;
 mod slcan;
 mod storage;
+#[cfg(feature = "log")]
+mod trace;

@@ -190,7 +190,8 @@ impl Watched {
         let toggle = byte & 0x80 != 0;
         if state == NmtState::Initialising {
             self.news.boot_up = true;
-            (self.toggle, self.deadline) = (Some(false), None);
+            self.toggle = Some(false);
+            self.deadline = None;
         } else if let Watch::Heartbeat { timeout } = self.watch {
             self.deadline = Some(now + timeout);
         } else if self.toggle.replace(!toggle).is_some_and(|expected| expected != toggle) {
@@ -198,7 +199,8 @@ impl Watched {
             return Some(());
         }
         self.news.state |= self.state.replace(state) != Some(state);
-        (self.unanswered, self.lost) = (0, false);
+        self.unanswered = 0;
+        self.lost = false;
         Some(())
     }
 
@@ -210,7 +212,9 @@ impl Watched {
             }
         };
         if overdue && !self.lost {
-            (self.state, self.lost, self.news.lost) = (None, true, true);
+            self.state = None;
+            self.lost = true;
+            self.news.lost = true;
         }
     }
 

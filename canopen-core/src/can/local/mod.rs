@@ -45,7 +45,8 @@ impl Mirror {
     fn receive(&mut self, number: usize, word: u64) -> Result<(), AbortCode> {
         let place = self.received.get_mut(number).zip(self.is_new.get_mut(number));
         let (received, is_new) = place.ok_or(AbortCode::NO_SUB_INDEX)?;
-        (*received, *is_new) = (word, true);
+        *received = word;
+        *is_new = true;
         Ok(())
     }
 
@@ -174,7 +175,8 @@ impl<D: ObjectDictionary> LocalBus<D> {
             self.set_up(objects);
         }
         if boots {
-            (self.transfer, self.refused) = (None, [false; PDOS]);
+            self.transfer = None;
+            self.refused = [false; PDOS];
             self.responder.close(dictionary);
             self.node.try_start();
         }

@@ -71,7 +71,8 @@ impl LssSlave {
         let is_unconfigured = active.is_none() && pending.is_none();
         let answer = match command {
             SWITCH_GLOBAL if first <= 1 => {
-                (self.is_configuring, self.expected) = (first == 1, 0);
+                self.is_configuring = first == 1;
+                self.expected = 0;
                 let starts = first == 0 && active.is_none() && pending.is_some();
                 return starts.then_some(LssAction::TakeNodeId);
             }
@@ -89,7 +90,8 @@ impl LssSlave {
             }
             FASTSCAN if is_unconfigured && part == self.scan_part && next_part < 4 => {
                 ((argument ^ ours).checked_shr(bit.into())? == 0).then_some(())?;
-                (self.scan_part, self.is_configuring) = (next_part, bit == 0 && next_part < part);
+                self.scan_part = next_part;
+                self.is_configuring = bit == 0 && next_part < part;
                 IDENTIFIED
             }
             _ => return None,

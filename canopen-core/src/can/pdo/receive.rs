@@ -55,14 +55,15 @@ impl<D: ObjectDictionary> Node<D> {
             else {
                 break;
             };
-            let carried = take_up(
+            let (content, len) = take_up(
                 parts::rx_mapping(&mut self.dictionary, number),
                 cob_id,
                 has!(D, MpdoScanner),
             );
             let Some(rpdo) = parts::rpdo(&mut self.dictionary, number) else { break };
-            let is_remapped = carried != (rpdo.content, rpdo.len);
-            (rpdo.content, rpdo.len) = carried;
+            let is_remapped = content != rpdo.content || len != rpdo.len;
+            rpdo.content = content;
+            rpdo.len = len;
             let changed = core::mem::take(&mut rpdo.changed) || is_remapped;
             if changed {
                 rpdo.troubles = 0;

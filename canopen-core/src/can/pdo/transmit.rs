@@ -48,14 +48,15 @@ impl<D: ObjectDictionary> Node<D> {
             else {
                 break;
             };
-            let carried = take_up(
+            let (content, len) = take_up(
                 parts::tx_mapping(&mut self.dictionary, number),
                 cob_id,
                 has!(D, MpdoScanner),
             );
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let is_remapped = carried != (tpdo.content, tpdo.len);
-            (tpdo.content, tpdo.len) = carried;
+            let is_remapped = content != tpdo.content || len != tpdo.len;
+            tpdo.content = content;
+            tpdo.len = len;
             if self.state == NmtState::Initialising {
                 tpdo.inhibit = Timer::OFF;
             }

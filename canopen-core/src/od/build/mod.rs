@@ -267,7 +267,8 @@ pub(crate) const fn same_bytes(mut left: &[u8], mut right: &[u8]) -> bool {
         if *a != *b {
             return false;
         }
-        (left, right) = (left_rest, right_rest);
+        left = left_rest;
+        right = right_rest;
     }
     true
 }

@@ -65,7 +65,8 @@ impl Patches<'_> {
                 return None;
             }
             let mount = &self.mounts[self.next_mount as usize];
-            (self.rest, self.next_mount) = (mount.patches, mount.name.parent);
+            self.rest = mount.patches;
+            self.next_mount = mount.name.parent;
             self.rest_base = self.mounts[mount.name.parent as usize].base;
         }
     }
@@ -191,7 +192,8 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
                     problem.index = here.base + patch.indices.0 as u32;
                     problem.complaint =
                         "`with` or `omit` names an entry that the block does not have";
-                    (problem.name, problem.sub_index) = ("", first_sub_index(patch));
+                    problem.name = "";
+                    problem.sub_index = first_sub_index(patch);
                     return Err(problem);
                 }
                 patches = rest;

@@ -197,10 +197,12 @@ const fn overlay(below: &mut Attributes, above: &Attributes) {
         below.default = above.default;
     }
     if above.clear & flag::RANGE != 0 {
-        (below.low, below.high) = (above.low, above.high);
+        below.low = above.low;
+        below.high = above.high;
     }
     if !matches!(above.unit, Literal::None) {
-        (below.unit, below.prefix) = (above.unit, None);
+        below.unit = above.unit;
+        below.prefix = None;
     }
     if above.prefix.is_some() {
         below.prefix = above.prefix;

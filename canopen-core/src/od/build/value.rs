@@ -134,7 +134,8 @@ const fn number(
         high = if high == sign { 0 } else { high };
     }
     entry.flags |= flag::RANGE;
-    (entry.low_key, entry.high_key) = (data_type.order_key(low), data_type.order_key(high));
+    entry.low_key = data_type.order_key(low);
+    entry.high_key = data_type.order_key(high);
     let node_ids = if entry.flags & flag::NODE_ID != 0 { (1, 127) } else { (0, 0) };
     let below = data_type.order_key(entry.default.wrapping_add(node_ids.0)) < entry.low_key;
     let above = data_type.order_key(entry.default.wrapping_add(node_ids.1)) > entry.high_key;

@@ -5,8 +5,9 @@ use canopen_core::{
     can::{Adapter, Frame, Node, NodeId},
 };
 use embedded_can::ErrorKind;
+use proptest::{collection::vec, prelude::*, test_runner::RngSeed};
 
-use super::Device;
+use super::{Device, adapter_model};
 
 /// A controller with one mailbox, which a more urgent frame takes over.
 #[derive(Default)]
@@ -114,4 +115,19 @@ fn a_flooded_bus_does_not_hold_the_caller() {
     adapter.driver_mut().received.extend([Ok("555#".parse().unwrap()); 100]);
     adapter.poll(&mut Node::new(Device::new(), NodeId::new(1)), Instant::ZERO).unwrap();
     assert_eq!(adapter.driver_mut().received.len(), 84);
+}
+
+#[test]
+fn a_displaced_heartbeat_holds_up_neither_emergencies_nor_tpdos() {
+    // A long rival transfer; the heartbeat and an answer get stuck; two emergencies.
+    adapter_model::play(&[2, 0xF9, 0xF8, 0x02, 0x40, 0x03, 0x06, 0x06]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(301), ..ProptestConfig::default() })]
+
+    #[test]
+    fn on_any_controller_nothing_is_lost_doubled_or_held_up(input in vec(any::<u8>(), 0..120)) {
+        adapter_model::play(&input);
+    }
 }

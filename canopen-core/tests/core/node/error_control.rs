@@ -117,3 +117,36 @@ fn life_guarding_fails_after_guard_time_times_factor() {
     bench.write(0x100D, 0, 0u8);
     assert_eq!(bench.wait(20_000_000), NOTHING);
 }
+
+#[test]
+fn nodes_that_are_lost_at_one_moment_are_both_named() {
+    let mut bench = Bench::new();
+    bench.write(0x1016, 1, 0x0002_000Au32);
+    bench.write(0x1016, 2, 0x0003_000Au32);
+    bench.send("702#05");
+    bench.send("703#05");
+    assert_eq!(bench.wait(100), ["10 081#3081110200000000", "10 081#3081110300000000"]);
+}
+
+#[test]
+fn a_stop_waits_for_the_emergency_that_says_why() {
+    const SECOND: &str = "081#3081110300000000";
+    for inhibit_time in [0u16, 1000] {
+        let mut bench = Bench::started();
+        bench.write(0x1029, 1, 2u8);
+        bench.write(0x1015, 0, inhibit_time);
+        bench.write(0x1016, 1, 0x0002_000Au32);
+        bench.write(0x1016, 2, 0x0003_000Au32);
+        bench.send("702#05");
+        bench.send("703#05");
+        let sent = bench.wait(10);
+        assert_eq!(sent[0], "10 081#3081110200000000");
+        if inhibit_time == 0 {
+            assert_eq!(sent[1..], [format!("10 {SECOND}")]);
+        } else {
+            assert_eq!(bench.node.state(), NmtState::PreOperational, "process data stops at once");
+            assert_eq!(bench.wait(1000), [format!("100 {SECOND}")]);
+        }
+        assert_eq!(bench.node.state(), NmtState::Stopped);
+    }
+}

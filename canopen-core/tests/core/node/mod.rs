@@ -1,6 +1,7 @@
 //! The node against frames worked out from CiA 301 and 305, on a fake clock.
 
 mod adapter;
+mod adapter_model;
 mod emcy;
 mod error_control;
 mod hooks;
@@ -13,10 +14,13 @@ mod rpdo;
 mod rpdo_whole;
 mod sdo;
 mod sdo_block;
+mod sdo_channels;
 mod sdo_stream;
+mod start_up;
 mod storage;
 mod sync;
 mod tpdo;
+mod tpdo_timing;
 
 use canopen_core::{
     AbortCode, Duration, Instant, ObjectDictionary, ObjectValue,

@@ -162,3 +162,28 @@ fn frames_that_the_window_discards_do_not_meet_the_deadline() {
     }
     assert_eq!((values(&mut bench), bench.losses()), ((7, 8192), LinkLoss::RPDO_DEADLINE));
 }
+
+#[test]
+fn an_rpdo_that_misses_the_window_is_reported_until_one_is_in_time() {
+    let mut bench = Bench::started();
+    bench.write(0x1400, 2, 1u8);
+    bench.write(0x1007, 0, 2000u32);
+    for expected in [&["081#0082110000000000"][..], &[]] {
+        assert_eq!(bench.send("080#"), NOTHING);
+        bench.wait(3);
+        assert_eq!(bench.send("201#07000020"), expected);
+    }
+    bench.send("080#");
+    assert_eq!(bench.send("201#07000020"), ["081#0000000000000000"]);
+}
+
+#[test]
+fn each_rpdo_that_misses_its_deadline_is_named() {
+    let mut bench = Bench::started();
+    bench.remap(0x1401, 0x301, 255, &[0x2007_0108]);
+    bench.write(0x1400, 5, 50u16);
+    bench.write(0x1401, 5, 70u16);
+    bench.send("201#00000000");
+    bench.send("301#00");
+    assert_eq!(bench.wait(100), ["50 081#5082110100000000", "70 081#5082110200000000"]);
+}

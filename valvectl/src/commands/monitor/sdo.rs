@@ -1,6 +1,9 @@
 //! Follows the transfers on one SDO channel.
 
-use canopen_core::AbortCode;
+use canopen_core::{
+    AbortCode,
+    sdo::{BlockSegment, Message, Request, Response, Segment, Size},
+};
 
 use crate::dictionary::Address;
 
@@ -30,78 +33,100 @@ pub(super) struct Channel {
 
 impl Channel {
     pub(super) fn follow(&mut self, from_client: bool, bytes: [u8; 8]) -> Step {
-        let [command, low, high, sub, argument @ ..] = bytes;
-        let named = Address { index: u16::from_le_bytes([low, high]), sub };
-        let number = u32::from_le_bytes(argument);
-        let size = |flag: u8| {
-            if command & flag == 0 { String::new() } else { format!(" {number} bytes of") }
-        };
-        let expedited = || {
-            argument[..if command & 1 == 0 { 4 } else { 4 - usize::from(command >> 2 & 3) }]
-                .to_vec()
-        };
-        let note = |words: &str| Step::Note(words.into(), None);
-
-        if command == 0x80 {
+        let message = Message::from_bytes(bytes);
+        if message.is_abort() {
             *self = Self::default();
             let who = if from_client { "the client" } else { "the node" };
-            return Step::Note(format!("{who} aborts, {}:", AbortCode::new(number)), Some(named));
+            let code = AbortCode::new(message.argument());
+            return Step::Note(format!("{who} aborts, {code}:"), Some(named(message)));
         }
         if self.segments_from_client == Some(from_client) {
-            self.last_number = (command & 0x80 != 0).then_some(command & 0x7F);
-            return note(&format!("block segment {}", command & 0x7F));
+            let BlockSegment { number, is_last } = BlockSegment::decode(message.command());
+            self.last_number = is_last.then_some(number);
+            return note(&format!("block segment {number}"));
         }
-        if command == 0xA2 {
-            if self.last_number.take() == Some(low) {
+        // Both sides acknowledge with the same command.
+        if Request::decode(message.command()) == Request::BlockUploadAcknowledge {
+            let (received, _) = message.acknowledgement();
+            if self.last_number.take() == Some(received) {
                 self.segments_from_client = None;
             }
-            return note(&format!("{low} segments received"));
+            return note(&format!("{received} segments received"));
         }
         self.segments_from_client = None;
+        if from_client { self.follow_request(message) } else { self.follow_response(message) }
+    }
 
-        match (from_client, command >> 5) {
-            (true, 1) if command & 2 != 0 => {
-                *self = Self {
-                    address: Some(named),
-                    value: Some(expedited()),
-                    complete: true,
-                    ..Self::default()
-                };
-                Step::Writing(named, expedited())
-            }
-            (true, 1) => self.begin(named, format!("write{}", size(1))),
-            (true, 2) => self.begin(named, "read".into()),
-            (false, 2) if command & 2 != 0 => {
-                Step::Done { verb: "value of", address: named, value: Some(expedited()) }
-            }
-            (false, 2) => self.begin(named, format!("sending{}", size(1))),
-            (true, 0) => {
-                self.append(bytes);
+    fn follow_request(&mut self, message: Message) -> Step {
+        let address = named(message);
+        match Request::decode(message.command()) {
+            Request::Download(size) => match expedited(size, message) {
+                Some(value) => {
+                    *self = Self {
+                        address: Some(address),
+                        value: Some(value.clone()),
+                        complete: true,
+                        ..Self::default()
+                    };
+                    Step::Writing(address, value)
+                }
+                None => self.begin(address, sized("write", size == Size::Given, message)),
+            },
+            Request::Upload => self.begin(address, "read".into()),
+            Request::DownloadSegment(segment) => {
+                self.append(segment, message);
                 note("segment")
             }
-            (false, 0) => {
-                self.append(bytes);
+            Request::UploadSegment { .. } => note("next segment"),
+            Request::BlockDownload { is_sized, .. } => {
+                self.begin(address, sized("block write", is_sized, message))
+            }
+            Request::BlockDownloadEnd { .. } => self.end_blocks(message),
+            Request::BlockUpload { .. } => self.begin(address, "block read".into()),
+            Request::BlockUploadStart => self.expect_blocks(false),
+            Request::BlockUploadEnd => self.end_or("has read", "end"),
+            Request::Abort | Request::BlockUploadAcknowledge | Request::Unknown => {
+                note("unknown command")
+            }
+        }
+    }
+
+    fn follow_response(&mut self, message: Message) -> Step {
+        let address = named(message);
+        match Response::decode(message.command()) {
+            Response::Upload(size) => match expedited(size, message) {
+                None => self.begin(address, sized("sending", size == Size::Given, message)),
+                value => Step::Done { verb: "value of", address, value },
+            },
+            Response::UploadSegment(segment) => {
+                self.append(segment, message);
                 self.end_or("value of", "segment")
             }
-            (true, 3) => note("next segment"),
-            (false, 3) if self.address != Some(named) => Step::Note("accepted".into(), Some(named)),
-            (false, 1 | 3) => self.end_or("wrote", "go on"),
-            (_, 6) if command & 1 != 0 => {
-                (self.value, self.complete) = (None, true);
-                note(&format!("end of blocks, CRC 0x{:04X}", named.index))
+            Response::Download if self.address != Some(address) => {
+                Step::Note("accepted".into(), Some(address))
             }
-            (true, 6) => self.begin(named, format!("block write{}", size(2))),
-            (false, 6) => self.begin(named, format!("sending in blocks{}", size(2))),
-            (_, 5) if command & 3 == 1 => {
-                self.end_or(if from_client { "has read" } else { "wrote" }, "end")
+            Response::Download | Response::DownloadSegment { .. } => self.end_or("wrote", "go on"),
+            Response::BlockUpload { is_sized, .. } => {
+                self.begin(address, sized("sending in blocks", is_sized, message))
             }
-            (true, 5) if command & 3 == 0 => self.begin(named, "block read".into()),
-            (_, 5) => {
-                self.segments_from_client = Some(!from_client);
-                note("ready for blocks")
+            Response::BlockUploadEnd { .. } => self.end_blocks(message),
+            Response::BlockDownload { .. } => self.expect_blocks(true),
+            Response::BlockDownloadEnd => self.end_or("wrote", "end"),
+            Response::Abort | Response::BlockDownloadAcknowledge | Response::Unknown => {
+                note("unknown command")
             }
-            _ => note("unknown command"),
         }
+    }
+
+    fn expect_blocks(&mut self, from_client: bool) -> Step {
+        self.segments_from_client = Some(from_client);
+        note("ready for blocks")
+    }
+
+    fn end_blocks(&mut self, message: Message) -> Step {
+        self.value = None;
+        self.complete = true;
+        note(&format!("end of blocks, CRC 0x{:04X}", message.crc()))
     }
 
     fn begin(&mut self, address: Address, words: String) -> Step {
@@ -109,11 +134,11 @@ impl Channel {
         Step::Note(words, Some(address))
     }
 
-    fn append(&mut self, [command, data @ ..]: [u8; 8]) {
-        self.complete = command & 1 != 0;
+    fn append(&mut self, segment: Segment, message: Message) {
+        self.complete = segment.is_last;
         self.value.take_if(|value| value.len() > LONGEST_VALUE);
         if let Some(value) = &mut self.value {
-            value.extend(&data[..7 - usize::from(command >> 1 & 7)]);
+            value.extend(&message.data()[..segment.data_len()]);
         }
     }
 
@@ -123,4 +148,27 @@ impl Channel {
             None => Step::Note(otherwise.into(), None),
         }
     }
+}
+
+fn note(words: &str) -> Step {
+    Step::Note(words.into(), None)
+}
+
+fn named(message: Message) -> Address {
+    let address = message.address();
+    Address { index: address.index, sub: address.sub_index }
+}
+
+/// The words, and the length if the message gives one.
+fn sized(words: &str, is_sized: bool, message: Message) -> String {
+    if is_sized { format!("{words} {} bytes of", message.argument()) } else { words.into() }
+}
+
+fn expedited(size: Size, message: Message) -> Option<Vec<u8>> {
+    let len = match size {
+        Size::Expedited(len) => len.into(),
+        Size::ExpeditedUnknown => 4,
+        Size::Given | Size::Unknown => return None,
+    };
+    Some(message.argument().to_le_bytes()[..len].to_vec())
 }
