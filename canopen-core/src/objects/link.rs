@@ -96,6 +96,9 @@ impl Link {
     }
 
     /// The shortest time that is set for noticing a lost master, if any is.
+    ///
+    /// A CAN node keeps this and [`is_supervised`](Self::is_supervised) up to date only in a
+    /// dictionary that has a profile's device block.
     pub fn supervision_time(&self) -> Option<Duration> {
         (self.supervision_micros != 0)
             .then(|| Duration::from_micros(self.supervision_micros.into()))

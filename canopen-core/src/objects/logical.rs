@@ -89,7 +89,7 @@ impl LogicalDevice {
 ///
 /// A bus engine calls it after it has changed the link and before the application has the
 /// dictionary, and before it looks for emergencies to send. Without a logical device it is no code.
-#[inline]
+#[inline(always)]
 pub fn serve<D: ObjectBlock>(dictionary: &mut D) {
     if !has!(D, LogicalDevice) {
         return;
@@ -120,6 +120,7 @@ fn any<D: ObjectBlock>(dictionary: &mut D, holds: impl Fn(&LogicalDevice) -> boo
 }
 
 #[cold]
+#[inline(never)]
 fn share_link<D: ObjectBlock>(dictionary: &mut D) {
     if let Some(link) = parts::link(dictionary, 0).map(Link::take_unshared) {
         dictionary.visit_devices(&mut |device| device.follow(&link));
@@ -127,6 +128,7 @@ fn share_link<D: ObjectBlock>(dictionary: &mut D) {
 }
 
 #[cold]
+#[inline(never)]
 fn collect_errors<D: ObjectBlock>(dictionary: &mut D) {
     for ordinal in 0..parts::count::<D>(PartKind::LogicalDevice) {
         let name = name::<D>(ordinal);

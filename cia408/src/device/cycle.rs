@@ -87,9 +87,6 @@ pub struct Cycle {
     interrupted: bool,
     ramp_stop: bool,
     fallback: Fallback,
-    /// What the spool was last asked for, and what the coils were.
-    pub(crate) spool_demand: i16,
-    pub(crate) coil_demand: i16,
     pub(crate) trail: Trail,
 }
 
@@ -137,8 +134,6 @@ impl Cycle {
                 holds_without_enable: can_hold && matches!(policy.enable_low, EnableLow::Hold),
                 hold: policy.hold,
             },
-            spool_demand: 0,
-            coil_demand: 0,
             trail: Trail::NEW,
         }
     }

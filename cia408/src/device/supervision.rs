@@ -88,20 +88,17 @@ impl<V: Valve> Device<V> {
     /// After a restart the steps' faults do not count: parameters that are gone may have caused
     /// them, and a cause that lasts shows in the next step.
     pub(crate) fn supervise(&mut self, findings: &Findings, reactions: &Reactions, restarts: bool) {
-        let mut present = self.supervision.own;
-        let mut seen = core::mem::take(&mut self.supervision.own_new) | present;
-        if !restarts {
-            present |= findings.faults;
-            seen |= findings.faults | findings.tripped;
+        let Supervision { own, own_new, present, latched, told, warnings, .. } = self.supervision;
+        let faults = findings.faults | findings.tripped | own | own_new | present | warnings;
+        let is_calm = (faults | self.link.lasting | self.link.new).is_empty()
+            && told == latched
+            && !self.lacks_supervision();
+        let is_enabled_as_before =
+            findings.enabled == self.machine.is_enabled() && !findings.enable_dropped;
+        if is_calm && is_enabled_as_before && findings.status() == self.step_status {
+            return;
         }
-        let has_link_trouble =
-            !(self.link.lasting | self.link.new).is_empty() || self.lacks_supervision();
-        let mut is_stopped = false;
-        if has_link_trouble
-            || !(seen | self.supervision.present | self.supervision.warnings).is_empty()
-        {
-            is_stopped = self.react(present, seen, reactions);
-        }
+        let is_stopped = !is_calm && self.react(findings, reactions, restarts);
         self.follow_enable(findings, is_stopped);
         self.step_status = findings.status();
         self.refresh();
@@ -110,10 +107,16 @@ impl<V: Valve> Device<V> {
         }
     }
 
-    /// Carries out the reactions to the causes that are `present` now, or were `seen` since the
-    /// last exchange, and to those of the link. Returns whether any of them stops the device.
+    /// Carries out the reactions to the causes that are present now or were seen since the last
+    /// exchange. Returns whether any of them stops the device.
     #[cold]
-    fn react(&mut self, mut present: Faults, mut seen: Faults, reactions: &Reactions) -> bool {
+    fn react(&mut self, findings: &Findings, reactions: &Reactions, restarts: bool) -> bool {
+        let mut present = self.supervision.own;
+        let mut seen = core::mem::take(&mut self.supervision.own_new);
+        if !restarts {
+            present |= findings.faults;
+            seen |= findings.tripped;
+        }
         // A master that goes away from an idle device is no fault of the device.
         let is_engaged = self.needs_master() && self.machine.is_engaged(&V::POLICY);
         let counted = if is_engaged { Faults::ALL } else { self.supervision.latched };

@@ -5,7 +5,7 @@ use core::{fmt, mem::MaybeUninit};
 use canopen_core::od::ObjectBlock;
 
 use super::exchange;
-use crate::{Cycle, Loops, Valve};
+use crate::{Cycle, Loops, Valve, device::Findings};
 
 /// The control loops of the valve `V`, apart from its dictionary.
 ///
@@ -18,14 +18,22 @@ pub struct Controller<V: Valve> {
     pub(super) primed: bool,
 }
 
+/// What an exchange takes from a controller.
+pub(super) struct Results<V: Valve> {
+    pub(super) findings: Findings,
+    pub(super) report: V::Report,
+    pub(super) primed: bool,
+}
+
 impl<V: Valve> Controller<V> {
     /// A controller at rest.
+    #[inline(always)]
     pub fn new() -> Self {
         Self { loops: V::new_loop(), cycle: const { Cycle::new(&V::POLICY) }, primed: false }
     }
 
-    /// Like [`new`](Self::new), built where it stays, such as in a static cell. Its stack is free
-    /// again on return, whereas a controller that is moved there stays in the caller's frame.
+    /// Like [`new`](Self::new), built where it stays, such as in a static cell. An optimised build
+    /// then needs no copy of it on the stack, provided that the loops' `Default`s are inlined.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>) -> &mut Self {
         place.write(Self::new())
@@ -67,6 +75,16 @@ impl<V: Valve> Controller<V> {
         select: impl Fn(&mut D) -> &mut V,
     ) {
         exchange::run(self, dictionary, select);
+    }
+
+    /// Not inlined, because the optimiser then knows that `results` lies apart, and copies by words.
+    #[inline(never)]
+    pub(super) fn report(&self, results: &mut Option<Results<V>>) {
+        *results = Some(Results {
+            findings: self.cycle.findings,
+            report: V::report(&self.loops),
+            primed: self.primed,
+        });
     }
 
     /// The device as the latest step saw it.

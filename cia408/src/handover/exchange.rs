@@ -2,17 +2,21 @@
 
 use canopen_core::{objects::logical, od::ObjectBlock};
 
-use super::Controller;
+use super::{Controller, controller::Results};
 use crate::{Fault, Valve, device::Findings};
+
+/// The sensor interfaces hand their coefficients over in one round each.
+const MOST_ROUNDS: u8 = 8;
 
 /// A way to get at a controller between two of its steps.
 pub(super) trait Reach<V: Valve> {
-    fn with<T>(&mut self, work: impl FnMut(&mut Controller<V>) -> T) -> Option<T>;
+    /// Does nothing if there is no controller.
+    fn with(&mut self, work: impl FnMut(&mut Controller<V>));
 }
 
 impl<V: Valve> Reach<V> for &mut Controller<V> {
-    fn with<T>(&mut self, mut work: impl FnMut(&mut Controller<V>) -> T) -> Option<T> {
-        Some(work(self))
+    fn with(&mut self, mut work: impl FnMut(&mut Controller<V>)) {
+        work(self);
     }
 }
 
@@ -31,26 +35,25 @@ struct Exchange<'a, V, R> {
     controller: R,
     valve: &'a mut V,
     /// What the steps had found when the exchange began. Its orders are the answer to that.
-    findings: Findings,
+    findings: &'a Findings,
     /// Whether this is the first exchange after a reset of the application.
     restarts: bool,
 }
 
-impl<'a, V: Valve, R: Reach<V>> Exchange<'a, V, R> {
-    fn run(mut controller: R, valve: &'a mut V) {
+impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
+    fn run(mut controller: R, valve: &mut V) {
         if valve.device().is_resetting() {
             // The parameters are about to be replaced, so there is nothing to hand over.
             return switch_off(&mut controller, valve);
         }
-        let taken = controller.with(|controller| {
-            (controller.cycle.findings, V::report(&controller.loops), controller.primed)
-        });
-        let Some((findings, report, primed)) = &taken else { return };
+        let mut results = None;
+        controller.with(|controller| controller.report(&mut results));
+        let Some(Results { findings, report, primed }) = &results else { return };
         let restarts = valve.device().follow_link();
         valve.show(report);
         valve.update();
 
-        let mut exchange = Self { controller, valve, findings: *findings, restarts };
+        let mut exchange = Exchange { controller, valve, findings, restarts };
         let all = !primed || exchange.valve.device().causes().contains(Fault::PARAMETERS);
         if all || exchange.valve.is_written() {
             exchange.recompute(all);
@@ -65,17 +68,24 @@ impl<'a, V: Valve, R: Reach<V>> Exchange<'a, V, R> {
         if self.restarts || !self.valve.device().state().is_driving() {
             switch_off(&mut self.controller, self.valve);
         }
-        let mut update = self.valve.prepare(V::PERIOD, all);
-        self.valve.device().set_fault(Fault::PARAMETERS, !V::is_usable(&update));
-        if !self.valve.device().is_step_driving() {
+        let mut is_usable = true;
+        for round in 1..=MOST_ROUNDS {
+            let mut update = self.valve.prepare(V::PERIOD, all && round == 1);
+            is_usable &= V::is_usable(&update);
+            let is_driving = self.valve.device().is_step_driving();
             // A step that does not drive may see a part of a change. That keeps interrupts masked
             // only briefly when all parameters are new.
-            let mut configure_one = |controller: &mut Controller<V>| {
-                V::configure(&mut controller.loops, &mut update, true)
-            };
-            while self.controller.with(&mut configure_one) == Some(true) {}
+            let mut may_have_more = !is_driving;
+            while core::mem::take(&mut may_have_more) {
+                self.controller.with(|controller| {
+                    may_have_more = V::configure(&mut controller.loops, &mut update, true);
+                });
+            }
+            if is_driving || round == MOST_ROUNDS || !self.valve.is_written() {
+                self.valve.device().set_fault(Fault::PARAMETERS, !is_usable);
+                return self.order(Some(&mut update));
+            }
         }
-        self.order(Some(&mut update));
     }
 
     /// Runs the state machine, and gives the step its state, its setpoints and `update` together.

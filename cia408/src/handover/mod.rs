@@ -7,7 +7,7 @@ use core::{cell::Cell, fmt};
 
 use canopen_core::od::ObjectBlock;
 pub use controller::Controller;
-use critical_section::Mutex;
+use critical_section::{CriticalSection, Mutex};
 
 use self::exchange::Reach;
 use crate::Valve;
@@ -128,22 +128,18 @@ impl<'a, V: Valve> Handover<'a, V> {
 }
 
 impl<V: Valve> Reach<V> for &Handover<'_, V> {
-    fn with<T>(&mut self, mut work: impl FnMut(&mut Controller<V>) -> T) -> Option<T> {
-        loop {
-            let (result, is_lent) = critical_section::with(|section| {
-                let cell = self.place.borrow(section);
-                let mut place = cell.replace(Place::Lent);
-                let outcome = match &mut place {
-                    Place::Here(controller) => (Some(work(controller)), false),
-                    Place::Lent => (None, true),
-                    Place::Empty => (None, false),
-                };
-                cell.set(place);
-                outcome
-            });
-            if !is_lent {
-                return result;
+    fn with(&mut self, mut work: impl FnMut(&mut Controller<V>)) {
+        let mut finds_it_lent = |section: CriticalSection<'_>| {
+            let cell = self.place.borrow(section);
+            let mut place = cell.replace(Place::Lent);
+            let is_lent = matches!(place, Place::Lent);
+            if let Place::Here(controller) = &mut place {
+                work(controller);
             }
+            cell.set(place);
+            is_lent
+        };
+        while critical_section::with(&mut finds_it_lent) {
             core::hint::spin_loop();
         }
     }

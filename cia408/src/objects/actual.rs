@@ -38,7 +38,8 @@ impl<W: Width> Part for ActualValue<W> {
     fn setpoint(&self) {}
 
     fn show(&mut self, [actual, deviation]: [W; 2]) {
-        (self.actual.value, self.deviation.value) = (actual, deviation);
+        self.actual.value = actual;
+        self.deviation.value = deviation;
     }
 }
 

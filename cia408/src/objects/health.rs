@@ -82,7 +82,8 @@ impl SupplyLoop {
     /// for longer than the delay.
     #[inline]
     pub fn watch(&mut self, cycle: &mut Cycle, millivolts: u16) {
-        (self.millivolts, self.highest) = (millivolts, self.highest.max(millivolts));
+        self.millivolts = millivolts;
+        self.highest = self.highest.max(millivolts);
         let is_low = u32::from(millivolts) < self.lowest_millivolts;
         self.steps_below = if is_low { self.steps_below.saturating_add(1) } else { 0 };
         self.dips = self.dips.saturating_add((self.steps_below == 1).into());
@@ -135,9 +136,9 @@ pub struct TemperatureExtremes {
 impl TemperatureMonitor {
     /// Takes a measurement in °C, in the main loop.
     pub fn note(&mut self, temperature: i16) {
-        let (degrees, extremes) = (temperature.max(0).unsigned_abs(), &mut self.extremes);
-        (extremes.lowest, extremes.highest) =
-            (extremes.lowest.min(degrees), extremes.highest.max(degrees));
+        let degrees = temperature.max(0).unsigned_abs();
+        self.extremes.lowest = self.extremes.lowest.min(degrees);
+        self.extremes.highest = self.extremes.highest.max(degrees);
         self.temperature = temperature;
     }
 }
@@ -173,7 +174,8 @@ impl Part for OperatingTime {
         let elapsed = count.wrapping_sub(core::mem::replace(&mut self.counted, count));
         self.minutes = self.minutes.saturating_add(elapsed.into());
         if let Some(minutes) = self.minutes.checked_sub(MINUTES_PER_DAY) {
-            (self.days, self.minutes) = (self.days.saturating_add(1), minutes);
+            self.days = self.days.saturating_add(1);
+            self.minutes = minutes;
         }
     }
 }
@@ -192,7 +194,8 @@ impl OperatingTimeLoop {
     pub fn count(&mut self, cycle: &Cycle) {
         self.steps = self.steps.saturating_add(cycle.is_driving().into());
         if self.steps >= self.steps_per_minute {
-            (self.steps, self.minutes) = (0, self.minutes.wrapping_add(1));
+            self.steps = 0;
+            self.minutes = self.minutes.wrapping_add(1);
         }
     }
 }

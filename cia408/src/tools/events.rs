@@ -156,10 +156,9 @@ impl<D: ShortNames> Handler<D> {
 
     /// Also runs for a default, which `set` does not see.
     fn load(&mut self) {
-        (self.compiled, self.status) = match Expression::compile(&self.text, look_up::<D>) {
-            Ok(expression) => (expression, 0),
-            Err(error) => (Expression::EMPTY, status_of(error)),
-        };
+        let compiled = Expression::compile(&self.text, look_up::<D>);
+        self.status = compiled.err().map_or(0, status_of);
+        self.compiled = compiled.unwrap_or(Expression::EMPTY);
     }
 }
 

@@ -82,12 +82,15 @@ impl Part for Generator {
     }
 
     fn setpoint(&self) -> (i16, i16) {
-        let magnitude = self.magnitude.saturating_mul(self.sign.into());
-        if self.kind == 0 { (0, 0) } else { (magnitude, self.offset) }
+        if self.kind == 0 {
+            return (0, 0);
+        }
+        (self.magnitude.saturating_mul(self.sign.into()), self.offset)
     }
 
-    fn show(&mut self, report: (i16, i16)) {
-        (self.output, self.square) = report;
+    fn show(&mut self, (output, square): (i16, i16)) {
+        self.output = output;
+        self.square = square;
     }
 
     fn on_stop(&mut self) {

@@ -10,7 +10,7 @@ use canopen_core::{
     od::{Domain, ObjectBlock, Virtual, Written},
 };
 
-use crate::device::crossing::pointer;
+use crate::device::{Tap, crossing::pointer};
 use crate::{
     Loop, Part,
     blocks::{
@@ -80,6 +80,8 @@ pub struct Logger<D: ObjectDictionary, const BYTES: usize = 2048> {
     #[od(skip)]
     order: Order,
     #[od(skip)]
+    entries: [pointer::Resolved; 5],
+    #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
     #[od(written)]
     written: Written,
@@ -113,8 +115,9 @@ impl<D: ObjectDictionary, const BYTES: usize> Logger<D, BYTES> {
     pub fn update(dictionary: &mut D, logger: fn(&mut D) -> &mut Self) {
         if logger(dictionary).is_running() {
             let sources = logger(dictionary).sources();
-            let sampled = sources.map(|source| pointer::follow(dictionary, source));
-            logger(dictionary).order.sampled = sampled;
+            let taps =
+                Tap::sample_all(dictionary, sources, |dictionary| &mut logger(dictionary).entries);
+            logger(dictionary).order.sampled = taps.map(|tap| tap.value(|_, _| None));
         }
     }
 
@@ -296,7 +299,8 @@ impl<const BYTES: usize> Loop for LoggerLoop<BYTES> {
     type Report = Answer;
 
     fn configure(&mut self, &(logger, sources): &Self::Coefficients) {
-        (self.logger, self.sources) = (Some(logger), sources);
+        self.logger = Some(logger);
+        self.sources = sources;
     }
 
     #[inline]

@@ -30,6 +30,11 @@ pub struct Route<D: ObjectDictionary, const USUAL: u32> {
     pub source: u32,
     #[od(skip)]
     sampled: Option<Tap>,
+    /// Those of the source, and of the type of the generator that it lies in.
+    #[od(skip)]
+    entries: [pointer::Resolved; 2],
+    #[od(skip)]
+    has_test_signal: bool,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
     #[od(written)]
@@ -41,15 +46,29 @@ impl<D: ObjectDictionary, const USUAL: u32> Route<D, USUAL> {
     /// the dictionary to this block.
     #[inline]
     pub fn update(dictionary: &mut D, route: fn(&mut D) -> &mut Self) {
-        let source = route(dictionary).source;
-        let sampled = (source != USUAL).then(|| Tap::sample(dictionary, source));
-        route(dictionary).sampled = sampled;
+        if route(dictionary).source == USUAL {
+            route(dictionary).sampled = None;
+        } else {
+            Self::sample(dictionary, route);
+        }
     }
 
-    /// Whether it points into a [`Generator`](super::Generator) at its usual indices, or a multiple
-    /// of 0x800 above them.
+    fn sample(dictionary: &mut D, route: fn(&mut D) -> &mut Self) {
+        let source = route(dictionary).source;
+        let generator_type =
+            pointer::generator_of(source).map_or(0, |index| u32::from(index) << 16 | 8);
+        let [tap, kind] = Tap::sample_all(dictionary, [source, generator_type], |dictionary| {
+            &mut route(dictionary).entries
+        });
+        let route = route(dictionary);
+        route.sampled = Some(tap);
+        route.has_test_signal = kind.value(|_, _| None) != 0;
+    }
+
+    /// Whether it pointed into a running [`Generator`](super::Generator) at the last
+    /// [`update`](Self::update). It knows one at its usual indices, or a multiple of 0x800 above.
     pub fn is_test_signal(&self) -> bool {
-        self.source != USUAL && pointer::is_test_signal(self.source)
+        self.sampled.is_some() && self.has_test_signal
     }
 
     fn check(&self, source: u32) -> Result<(), AbortCode> {

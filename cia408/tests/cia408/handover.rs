@@ -1,5 +1,8 @@
 //! The hand-over, on a small valve whose outputs show what its step was given.
 
+mod channels;
+mod required_supervision;
+
 use std::{
     sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst},
     thread,

@@ -1,8 +1,11 @@
 //! What a runner needs to know of a product, and the board that all products share.
 
 use canopen_core::{ObjectDictionary, program::ProgramDownload};
-use cia408::{ControlMode, Valve};
+use cia408::{ControlMode, StatusWord, Valve};
 use hydraulics::{Consumer, Rig};
+
+/// Bit 13 of the status word: a setpoint may come from a test signal instead of its usual object.
+pub(crate) const REROUTED: StatusWord = StatusWord::from_bits_retain(1 << 13);
 
 /// A valve that any runner can serve.
 pub trait Product: ObjectDictionary + Valve<Inputs = Inputs, Outputs = Outputs> {

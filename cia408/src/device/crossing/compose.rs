@@ -72,6 +72,8 @@ macro_rules! loops {
 
         const _: () = {
             $vis struct __Update {
+                /// If not, a critical section need not look at each field.
+                __is_due: bool,
                 $($field: <$type as $crossing>::Update,)*
             }
 
@@ -89,6 +91,8 @@ macro_rules! loops {
                 type Setpoint = __Setpoint;
                 type Report = __Report;
 
+                // Only inlined can the optimiser build the fields where they stay.
+                #[inline(always)]
                 fn new_loop() -> $loops {
                     $loops {
                         $($field: <$type as $crossing>::new_loop(),)*
@@ -101,8 +105,10 @@ macro_rules! loops {
                     false $(| <$type as $crossing>::is_written(&mut self.$field))*
                 }
 
+                #[inline(never)]
                 fn prepare(&mut self, period: $crate::blocks::Period, all: bool) -> __Update {
                     __Update {
+                        __is_due: all || $crate::__private::Crossing::<$crate::__private::direction::part>::is_written(self),
                         $($field: <$type as $crossing>::prepare(&mut self.$field, period, all),)*
                     }
                 }
@@ -128,7 +134,15 @@ macro_rules! loops {
 
                 #[inline(never)]
                 fn configure(target: &mut $loops, update: &mut __Update, only_one: bool) -> bool {
-                    false $(|| <$type as $crossing>::configure(&mut target.$field, &mut update.$field, only_one))*
+                    if update.__is_due {
+                        $(
+                            if <$type as $crossing>::configure(&mut target.$field, &mut update.$field, only_one) {
+                                return true;
+                            }
+                        )*
+                    }
+                    update.__is_due = false;
+                    false
                 }
 
                 #[inline]

@@ -143,6 +143,7 @@ impl<P: Part> Crossing<direction::part> for P {
     type Setpoint = <P::Loop as Loop>::Setpoint;
     type Report = <P::Loop as Loop>::Report;
 
+    #[inline(always)]
     fn new_loop() -> Self::Loop {
         Default::default()
     }

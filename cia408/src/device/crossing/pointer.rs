@@ -11,10 +11,16 @@ pub(crate) fn address(pointer: u32) -> (u16, u8) {
     ((pointer >> 16) as u16, (pointer >> 8) as u8)
 }
 
-/// Whether it points into the function generator of any logical device.
-pub(crate) fn is_test_signal(pointer: u32) -> bool {
+/// The first object of the function generator that it points into, in any logical device.
+pub(crate) fn generator_of(pointer: u32) -> Option<u16> {
     let (index, _) = address(pointer);
-    (0x3100..0x6000).contains(&index) && (index - 0x3100) % 0x800 <= 8
+    let offset = index.checked_sub(0x3100)? % 0x800;
+    (index < 0x6000 && offset <= 8).then_some(index - offset)
+}
+
+/// Whether it points into a function generator.
+pub(crate) fn is_test_signal(pointer: u32) -> bool {
+    generator_of(pointer).is_some()
 }
 
 /// The length in bytes.
@@ -47,7 +53,19 @@ pub(crate) fn integer<D: ObjectDictionary>(
     Ok(raw << unused >> unused)
 }
 
-/// The low 32 bits of what `pointer` names, or zero if that cannot be read now.
-pub(crate) fn follow<D: ObjectDictionary>(dictionary: &mut D, pointer: u32) -> i32 {
-    resolve(D::TABLE, pointer).and_then(|entry| integer(dictionary, entry)).unwrap_or(0) as i32
+/// The entry that a pointer named when it was last followed, so that it is looked up only once.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Resolved {
+    pointer: u32,
+    entry: Option<Entry>,
+}
+
+impl Resolved {
+    /// The low 32 bits of what `pointer` names, or zero if that cannot be read now.
+    pub(crate) fn follow<D: ObjectDictionary>(&mut self, dictionary: &mut D, pointer: u32) -> i32 {
+        if pointer != self.pointer {
+            *self = Self { pointer, entry: resolve(D::TABLE, pointer).ok() };
+        }
+        self.entry.and_then(|entry| integer(dictionary, entry).ok()).unwrap_or(0) as i32
+    }
 }

@@ -2,7 +2,7 @@
 
 use canopen_core::{AbortCode, ObjectDictionary};
 
-use super::pointer;
+use super::pointer::{self, Resolved};
 
 /// A [pointer](crate::tools#pointers) with the value that the main loop last read through it. A block
 /// whose signals a master may route sends one to the step for each of them.
@@ -30,8 +30,23 @@ pub struct Tap {
 impl Tap {
     /// Reads what `pointer` names. What cannot be read counts as zero.
     pub fn sample<D: ObjectDictionary>(dictionary: &mut D, pointer: u32) -> Self {
-        let sampled = if pointer == 0 { 0 } else { pointer::follow(dictionary, pointer) };
-        Self { pointer, sampled }
+        Self { pointer, sampled: Resolved::default().follow(dictionary, pointer) }
+    }
+
+    /// Like [`sample`](Self::sample) for each of `pointers`, but looks one up only when it differs
+    /// from the call before. `memory` is the way to a field that the caller keeps for that.
+    pub(crate) fn sample_all<D: ObjectDictionary, const N: usize>(
+        dictionary: &mut D,
+        pointers: [u32; N],
+        memory: impl Fn(&mut D) -> &mut [Resolved; N],
+    ) -> [Self; N] {
+        let mut entries = *memory(dictionary);
+        let mut taps = [Self::default(); N];
+        for ((tap, entry), pointer) in taps.iter_mut().zip(&mut entries).zip(pointers) {
+            *tap = Self { pointer, sampled: entry.follow(dictionary, pointer) };
+        }
+        *memory(dictionary) = entries;
+        taps
     }
 
     /// For a `validate` hook: refuses all but pointers to readable integers with one of these

@@ -100,6 +100,8 @@ pub struct FlowController<D: ObjectDictionary> {
     sources: [Tap; 2],
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
+    #[od(skip)]
+    entries: [pointer::Resolved; 2],
     #[od(written)]
     written: Written,
 }
@@ -138,8 +140,9 @@ impl<D: ObjectDictionary> FlowController<D> {
     ) {
         let shared = (pressure(dictionary).area_ratio(), pressure(dictionary).full_scale.value);
         let Self { setpoint_source, feedback_source, .. } = *flow(dictionary);
-        let sources =
-            [setpoint_source, feedback_source].map(|source| Tap::sample(dictionary, source));
+        let sources = Tap::sample_all(dictionary, [setpoint_source, feedback_source], |it| {
+            &mut flow(it).entries
+        });
         let flow = flow(dictionary);
         flow.sources = sources;
         if (flow.area_ratio, flow.full_scale) != shared {

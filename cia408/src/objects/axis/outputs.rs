@@ -11,7 +11,7 @@ use super::loop_fields;
 use crate::{
     Cycle, Loop, Part, State, StatusWord,
     blocks::{Limit, ParameterError, Period, Ratio, Scaling, Signal},
-    device::Tap,
+    device::{Tap, crossing::pointer},
     objects::{FULL_SCALE, part_items, rules::verdict},
 };
 
@@ -38,6 +38,8 @@ pub struct AnalogOutput<D: ObjectDictionary, const SCALING: u16 = 4> {
     tap: Tap,
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
+    #[od(skip)]
+    entries: [pointer::Resolved; 1],
     #[od(written)]
     written: Written,
 }
@@ -49,7 +51,8 @@ impl<D: ObjectDictionary, const SCALING: u16> AnalogOutput<D, SCALING> {
     /// the dictionary to this block.
     pub fn update(dictionary: &mut D, output: fn(&mut D) -> &mut Self) {
         let source = output(dictionary).source;
-        output(dictionary).tap = Tap::sample(dictionary, source);
+        let [tap] = Tap::sample_all(dictionary, [source], |it| &mut output(it).entries);
+        output(dictionary).tap = tap;
     }
 
     fn build(&self) -> Result<Conversion, ParameterError> {

@@ -120,6 +120,8 @@ pub struct VelocityController<D: ObjectDictionary> {
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
     #[od(skip)]
+    entries: [pointer::Resolved; 1],
+    #[od(skip)]
     is_clamped: bool,
     #[od(skip)]
     rate: StepRate,
@@ -174,7 +176,8 @@ impl<D: ObjectDictionary> VelocityController<D> {
     /// way from the dictionary to this block.
     pub fn update(dictionary: &mut D, controller: fn(&mut D) -> &mut Self) {
         let source = controller(dictionary).setpoint_source;
-        controller(dictionary).source = Tap::sample(dictionary, source);
+        let [tap] = Tap::sample_all(dictionary, [source], |it| &mut controller(it).entries);
+        controller(dictionary).source = tap;
     }
 
     fn build(&self, step: Period) -> Result<Tuning, ParameterError> {

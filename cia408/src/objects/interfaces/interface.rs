@@ -1,5 +1,7 @@
 //! The parameters of one sensor interface.
 
+use core::num::NonZeroU16;
+
 use canopen_core::{
     Duration,
     od::{ObjectBlock, ObjectRecord, ObjectValue, ScaledQuantity, Unit, Written},
@@ -12,7 +14,7 @@ use crate::{
     objects::{
         FULL_SCALE, Width,
         rules::{StepRate, one_of, sign},
-        units::{code, counted, real, rescale, scaled, shift},
+        units::{code, counted, real, scaled, shift},
     },
 };
 
@@ -171,14 +173,18 @@ impl<W: Width> Interface<W> {
         self.sensor.widened().build(period)
     }
 
-    pub(super) fn show(&mut self, value: i32) {
+    /// Gives the actual value the unit of the sensor's type, and returns how many of the step's
+    /// units make one of those.
+    pub(super) fn choose_unit(&mut self) -> NonZeroU16 {
         let (unit, from, prefix) = match self.sensor.kind {
             SensorType::Pressure => (Unit::BAR, MILLIBAR, W::PRESSURE_PREFIX),
             kind if kind.is_position() => (Unit::METRE, MICROMETRE, W::POSITION_PREFIX),
             _ => (Unit::NONE, 0, 0),
         };
-        let value = if from == prefix { value } else { rescale(value, from, prefix) };
-        self.actual = Reading { value: W::saturate(value), unit, prefix };
+        if unit != self.actual.unit || self.sensor.kind == SensorType::None {
+            self.actual = Reading { value: W::ZERO, unit, prefix };
+        }
+        NonZeroU16::new(shift(1, prefix - from) as u16).unwrap_or(NonZeroU16::MIN)
     }
 }
 

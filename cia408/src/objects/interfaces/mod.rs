@@ -3,11 +3,13 @@
 mod interface;
 mod sensors;
 
-use canopen_core::od::{ObjectBlock, Virtual};
+use core::num::NonZeroU16;
+
+use canopen_core::od::{ObjectBlock, Virtual, Written};
 pub use interface::{Interface, Reading, SensorParameters, SensorType};
 pub use sensors::{Position, Sensors};
 
-use self::sensors::Setup;
+use self::sensors::{Setup, take_lowest};
 use super::Width;
 use crate::{
     blocks::{ParameterError, Period},
@@ -33,6 +35,15 @@ pub struct Interfaces<W: Width, const N: usize> {
     /// Interface
     #[od(flatten, base = 0x10, stride = 1)]
     values: [Mappable<W>; N],
+    /// A bit for each interface that has a sensor. The others show zero.
+    #[od(skip)]
+    connected: u8,
+    /// A bit for each interface whose coefficients have yet to cross.
+    #[od(skip)]
+    due: u8,
+    /// Whether any interface was written, or another selected.
+    #[od(written)]
+    written: Written,
 }
 
 /// An interface's actual value at an index of its own, for PDOs.
@@ -41,72 +52,97 @@ struct Mappable<W: Width> {
     /// Actual value
     #[od(offset = 0, ro)]
     actual: Reading<W>,
-    /// The same in the step's unit.
-    #[od(skip)]
-    measured: i32,
+    /// How many of the step's units make one of `actual`.
+    #[od(skip, default = NonZeroU16::MIN)]
+    divisor: NonZeroU16,
 }
 
-impl<W: Width> Mappable<W> {
-    fn show(&mut self, interface: &mut Interface<W>, measured: i32) {
-        interface.show(measured);
-        self.actual = interface.actual;
-        self.measured = measured;
+impl<W: Width, const N: usize> Interfaces<W, N> {
+    /// The coefficients of an interface. Its actual value takes the unit of its type.
+    fn prepare_one(
+        &mut self,
+        place: usize,
+        period: Period,
+    ) -> Option<Result<Setup, ParameterError>> {
+        let interface = self.interfaces.get_mut(place)?;
+        let mappable = self.values.get_mut(place)?;
+        mappable.divisor = interface.choose_unit();
+        mappable.actual = interface.actual;
+        self.connected &= !(1 << place);
+        self.connected |= u8::from(interface.sensor.kind != SensorType::None) << place;
+        Some(interface.build(period))
     }
 }
 
-// Each interface crosses by itself, so that one changed parameter costs the step one small copy.
+/// The nearest integer to the quotient; halves go away from zero.
+fn divide_rounding(value: i32, divisor: NonZeroU16) -> i32 {
+    let divisor = i32::from(divisor.get());
+    if divisor == 1 {
+        return value;
+    }
+    let half = if value < 0 { -divisor / 2 } else { divisor / 2 };
+    value.saturating_add(half).checked_div(divisor).unwrap_or(value)
+}
+
+// One interface crosses at a time, which keeps the update and its stack small. The block stays
+// marked as written until all have.
 impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Loop = Sensors<N>;
-    type Update = [Option<Result<Setup, ParameterError>>; N];
+    type Update = Option<(usize, Result<Setup, ParameterError>)>;
     type Setpoint = ();
     type Report = [i32; N];
 
+    #[inline(always)]
     fn new_loop() -> Sensors<N> {
         const { assert!(N <= 8, "the profile has 8 interfaces") };
         Sensors::new()
     }
 
     fn is_written(&mut self) -> bool {
-        self.interfaces.iter().any(|interface| { interface.written }.take_parameters())
+        { self.written }.take_parameters()
     }
 
     fn prepare(&mut self, period: Period, all: bool) -> Self::Update {
-        let mut update = [None; N];
-        let places = self.interfaces.iter_mut().zip(&mut self.values).zip(&mut update);
-        for ((interface, mappable), setup) in places {
-            if is_due(&mut interface.written, all) {
-                *setup = Some(interface.build(period));
-                // The unit follows the type.
-                mappable.show(interface, mappable.measured);
-            }
+        if !is_due(&mut self.written, all) {
+            return None;
         }
-        update
+        for (place, interface) in self.interfaces.iter_mut().enumerate() {
+            self.due |= u8::from(is_due(&mut interface.written, all)) << place;
+        }
+        let mut rest = self.due.into();
+        let place = take_lowest(&mut rest)?;
+        self.due = rest as u8;
+        if self.due != 0 {
+            self.written.mark_parameters();
+        }
+        Some((place, self.prepare_one(place, period)?))
     }
 
     fn is_usable(update: &Self::Update) -> bool {
-        !update.iter().any(|setup| matches!(setup, Some(Err(_))))
+        !matches!(update, Some((_, Err(_))))
     }
 
     fn setpoint(&self) {}
 
     fn show(&mut self, report: &[i32; N]) {
-        for ((interface, mappable), &value) in
-            self.interfaces.iter_mut().zip(&mut self.values).zip(report)
-        {
-            if value != mappable.measured {
-                mappable.show(interface, value);
-            }
+        let mut rest = self.connected.into();
+        while let Some(place) = take_lowest(&mut rest) {
+            let (Some(interface), Some(mappable), Some(&measured)) =
+                (self.interfaces.get_mut(place), self.values.get_mut(place), report.get(place))
+            else {
+                break;
+            };
+            mappable.actual.value = W::saturate(divide_rounding(measured, mappable.divisor));
+            interface.actual.value = mappable.actual.value;
         }
     }
 
     fn on_stop(&mut self) {}
 
     fn configure(target: &mut Sensors<N>, update: &mut Self::Update, only_one: bool) -> bool {
-        if update.iter().all(Option::is_none) {
-            return false;
-        }
-        target.configure(update);
-        *update = [None; N];
+        let Some((place, Ok(setup))) = update else { return false };
+        target.configure(*place, setup);
+        *update = None;
         only_one
     }
 

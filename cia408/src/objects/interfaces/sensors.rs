@@ -5,7 +5,7 @@ use core::{hint::cold_path, num::NonZeroU32};
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{ParameterError, Real, Signal, Transducer, TransducerState},
+    blocks::{Real, Signal, Transducer, TransducerState},
 };
 
 /// The coefficients of one interface.
@@ -33,6 +33,14 @@ impl Sensor {
     fn needs_reference(&self) -> bool {
         self.setup.kind == SensorType::Incremental && !self.referenced
     }
+}
+
+/// Clears the lowest bit of `places`, and returns its number.
+#[inline]
+pub(super) fn take_lowest(places: &mut u32) -> Option<usize> {
+    let place = NonZeroU32::new(*places)?.trailing_zeros();
+    *places &= *places - 1;
+    Some(place as usize)
 }
 
 /// A position in micrometres.
@@ -65,38 +73,48 @@ impl Position {
 #[derive(Clone, Debug)]
 pub struct Sensors<const N: usize> {
     sensors: [Sensor; N],
+    /// Their latest values side by side, so that they cross in one copy.
+    values: [i32; N],
     /// One bit for each interface that has a sensor.
     connected: u8,
     /// The interfaces whose turn is still to come, and the steps that the round has taken.
-    round: (u8, u8),
+    waiting: u8,
+    round_steps: u8,
     /// Whether an interface was broken when it was last conditioned.
     broken: bool,
 }
 
 impl<const N: usize> Sensors<N> {
+    #[inline(always)]
     pub(super) fn new() -> Self {
-        Self { sensors: [Sensor::default(); N], connected: 0, round: (0, 0), broken: false }
-    }
-
-    pub(super) fn configure(&mut self, update: &[Option<Result<Setup, ParameterError>>; N]) {
-        self.connected = 0;
-        for (sensor, setup) in self.sensors.iter_mut().zip(update).rev() {
-            match setup {
-                Some(Ok(setup)) if setup.kind == sensor.setup.kind => {
-                    (sensor.setup, sensor.sound) = (*setup, false)
-                }
-                Some(Ok(setup)) => *sensor = Sensor { setup: *setup, ..Sensor::default() },
-                _ => {}
-            }
-            self.connected = self.connected << 1 | u8::from(sensor.setup.kind != SensorType::None);
+        Self {
+            sensors: [Sensor::default(); N],
+            values: [0; N],
+            connected: 0,
+            waiting: 0,
+            round_steps: 0,
+            broken: false,
         }
     }
 
-    #[inline]
+    pub(super) fn configure(&mut self, place: usize, setup: &Setup) {
+        let (Some(sensor), Some(value)) = (self.sensors.get_mut(place), self.values.get_mut(place))
+        else {
+            return;
+        };
+        if setup.kind != sensor.setup.kind {
+            sensor.state = TransducerState::default();
+            sensor.referenced = false;
+            *value = 0;
+        }
+        sensor.setup = *setup;
+        sensor.sound = false;
+        self.connected &= !(1 << place);
+        self.connected |= u8::from(setup.kind != SensorType::None) << place;
+    }
+
     pub(super) fn values(&self) -> [i32; N] {
-        core::array::from_fn(|place| {
-            self.sensors.get(place).map_or(0, |sensor| sensor.state.value())
-        })
+        self.values
     }
 
     /// Conditions this step's readings, in the units that each [`SensorType`] names. `None` is a
@@ -113,7 +131,8 @@ impl<const N: usize> Sensors<N> {
     /// took. That is the step in which to use the values. Filter times stretch by that number.
     #[inline]
     pub fn step_in_turn(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N]) -> Option<u8> {
-        let (waiting, steps) = (self.round.0, self.round.1 + 1);
+        let waiting = self.waiting;
+        let steps = self.round_steps + 1;
         let later = waiting & waiting.wrapping_sub(1);
         if self.broken {
             cold_path();
@@ -121,7 +140,8 @@ impl<const N: usize> Sensors<N> {
         } else if waiting != 0 {
             self.condition(cycle, readings, (waiting ^ later) & self.connected);
         }
-        self.round = if waiting == 0 { (self.connected, 0) } else { (later, steps) };
+        self.waiting = if waiting == 0 { self.connected } else { later };
+        self.round_steps = if waiting == 0 { 0 } else { steps };
         (waiting == 0).then_some(steps)
     }
 
@@ -146,18 +166,22 @@ impl<const N: usize> Sensors<N> {
     /// Steps the transducers whose bits are set in `rest`.
     #[inline(never)]
     fn convert(&mut self, readings: &[Option<i32>; N], mut rest: u32) {
-        while let Some(place) = NonZeroU32::new(rest).map(NonZeroU32::trailing_zeros) {
-            rest &= rest - 1;
-            let place = place as usize % 8;
-            let (Some(sensor), Some(reading)) = (self.sensors.get_mut(place), readings.get(place))
+        while let Some(place) = take_lowest(&mut rest) {
+            let (Some(sensor), Some(value), Some(reading)) =
+                (self.sensors.get_mut(place), self.values.get_mut(place), readings.get(place))
             else {
                 break;
             };
             let Sensor { setup, state, .. } = sensor;
-            (sensor.continuous, sensor.sound) = (sensor.sound, true);
-            if !reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok()) {
+            sensor.continuous = sensor.sound;
+            sensor.sound = true;
+            if let Some(Ok(converted)) = reading.map(|raw| setup.transducer.step::<i32>(state, raw))
+            {
+                *value = converted;
+            } else {
                 cold_path();
-                (sensor.sound, self.broken) = (false, true);
+                sensor.sound = false;
+                self.broken = true;
             }
         }
     }
@@ -247,7 +271,8 @@ impl<const N: usize> Sensors<N> {
     pub fn set_reference(&mut self, interface: u8) {
         if let Some(sensor) = self.sensors.get_mut(usize::from(interface).wrapping_sub(1)) {
             sensor.state.set_reference();
-            (sensor.referenced, sensor.sound) = (true, false);
+            sensor.referenced = true;
+            sensor.sound = false;
         }
     }
 

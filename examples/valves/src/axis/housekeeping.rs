@@ -18,7 +18,7 @@ use super::{
     AxisValve,
     faults::{CATALOGUE, own},
 };
-use crate::spool::tuning;
+use crate::{product::REROUTED, spool::tuning};
 
 /// Bit 15 of the control word stops the ramps, and that of the status word says so.
 const RAMP_STOP: u16 = 1 << 15;
@@ -59,7 +59,7 @@ impl AxisValve {
             self.highest_temperature = self.highest_temperature.max(self.health.temperature);
         }
         self.follow_pointers();
-        self.show_ramp_stop();
+        self.show_own_status();
         self.watch_buses();
         self.device.set_fault(own::EXPRESSION, self.events.has_failed());
         let (errors, minutes) = (&mut self.communication.general.errors, self.health.minutes(0));
@@ -70,7 +70,8 @@ impl AxisValve {
         // Both were checked when they were written, and modes may change in any state.
         let _ = self.device.set_control_mode(ControlMode::new(self.first_control_mode));
         let _ = self.device.set_device_mode(DeviceMode::new(self.first_device_mode));
-        (self.local_word, self.has_started) = (self.first_local_word, true);
+        self.local_word = self.first_local_word;
+        self.has_started = true;
         self.local_bus.restart();
     }
 
@@ -87,12 +88,19 @@ impl AxisValve {
         Logger::update(self, |valve| &mut valve.logger);
     }
 
-    fn show_ramp_stop(&mut self) {
+    fn show_own_status(&mut self) {
         let has_ramp = [&self.spool, &self.pressure_demand]
             .iter()
             .any(|it| it.generator.ramp.kind != RampType::None);
         let bit = if has_ramp { self.device.control_word().bits() & RAMP_STOP } else { 0 };
-        self.device.set_own_status(StatusWord::from_bits_retain(bit));
+        let mut status = StatusWord::from_bits_retain(bit);
+        // Other sources are the machine's wiring on this valve, so only a running generator counts.
+        let generator = &self.generator;
+        status.set(
+            REROUTED,
+            generator.kind != 0 && (generator.magnitude != 0 || generator.offset != 0),
+        );
+        self.device.set_own_status(status);
     }
 
     fn watch_buses(&mut self) {

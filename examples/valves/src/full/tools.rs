@@ -3,13 +3,18 @@
 use cia408::{Cycle, DeviceMode, Source};
 
 use super::step::FullLoops;
+use crate::product::REROUTED;
 
 impl FullLoops {
     /// Takes the valve's setpoints from where their routes point.
     pub(super) fn route_setpoints(&mut self, cycle: &mut Cycle) {
         self.generator.step();
         let redirected = self.spool_route.is_redirected() || self.pressure_route.is_redirected();
-        if redirected && cycle.is_active_in(DeviceMode::BUS) && !cycle.control_mode().is_drive() {
+        if !redirected {
+            return;
+        }
+        cycle.show(REROUTED);
+        if cycle.is_active_in(DeviceMode::BUS) && !cycle.control_mode().is_drive() {
             let probe = |index, sub_index| self.probe(index, sub_index);
             let [flow, pressure] = [&self.spool_route, &self.pressure_route]
                 .map(|route| route.value(probe).map_or(Source::Bus, Source::Value));

@@ -11,7 +11,7 @@ use canopen_core::{
 };
 use cia408::{
     ControlMode, Cycle, Device, Fault, Valve,
-    objects::{Gains, ValveChannel},
+    objects::{Gains, ValveChannel, ValveModes},
 };
 
 use crate::{
@@ -104,15 +104,8 @@ impl StageLoops {
         if actual.is_none() {
             cycle.raise(Fault::sensor(1));
         }
-        spool.measure(actual.map(|actual| actual as i16));
-        if !cycle.is_driving() {
-            return Outputs::default();
-        }
-        let mut demand = spool.spool_demand(cycle, &());
-        if cycle.control_mode() == ControlMode::SPOOL {
-            demand = spool.control_spool(cycle, gains, demand);
-        }
-        Outputs::driving(spool.dither.step(demand))
+        let modes = ValveModes::new(spool).with_spool_loop(gains);
+        Outputs::driving(modes.step(cycle, actual.map(|actual| actual as i16), None))
     }
 }
 

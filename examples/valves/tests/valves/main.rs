@@ -2,6 +2,7 @@
 
 mod amplifier;
 mod axis;
+mod channels;
 mod commissioned;
 mod control_modes;
 mod device_modes;
@@ -11,11 +12,13 @@ mod ethercat;
 mod ethercat_valve;
 mod faults;
 mod interrupt;
+mod main_loop;
 mod master;
 mod motion;
 mod plc;
 mod pq_valve;
 mod sensors;
 mod stand;
+mod supervision;
 mod tools;
 mod traces;

@@ -117,6 +117,8 @@ pub struct PositionController<D: ObjectDictionary> {
     #[od(skip)]
     dictionary: PhantomData<fn() -> D>,
     #[od(skip)]
+    entries: [pointer::Resolved; 1],
+    #[od(skip)]
     record: SetpointRecord,
     #[od(skip)]
     rate: StepRate,
@@ -177,7 +179,8 @@ impl<D: ObjectDictionary> PositionController<D> {
     /// way from the dictionary to this block.
     pub fn update(dictionary: &mut D, controller: fn(&mut D) -> &mut Self) {
         let source = controller(dictionary).setpoint_source;
-        controller(dictionary).source = Tap::sample(dictionary, source);
+        let [tap] = Tap::sample_all(dictionary, [source], |it| &mut controller(it).entries);
+        controller(dictionary).source = tap;
     }
 
     /// See [`HoldRecord::is_set`](crate::objects::HoldRecord::is_set).

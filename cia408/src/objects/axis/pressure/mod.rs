@@ -17,7 +17,7 @@ use crate::{
     Part,
     blocks::{LowPass, ParameterError, Period},
     control::{PqSwitch, Transfer},
-    device::Tap,
+    device::{Tap, crossing::pointer},
     objects::{part_items, rules::StepRate},
 };
 
@@ -84,6 +84,8 @@ pub struct PressureController<D: ObjectDictionary> {
     valve: Option<(f32, f32)>,
     #[od(skip)]
     rate: StepRate,
+    #[od(skip)]
+    entries: [pointer::Resolved; 2],
     #[od(written)]
     written: Written,
 }
@@ -129,7 +131,7 @@ impl<D: ObjectDictionary> PressureController<D> {
     pub fn update(dictionary: &mut D, controller: fn(&mut D) -> &mut Self) {
         let Self { sets, active_set, preload_source, .. } = controller(dictionary);
         let sources = [sets.feed_forward_source(*active_set), *preload_source];
-        let taps = sources.map(|source| Tap::sample(dictionary, source));
+        let taps = Tap::sample_all(dictionary, sources, |it| &mut controller(it).entries);
         controller(dictionary).order.sources = taps;
     }
 
