@@ -39,6 +39,7 @@ impl BootList {
         let to_open = close_gates(file, node, &mut values, &mut writes);
         write_banks(file, &values, &mut writes)?;
         writes.extend(to_open.into_iter().rev());
+        writes.extend(stamp(file, node));
         Ok(Self {
             plan: plan(file, node),
             node,
@@ -59,6 +60,12 @@ fn plan(file: &Eds, node: NodeId) -> NodePlan<'static> {
     let plan = stated(0x1000, 0, "").map_or(plan, |number| plan.with_device_type(number));
     let plan = stated(0x1018, 1, "VendorNumber").map_or(plan, |number| plan.with_vendor_id(number));
     stated(0x1018, 2, "ProductNumber").map_or(plan, |number| plan.with_product_code(number))
+}
+
+/// The date and time in 0x1020. They are no parameter, but tell the manager when to skip the list.
+fn stamp(file: &Eds, node: NodeId) -> impl Iterator<Item = (Address, Value)> {
+    let entries = [1, 2].into_iter().filter_map(|sub| file.entry(0x1020, sub));
+    entries.filter_map(move |entry| Some((Address::of(entry), entry.value()?.resolve(node))))
 }
 
 /// Takes the gates out of `values`, closes them, and returns the writes that open them again. One
@@ -101,6 +108,9 @@ fn write_banks(file: &Eds, values: &Values, writes: &mut Vec<(Address, Value)>) 
     };
     let mut selected = None;
     let mut selectors = Vec::new();
+    // The maker's entries follow the profile's, since some record that one of those was written.
+    let mut values: Vec<_> = values.iter().collect();
+    values.sort_by_key(|(place, _)| (place.bank, matches!(place.address.index, 0x2000..=0x5FFF)));
     for (place, value) in values {
         if let Some(bank) = place.bank.filter(|_| place.bank != selected) {
             writes.push(select(bank.selector, bank.number.into())?);
