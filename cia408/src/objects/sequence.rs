@@ -117,6 +117,12 @@ impl SequenceStep {
         self.setpoints
     }
 
+    /// Whether it has neither a setpoint nor a duration, as a step that nobody has written. Its
+    /// zero is no position to go to.
+    pub fn is_blank(&self) -> bool {
+        self.setpoints == [0; 2] && self.nanos == 0
+    }
+
     /// The ramps towards them.
     pub fn ramps(&self) -> &[Ramp; 2] {
         &self.ramps

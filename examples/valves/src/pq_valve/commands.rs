@@ -123,7 +123,11 @@ impl DemandLoops {
         let (mut setpoints, mut ramps) = (None, ramps);
         if self.gate.is_open(cycle) && cycle.control_mode() != ControlMode::SPOOL {
             let step = profile.step(&mut self.profile);
-            setpoints = Some(step.setpoints().map(i32::from));
+            if step.is_blank() && cycle.control_mode() == AXIS {
+                cycle.supply(Source::Last, Source::Hold);
+            } else {
+                setpoints = Some(step.setpoints().map(i32::from));
+            }
             ramps = step.ramps();
         } else {
             self.profile = SequenceState::default();

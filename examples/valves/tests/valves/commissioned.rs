@@ -136,6 +136,13 @@ impl<P: Commissioned> Device<P> {
         self.bus.resume(self.now);
     }
 
+    #[track_caller]
+    pub(crate) fn get(&mut self, index: u16) -> f32 {
+        let entry = P::TABLE.entry(index, 1).or(P::TABLE.entry(index, 0)).unwrap();
+        let unused = 64 - 8 * entry.data_type().size().unwrap();
+        ((entry.read_raw(self.valve()).unwrap() << unused).cast_signed() >> unused) as f32
+    }
+
     pub(crate) fn millimetres(&mut self) -> f32 {
         1e3 * self.rig().cylinder.position()
     }

@@ -99,8 +99,7 @@ fn a_device_mode_without_a_setpoint_holds_the_axis() {
     for device_mode in [0.0, 5.0] {
         let mut device = Device::<PqValve>::in_mode(-9);
         device.set(&[(0x6042, device_mode)]);
-        // The profile's first step is a position, so only HOLD is without one.
-        device.command(if device_mode == 0.0 { 7 } else { 3 });
+        device.command(7);
         device.assert_stays(300);
     }
 }

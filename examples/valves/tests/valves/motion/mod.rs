@@ -35,13 +35,6 @@ impl<P: Commissioned> Device<P> {
         self.valve().device().status_word().bits()
     }
 
-    #[track_caller]
-    fn get(&mut self, index: u16) -> f32 {
-        let entry = P::TABLE.entry(index, 1).or(P::TABLE.entry(index, 0)).unwrap();
-        let unused = 64 - 8 * entry.data_type().size().unwrap();
-        ((entry.read_raw(self.valve()).unwrap() << unused).cast_signed() >> unused) as f32
-    }
-
     /// The lowest and the highest value of `quantity` in this time.
     fn extremes(&mut self, milliseconds: u32, quantity: impl Fn(&mut Self) -> f32) -> (f32, f32) {
         (0..milliseconds).fold((f32::MAX, f32::MIN), |(low, high), _| {

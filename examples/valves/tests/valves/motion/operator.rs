@@ -38,6 +38,8 @@ impl Obstacle {
 struct Traits {
     /// Sets a positioning speed of 200 mm/s, and the jog's.
     speeds: &'static [(u16, f64)],
+    /// Puts position control on the incremental encoder, which needs a reference run.
+    encoder: &'static [(u16, f64)],
     /// The deviation in mm at which the position loop opens the valve fully.
     reach: f32,
     /// Gains, parameter sets and their like, with two sound values for each.
@@ -48,6 +50,7 @@ struct Traits {
 
 const PLAIN: Traits = Traits {
     speeds: &[],
+    encoder: &[],
     reach: 0.0,
     gains: &[(0x2104, [0.6, 0.8])],
     hold_setpoint: None,
@@ -62,6 +65,7 @@ pub(crate) fn play(choices: &[u8]) {
             choices,
             &Traits {
                 speeds: &[(0x6637, 12_000.0), (0x2300, 8192.0), (0x2302, -8192.0)],
+                encoder: &[(0x6201, 5.0), (0x6202, 64.0), (0x6602, 5.0)],
                 reach: 6.7,
                 gains: &[
                     (0x2120, [0.9, 1.8]),
@@ -77,6 +81,7 @@ pub(crate) fn play(choices: &[u8]) {
             choices,
             &Traits {
                 speeds: &[(0x5614, 100_000.0), (0x561A, 6000.0), (0x561B, 5000.0)],
+                encoder: &[(0x6202, 64.0)],
                 reach: 11.0,
                 gains: &[
                     (0x5506, [0.015, 0.03]),
@@ -114,9 +119,9 @@ pub(crate) fn play(choices: &[u8]) {
 }
 
 fn operate<P: Commissioned>(choices: &[u8], traits: &Traits) {
-    let [mode, noise, operations @ ..] = choices else { return };
-    let mut game = Game::<P>::new(traits, pick_mode::<P>(*mode));
-    game.device.rig().sensors.set_noise(f32::from(noise % 3));
+    let [mode, sensors, operations @ ..] = choices else { return };
+    let mut game = Game::<P>::new(traits, pick_mode::<P>(*mode), *sensors >= 160);
+    game.device.rig().sensors.set_noise(f32::from(sensors % 3));
     for pair in operations.chunks_exact(2) {
         game.operate(pair[0] & 0x1F, pair[1]);
         game.watch([1, 5, 20, 50, 100, 200, 400, 700][usize::from(pair[0] >> 5)]);
@@ -150,6 +155,7 @@ struct Orders {
 struct Game<'a, P: Commissioned> {
     device: Device<P>,
     traits: &'a Traits,
+    is_incremental: bool,
     orders: Orders,
     log: Vec<String>,
     /// For each recent ms, the rod's position and the lowest and highest velocity that was asked for.
@@ -162,10 +168,11 @@ struct Game<'a, P: Commissioned> {
 }
 
 impl<'a, P: Commissioned> Game<'a, P> {
-    fn new(traits: &'a Traits, mode: i8) -> Self {
+    fn new(traits: &'a Traits, mode: i8, is_incremental: bool) -> Self {
         let mut game = Self {
             device: Device::in_mode(mode),
             traits,
+            is_incremental: is_incremental && !traits.encoder.is_empty(),
             orders: Orders::default(),
             log: vec![format!("{} in mode {mode}", P::NAME)],
             history: VecDeque::new(),
@@ -191,6 +198,10 @@ impl<'a, P: Commissioned> Game<'a, P> {
     fn commission(&mut self, mode: i8) {
         self.device.commission(mode);
         self.device.set(self.traits.speeds);
+        if self.is_incremental {
+            self.device.set(self.traits.encoder);
+            self.log.push("incremental".into());
+        }
         if mode == -9 {
             self.device.set(&[(0x6330, 1.0), (0x6331, 2500.0)]);
         }
@@ -309,7 +320,12 @@ impl<'a, P: Commissioned> Game<'a, P> {
 
     /// The lowest and the highest velocity that is asked for now, in mm/s.
     fn asked(&mut self) -> [f32; 2] {
-        let (here, mode) = (self.device.millimetres(), self.mode());
+        // An incremental encoder has a zero of its own, which only its reading tells.
+        let here = match self.is_incremental {
+            true => self.device.get(0x6601) / 1e3,
+            false => self.device.millimetres(),
+        };
+        let mode = self.mode();
         let device = self.device.valve().device();
         let (status, device_mode) = (device.status_word().bits(), device.device_mode().number());
         let (orders, is_active) = (&mut self.orders, status & 4 != 0);
@@ -332,13 +348,14 @@ impl<'a, P: Commissioned> Game<'a, P> {
             7 if self.traits.holds_last_setpoint => [-TOP, TOP],
             8 => [-0.3 * TOP, 0.3 * TOP],
             14 => [-TOP, TOP],
-            9 if is_active && device_mode > 1 => {
+            9 if is_active && device_mode == 4 => [-JOG, JOG],
+            9 if is_active && device_mode == 3 => {
                 // A position that is given during the jog is for afterwards.
                 if direction != 0.0 && direction != jogged {
                     orders.position = None;
                 }
                 orders.jog = direction;
-                if device_mode == 3 { one_way(JOG * direction) } else { [-JOG, JOG] }
+                one_way(JOG * direction)
             }
             9 | -9 => {
                 orders.is_followed |= is_active;
@@ -352,7 +369,8 @@ impl<'a, P: Commissioned> Game<'a, P> {
             _ if !follows => {
                 one_way(if P::MODES.contains(&-9) { orders.hold.map_or(0.0, |_| TOP) } else { 0.0 })
             }
-            _ if device_mode > 1 => one_way(0.5 * TOP * direction),
+            _ if device_mode == 4 => [-0.6 * TOP, 0.0],
+            _ if device_mode == 3 => one_way(0.5 * TOP * direction),
             7 => one_way(250.0 * share(0x6500)),
             // Without a loop the main spool only drifts back, and a position is a wide opening.
             1 if P::MODES.contains(&13) => [-TOP, TOP],
