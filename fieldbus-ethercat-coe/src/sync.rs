@@ -75,8 +75,8 @@ impl ErrorSettings {
 #[derive(Clone, Debug, Default, ObjectRecord)]
 pub(crate) struct SyncParameters {
     /// Synchronization type
-    #[od(sub = 1, rw, get = Self::mode)]
-    chosen_mode: u16,
+    #[od(sub = 1, rw)]
+    mode: u16,
     /// Cycle time
     #[od(sub = 2, rw, unit = "ns")]
     cycle: u32,
@@ -116,6 +116,9 @@ pub(crate) struct SyncParameters {
     /// Sync error
     #[od(sub = 32, ro)]
     sync_error: bool,
+    /// What the master wrote. One that starts SYNC0 need not also choose it here.
+    #[od(skip)]
+    chosen_mode: u16,
     #[od(skip)]
     uses_clock: bool,
     #[od(skip)]
@@ -158,7 +161,10 @@ impl SyncParameters {
     /// The caller has checked a mode.
     pub(crate) fn write(&mut self, sub_index: u8, value: u32) -> Result<(), AbortCode> {
         match (sub_index, value as u16) {
-            (1, mode) => self.chosen_mode = mode,
+            (1, mode) => {
+                self.chosen_mode = mode;
+                self.mode = mode;
+            }
             (2, _) => self.cycle = value,
             (Self::COMMAND, command @ 0..=3) => {
                 self.command = command & !RESET_COUNTERS;
@@ -179,15 +185,10 @@ impl SyncParameters {
         self.sync_error = false;
     }
 
-    /// A master that starts SYNC0 need not also choose it here.
-    fn mode(&self) -> Result<u16, AbortCode> {
-        Ok(if self.uses_clock { SYNC0 } else { self.chosen_mode })
-    }
-
     pub(crate) fn sync_mode(&self) -> SyncMode {
-        match self.mode() {
-            Ok(FREE_RUN) => SyncMode::FreeRun,
-            Ok(SYNC0) => SyncMode::Sync0,
+        match self.mode {
+            FREE_RUN => SyncMode::FreeRun,
+            SYNC0 => SyncMode::Sync0,
             _ => SyncMode::SyncManager,
         }
     }
@@ -203,6 +204,7 @@ impl SyncParameters {
             return Err(StatusCode::SYNC_SETTINGS);
         }
         self.uses_clock = is_active;
+        self.mode = if is_active { SYNC0 } else { self.chosen_mode };
         self.has_cycled = false;
         self.awaits_frame = false;
         self.error_count = None;
@@ -214,16 +216,17 @@ impl SyncParameters {
 
     pub(crate) fn stop(&mut self) {
         self.uses_clock = false;
+        self.mode = self.chosen_mode;
     }
 
     /// Whether these events begin a cycle of the SyncManager `number`, which is then measured.
     // Apart from its caller it reaches its fields with short instructions, which saves flash.
     #[inline(never)]
     pub(crate) fn begins_cycle(&mut self, now: Micros, events: u16, number: u16) -> bool {
-        let trigger = match self.mode() {
-            Ok(FREE_RUN) => 0,
-            Ok(SYNC0) => event::SYNC0,
-            Ok(SM_EVENT) => event::sm(number),
+        let trigger = match self.mode {
+            FREE_RUN => 0,
+            SYNC0 => event::SYNC0,
+            SM_EVENT => event::sm(number),
             _ => event::sm(sm::OUTPUTS),
         };
         let since_last_poll = now.wrapping_sub(core::mem::replace(&mut self.polled_at, now));
