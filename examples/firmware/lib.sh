@@ -3,7 +3,6 @@
 tools=$PWD/../../.ci/tools
 target=thumbv7em-none-eabihf
 images=${CARGO_TARGET_DIR:-target}/$target/release
-small_images=${images%release}small
 
 # cargo, for the Cortex-M4F.
 cross() {

@@ -21,6 +21,8 @@ pub(crate) struct Coe<D: ObjectDictionary> {
 }
 
 impl<D: ObjectDictionary> Coe<D> {
+    // Inlined, the fields are written straight into the SubDevice's place.
+    #[inline(always)]
     pub(crate) fn new() -> Self {
         Self { sdo: Sdo::new(), information: Information::default() }
     }

@@ -52,6 +52,8 @@ pub(super) struct Sdo<D: ObjectDictionary> {
 impl<D: ObjectDictionary> Sdo<D> {
     const HAS_STREAMS: bool = D::TABLE.has_streams();
 
+    // Inlined, the fields are written straight into the SubDevice's place.
+    #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
             address: Address::NONE,

@@ -7,7 +7,6 @@ mod view;
 use core::ops::Range;
 
 use canopen_core::{
-    __private::in_place,
     AbortCode, Duration, ObjectDictionary,
     objects::{self, Direction, Emergency, LinkLoss},
     od::{DataType, Entry, Object, ObjectCode, Virtual, WriteMode},
@@ -133,12 +132,14 @@ pub(crate) struct Objects<D> {
 }
 
 impl<D: ObjectDictionary> Objects<D> {
-    pub(crate) fn new(device: impl FnOnce() -> D) -> Self {
+    // Inlined, the fields are written straight into the SubDevice's place.
+    #[inline(always)]
+    pub(crate) fn new(device: D) -> Self {
         Self {
             state: AlState::Init,
             has_refused_output: false,
             own: Own::initial(View::of::<D>()),
-            device: in_place(device),
+            device,
         }
     }
 

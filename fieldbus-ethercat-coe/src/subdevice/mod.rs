@@ -6,10 +6,7 @@ mod watchdog;
 
 use core::{fmt, mem::MaybeUninit};
 
-use canopen_core::{
-    __private::in_place, Duration, Instant, ObjectDictionary, objects::logical,
-    program::ProgramSink,
-};
+use canopen_core::{Duration, Instant, ObjectDictionary, objects::logical, program::ProgramSink};
 
 use self::watchdog::Watchdogs;
 use crate::{
@@ -104,7 +101,9 @@ struct Core<D: ObjectDictionary> {
 }
 
 impl<D: ObjectDictionary> Core<D> {
-    fn new(dictionary: impl FnOnce() -> D) -> Self {
+    // Inlined, the fields are written straight into the SubDevice's place.
+    #[inline(always)]
+    fn new(dictionary: D) -> Self {
         Self {
             is_attached: false,
             events: Events::default(),
@@ -112,8 +111,8 @@ impl<D: ObjectDictionary> Core<D> {
             device_id: None,
             watchdogs: Watchdogs::OFF,
             process_data: ProcessData::EMPTY,
-            coe: in_place(Coe::new),
-            objects: in_place(|| Objects::new(dictionary)),
+            coe: Coe::new(),
+            objects: Objects::new(dictionary),
         }
     }
 }
@@ -121,7 +120,7 @@ impl<D: ObjectDictionary> Core<D> {
 impl<D: ObjectDictionary> SubDevice<D> {
     /// A SubDevice in INIT, with mailboxes of 128 bytes and no FoE.
     pub fn new(dictionary: D) -> Self {
-        Self::around(|| dictionary, CoeOnly).with_minimum_cycle(DEFAULT_MINIMUM_CYCLE)
+        Self::around(dictionary, CoeOnly).with_minimum_cycle(DEFAULT_MINIMUM_CYCLE)
     }
 }
 
@@ -169,7 +168,7 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     // Whatever is built on the stack must not stay in the caller's frame.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>, protocols: F) -> &mut Self {
-        let subdevice = place.write(Self::around(D::blank, protocols));
+        let subdevice = place.write(Self::around(D::blank(), protocols));
         subdevice.dictionary_mut().fill_blank();
         subdevice.set_minimum_cycle(DEFAULT_MINIMUM_CYCLE);
         subdevice
@@ -177,8 +176,8 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
 
     // Only as one expression in the caller is it written straight into its place.
     #[inline(always)]
-    fn around(dictionary: impl FnOnce() -> D, foe: F) -> Self {
-        Self { mailbox: in_place(Mailbox::new), core: in_place(|| Core::new(dictionary)), foe }
+    fn around(dictionary: D, foe: F) -> Self {
+        Self { mailbox: Mailbox::new(), core: Core::new(dictionary), foe }
     }
 
     /// Changes the size of the mailboxes. Larger ones make FoE and long uploads faster.

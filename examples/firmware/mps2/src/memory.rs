@@ -1,6 +1,6 @@
 //! Compact versions of the compiler's copy and fill routines, as a C firmware gets from newlib-nano.
 //!
-//! Those of `compiler_builtins` are unrolled for speed and take 1.4 KB to 3.6 KB. These copy a word at
+//! Those of `compiler_builtins` are unrolled for speed and take 1.4 KB to 3.6 KB. These move a word at
 //! a time at any alignment, which needs a Cortex-M3 or later. The linker prefers them.
 
 core::arch::global_asm!(
@@ -17,6 +17,12 @@ core::arch::global_asm!(
     "routines __aeabi_memmove, __aeabi_memmove4, __aeabi_memmove8",
     "    cmp r0, r1",
     "    bls 2f",
+    "    b 9f",
+    "8:  ldr r3, [r1, r2]",
+    "    str r3, [r0, r2]",
+    "9:  subs r2, #4",
+    "    bcs 8b",
+    "    adds r2, #4",
     "0:  subs r2, #1",
     "    bcc 4f",
     "    ldrb r3, [r1, r2]",
@@ -37,12 +43,21 @@ core::arch::global_asm!(
     //
     // (to: r0, length: r1, byte: r2)
     ".section .text.compact_fill",
+    "routines __aeabi_memset, __aeabi_memset4, __aeabi_memset8",
+    "    uxtb r2, r2",
+    "    orr r2, r2, r2, lsl #8",
+    "    orr r2, r2, r2, lsl #16",
+    "    b 6f",
     "routines __aeabi_memclr, __aeabi_memclr4, __aeabi_memclr8",
     "    movs r2, #0",
-    "routines __aeabi_memset, __aeabi_memset4, __aeabi_memset8",
     "    b 6f",
-    "5:  strb r2, [r0, r1]",
-    "6:  subs r1, #1",
+    "5:  str r2, [r0], #4",
+    "6:  subs r1, #4",
     "    bcs 5b",
-    "    bx lr",
+    "    adds r1, #4",
+    "7:  cbz r1, 8f",
+    "    subs r1, #1",
+    "    strb r2, [r0, r1]",
+    "    b 7b",
+    "8:  bx lr",
 );

@@ -16,8 +16,9 @@ fn main() -> ! {
     let place = bench::place!(SubDevice<FullValve, Foe<stubs::Slot>>);
     let subdevice = SubDevice::new_in(place, Foe::new(stubs::Slot));
     let storage = keep!(Storage<valve::Flash> = valve::storage());
+    storage.set_load_in_pieces(true);
     let mut clock = WrappingClock::new();
-    HANDOVER.install(keep!(Controller<FullValve> = Controller::new()));
+    HANDOVER.install(Controller::new_in(bench::place!(Controller<FullValve>)));
     let mut lan9252 = Lan9252::new(stubs::Spi);
     while lan9252.wait_until_ready().is_err() {}
     loop {
