@@ -207,11 +207,15 @@ impl Load {
     ) -> bool {
         let bytes = bytes::head(&mut word, entry.data_type().width());
         let is_taken = entry.write_as(dictionary, bytes, WriteMode::Restore).is_ok();
-        // A mapping's count has the rule for the entries that are loaded after it.
-        if entry.has(flag::RULE)
-            && (entry.has(flag::MAPPING) || entry.check_rules(dictionary).is_err())
-        {
-            self.doubts_all |= self.doubts.push(*entry).is_err();
+        let doubt = if entry.has(flag::MAPPING) {
+            // A mapping's count has the rule for all its entries, and the set need not hold the count.
+            let is_new = self.doubts.last().is_none_or(|last| last.index() != entry.index());
+            is_new.then(|| D::TABLE.entry(entry.index(), 0).ok()).flatten()
+        } else {
+            entry.check_rules(dictionary).is_err().then_some(*entry)
+        };
+        if let Some(doubt) = doubt {
+            self.doubts_all |= self.doubts.push(doubt).is_err();
         }
         is_taken
     }

@@ -259,4 +259,10 @@ fn a_mapping_that_cannot_be_restored_is_the_default_mapping_as_a_whole() {
     let (mut later, _, event) = boot::<Later>(&mut flash);
     assert_eq!(event, StorageEvent::Refused { index: 0x1600, sub_index: 2 });
     assert_eq!((later.read(0x1600, 0), later.read(0x1600, 1)), (Ok(1_u8), Ok(0x2000_0008_u32)));
+
+    // The set may also hold an entry without the count: here an empty first one.
+    flash::save(&mut flash.power_up(), &[1, 0, 0, 0xFF, 0x00, 0x16, 1, 7, 1, 0, 0, 0, 0]).unwrap();
+    let (mut later, _, event) = boot::<Later>(&mut flash);
+    assert_eq!(event, StorageEvent::Refused { index: 0x1600, sub_index: 0 });
+    assert_eq!(later.read(0x1600, 1), Ok(0x2000_0008_u32));
 }
