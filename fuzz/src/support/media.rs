@@ -9,7 +9,8 @@ use canopen_core::{
 pub(crate) struct MemoryStore {
     pub(crate) set: Vec<u8>,
     pub(crate) fails: bool,
-    begun: Option<(usize, Vec<u8>)>,
+    /// The bytes to come, the bytes to keep, and those that have come.
+    begun: Option<(usize, usize, Vec<u8>)>,
 }
 
 impl Store for MemoryStore {
@@ -24,19 +25,30 @@ impl Store for MemoryStore {
     }
 
     fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
-        self.begun = Some((length, Vec::new()));
+        self.begun = Some((length, 0, Vec::new()));
         Ok(())
     }
 
     fn append(&mut self, bytes: &[u8]) -> Result<(), StoreError> {
-        self.begun.as_mut().expect("a set is begun").1.extend(bytes);
+        self.begun.as_mut().expect("a set is begun").2.extend(bytes);
         if self.fails { Err(StoreError::Medium) } else { Ok(()) }
     }
 
     fn commit(&mut self) -> nb::Result<(), StoreError> {
-        let (length, set) = self.begun.take().expect("a set is begun");
+        let (length, kept, mut set) = self.begun.take().expect("a set is begun");
         assert_eq!(set.len(), length);
+        set.extend(&self.set[self.set.len() - kept..]);
         self.set = set;
+        Ok(())
+    }
+
+    fn room(&self, kept: usize) -> usize {
+        if kept == 0 { usize::MAX } else { 600 }
+    }
+
+    fn begin_amendment(&mut self, length: usize, kept: usize) -> nb::Result<(), StoreError> {
+        assert!(length <= self.room(kept) && (1..=self.set.len()).contains(&kept));
+        self.begun = Some((length, kept, Vec::new()));
         Ok(())
     }
 }

@@ -24,7 +24,11 @@ pub fn run(data: &[u8]) {
     let input = &mut Input(data);
     let group = input.pick(&[None, None, None, Some(Group::All), Some(Group::Communication)]);
     let mut store = MemoryStore::default();
-    store.set = if input.below(8) == 7 { input.0.to_vec() } else { records(input) };
+    store.set = match input.below(8) {
+        7 => input.0.to_vec(),
+        5 | 6 => amended(input),
+        _ => [&[1, 0, 0, 0xFF], &records(input)[..]].concat(),
+    };
     let (mut valve, mut storage, event) = load(store);
     entries::assert_sound(&mut *valve);
 
@@ -57,7 +61,13 @@ fn load(store: MemoryStore) -> (Box<FullValve>, Storage<MemoryStore>, StorageEve
     (valve, storage, event)
 }
 
-/// A set whose records are in order and mostly well-formed.
+fn amended(input: &mut Input) -> Vec<u8> {
+    let amendment = records(&mut Input(input.bytes(200)));
+    let base = [&[1, 0, 0, 0xFF], &records(input)[..]].concat();
+    [&[2, 0, 0, 0xFF][..], &(base.len() as u32).to_le_bytes(), &amendment, &base].concat()
+}
+
+/// Records that are in order and mostly well-formed.
 fn records(input: &mut Input) -> Vec<u8> {
     let mut records = Vec::new();
     while input.has_more() {
@@ -66,7 +76,7 @@ fn records(input: &mut Input) -> Vec<u8> {
         }
     }
     records.sort_by_key(|(address, _)| *address);
-    [1, 0, 0, 0xFF].into_iter().chain(records.into_iter().flat_map(|(_, bytes)| bytes)).collect()
+    records.into_iter().flat_map(|(_, bytes)| bytes).collect()
 }
 
 fn record(input: &mut Input, entry: Entry) -> Vec<u8> {
