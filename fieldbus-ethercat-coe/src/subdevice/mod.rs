@@ -24,6 +24,8 @@ use crate::{
 };
 
 const DEFAULT_MINIMUM_CYCLE: Duration = Duration::from_micros(250);
+/// The most polls in a row in which the mailbox gives way to a SYNC0 pulse.
+const MAX_MAILBOX_WAITS: u8 = 4;
 
 /// Something that the application may want to know. The dictionary's own blocks need none of it:
 /// they learn of a lost master through their [`Link`](canopen_core::objects::Link).
@@ -91,6 +93,7 @@ pub struct SubDevice<D: ObjectDictionary, F = CoeOnly, const MAILBOX: usize = 12
 struct Core<D: ObjectDictionary> {
     /// The controller's registers show this SubDevice's state.
     is_attached: bool,
+    mailbox_waits: u8,
     events: Events,
     error: Option<StatusCode>,
     device_id: Option<u16>,
@@ -106,6 +109,7 @@ impl<D: ObjectDictionary> Core<D> {
     fn new(dictionary: D) -> Self {
         Self {
             is_attached: false,
+            mailbox_waits: 0,
             events: Events::default(),
             error: None,
             device_id: None,
@@ -293,7 +297,12 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
         if events & (event::AL_CONTROL | event::SM_CHANGED) != 0 {
             self.follow_master(now.as_micros() as Micros, pdi, events);
         }
-        if self.state() != AlState::Init {
+        // A cycle and a message together may outlast a short cycle, which would lose the next pulse.
+        let served_pulse = events & event::SYNC0 != 0 && self.state().has_process_data();
+        if served_pulse && self.core.mailbox_waits < MAX_MAILBOX_WAITS {
+            self.core.mailbox_waits += 1;
+        } else if self.state() != AlState::Init {
+            self.core.mailbox_waits = 0;
             self.core.coe.expire(now.as_micros() as Micros, &mut self.core.objects);
             let mut services = Services { core: &mut self.core, foe: &mut self.foe, now };
             self.mailbox.poll(pdi, events & event::sm(sm::REQUESTS) != 0, &mut services);

@@ -6,7 +6,7 @@ use fieldbus_ethercat_coe::{
 
 use crate::{
     process_data::{command, cycle, events},
-    support::{Device, Master, bench},
+    support::{Device, Master, bench, hex},
 };
 
 /// SYNC0 every `micros`, from `start` microseconds after power-up.
@@ -164,4 +164,20 @@ fn the_times_that_masters_read_follow_the_shortest_cycle() {
         |index| [3, 5, 6, 7, 9].map(|sub| bench.read::<u32>(index, sub).unwrap() / 1000);
     assert_eq!(times(0x1C32), [0, 500, 0, 0, 500]);
     assert_eq!(times(0x1C33), [0, 500, 500, 0, 0]);
+}
+
+#[test]
+fn the_mailbox_gives_way_to_a_pulse_but_does_not_starve() {
+    for (micros_between_polls, polls) in [(200, 2), (250, 5)] {
+        let mut bench = in_dc_mode(250);
+        bench.advance(Duration::from_micros(250 - micros_between_polls));
+        let mut request = hex("0A00 0000 00 03 0020 40 0020 00");
+        request.resize(128, 0);
+        assert!(bench.esc.master_write(0x1000, &request));
+        let answered = (1..10).find(|_| {
+            bench.advance(Duration::from_micros(micros_between_polls));
+            bench.esc.master_read(0x1080, &mut [0; 128])
+        });
+        assert_eq!(answered, Some(polls));
+    }
 }
