@@ -122,7 +122,8 @@ impl Store for FileStore {
             }
             Some(writer) if writer.is_finished() => {
                 self.join_writer().map_err(|error| self.fail(&error))?;
-                (self.set, self.damaged) = (std::mem::take(&mut self.new_set), false);
+                self.set = std::mem::take(&mut self.new_set);
+                self.damaged = false;
                 return Ok(());
             }
             Some(_) => thread::yield_now(),

@@ -26,7 +26,8 @@ impl ChecksumSink {
 
 impl ProgramSink for ChecksumSink {
     fn clear(&mut self) -> nb::Result<(), ProgramError> {
-        (self.received, self.finished) = (Crc32::new(), None);
+        self.received = Crc32::new();
+        self.finished = None;
         Ok(())
     }
 

@@ -156,8 +156,8 @@ fn a_start_after_an_update_that_came_to_nothing_is_refused_and_hides_nothing() {
         updater.bench.wait(1000);
     };
     let refused = |updater: &mut Updater| _ = updater.send(&[1; 30], true).unwrap_err();
-    let updates: [(fn(&mut Updater), u32); 3] =
-        [(broken_off, 3 << 1), (refused, 3 << 1), (|_| {}, 1 << 1)];
+    type Update = fn(&mut Updater);
+    let updates: [(Update, u32); 3] = [(broken_off, 3 << 1), (refused, 3 << 1), (|_| {}, 1 << 1)];
     for (update, status) in updates {
         let mut updater = Updater::cleared();
         update(&mut updater);
