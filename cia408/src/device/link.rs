@@ -62,6 +62,7 @@ impl<V: Valve> Device<V> {
 
     #[cold]
     fn take_link_news(&mut self) -> bool {
+        self.supervision.is_settled = false;
         let link = &mut self.logical.link;
         let losses = link.take_new_losses();
         let restarts = link.take_application_reset();

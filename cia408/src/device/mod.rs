@@ -237,8 +237,9 @@ impl<V: Valve> Device<V> {
 
     fn refresh(&mut self) {
         let state = self.state();
-        if !state.is_fault() {
+        if !state.is_fault() && !self.supervision.latched.is_empty() {
             self.supervision.latched = Faults::NONE;
+            self.supervision.is_settled = false;
         }
         let mut status = state.status() | self.step_status | self.own_status;
         status

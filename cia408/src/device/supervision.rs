@@ -30,14 +30,18 @@ pub(super) struct Supervision {
     pub(super) blocks_reset: bool,
     /// Until a step has seen the enable input low, a high one is no edge and resets nothing.
     enable_was_low: bool,
+    /// Whether no cause is present and the master has been told everything. Whatever changes that
+    /// outside [`Device::supervise`] clears it.
+    pub(super) is_settled: bool,
 }
 
 impl<V: Valve> Device<V> {
     /// Reports from the main loop whether the cause of a fault is present. The next exchange
     /// reacts to it, however briefly it was.
     pub fn set_fault(&mut self, fault: Fault, present: bool) {
-        let Supervision { own, own_new, .. } = &mut self.supervision;
+        let Supervision { own, own_new, is_settled, .. } = &mut self.supervision;
         if present {
+            *is_settled = false;
             *own |= fault.into();
             *own_new |= fault.into();
         } else {
@@ -65,6 +69,7 @@ impl<V: Valve> Device<V> {
     pub fn acknowledge(&mut self, faults: Faults) {
         let supervision = &mut self.supervision;
         supervision.latched = supervision.latched - (faults - supervision.present);
+        supervision.is_settled = false;
         if supervision.latched.is_empty() {
             self.machine.acknowledge(&V::POLICY);
             self.refresh();
@@ -88,14 +93,12 @@ impl<V: Valve> Device<V> {
     /// After a restart the steps' faults do not count: parameters that are gone may have caused
     /// them, and a cause that lasts shows in the next step.
     pub(crate) fn supervise(&mut self, findings: &Findings, reactions: &Reactions, restarts: bool) {
-        let Supervision { own, own_new, present, latched, told, warnings, .. } = self.supervision;
-        let faults = findings.faults | findings.tripped | own | own_new | present | warnings;
-        let is_calm = (faults | self.link.lasting | self.link.new).is_empty()
-            && told == latched
-            && !self.lacks_supervision();
+        let is_calm =
+            self.supervision.is_settled && findings.tripped.is_empty() && !self.lacks_supervision();
         let is_enabled_as_before =
             findings.enabled == self.machine.is_enabled() && !findings.enable_dropped;
         if is_calm && is_enabled_as_before && findings.status() == self.step_status {
+            debug_assert_eq!(self.supervision.told, self.supervision.latched);
             return;
         }
         let is_stopped = !is_calm && self.react(findings, reactions, restarts);
@@ -105,6 +108,8 @@ impl<V: Valve> Device<V> {
         while self.supervision.told != self.supervision.latched | self.supervision.warnings {
             self.tell_next();
         }
+        self.supervision.is_settled =
+            (self.supervision.present | self.supervision.warnings | self.link.lasting).is_empty();
     }
 
     /// Carries out the reactions to the causes that are present now or were seen since the last

@@ -311,7 +311,11 @@ impl<const BYTES: usize> Loop for LoggerLoop<BYTES> {
         if !order.armed {
             self.recording.stop();
         }
-        self.order = order;
+        self.order.run = order.run;
+        self.order.piece = order.piece;
+        if self.recording.is_active() {
+            self.order.sampled = order.sampled;
+        }
     }
 
     #[inline]

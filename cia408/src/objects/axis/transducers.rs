@@ -11,7 +11,7 @@ use super::{EncoderType, loop_fields};
 use crate::{
     Loop, Part,
     blocks::{ParameterError, Period, Pt1, Sign, Signal, Transducer, TransducerState},
-    device::Tap,
+    device::{Tap, crossing::pointer},
     objects::{
         part_items,
         rules::{StepRate, sign},
@@ -51,6 +51,8 @@ pub struct Transducers<D: ObjectDictionary> {
     values: [Value; COUNT],
     #[od(skip)]
     ports: [Tap; COUNT],
+    #[od(skip)]
+    entries: [pointer::Resolved; COUNT],
     #[od(written)]
     written: Written,
 }
@@ -210,7 +212,8 @@ impl<D: ObjectDictionary> Transducers<D> {
     /// the dictionary to this block.
     pub fn update(dictionary: &mut D, transducers: fn(&mut D) -> &mut Self) {
         let sources = transducers(dictionary).interfaces.each_ref().map(Interface::source);
-        transducers(dictionary).ports = sources.map(|source| Tap::sample(dictionary, source));
+        let ports = Tap::sample_all(dictionary, sources, |it| &mut transducers(it).entries);
+        transducers(dictionary).ports = ports;
     }
 }
 

@@ -90,7 +90,7 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Loop = Sensors<N>;
     type Update = Option<(usize, Result<Setup, ParameterError>)>;
     type Setpoint = ();
-    type Report = [i32; N];
+    type Report = [i32; 8];
 
     #[inline(always)]
     fn new_loop() -> Sensors<N> {
@@ -124,7 +124,7 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
 
     fn setpoint(&self) {}
 
-    fn show(&mut self, report: &[i32; N]) {
+    fn show(&mut self, report: &[i32; 8]) {
         let mut rest = self.connected.into();
         while let Some(place) = take_lowest(&mut rest) {
             let (Some(interface), Some(mappable), Some(&measured)) =
@@ -149,7 +149,7 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     fn accept(_: &mut Sensors<N>, (): &()) {}
 
     #[inline]
-    fn report(source: &Sensors<N>) -> [i32; N] {
+    fn report(source: &Sensors<N>) -> [i32; 8] {
         source.values()
     }
 }

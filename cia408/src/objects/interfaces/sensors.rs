@@ -73,8 +73,6 @@ impl Position {
 #[derive(Clone, Debug)]
 pub struct Sensors<const N: usize> {
     sensors: [Sensor; N],
-    /// Their latest values side by side, so that they cross in one copy.
-    values: [i32; N],
     /// One bit for each interface that has a sensor.
     connected: u8,
     /// The interfaces whose turn is still to come, and the steps that the round has taken.
@@ -89,7 +87,6 @@ impl<const N: usize> Sensors<N> {
     pub(super) fn new() -> Self {
         Self {
             sensors: [Sensor::default(); N],
-            values: [0; N],
             connected: 0,
             waiting: 0,
             round_steps: 0,
@@ -98,14 +95,10 @@ impl<const N: usize> Sensors<N> {
     }
 
     pub(super) fn configure(&mut self, place: usize, setup: &Setup) {
-        let (Some(sensor), Some(value)) = (self.sensors.get_mut(place), self.values.get_mut(place))
-        else {
-            return;
-        };
+        let Some(sensor) = self.sensors.get_mut(place) else { return };
         if setup.kind != sensor.setup.kind {
             sensor.state = TransducerState::default();
             sensor.referenced = false;
-            *value = 0;
         }
         sensor.setup = *setup;
         sensor.sound = false;
@@ -113,8 +106,11 @@ impl<const N: usize> Sensors<N> {
         self.connected |= u8::from(setup.kind != SensorType::None) << place;
     }
 
-    pub(super) fn values(&self) -> [i32; N] {
-        self.values
+    /// Written out, the values go straight to where they are wanted. A loop copies them three times.
+    #[inline(always)]
+    pub(super) fn values(&self) -> [i32; 8] {
+        let at = |place: usize| self.sensors.get(place).map_or(0, |sensor| sensor.state.value());
+        [at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)]
     }
 
     /// Conditions this step's readings, in the units that each [`SensorType`] names. `None` is a
@@ -167,18 +163,14 @@ impl<const N: usize> Sensors<N> {
     #[inline(never)]
     fn convert(&mut self, readings: &[Option<i32>; N], mut rest: u32) {
         while let Some(place) = take_lowest(&mut rest) {
-            let (Some(sensor), Some(value), Some(reading)) =
-                (self.sensors.get_mut(place), self.values.get_mut(place), readings.get(place))
+            let (Some(sensor), Some(reading)) = (self.sensors.get_mut(place), readings.get(place))
             else {
                 break;
             };
             let Sensor { setup, state, .. } = sensor;
             sensor.continuous = sensor.sound;
             sensor.sound = true;
-            if let Some(Ok(converted)) = reading.map(|raw| setup.transducer.step::<i32>(state, raw))
-            {
-                *value = converted;
-            } else {
+            if !reading.is_some_and(|raw| setup.transducer.step::<i32>(state, raw).is_ok()) {
                 cold_path();
                 sensor.sound = false;
                 self.broken = true;

@@ -84,6 +84,7 @@ macro_rules! can_image {
         fn main() -> ! {
             let node = Node::new_in($crate::place!(Node<$product>), $crate::node_id());
             let storage = keep!(Storage<valve::Flash> = valve::storage());
+            storage.set_load_in_pieces(true);
             let mut can = Adapter::new($crate::can::CanController);
             let mut clock = WrappingClock::new();
             HANDOVER.install(Controller::new_in($crate::place!(Controller<$product>)));

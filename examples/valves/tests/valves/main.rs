@@ -19,6 +19,7 @@ mod plc;
 mod pq_valve;
 mod sensors;
 mod stand;
+mod storage;
 mod supervision;
 mod tools;
 mod traces;
