@@ -18,6 +18,8 @@ fn running<P: Simulated>() -> MainLoop<P> {
     let mut valve = MainLoop::<P>::new();
     // Some devices start under local control, and some cannot have it.
     _ = write(valve.node.dictionary_mut(), 0x604F, 0, 0);
+    // As its manual has it, the axis valve ignores a stop of communication until told otherwise.
+    _ = write(valve.node.dictionary_mut(), 0x2830, 91, 2);
     valve.storage.request_save(Group::All);
     valve.steps(3000);
     enable(&mut valve);
