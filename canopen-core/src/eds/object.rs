@@ -3,7 +3,7 @@
 use core::fmt::{self, Formatter};
 
 use super::text::{self, Line, Reals};
-use crate::od::{Access, Entry, Fieldbus, Object, ObjectCode, ObjectDictionary};
+use crate::od::{Access, Entry, Fieldbus, Object, ObjectCode, ObjectDictionary, plumbing::flag};
 
 /// Starts a key that CiA 306 lacks. Other tools see a comment.
 const EXTRA: &str = ";@";
@@ -75,7 +75,10 @@ fn write_entry(f: &mut Formatter<'_>, entry: Entry, view: &dyn View, reals: Real
     };
     writeln!(f, "DataType=0x{:04X}\nAccessType={access}", data_type.code())?;
     if entry.has_default() {
-        if entry.is_writable() && view.presence(entry.index()) == Presence::Absent {
+        // A PLC sends the defaults that it sees, and writing a stored setpoint is an order.
+        let is_stored_setpoint = entry.is_persistent() && entry.has(flag::CLAMP);
+        let is_absent = view.presence(entry.index()) == Presence::Absent;
+        if entry.is_writable() && (is_absent || is_stored_setpoint) {
             f.write_str(EXTRA)?;
         }
         f.write_str("DefaultValue=")?;

@@ -74,7 +74,7 @@ impl<S: Signal> DemandTuning<S> {
         let target = self.scale(limited);
         let is_limited = limited != setpoint;
         let scaled = if is_limited { self.scale(setpoint) } else { target };
-        Resolved { setpoint, scaled, target, is_limited }
+        Resolved { given: setpoint, scaled, target, is_limited }
     }
 
     fn scale(&self, setpoint: S) -> S {
@@ -86,7 +86,7 @@ impl<S: Signal> DemandTuning<S> {
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(4))]
 struct Resolved<S> {
-    setpoint: S,
+    given: S,
     scaled: S,
     /// Limited and scaled.
     target: S,
@@ -96,7 +96,7 @@ struct Resolved<S> {
 impl<S: Signal> Resolved<S> {
     /// An actual value as the target. Neither limits nor scaling apply to "stay here".
     fn at(place: S) -> Self {
-        Self { setpoint: place, scaled: place, target: place, is_limited: false }
+        Self { given: place, scaled: place, target: place, is_limited: false }
     }
 }
 
@@ -219,7 +219,7 @@ impl<S: Signal> DemandPath<S> {
         self.tuning.resolve(match source {
             Source::Value(value) => S::saturate(value),
             Source::Share(share) | Source::Jog(share) => self.tuning.value_of(share),
-            _ => self.present.setpoint,
+            _ => self.present.given,
         })
     }
 

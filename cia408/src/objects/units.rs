@@ -24,7 +24,7 @@ pub(super) fn shift(magnitude: u32, exponent: i8) -> u64 {
     let mut rest = magnitude;
     for _ in exponent..0 {
         value = (rest / 10 + u32::from(rest % 10 >= 5)).into();
-        rest = rest / 10;
+        rest /= 10;
     }
     value
 }

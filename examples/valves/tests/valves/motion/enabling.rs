@@ -1,5 +1,6 @@
 //! An axis stays where it is until it is given a position.
 
+use canopen_core::{Eds, ObjectDictionary};
 use valves::{AxisValve, FullValve, PqValve};
 
 use super::{BACKWARD, FORWARD, LIMIT_TOUCHED, on_every_axis};
@@ -244,4 +245,16 @@ fn a_program_that_was_cut_short_waits_to_be_started_again() {
     }
     check::<FullValve>(9, &[(0x2310, 1.0), (0x2313, 350_000.0)]);
     check::<PqValve>(-9, &[(0x4301, 12_000.0), (0x4302, 60_000.0)]);
+}
+
+#[test]
+fn a_plc_finds_no_default_to_send_as_a_hold_position() {
+    fn assert_withheld<D: ObjectDictionary>(section: &str) {
+        let eds = Eds::<D>::new().to_string();
+        let keys = eds.split_once(section).unwrap().1.split("\n[").next().unwrap();
+        assert!(keys.contains("\n;@DefaultValue=0\n"), "{keys}");
+    }
+    assert_withheld::<FullValve>("[6614sub1]");
+    assert_withheld::<AxisValve>("[6614sub1]");
+    assert_withheld::<PqValve>("[6314sub1]");
 }
