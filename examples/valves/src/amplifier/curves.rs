@@ -84,7 +84,7 @@ impl Curves {
             });
             for (point, (&input, &output)) in points.iter_mut().zip(rising) {
                 *point = (share(input, 100), share(output, 1000));
-                count = count + 1;
+                count += 1;
             }
             Characteristic::new(points.get(..count)?).ok().filter(|_| self.editor[0] != 0)
         })
