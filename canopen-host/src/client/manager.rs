@@ -24,12 +24,14 @@ impl Client {
         let end = self.now() + timeout.into();
         // Signs of life may have come during other calls, and count before any deadline.
         let now = self.now();
-        self.backlog.retain(
+        let unseen = self.backlog.split_off(self.declined.min(self.backlog.len()));
+        self.backlog.extend(unseen.into_iter().filter(
             |event| !matches!(event, BusEvent::Frame(frame) if manager.handle_frame(now, frame)),
-        );
+        ));
         let mut wait = Duration::ZERO;
         loop {
             self.feed(manager, wait)?;
+            self.declined = self.backlog.len();
             let now = self.now();
             manager.handle_timeout(now);
             let has_room = self.send_for(manager)?;

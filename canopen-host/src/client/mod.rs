@@ -78,6 +78,8 @@ pub struct Client {
     backlog: VecDeque<BusEvent>,
     /// Kept apart, so that process data cannot push them out.
     emergencies: VecDeque<(NodeId, Emergency)>,
+    /// How many of the oldest events in the backlog a manager has seen. They would be stale now.
+    declined: usize,
     /// A manager's frame that the bus had no room for.
     unsent: Option<Frame>,
     /// The bus's last complaint, which may explain a time-out.
@@ -93,6 +95,7 @@ impl Client {
             created: Instant::now(),
             backlog: VecDeque::new(),
             emergencies: VecDeque::new(),
+            declined: 0,
             unsent: None,
             trouble: None,
         }
@@ -123,7 +126,7 @@ impl Client {
 
     /// The next event that was no answer to a call. The last 4096 that came during calls are kept.
     pub fn receive(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
-        match self.backlog.pop_front() {
+        match self.take_oldest() {
             Some(event) => Ok(Some(event)),
             None => self.next_event(timeout),
         }
@@ -133,6 +136,7 @@ impl Client {
     pub fn discard_received(&mut self) -> Result<(), BusError> {
         self.listen(Duration::ZERO, |_| false)?;
         self.backlog.clear();
+        self.declined = 0;
         self.emergencies.clear();
         Ok(())
     }
@@ -167,6 +171,11 @@ impl Client {
         since(self.created)
     }
 
+    fn take_oldest(&mut self) -> Option<BusEvent> {
+        self.declined = self.declined.saturating_sub(1);
+        self.backlog.pop_front()
+    }
+
     fn next_event(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
         let event = self.bus.receive(timeout)?;
         if let Some(BusEvent::Frame(frame)) = &event {
@@ -198,7 +207,7 @@ impl Client {
                 BusEvent::Condition(condition) => self.trouble = Some(condition),
             }
             if self.backlog.len() == BACKLOG {
-                self.backlog.pop_front();
+                self.take_oldest();
             }
             self.backlog.push_back(event);
         }

@@ -2,6 +2,7 @@
 
 use std::{thread, time::Duration};
 
+use canopen_core::can::manager::{Manager, NodePlan};
 use canopen_core::{
     AbortCode,
     can::{Frame, NmtCommand, NmtState, NodeId, client::SdoMode},
@@ -267,4 +268,23 @@ fn a_dead_node_is_asked_once() {
         assert_eq!(next(&mut device), frame(expected));
     }
     assert_eq!(device.receive(Duration::ZERO), Ok(None));
+}
+
+#[test]
+fn a_manager_gets_what_came_during_other_calls_but_nothing_twice() {
+    let mut device = MemoryBus::new();
+    let mut client = Client::new(device.join());
+    let mut manager: Manager =
+        Manager::new(NodeId::new(127).unwrap()).with_sdo_timeout(PATIENCE.into());
+    manager.add(NodePlan::mandatory(NODE).with_device_type(408)).unwrap();
+
+    // A stranger's answer from before the request.
+    device.send(&frame("581#4300100091010000")).unwrap();
+    for _ in 0..3 {
+        assert_eq!(client.manage(&mut manager, Duration::ZERO), Ok(None));
+    }
+    device.send(&frame("581#4300100092010000")).unwrap();
+    assert_eq!(client.receive_emergency(Duration::ZERO), Ok(None));
+    let event = client.manage(&mut manager, Duration::ZERO).unwrap().unwrap();
+    assert!(event.to_string().ends_with("found 0x00000192"), "{event}");
 }
