@@ -127,7 +127,7 @@ def test_a_backup_with_the_pq_valves_first_product_code_restores_on_it_alone(ser
         re.sub(r"(?s)(\[1018sub2\].*?ParameterValue=)\w+", r"\g<1>6", file.read_text(), count=1)
     )
     assert canopen.import_od(str(file))[0x1018][2].value == 6
-    valvectl(valve, "restore", file)
+    valvectl(valve, "restore", "--yes", file)
     assert "another product" in valvectl(serve(device="axis-valve"), "restore", file, code=1)
 
 

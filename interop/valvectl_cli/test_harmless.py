@@ -70,18 +70,24 @@ def test_a_sweep_outlasts_the_watch_and_leaves_none_behind(watcher):
     assert watches(watcher) == before
 
 
-def test_what_a_killed_sweep_leaves_is_shown_and_can_be_undone(bench):
+def test_the_fault_after_a_killed_sweep_names_its_cure(bench):
     process, ctl = start_sweep(bench), Valvectl(bench.served.port)
     process.kill()
     process.communicate()
     assert bench.emergency()[0] == 0x8130
-    notes = ctl.json("status")["notes"]
-    assert "spool setpoint comes from the function generator" in notes[0]
     assert "valvectl nmt reset" in ctl("reset-fault", timeout="2s", code=5)
     ctl("nmt", "reset")
+    ctl("enable", "--yes")
+
+
+def test_a_generator_and_a_rerouted_setpoint_are_shown(bench):
+    ctl = Valvectl(bench.served.port)
     assert ctl.json("status")["notes"] == []
     ctl("write", "3100", "5", "--type", "i8")
-    assert "the function generator is running: a sine" in ctl("status")
+    ctl("write", "3320", "0x31010010", "--type", "u32")
+    for told in (ctl("status"), ctl("enable", code=2)):
+        assert "the function generator is running: a sine" in told
+        assert "the spool setpoint comes from the function generator" in told
 
 
 @contextmanager
