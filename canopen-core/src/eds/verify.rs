@@ -13,7 +13,7 @@ const INDEX: u16 = 0x1020;
 ///
 /// CiA 301 wants both back at 0 once any parameter changes. So the block keeps a checksum of the
 /// parameters beside them, which also notices a save, reset or restore of only some groups. Call
-/// [`update`](Self::update) from the main loop whenever parameters were written or loaded:
+/// [`update`](Self::update) in every pass of the main loop, before the storage is polled:
 ///
 /// ```
 /// use canopen_core::{ObjectDictionary, eds::VerifyConfiguration, od::Written};
@@ -29,9 +29,8 @@ const INDEX: u16 = 0x1020;
 /// }
 ///
 /// fn main_loop(sensor: &mut Sensor) {
-///     if sensor.written.take_parameters() {
-///         VerifyConfiguration::update(sensor, |sensor| &mut sensor.verify);
-///     }
+///     let was_written = sensor.written.take_parameters();
+///     VerifyConfiguration::update(sensor, was_written, |sensor| &mut sensor.verify);
 /// }
 ///
 /// let mut sensor = Sensor::new();
@@ -48,6 +47,8 @@ const INDEX: u16 = 0x1020;
 pub struct VerifyConfiguration {
     #[od(index = 0x1020, can_only, name = "Verify configuration")]
     stamp: Stamp,
+    #[od(skip)]
+    is_check_due: bool,
 }
 
 #[derive(Clone, Debug, ObjectRecord)]
@@ -72,8 +73,19 @@ struct Stamp {
 
 impl VerifyConfiguration {
     /// Ties a new date and time to the parameters, or clears those that no longer fit them. `block`
-    /// finds this block in the dictionary. Unless both are 0, it reads every parameter once.
-    pub fn update<D: ObjectDictionary>(dictionary: &mut D, block: fn(&mut D) -> &mut Self) {
+    /// finds this block in the dictionary. After a parameter `was_written`, it reads them all once,
+    /// unless date and time are 0.
+    pub fn update<D: ObjectDictionary>(
+        dictionary: &mut D,
+        was_written: bool,
+        block: fn(&mut D) -> &mut Self,
+    ) {
+        block(dictionary).is_check_due |= was_written;
+        // Half of a load is not the configuration that the stamp is about.
+        let is_loading = parts::storage(dictionary, 0).is_some_and(|storage| storage.awaits_load());
+        if is_loading || !core::mem::take(&mut block(dictionary).is_check_due) {
+            return;
+        }
         let stamp = &mut block(dictionary).stamp;
         if stamp.date == 0 && stamp.time == 0 {
             stamp.sealed = 0;

@@ -67,9 +67,8 @@ macro_rules! served {
             }
 
             fn verify_configuration(&mut self) {
-                if self.written.take_parameters() {
-                    VerifyConfiguration::update(self, |this| &mut this.tool_objects.verify);
-                }
+                let written = self.written.take_parameters();
+                VerifyConfiguration::update(self, written, |this| &mut this.tool_objects.verify);
             }
         }
     };

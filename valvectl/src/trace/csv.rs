@@ -49,18 +49,25 @@ impl Format for Table {
             return Ok(Line::Notice);
         }
 
-        let time = seconds(time).ok_or(format!("{time:?} is no time"))?;
+        let no_time = || format!("{time:?} is no time as the tool writes it");
         let (time, length, data, is_remote): (_, _, Vec<_>, _) = match self.place(&["d1"]) {
-            // SavvyCAN counts microseconds, and has a column for each byte.
+            // SavvyCAN counts whole microseconds, and has a column for each byte.
             Some(first) => {
                 let length = needed(&["len"])?.parse().map_err(|_| "the length is no number")?;
-                (time / 1e6, length, row.iter().skip(first).map(String::as_str).collect(), false)
+                let micros: u64 = time.parse().map_err(|_| no_time())?;
+                (
+                    micros as f64 / 1e6,
+                    length,
+                    row.iter().skip(first).map(String::as_str).collect(),
+                    false,
+                )
             }
             None => {
                 let data: Vec<_> = needed(&["data"])?.split_whitespace().collect();
                 // IXXAT writes `Remote request DLC = 1` in place of the data.
                 let is_remote = marks.contains("rtr") || data.first() == Some(&"Remote");
                 let stated = data.last().and_then(|word| word.parse().ok()).unwrap_or(0);
+                let time = seconds(time).ok_or_else(no_time)?;
                 (time, if is_remote { stated } else { data.len() }, data, is_remote)
             }
         };

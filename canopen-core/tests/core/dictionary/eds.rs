@@ -157,7 +157,7 @@ impl Hooked {
     }
 
     fn stamp(&mut self) -> u32 {
-        VerifyConfiguration::update(self, |this| &mut this.verify);
+        VerifyConfiguration::update(self, true, |this| &mut this.verify);
         self.read(0x1020, 2).unwrap()
     }
 }
