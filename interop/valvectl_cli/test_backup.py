@@ -121,6 +121,7 @@ def test_another_valves_backup_is_refused(serve, backup):
 
 def test_a_backup_with_the_pq_valves_first_product_code_restores_on_it_alone(serve, tmp_path):
     valve, file = serve(device="pq-valve"), tmp_path / "old.dcf"
+    valve.write(0x604F, 0, 0)
     valvectl(valve, "backup", file)
     assert "ProductNumber=0x00000004" in file.read_text()
     file.write_text(

@@ -24,6 +24,8 @@ const STOP: u8 = 0;
 const START: u8 = 1;
 const CLEAR: u8 = 3;
 
+const SIGNING: &str = " (for a canopen-update bootloader, then `canopen-pack pack`)";
+
 /// Erasing a large flash takes this long.
 const FLASH_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -81,8 +83,9 @@ impl Flash {
     /// Few devices take anything but an image, and they say so only once their program is cleared.
     fn check_format(&self, image: &[u8]) -> Result<()> {
         let kind = Kind::of(image);
-        let convert =
-            |input| format!("make an image of it with `objcopy {input}-O binary FILE out.bin`");
+        let convert = |input| {
+            format!("make an image of it with `objcopy {input}-O binary FILE out.bin`{SIGNING}")
+        };
         let cure = match kind {
             Kind::Binary => return Ok(()),
             Kind::Elf => convert(""),
