@@ -94,30 +94,35 @@ fn filters_keep_a_full_bus_out_and_follow_a_new_cob_id() {
 #[test]
 fn urgent_frames_pass_those_that_wait_in_the_mailboxes() {
     let mut master = CanMaster::new();
-    master.write(0x1803, 5, 1_u16);
+    master.write(0x1803, 5, 5_u16);
     master.write(0x1017, 0, 20_u16);
     master.send("000#017F");
-    master.run(millis(5));
-    for phase in [0, 3, 6] {
-        // Another node's block transfer holds our SDO answer and heartbeat back, but not the PDOs.
-        master.send("67F#4000100000000000");
-        run_until(&mut master.board, millis(5), |board| board.can().from_master.is_empty());
-        let block: Frame = "581#0000000000000000".parse().unwrap();
-        master.board.can().from_neighbour.extend([block; 127]);
-        master.board.can().from_board.clear();
-        master.run(millis(25) + Duration::from_micros(100 * phase));
-        master.board.plant().rig.sensors.pressure_a.fault = Some(SensorFault::CableBreak);
-        master.receive(0xFF, millis(2));
-        master.board.plant().rig.sensors.pressure_a.fault = None;
-        master.receive(0x5FF, millis(60));
-        master.receive(0x77F, millis(20));
-        let pdos = master.take(0x4FF);
-        let longest_gap = pdos.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap();
-        assert!(longest_gap < millis(3), "{longest_gap:?}");
-        for word in [0_u16, 8, 0] {
-            master.write(0x6040, 0, word);
-        }
-    }
+    // Another node's block transfer holds our heartbeat back, and then an SDO answer as well.
+    let block = ["581#0000000000000000"; 127];
+    let traffic = block.iter().chain(&["67F#4000100000000000"]).chain(&block);
+    master.run(millis(2));
+    master.board.can().from_neighbour.extend(traffic.map(|frame| frame.parse::<Frame>().unwrap()));
+    run_until(&mut master.board, millis(100), |board| board.can().from_neighbour.len() < 120);
+    master.board.can().from_board.clear();
+    // Other PDOs keep our next one in the third mailbox.
+    master.receive(0x4FF, millis(6));
+    (0..32).for_each(|_| master.send("200#0000000000000000"));
+    master.run(millis(6));
+
+    // The first fault's emergency pushes the heartbeat out of its mailbox.
+    master.board.plant().rig.sensors.pressure_a.fault = Some(SensorFault::CableBreak);
+    master.receive(0xFF, millis(2));
+    master.run(millis(3));
+    master.emergencies();
+    master.board.plant().rig.sensors.pressure_b.fault = Some(SensorFault::CableBreak);
+    master.receive(0xFF, millis(2));
+
+    assert_eq!(master.take(0x77F), []);
+    master.receive(0x5FF, millis(60));
+    master.receive(0x77F, millis(5));
+    let pdos = master.take(0x4FF);
+    let longest_gap = pdos.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap();
+    assert!(longest_gap < millis(7), "{longest_gap:?}");
 }
 
 #[test]

@@ -51,6 +51,7 @@ fn main() -> ! {
     while storage.is_busy() {
         node.poll_storage(&mut storage);
     }
+    storage.set_load_in_pieces(true);
     let bit_rate = storage.lss_settings().and_then(|lss| lss.bit_rate).unwrap_or(BIT_RATE);
     let mut can =
         Adapter::new(Bus::new(chip.CAN1.can((port.pb9, port.pb8), &mut rcc), core.NVIC, bit_rate));
