@@ -113,7 +113,7 @@ def test_valvectl_drives_it_and_copies_its_parameters_to_a_spare(tmp_path):
         valvectl("write", "0x6320:1", 6000)
         valvectl("write", "0x6300:1", 4096)
         valvectl("enable")
-        wait_until(lambda: abs(valvectl.json("read", "0x6301:1")["value"] - 4096) < 100, 60)
+        wait_until(lambda: abs(valvectl.json("read", "0x6301:1")[0]["value"] - 4096) < 100, 60)
         valvectl("disable")
         valvectl("backup", backup)
 
@@ -121,7 +121,7 @@ def test_valvectl_drives_it_and_copies_its_parameters_to_a_spare(tmp_path):
     with valve("--flash", spare) as valvectl:
         valvectl("restore", backup)
     with valve("--flash", spare) as valvectl:
-        assert valvectl.json("read", "0x6320:1")["value"] == 6000
+        assert valvectl.json("read", "0x6320:1")[0]["value"] == 6000
 
 
 @pytest.mark.parametrize("contents", [b"mine", bytes(1 << 20)], ids=["short", "as long"])

@@ -300,7 +300,7 @@ fn wrong_images_are_refused_before_anything_is_lost() {
     let mut master = commissioned(WORST);
     let before = master.board.flash().read(0..ACTIVE_SLOT.end);
     for (image, status) in [
-        (elf("can")[..2000].to_vec(), 2),
+        (programmed("can").read(ACTIVE_SLOT), 2),
         (pack(&elf("ethercat"), true), 65),
         (pack(&elf("can"), false), 66),
         (good[..5000].to_vec(), 3),
