@@ -38,7 +38,6 @@ pub(crate) fn validate<T>(_: &T, cob_id: u32) -> Result<(), AbortCode> {
 }
 
 /// Refuses a new identifier for an object that bit 31 shows to be in use, and to stay so.
-#[inline(never)]
 pub(crate) fn guard(old: u32, new: u32) -> Result<(), AbortCode> {
     if (old | new) & INVALID == 0 && (old ^ new) & IDENTIFIER != 0 {
         Err(AbortCode::INVALID_VALUE)

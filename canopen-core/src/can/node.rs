@@ -193,10 +193,10 @@ impl<D: ObjectDictionary> Node<D> {
         } else if has!(D, Sync) && frame.key() == self.sync_id {
             self.handle_sync(frame);
             true
-        } else if frame.is_remote() {
-            self.handle_guarding(frame) || self.handle_tpdo_request(frame)
         } else if self.state == NmtState::Operational && self.handle_rpdo(frame) {
             true
+        } else if frame.is_remote() {
+            self.handle_guarding(frame) || self.handle_tpdo_request(frame)
         } else if frame.id() == NmtCommand::CAN_ID {
             self.handle_nmt(frame)
         } else if has!(D, Lss) && frame.id() == lss::REQUEST_ID {

@@ -17,6 +17,7 @@ impl Clock {
     }
 
     /// The deadline `micros` from now, noted for waking.
+    // Copies of this and of `Timer::start` would cost a small node 300 bytes.
     #[inline(never)]
     pub(crate) fn after(&mut self, micros: u64) -> Instant {
         let deadline = self.now + Duration::from_micros(micros);
@@ -69,7 +70,6 @@ impl Timer {
         self.start(clock, u32::from(millis) * 1000);
     }
 
-    #[inline]
     fn at(deadline: u32) -> Self {
         Self(NonZeroU32::new(deadline.max(1)))
     }

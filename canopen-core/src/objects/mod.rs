@@ -28,19 +28,19 @@ use crate::{
 };
 
 /// The error state, wherever the dictionary has mounted it.
-#[inline(always)]
+#[inline]
 pub fn errors(dictionary: &mut impl ObjectBlock) -> Option<&mut ErrorState> {
     parts::errors(dictionary, 0)
 }
 
 /// The state of the link to the master, wherever the dictionary has mounted it.
-#[inline(always)]
+#[inline]
 pub fn link(dictionary: &mut impl ObjectBlock) -> Option<&mut Link> {
     parts::link(dictionary, 0)
 }
 
 /// The mapping at 0x1600 or 0x1A00 plus `offset`.
-#[inline(always)]
+#[inline]
 pub fn mapping(
     dictionary: &mut impl ObjectBlock,
     direction: Direction,

@@ -36,7 +36,6 @@ impl Entry {
 
     /// The raw value for a save. Where a `get` hook hides the field, as for the unused places of a
     /// list, the field itself is stored.
-    #[inline(never)]
     pub(crate) fn read_to_store<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
@@ -327,7 +326,7 @@ impl Entry {
 
     /// Whether it has an acknowledged write that is still on its way to the store. That outlasts a
     /// reset, and is newer than what a load finds.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_unsaved<D: ObjectDictionary>(&self, dictionary: &mut D) -> bool {
         (const { D::TABLE.has_autosave() })
             && parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(*self))
@@ -360,7 +359,6 @@ impl Entry {
     }
 
     /// Returns the entry to its default. `node_id` is 0 for a device without one.
-    #[inline(never)]
     pub fn reset<D: ObjectDictionary>(&self, dictionary: &mut D, node_id: u8) {
         let through_hook = !self.has(flag::IN_RAM);
         if !through_hook || self.has(flag::SET) && self.has(flag::PERSIST | flag::MAPPING) {
@@ -402,7 +400,6 @@ impl Entry {
     }
 
     /// Takes one step of a stream's transfer, and returns the size that it gave, if any.
-    #[inline(never)]
     pub(super) fn stream<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,

@@ -57,19 +57,16 @@ pub trait ObjectDictionary: ObjectBlock {
 
     /// The struct's `on_boot` hook.
     #[doc(hidden)]
-    #[inline(always)]
     fn prepare_boot(&mut self) {}
 
     /// The struct's `sdo_guard` hook.
     #[doc(hidden)]
-    #[inline(always)]
     fn guard_sdo(&self, _index: u16, _writes: bool) -> Result<(), AbortCode> {
         Ok(())
     }
 
     /// The struct's `abort_code` hook.
     #[doc(hidden)]
-    #[inline(always)]
     fn abort_code(code: AbortCode) -> AbortCode {
         code
     }

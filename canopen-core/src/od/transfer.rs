@@ -131,7 +131,6 @@ impl Upload {
         Ok(upload)
     }
 
-    #[inline(always)]
     pub(crate) fn unread(entry: Entry) -> Result<Self, AbortCode> {
         entry.check_readable().map(|()| Self { entry, size: 0, window_start: 0, window_len: 0 })
     }

@@ -18,7 +18,6 @@ pub struct RpdoCounters<const N: usize = 4> {
 }
 
 impl<D: ObjectDictionary> Node<D> {
-    #[inline(always)]
     pub(super) fn count_rpdo(&mut self, number: usize) {
         let counts = parts::rpdo_counts(&mut self.dictionary, 0);
         if let Some(count) = counts.and_then(|counts| counts.get_mut(number)) {

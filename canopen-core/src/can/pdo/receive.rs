@@ -44,7 +44,6 @@ impl RpdoHealth {
 
 impl<D: ObjectDictionary> Node<D> {
     /// Spreads both the predefined identifiers, 0x100 apart, and consecutive ones.
-    #[inline]
     fn bucket(cob_id: u32) -> usize {
         (cob_id + (cob_id >> 8)).checked_rem(Self::RPDOS as u32).unwrap_or(0) as usize
     }
@@ -156,7 +155,6 @@ impl<D: ObjectDictionary> Node<D> {
         self.react_to_rpdo(number + 1);
     }
 
-    #[inline]
     pub(in crate::can) fn apply_held_rpdos(&mut self) {
         if !self.pdos.held.is_empty() {
             let held = core::mem::take(&mut self.pdos.held);

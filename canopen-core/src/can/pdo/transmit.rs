@@ -138,7 +138,6 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[inline]
     pub(in crate::can) fn sample_synchronous_tpdos(&mut self, counter: u8) {
         let mut synchronous = self.pdos.synchronous;
         while let Some(number) = synchronous.pop() {

@@ -107,12 +107,10 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[cold]
     pub(in crate::can) fn set_error(&mut self, code: u16, active: bool) {
         self.set_error_with(code, active, None);
     }
 
-    #[inline(never)]
     fn set_error_with(&mut self, code: u16, active: bool, cause: Option<u8>) {
         const REGISTER: u8 = Emergency::new(code::OVERRUN).register().bits();
         let [low, high] = code.to_le_bytes();
@@ -131,7 +129,6 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// `detail` becomes the first of the maker's bytes.
-    #[cold]
     pub(in crate::can) fn lose_link(&mut self, loss: LinkLoss, code: u16, detail: u8) {
         trace!("link lost: {:?}, number {}", loss, detail);
         if let Some(link) = parts::link(&mut self.dictionary, 0) {

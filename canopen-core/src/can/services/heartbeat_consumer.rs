@@ -47,7 +47,6 @@ impl<const N: usize> HeartbeatConsumer<N> {
 }
 
 /// Which of the watches is on this node.
-#[inline(never)]
 fn place_of(watches: &[Watch], node: u32) -> Option<usize> {
     watches.iter().position(|watch| watch.node().is_some_and(|id| u32::from(id.get()) == node))
 }

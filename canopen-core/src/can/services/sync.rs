@@ -122,7 +122,6 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    #[cold]
     fn end_sync_trouble(&mut self) {
         if let Some(sync) = parts::sync(&mut self.dictionary, 0) {
             sync.troubled = false;
@@ -132,7 +131,6 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// `counter` is 0 if SYNC has none.
-    #[inline]
     fn synchronise(&mut self, counter: u8) {
         self.events |= waiting::SYNC;
         if self.state == NmtState::Operational {

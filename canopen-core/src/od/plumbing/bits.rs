@@ -33,7 +33,6 @@ macro_rules! widths {
                 *self &= !(1 as $ty).wrapping_shl(member as u32);
             }
 
-            #[inline(never)]
             fn set(&mut self, member: usize, present: bool) {
                 let bit = (1 as $ty).wrapping_shl(member as u32);
                 *self = if present { *self | bit } else { *self & !bit };

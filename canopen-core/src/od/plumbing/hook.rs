@@ -80,7 +80,6 @@ impl<'a> Payload<'a> for &'a str {
 }
 
 /// The text in a VISIBLE_STRING, which ends at the first NUL because PLCs pad with them.
-#[inline(never)]
 pub(crate) fn text_of(data: &[u8]) -> Result<&str, AbortCode> {
     let len = data.iter().take_while(|&&byte| byte != 0).count();
     str::from_utf8(data.get(..len).unwrap_or(data)).map_err(|_| AbortCode::INVALID_VALUE)

@@ -1,4 +1,7 @@
 //! The traits by which an address finds its field without pointer arithmetic.
+//!
+//! `put` and `fetch` are always inlined, so that a PDO's value costs a few comparisons and one load
+//! or store. `blank` is, so that a dictionary is built in its place and not on the stack.
 
 use super::{BlockDecl, Call, Cell, LeafDecl, LogicalDevice, Owner, Role, Shape, SubDecl, Zeroed};
 use crate::{
@@ -12,28 +15,28 @@ use crate::{
 pub struct Address(u32);
 
 impl Address {
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn new(id: u16, sub_index: u8) -> Self {
         Self(id as u32 | (sub_index as u32) << 16)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn in_bank(self, bank: u8) -> Self {
         Self(self.0 & 0x00FF_FFFF | (bank.saturating_add(1) as u32) << 24)
     }
 
-    #[inline(always)]
+    #[inline]
     pub const fn id(self) -> u16 {
         self.0 as u16
     }
 
-    #[inline(always)]
+    #[inline]
     pub const fn sub_index(self) -> u8 {
         (self.0 >> 16) as u8
     }
 
     /// The bank that was asked for, or else the selected one.
-    #[inline(always)]
+    #[inline]
     pub const fn bank(self, selected: usize) -> usize {
         match self.0 >> 24 {
             0 => selected,
@@ -42,13 +45,13 @@ impl Address {
     }
 
     /// The address within a block whose accessor numbers start at `first_id`.
-    #[inline(always)]
+    #[inline]
     pub const fn within(self, first_id: u16) -> Self {
         Self(self.0.wrapping_sub(first_id as u32))
     }
 
     /// The copy of a block of `ids` objects in which the address lies, and the address there.
-    #[inline(always)]
+    #[inline]
     pub const fn split(self, ids: u16) -> (usize, Self) {
         match self.id().checked_div(ids) {
             Some(copy) => (copy as usize, self.within(copy.wrapping_mul(ids))),

@@ -154,19 +154,19 @@ impl Entry {
     }
 
     /// [`banks`](Self::banks), as a constant in a dictionary without any.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn banks_in<D: ObjectDictionary>(&self) -> u8 {
         if const { D::TABLE.has_banks() } { self.banks() } else { 1 }
     }
 
     /// [`in_bank`](Self::in_bank), which costs nothing in a dictionary without banks.
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn in_bank_of<D: ObjectDictionary>(self, bank: u8) -> Self {
         if const { D::TABLE.has_banks() } { self.in_bank(bank) } else { self }
     }
 
     /// Visits the entry in each bank, which is no loop in a dictionary without banks.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn for_each_bank<D: ObjectDictionary>(&self, mut visit: impl FnMut(&Self)) {
         if const { D::TABLE.has_banks() } {
             (0..self.banks()).for_each(|bank| visit(&self.in_bank(bank)));

@@ -263,7 +263,6 @@ impl Table {
     }
 
     /// Moves to the next entry, or from `None` to the first, that has any of `flags`.
-    #[inline(never)]
     pub(crate) fn advance(&'static self, entry: &mut Option<Entry>, flags: u32) {
         let (mut row, mut sub_index) = match entry {
             Some(entry) => (usize::from(entry.row), usize::from(entry.sub_index()) + 1),

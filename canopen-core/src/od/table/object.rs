@@ -29,12 +29,12 @@ pub struct Object {
 }
 
 impl Object {
-    #[inline(always)]
+    #[inline]
     pub(super) const fn new(table: &'static Table, row: u16, index: u16) -> Self {
         Self { table, place: row as u32 | (index as u32) << 16 }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) const fn row(self) -> usize {
         self.place as u16 as usize
     }

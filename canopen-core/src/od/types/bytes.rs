@@ -115,7 +115,6 @@ fn operate_on_text(
     string.push_str(text).map_err(|_| AbortCode::TOO_LONG)
 }
 
-#[inline(never)]
 fn operate_on_bytes(
     vector: &mut VecView<u8>,
     operation: Operation,

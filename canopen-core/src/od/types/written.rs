@@ -49,7 +49,7 @@ impl Written {
         self.merge(Self::PARAMETERS);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn merge(&mut self, other: Self) {
         self.0 |= other.0;
     }
