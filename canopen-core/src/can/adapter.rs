@@ -157,6 +157,7 @@ impl<C: Can> Adapter<C> {
             if !self.offer_first()? {
                 break;
             } else if boots {
+                node.clock.now = now;
                 self.boot_up.start_millis(&mut node.clock, BOOT_UP_MILLIS);
             }
         }

@@ -35,11 +35,6 @@ pub fn found<T>(place: Option<T>) -> Result<T> {
     place.ok_or(AbortCode::NO_DATA)
 }
 
-#[inline(always)]
-pub fn in_place<T>(make: impl FnOnce() -> T) -> T {
-    make()
-}
-
 pub const PROCESS_DATA: Written = Written::PROCESS_DATA;
 
 #[inline(always)]
