@@ -17,7 +17,7 @@ impl Clock {
     }
 
     /// The deadline `micros` from now, noted for waking.
-    // Copies of this and of `Timer::start` would cost a small node 300 bytes.
+    // Copies of this and of `Timer::start` would cost a small node 120 bytes.
     #[inline(never)]
     pub(crate) fn after(&mut self, micros: u64) -> Instant {
         let deadline = self.now + Duration::from_micros(micros);

@@ -227,19 +227,16 @@ impl Tpdo {
 
     /// Counts a SYNC, whose `counter` is 0 if it has none. Returns whether to sample.
     pub(super) fn count_sync(&mut self, counter: u8) -> bool {
-        let period = if self.is_cyclic() { self.transmission_type } else { 1 };
+        let is_cyclic = (1..=LAST_SYNCHRONOUS).contains(&self.transmission_type);
+        let period = if is_cyclic { self.transmission_type } else { 1 };
         let left = match self.syncs_left {
-            0 if self.sync_start == 0 || counter == 0 || !self.is_cyclic() => period,
+            0 if !is_cyclic || self.sync_start == 0 || counter == 0 => period,
             0 if counter == self.sync_start => 1,
             0 => return false,
             left => left,
         };
         self.syncs_left = if left == 1 { period } else { left - 1 };
         left == 1
-    }
-
-    fn is_cyclic(&self) -> bool {
-        (1..=LAST_SYNCHRONOUS).contains(&self.transmission_type)
     }
 
     pub(super) fn answers_requests(&self) -> bool {

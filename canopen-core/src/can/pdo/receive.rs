@@ -152,7 +152,9 @@ impl<D: ObjectDictionary> Node<D> {
             self.set_rpdo_troubles(number.into(), TOO_SHORT | AFTER_WINDOW, AFTER_WINDOW);
         }
         self.count_rpdo(number.into());
-        self.react_to_rpdo(number + 1);
+        if !self.pdos.answering.is_empty() {
+            self.react_to_rpdo(number + 1);
+        }
     }
 
     pub(in crate::can) fn apply_held_rpdos(&mut self) {
