@@ -16,7 +16,6 @@ fn main() -> ! {
     let place = bench::place!(SubDevice<FullValve, Foe<stubs::Slot>>);
     let subdevice = SubDevice::new_in(place, Foe::new(stubs::Slot));
     let storage = keep!(Storage<valve::Flash> = valve::storage());
-    storage.set_load_in_pieces(true);
     let mut clock = WrappingClock::new();
     HANDOVER.install(Controller::new_in(bench::place!(Controller<FullValve>)));
     let mut lan9252 = Lan9252::new(stubs::Spi);
