@@ -111,6 +111,7 @@ impl<D: ObjectDictionary> Node<D> {
     /// After a reset or a change of state, every PDO starts afresh.
     pub(super) fn restart_pdos(&mut self) {
         self.pdos.window_closes = Instant::NEVER;
+        self.pdos.paced_until = Timer::OFF;
         self.schedule_pdos(true);
     }
 
