@@ -37,7 +37,8 @@ static mut CHIP: Option<Chip> = None;
 
 /// Connects the chip to the board.
 pub fn connect(esc: SoftwareEsc) {
-    let chip = Chip { esc, traffic: Traffic::default(), overhead: 0, data: 0, range: 0, left: 0..0 };
+    let chip =
+        Chip { esc, traffic: Traffic::default(), overhead: 0, data: 0, range: 0, left: 0..0 };
     // SAFETY: nothing refers to it yet.
     unsafe { CHIP = Some(chip) };
     board().spi.set(|operations| {
