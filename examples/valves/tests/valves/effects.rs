@@ -37,7 +37,7 @@ fn scene(index: u16) -> (i8, Vec<Write>) {
         (0x0C..=0x0F, 9) => &[(0x0C, 1000), (0x0D, 5), (0x0E, 10), (0x0F, 5)],
         // A ramp waits for its axis, so that must be able to pass zero.
         (0x13, 9) => return (9, [AROUND_ZERO, &[(0x6630, 1), (0x6631, 2000)]].concat()),
-        (0x33 | 0x36, 9) => return (9, [AROUND_ZERO, &[(0x6630, 3)]].concat()),
+        (0x33 | 0x36, 9) => return (9, [AROUND_ZERO, &[(0x6630, 3), (index, 2000)]].concat()),
         (0x32 | 0x33 | 0x35 | 0x36, _) => {
             &[(0x30, 3), (0x32, 20), (0x33, 20), (0x35, 20), (0x36, 20)]
         }
