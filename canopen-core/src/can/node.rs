@@ -51,7 +51,7 @@ pub(super) mod due {
 /// `embedded-can` driver. The time may stand still but must not go back.
 ///
 /// ```
-/// use canopen_core::{Instant, ObjectDictionary, can::{parts::has, Communication, Node, NodeId}};
+/// use canopen_core::{Instant, ObjectDictionary, can::{Communication, Node, NodeId}};
 ///
 /// #[derive(ObjectDictionary)]
 /// struct Sensor {

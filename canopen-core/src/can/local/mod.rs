@@ -86,7 +86,7 @@ impl Mirror {
 /// every pass of the main loop, about once a millisecond, and move frames both ways.
 ///
 /// ```
-/// use canopen_core::{Instant, ObjectDictionary, can::{parts::{self, has}, LocalBus, LocalBusObjects}};
+/// use canopen_core::{Instant, ObjectDictionary, can::{LocalBus, LocalBusObjects}};
 ///
 /// #[derive(ObjectDictionary)]
 /// struct Valve {
