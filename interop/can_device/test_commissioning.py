@@ -10,6 +10,8 @@ from harness import PATIENCE, remap
 NO_DATA = 0x08000024
 # Store, restore and program control: reading them gives something else than was written.
 COMMANDS = {0x1010, 0x1011, 0x1F51}
+# Writing a drive's hold setpoint is an order, so a PLC must find no default to send.
+HOLD_SETPOINTS = {(index, 1) for index in (0x6494, 0x6514, 0x6594, 0x6614)}
 
 
 def entries(dictionary):
@@ -33,6 +35,8 @@ def mismatch(bench, entry):
         return "can be read"
     if entry.fixed_size and len(data) * 8 != len(entry):
         return f"has {len(data)} bytes"
+    if (entry.index, entry.subindex) in HOLD_SETPOINTS:
+        return None if entry.default is None else "has a default"
     if entry.default is None:
         # Only what the device works out itself may lack a default.
         computed = entry.access_type == "ro" or entry.index in COMMANDS
