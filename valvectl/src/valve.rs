@@ -6,6 +6,8 @@ use std::{
 };
 
 use anyhow::Result;
+use canopen_core::can::client::SdoError;
+use canopen_host::client::ClientError;
 
 use crate::{device::Device, exit::Exit};
 
@@ -171,7 +173,14 @@ impl Device {
     /// Sets bits 3 to 0 of the control word, and keeps the others.
     pub(crate) fn command(&mut self, bits: u16) -> Result<()> {
         let word = self.read_optional::<u16>(CONTROL_WORD, 0).unwrap_or_default().unwrap_or(0);
-        Ok(self.write(CONTROL_WORD, 0, word & !(R | ACTIVE) | bits)?)
+        let word = word & !(R | ACTIVE) | bits;
+        match self.write(CONTROL_WORD, 0, word) {
+            // A second device on this node-ID has only now answered the read. Both must be disabled.
+            Err(ClientError::Sdo { error: SdoError::Aborted(_), .. }) => {
+                Ok(self.write(CONTROL_WORD, 0, word)?)
+            }
+            result => Ok(result?),
+        }
     }
 
     /// Whether the valve is in p/Q mode with a pressure limit, which needs its bit to have effect.
