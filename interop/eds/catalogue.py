@@ -6,6 +6,9 @@ import subprocess
 
 from harness import program
 
+# These lack a default in every mode.
+HOLD_SETPOINT = re.compile(r"6[3-6][19]4sub1]")
+
 
 def eds(device: str, *options: str) -> subprocess.CompletedProcess[str]:
     """Runs `valve-node eds`."""
@@ -35,7 +38,8 @@ def descriptions() -> list[tuple[str, int | None]]:
     found: list[tuple[str, int | None]] = []
     for device in can_devices():
         found.append((device, None))
-        if ";@DefaultValue" in eds(device).stdout:
+        sections = eds(device).stdout.split("\n[")
+        if any(";@DefaultValue" in it and not HOLD_SETPOINT.match(it) for it in sections):
             modes = eds(device, "--control-mode", "127").stderr.split("choose from")[1]
             found += [(device, int(mode)) for mode in modes.split(",")]
     assert {("amplifier", 9), ("pq-valve", -3)} <= set(found)
