@@ -160,8 +160,9 @@ struct Game<'a, P: Commissioned> {
     log: Vec<String>,
     /// For each recent ms, the rod's position and the lowest and highest velocity that was asked for.
     history: VecDeque<(f32, [f32; 2])>,
-    /// Where the rod was when the last command had died away.
-    rest: Option<f32>,
+    /// Where the rod was when the last command had died away, and where an obstacle has left it. A
+    /// position loop may creep back from the second to the first.
+    rest: Option<[f32; 2]>,
     /// For how many ms there has been no obstacle.
     free_for: usize,
     obstacles: Vec<Obstacle>,
@@ -419,14 +420,14 @@ impl<'a, P: Commissioned> Game<'a, P> {
         if lowest != 0.0 || highest != 0.0 {
             self.rest = None;
         } else {
-            let rest = self.rest.get_or_insert(here);
+            let [low, high] = *self.rest.get_or_insert([here; 2]);
             assert!(
-                (here - *rest).abs() < 1.0 + springs,
-                "from {rest} to {here} mm unasked: {}",
+                (here - here.clamp(low, high)).abs() < 1.0 + springs,
+                "from between {low} and {high} to {here} mm unasked: {}",
                 self.log.join(" ")
             );
             if self.free_for == AFTERMATH - 1 {
-                *rest = here;
+                self.rest = Some([low.min(here), high.max(here)]);
             }
         }
     }
