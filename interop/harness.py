@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import os
 import re
 import signal
 import subprocess
@@ -25,7 +26,12 @@ PATIENCE = 15.0
 
 @functools.cache
 def program(name: str, *target: str) -> Path:
-    """Builds the command of the workspace's package `name`, or its `--example NAME`."""
+    """Builds the command of the workspace's package `name`, or its `--example NAME`.
+
+    A variable such as VALVE_NODE names a build to take instead.
+    """
+    if not target and (built := os.environ.get(name.upper().replace("-", "_"))):
+        return Path(built)
     command = ["cargo", "build", "-q", "-p", name, "--message-format=json-render-diagnostics"]
     command += target
     output = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True)
