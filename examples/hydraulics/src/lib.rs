@@ -4,6 +4,7 @@
 
 mod body;
 mod cylinder;
+mod electronics;
 mod flow;
 mod math;
 mod rig;
@@ -15,10 +16,11 @@ mod volume;
 
 pub use body::Friction;
 pub use cylinder::{Cylinder, CylinderParams, Workpiece};
+pub use electronics::{Electronics, Lvdt, LvdtFault, Samples};
 pub use flow::{Lands, Orifice, Port, Ports, Supply};
 pub use rig::{Consumer, Measurements, Rig, Sensors};
 pub use sensors::{AnalogSensor, IncrementalEncoder, Noise, SensorFault, SsiEncoder};
-pub use solenoid::{CoilFault, Solenoid, SolenoidParams};
+pub use solenoid::{CoilFault, Solenoid, SolenoidParams, Switches};
 pub use spool::{MainStage, MainStageParams, Spool, SpoolParams};
 pub use valve::Valve;
 pub use volume::{Volume, VolumeParams};

@@ -4,6 +4,7 @@ use crate::BAR;
 use crate::cylinder::{Cylinder, CylinderParams};
 use crate::flow::{Lands, Supply};
 use crate::sensors::{AnalogSensor, IncrementalEncoder, Noise, SsiEncoder};
+use crate::solenoid::Switches;
 use crate::spool::SpoolParams;
 use crate::valve::Valve;
 use crate::volume::{Volume, VolumeParams};
@@ -156,6 +157,17 @@ impl Rig {
     /// Runs for one step with a demand for each solenoid, in A.
     pub fn step_currents(&mut self, current_a: f32, current_b: f32) {
         self.valve.step(current_a, current_b, self.supply.pressure - self.supply.tank);
+        self.feed_consumer();
+    }
+
+    /// Runs for one step with solenoids A and B on bridges, for firmware that regulates their
+    /// currents itself. [`Electronics`](crate::Electronics) has the converters for it.
+    pub fn step_bridges(&mut self, bridges: [Switches; 2]) {
+        self.valve.step_bridges(bridges, self.supply.pressure - self.supply.tank);
+        self.feed_consumer();
+    }
+
+    fn feed_consumer(&mut self) {
         let ports = self.valve.ports();
         match self.consumer {
             Consumer::Cylinder => self.cylinder.step(ports, self.supply),

@@ -48,13 +48,16 @@ pub struct Spool {
     pub params: SpoolParams,
     /// An injected fault: dirt holds the spool where it is.
     pub jammed: bool,
+    /// Where the sleeve's edges are symmetric about the spool, over the rated stroke: the
+    /// hydraulic null. It starts at 0, where the springs centre the spool.
+    pub null: f32,
     body: Body,
 }
 
 impl Spool {
     /// A spool at rest in the centre.
     pub const fn new(params: SpoolParams) -> Self {
-        Self { params, jammed: false, body: Body::at(0.0) }
+        Self { params, jammed: false, null: 0.0, body: Body::at(0.0) }
     }
 
     /// Moves for one step under `force` newtons.
@@ -75,6 +78,11 @@ impl Spool {
     /// Position over the rated stroke: 1 opens P to A fully, and -1 opens P to B.
     pub const fn position(&self) -> f32 {
         self.body.position() / self.params.stroke
+    }
+
+    /// In m/s.
+    pub(crate) const fn velocity(&self) -> f32 {
+        self.body.velocity()
     }
 }
 

@@ -1,7 +1,7 @@
 //! A four-way valve: solenoids, spool, an optional main stage and the metering edges.
 
 use crate::flow::{Lands, Ports};
-use crate::solenoid::{Solenoid, SolenoidParams};
+use crate::solenoid::{Solenoid, SolenoidParams, Switches};
 use crate::spool::{MainStage, Spool, SpoolParams};
 
 /// A spring-centred 4/3 proportional valve. For a valve with one solenoid, leave B undriven.
@@ -43,9 +43,22 @@ impl Valve {
     pub fn step(&mut self, current_a: f32, current_b: f32, pilot_pressure: f32) {
         self.solenoid_a.step(current_a, self.supply_voltage, self.ambient_temperature);
         self.solenoid_b.step(current_b, self.supply_voltage, self.ambient_temperature);
+        self.move_spools(pilot_pressure);
+    }
+
+    /// Like [`step`](Self::step), with coils A and B on bridges instead of current loops.
+    pub fn step_bridges(&mut self, [a, b]: [Switches; 2], pilot_pressure: f32) {
+        self.solenoid_a.step_bridge(a, self.supply_voltage, self.ambient_temperature);
+        self.solenoid_b.step_bridge(b, self.supply_voltage, self.ambient_temperature);
+        self.move_spools(pilot_pressure);
+    }
+
+    fn move_spools(&mut self, pilot_pressure: f32) {
         self.spool.step(self.solenoid_a.force() - self.solenoid_b.force());
+        self.solenoid_a.speed = self.spool.velocity();
+        self.solenoid_b.speed = -self.spool.velocity();
         if let Some(main_stage) = &mut self.main_stage {
-            main_stage.step(self.spool.position(), pilot_pressure);
+            main_stage.step(self.spool.position() - self.spool.null, pilot_pressure);
         }
     }
 
@@ -56,6 +69,7 @@ impl Valve {
 
     /// How the working ports are connected now.
     pub fn ports(&self) -> Ports {
-        self.lands.ports(self.position())
+        let null = if self.main_stage.is_some() { 0.0 } else { self.spool.null };
+        self.lands.ports(self.position() - null)
     }
 }

@@ -1,6 +1,7 @@
 //! The models against closed forms, which are worked out here in `f64`.
 
 mod consumers;
+mod electronics;
 mod robustness;
 mod sensors;
 mod valve;

@@ -18,8 +18,8 @@ fn current_follows_its_lag_while_the_voltage_suffices() {
 
 #[test]
 fn a_weak_supply_gives_the_rise_of_an_rl_circuit() {
-    // L/R is 4 ms, and 3 V drive 1 A through 3 Ω.
-    let current = solenoid_after(0.004, SolenoidParams::DEFAULT, 2.0, 3.0).current();
+    // L/R is 10 ms, and 3 V drive 1 A through 3 Ω.
+    let current = solenoid_after(0.01, SolenoidParams::DEFAULT, 2.0, 3.0).current();
     assert_close(current, 1.0 - (-1.0_f64).exp(), 0.01);
 }
 
@@ -74,7 +74,7 @@ fn a_spool_sticks_below_breakaway_and_stops_short_by_its_friction() {
 }
 
 #[test]
-fn dither_shrinks_the_hysteresis() {
+fn dither_removes_the_hysteresis_of_friction() {
     let hysteresis = |dither: f32| {
         let mut spool = Spool::new(SpoolParams::PROPORTIONAL);
         let mut mean_at = |force: f32| {
@@ -89,6 +89,53 @@ fn dither_shrinks_the_hysteresis() {
     };
     assert_close(hysteresis(0.0), 2.0 * 2.5 / 70.0, 0.01);
     assert!(hysteresis(6.0).abs() < 0.002);
+}
+
+#[test]
+fn dither_leaves_most_of_the_hysteresis_of_the_iron() {
+    let hysteresis = |dither: f32| {
+        let mut valve = Valve::new(SpoolParams::PROPORTIONAL, Lands::PROPORTIONAL);
+        let mut mean_at = |current: f32| {
+            let step = |i| {
+                let swing = dither * (TAU * f64::from(i) / 100.0).sin() as f32;
+                valve.step(current + swing, 0.0, 0.0);
+                valve.position()
+            };
+            steps(0.4).map(step).skip(3000).sum::<f32>() / 1000.0
+        };
+        let (rising, _, falling) = (mean_at(0.8), mean_at(1.8), mean_at(0.8));
+        falling - rising
+    };
+    // Friction is 2.5 N each way, the iron's loop 1.5 N wide, and the springs take 70 N a stroke.
+    assert_close(hysteresis(0.0), (5.0 + 1.5) / 70.0, 0.02);
+    // 0.2 A, less the current loop's lag at 100 Hz, wipe out that much of a play of 0.5 A.
+    let amplitude = 0.2 / (TAU * 100.0 * 0.00055).hypot(1.0);
+    assert_close(hysteresis(0.2), 1.5 * (1.0 - amplitude / 0.5) / 70.0, 0.05);
+}
+
+#[test]
+fn the_supply_voltage_limits_the_speed_of_the_spool() {
+    for volts in [18.0, 32.0] {
+        let friction = Friction { viscous: 100.0, ..Friction::NONE };
+        let free = SpoolParams { stroke: 1.0, spring_rate: 0.0, friction, ..SpoolParams::DEFAULT };
+        let mut valve = Valve::new(free, Lands::DEFAULT);
+        valve.supply_voltage = volts;
+        valve.solenoid_a.hysteresis = 0.0;
+        let mut position_after = |seconds| {
+            steps(seconds).for_each(|_| valve.step(2.0, 0.0, 0.0));
+            valve.position()
+        };
+        let (start, end) = (position_after(0.1), position_after(0.1));
+        // U = R·i + k·v and k·i = b·v, with the coil at 40 °C.
+        assert_close((end - start) / 0.1, f64::from(volts) / (3.236 * 100.0 / 50.0 + 50.0), 0.002);
+    }
+}
+
+#[test]
+fn the_ports_are_symmetric_about_the_hydraulic_null() {
+    let mut valve = Valve::new(SpoolParams::DEFAULT, Lands { leakage: 0.0, ..Lands::DEFAULT });
+    valve.spool.null = -0.51;
+    assert_close(valve.ports().a.from_pump.flow(35.0 * BAR) / LITRE_PER_MINUTE, 20.0, 0.001);
 }
 
 #[test]

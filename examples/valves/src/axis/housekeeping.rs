@@ -34,7 +34,7 @@ impl AxisValve {
         )
         .derivative_on_measurement()
         .integrator_window(tuning::DEAD_ZONE.into(), tuning::WINDOW.into());
-        let main = PidTuning::parallel(2.4, 60.0, 0.001, 0.0005)
+        let main = PidTuning::parallel(2.4, 75.0, 0.001, 0.0005)
             .derivative_on_measurement()
             .integrator_window(2.0, 300.0);
         self.stages.tune((pilot, tuning::FEED_FORWARD), (main, 0.111));

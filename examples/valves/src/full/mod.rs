@@ -182,7 +182,7 @@ pub struct FullValve {
     /// Control mode 9.
     #[od(flatten, base = 0x6600, name = "Position", with(0x6602, default = connector::SSI))]
     #[od(with(0x6603, default = 1_500_000), with(0x6605, default = 1), with(0x6608, default = 1))]
-    #[od(with(0x6609, default = 60), with(0x660A, default = 500), with(0x6612, default = 500_000))]
+    #[od(with(0x6609, default = 60), with(0x660A, default = 300), with(0x6612, default = 500_000))]
     #[od(with(0x6637, default = 18_000), with(0x6638..=0x6639, default = 3000))]
     pub position: PositionControl,
 }

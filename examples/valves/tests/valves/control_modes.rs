@@ -106,7 +106,9 @@ fn mode_4_holds_a_pressure_against_a_changing_leak() {
 
 #[test]
 fn mode_5_follows_the_flow_until_the_pressure_limits_it() {
-    for (switchover, overshoot) in [(0, 1.0), (1, 1.0), (2, 6.0)] {
+    // Switch-over 2 begins to close at the pressure's demand, so it overshoots by the oil that
+    // passes while the supply voltage brings the spool back.
+    for (switchover, overshoot) in [(0, 1.0), (1, 1.0), (2, 6.5)] {
         let mut stand =
             active(5, &[(0x211A, 0, switchover), (0x6300, 1, 16384), (0x6380, 1, 4096)]);
         assert_response(&stand.record(500, bar), (0.0, 100.0), Bounds(150, overshoot, 0.15));

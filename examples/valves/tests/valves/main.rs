@@ -2,6 +2,7 @@
 
 mod amplifier;
 mod axis;
+mod bandwidth;
 mod channels;
 mod commissioned;
 mod control_modes;

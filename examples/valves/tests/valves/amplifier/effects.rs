@@ -66,6 +66,9 @@ fn run(mode: i8, entry: Entry, change: Option<i64>) -> Option<Vec<i64>> {
     if mode == 9 && matches!(index, 0x2048 | 0x2672) {
         plc.set(&[(0x2673, 4000)]);
     }
+    if mode == 7 && matches!(index, 0x2048 | 0x6570) {
+        plc.set(&[(0x2573, 2000), (0x6573, 2000)]);
+    }
     if index == setpoint + 0x800 {
         plc.set(&[(0x2042, 3)]);
     }

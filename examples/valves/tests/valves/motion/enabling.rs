@@ -134,7 +134,7 @@ fn limits_do_not_apply_to_an_unreferenced_position() {
     device.command(7);
     device.run(600);
     assert_eq!(device.get(0x2303), 1.0);
-    assert!(device.millimetres() < 50.0);
+    assert_near(device.millimetres(), 50, 0.03);
     device.command(3);
     device.set(&[(0x6042, 1.0)]);
     device.command(7);
