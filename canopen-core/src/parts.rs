@@ -6,7 +6,7 @@
 #![allow(missing_docs, missing_debug_implementations, reason = "only derived code sees it")]
 
 use crate::{
-    objects::{ErrorState, Link, Mapping, logical::LogicalDevice},
+    objects::{ErrorState, Link, Mapping, levels::Session, logical::LogicalDevice},
     od::ObjectBlock,
     storage::StorageObjects,
 };
@@ -18,6 +18,7 @@ pub enum PartKind {
     LogicalDevice,
     RxMapping,
     TxMapping,
+    Session,
     Storage,
 
     BlockTransfer,
@@ -65,6 +66,7 @@ pub enum Part<'a> {
     LogicalDevice(&'a mut LogicalDevice),
     RxMapping(&'a mut Mapping),
     TxMapping(&'a mut Mapping),
+    Session(&'a mut Session),
     Storage(&'a mut StorageObjects),
     Can(<Can as Bus>::Part<'a>),
 }
@@ -101,6 +103,7 @@ finder!(errors, Errors, ErrorState, part, Part::Errors(part));
 finder!(link, Link, Link, part, Part::Link(part));
 finder!(rx_mapping, RxMapping, Mapping, part, Part::RxMapping(part));
 finder!(tx_mapping, TxMapping, Mapping, part, Part::TxMapping(part));
+finder!(session, Session, Session, part, Part::Session(part));
 finder!(storage, Storage, StorageObjects, part, Part::Storage(part));
 
 /// How many copies of a part the dictionary has.

@@ -7,7 +7,7 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-use canopen_core::storage::{Crc32, Store, StoreError};
+use canopen_core::storage::{Crc32, Section, Store, StoreError};
 
 /// "COF" and the version of the file's layout.
 const MAGIC: [u8; 4] = *b"COF\x01";
@@ -19,6 +19,8 @@ const MAX_SET_LEN: usize = 16 << 20;
 /// A save writes `FILE.new` on a thread of its own, flushes it to the disk and renames it, so a kill,
 /// a power cut or a full disk leaves the old set or the new. A file that is missing or empty is a
 /// blank store. A damaged one is copied to `FILE.damaged` before a save replaces it.
+///
+/// Factory data goes into `FILE.factory` in the same way, so it outlasts damage to `FILE`.
 ///
 /// ```
 /// use canopen_core::storage::Store;
@@ -35,12 +37,26 @@ const MAX_SET_LEN: usize = 16 << 20;
 /// ```
 #[derive(Debug)]
 pub struct FileStore {
-    path: PathBuf,
-    set: Vec<u8>,
+    /// The file of the selected section, and that of the other.
+    file: SetFile,
+    other: SetFile,
+    selected: Section,
     new_set: Vec<u8>,
-    damaged: bool,
     writer: Option<JoinHandle<io::Result<()>>>,
     error: Option<io::Error>,
+}
+
+#[derive(Debug)]
+struct SetFile {
+    path: PathBuf,
+    set: Vec<u8>,
+    damaged: bool,
+}
+
+impl SetFile {
+    fn new(path: PathBuf) -> Self {
+        Self { path, set: Vec::new(), damaged: false }
+    }
 }
 
 impl FileStore {
@@ -48,11 +64,13 @@ impl FileStore {
     pub fn new(path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         let resolved = resolve(path).map_err(|error| naming(path, &error))?;
+        // What is wrong with this one shows when it is opened, which most dictionaries never do.
+        let factory = resolved.with_added_extension("factory");
         Ok(Self {
-            path: resolved,
-            set: Vec::new(),
+            file: SetFile::new(resolved),
+            other: SetFile::new(resolve(&factory).unwrap_or(factory)),
+            selected: Section::Parameters,
             new_set: Vec::new(),
-            damaged: false,
             writer: None,
             error: None,
         })
@@ -65,7 +83,7 @@ impl FileStore {
     }
 
     fn fail(&mut self, error: &io::Error) -> StoreError {
-        self.error = Some(naming(&self.path, error));
+        self.error = Some(naming(&self.file.path, error));
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => StoreError::Full,
             _ => StoreError::Medium,
@@ -82,21 +100,23 @@ impl Store for FileStore {
     fn open(&mut self) -> Result<usize, StoreError> {
         // The file tells how an abandoned save ended.
         let _ = self.join_writer();
-        self.set.clear();
-        self.damaged = true;
+        self.file.set.clear();
+        self.file.damaged = true;
         let mut contents = Vec::new();
         let limit = MAX_SET_LEN as u64 + 8;
-        match File::open(&self.path).and_then(|file| file.take(limit).read_to_end(&mut contents)) {
+        match File::open(&self.file.path)
+            .and_then(|file| file.take(limit).read_to_end(&mut contents))
+        {
             Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(self.fail(&error)),
             _ if contents.is_empty() => {}
-            _ => self.set = decode(&contents).ok_or(StoreError::Damaged)?.to_vec(),
+            _ => self.file.set = decode(&contents).ok_or(StoreError::Damaged)?.to_vec(),
         }
-        self.damaged = false;
-        Ok(self.set.len())
+        self.file.damaged = false;
+        Ok(self.file.set.len())
     }
 
     fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
-        let stored = self.set.get(offset..).and_then(|rest| rest.get(..bytes.len()));
+        let stored = self.file.set.get(offset..).and_then(|rest| rest.get(..bytes.len()));
         bytes.copy_from_slice(stored.ok_or(StoreError::Damaged)?);
         Ok(())
     }
@@ -115,20 +135,28 @@ impl Store for FileStore {
         match &self.writer {
             None => {
                 let (path, contents, damaged) =
-                    (self.path.clone(), encode(&self.new_set), self.damaged);
+                    (self.file.path.clone(), encode(&self.new_set), self.file.damaged);
                 let writer =
                     thread::Builder::new().spawn(move || replace(&path, &contents, damaged));
                 self.writer = Some(writer.map_err(|error| self.fail(&error))?);
             }
             Some(writer) if writer.is_finished() => {
                 self.join_writer().map_err(|error| self.fail(&error))?;
-                self.set = std::mem::take(&mut self.new_set);
-                self.damaged = false;
+                self.file.set = std::mem::take(&mut self.new_set);
+                self.file.damaged = false;
                 return Ok(());
             }
             Some(_) => thread::yield_now(),
         }
         Err(nb::Error::WouldBlock)
+    }
+
+    fn select(&mut self, section: Section) -> bool {
+        let is_known = matches!(section, Section::Parameters | Section::Factory);
+        if is_known && std::mem::replace(&mut self.selected, section) != section {
+            std::mem::swap(&mut self.file, &mut self.other);
+        }
+        is_known
     }
 }
 

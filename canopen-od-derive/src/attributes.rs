@@ -150,7 +150,8 @@ pub(crate) struct FieldAttributes {
 }
 
 const ENTRY_KEYS: &str = "`ro`, `rw`, `wo`, `const`, `rpdo`, `tpdo`, `clamp`, `persist`, \
-    `autosave`, `can_only`, `ethercat_only`, `default`, `range`, `unit`, `prefix`, `lock`, `name`";
+    `autosave`, `factory`, `can_only`, `ethercat_only`, `default`, `range`, `unit`, `prefix`, `lock`, \
+    `level`, `name`";
 
 impl FieldAttributes {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
@@ -206,6 +207,13 @@ pub(crate) struct Patch {
 }
 
 impl Patch {
+    pub(crate) fn names_one_object(&self) -> bool {
+        match &self.indices {
+            Some((low, high)) => low.to_string() == high.to_string(),
+            None => self.sub_indices.is_some(),
+        }
+    }
+
     fn parse(key: &Ident, input: ParseStream) -> Result<Vec<Self>> {
         let content;
         parenthesized!(content in input);

@@ -6,8 +6,9 @@ use syn::{Expr, Type, spanned::Spanned};
 
 use crate::{
     attributes::Patch,
+    entry::Scope,
     hooks,
-    model::{Field, Role, Struct},
+    model::{FOR_ALL_ENTRIES, Field, Role, Struct},
 };
 
 /// Objects per generated function. The borrow checker is more than linear in a function's size.
@@ -271,8 +272,9 @@ fn declaration(input: &Struct) -> Tokens {
         let Field { number, name, ty, attributes, .. } = field;
         let (index, needs_base) =
             (attributes.index.as_ref().or(attributes.offset.as_ref()), attributes.offset.is_some());
-        let entry =
-            attributes.entry.expand(Some(&attributes.hooks), input.value_type(field).as_ref());
+        let entry = attributes
+            .entry
+            .expand(Scope::Field(&attributes.hooks), input.value_type(field).as_ref());
         let patches = attributes.patches.iter().map(patch);
         let shape = quote_spanned!(ty.span()=> &<#ty as __od::ObjectField>::SHAPE);
         quote!(__od::ObjectDecl {
@@ -290,8 +292,8 @@ fn declaration(input: &Struct) -> Tokens {
             _ => quote!(__od::None),
         });
         let selector = selector(input, field).map_or(quote!(__od::None), |index| quote!(__od::Some(#index)));
-        let for_all = ["can_only", "ethercat_only", "autosave", "persist", "lock"].iter().any(|key| attributes.key(key).is_some());
-        let for_all = for_all.then(|| attributes.entry.expand(None, None)).into_iter();
+        let for_all = FOR_ALL_ENTRIES.iter().any(|key| attributes.key(key).is_some());
+        let for_all = for_all.then(|| attributes.entry.expand(Scope::Objects, None)).into_iter();
         let patches = attributes.patches.iter().map(patch);
         quote!(__od::MountDecl {
             field: #number, base: #base, name: #name, block: #block, copies: #copies, stride: #stride, banks: #banks,
@@ -324,6 +326,7 @@ fn patch(patch: &Patch) -> Tokens {
         .as_ref()
         .map_or(quote!(__od::None), |(low, high)| quote!(__od::Some((#low, #high))));
     let name = patch.name.as_ref().map(syn::LitStr::value).unwrap_or_default();
-    let (omit, attributes) = (patch.omit, patch.entry.expand(None, None));
+    let scope = if patch.names_one_object() { Scope::Object } else { Scope::Objects };
+    let (omit, attributes) = (patch.omit, patch.entry.expand(scope, None));
     quote!(__od::Patch { indices: #indices, sub_indices: #sub_indices, omit: #omit, name: #name, attributes: #attributes })
 }

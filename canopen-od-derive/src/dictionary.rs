@@ -28,6 +28,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         quote!(slots),
         quote!(high_slots),
         quote!(specs),
+        quote!(protections),
         quote!(words),
         quote!(texts),
     ]
@@ -62,6 +63,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
             const TABLE: &'static __od::Table = &__TABLE;
             const NAMES: &'static __od::Names = &__NAMES;
             const UNITS: &'static [&'static str] = #units;
+            const KEY_OBJECT: __od::Option<u16> = __DRAFT.key_object;
             type Buffer = [u8; __DRAFT.buffer_size];
             type ObjectBuffer = [u8; __DRAFT.coe_buffer_size];
             type ShortBuffer = [u8; __DRAFT.short_buffer_size(__DECL.sdo_channels())];

@@ -12,6 +12,16 @@ use crate::{
     literal,
 };
 
+/// What attributes are written on.
+#[derive(Clone, Copy)]
+pub(crate) enum Scope<'a> {
+    Field(&'a Hooks),
+    /// A `with` that names one object.
+    Object,
+    /// A mount, or a `with` that names a range.
+    Objects,
+}
+
 #[derive(Default)]
 pub(crate) struct EntryAttributes {
     pub(crate) access: Option<Ident>,
@@ -22,6 +32,8 @@ pub(crate) struct EntryAttributes {
     unit: Option<Expr>,
     prefix: Option<Expr>,
     lock: Option<Expr>,
+    /// The variant of `Level`.
+    level: Option<Ident>,
     /// The hook of `clamp = hook`.
     pub(crate) on_clamp: Option<Expr>,
     is_pdo_cob_id: bool,
@@ -44,7 +56,8 @@ impl EntryAttributes {
                 self.switches.push((key.clone(), true));
             }
             "__pdo_cob_id" => self.is_pdo_cob_id = true,
-            "rpdo" | "tpdo" | "clamp" | "persist" | "autosave" | "can_only" | "ethercat_only" => {
+            "rpdo" | "tpdo" | "clamp" | "persist" | "autosave" | "factory" | "can_only"
+            | "ethercat_only" => {
                 let on = input.parse::<Option<Token![=]>>()?.is_none()
                     || input.parse::<LitBool>()?.value;
                 self.switches.push((key.clone(), on));
@@ -54,9 +67,25 @@ impl EntryAttributes {
             "unit" => assign(&mut self.unit, key, input)?,
             "prefix" => assign(&mut self.prefix, key, input)?,
             "lock" => assign(&mut self.lock, key, input)?,
+            "level" => self.parse_level(key, input)?,
             _ => return Ok(false),
         }
         Ok(true)
+    }
+
+    fn parse_level(&mut self, key: &Ident, input: ParseStream) -> Result<()> {
+        let mut level: Option<Expr> = self.level.take().map(|earlier| parse_quote!(#earlier));
+        assign(&mut level, key, input)?;
+        let variant = match quote!(#level).to_string().as_str() {
+            "user" => "User",
+            "service" => "Service",
+            "factory" => "Factory",
+            _ => {
+                return Err(Error::new_spanned(level, "a level is `user`, `service` or `factory`"));
+            }
+        };
+        self.level = Some(format_ident!("{variant}"));
+        Ok(())
     }
 
     fn parse_range(&mut self, key: &Ident, input: ParseStream) -> Result<()> {
@@ -101,10 +130,9 @@ impl EntryAttributes {
         }
     }
 
-    /// `hooks` is given for a field and not for a patch. With `value_type`, defaults and limits
-    /// are type-checked by the compiler.
-    pub(crate) fn expand(&self, hooks: Option<&Hooks>, value_type: Option<&Tokens>) -> Tokens {
-        let (mut set, mut clear) = self.flags(hooks);
+    /// With `value_type`, defaults and limits are type-checked by the compiler.
+    pub(crate) fn expand(&self, scope: Scope, value_type: Option<&Tokens>) -> Tokens {
+        let (mut set, mut clear) = self.flags(scope);
         let mut fields = Vec::new();
         if let Some(default) = &self.default {
             let offset = node_id_offset(default);
@@ -130,6 +158,9 @@ impl EntryAttributes {
                 .map(|unit| quote!(unit: #unit)),
         );
         fields.extend(self.prefix.iter().map(|prefix| quote!(prefix: __od::Some(#prefix))));
+        fields.extend(self.level.iter().map(|it| quote!(level: __od::Some(__od::Level::#it))));
+        let factory = self.switches.iter().rfind(|(key, _)| key == "factory");
+        fields.extend(factory.map(|(_, on)| quote!(factory: __od::Some(#on))));
         clear.extend(self.lock.as_ref().map(|_| "LOCKS"));
 
         let [set, clear] = [set, clear].map(|names| {
@@ -142,7 +173,7 @@ impl EntryAttributes {
     }
 
     /// The flags to set, and those to clear before.
-    fn flags(&self, hooks: Option<&Hooks>) -> (Vec<&'static str>, Vec<&'static str>) {
+    fn flags(&self, scope: Scope) -> (Vec<&'static str>, Vec<&'static str>) {
         let (mut set, mut clear) = (Vec::new(), Vec::new());
         if let Some(access) = &self.access {
             clear.push("ACCESS");
@@ -161,11 +192,17 @@ impl EntryAttributes {
                 "autosave" => "AUTOSAVE",
                 "can_only" => "NOT_ON_ETHERCAT",
                 "ethercat_only" => "NOT_ON_CAN",
-                _ => "CLAMP",
+                "clamp" => "CLAMP",
+                _ => continue,
             };
             if *on { &mut set } else { &mut clear }.push(flag);
         }
-        if let Some(Hooks { get, set: setter, validate, guard, on_write, clamp_with }) = hooks {
+        if !matches!(scope, Scope::Objects) {
+            set.extend(self.switched_on("factory").map(|_| "PERSIST"));
+        }
+        if let Scope::Field(Hooks { get, set: setter, validate, guard, on_write, clamp_with }) =
+            scope
+        {
             let flags = [
                 (get, "GET"),
                 (setter, "SET"),

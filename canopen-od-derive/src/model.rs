@@ -137,8 +137,10 @@ fn mentions(tokens: Tokens, idents: &[&Ident]) -> bool {
 
 const PLACEMENTS: [&str; 6] = ["index", "offset", "sub", "flatten", "skip", "written"];
 const MOUNT_KEYS: [&str; 4] = ["base", "stride", "select", "first"];
-const WHOLE_BLOCK_KEYS: [&str; 8] =
-    ["name", "with", "omit", "can_only", "ethercat_only", "autosave", "persist", "lock"];
+const WHOLE_BLOCK_KEYS: [&str; 3] = ["name", "with", "omit"];
+/// On a mount, each is short for `with(.., key)`.
+pub(crate) const FOR_ALL_ENTRIES: [&str; 7] =
+    ["can_only", "ethercat_only", "autosave", "persist", "factory", "lock", "level"];
 
 impl<'a> Field<'a> {
     fn parse(field: &'a syn::Field, number: u16, kind: Kind) -> Result<Self> {
@@ -170,7 +172,9 @@ impl<'a> Field<'a> {
             let fits = match role {
                 Role::Entries if kind == Kind::Record && among(&["with", "omit"]) => false,
                 Role::Entries => !among(&PLACEMENTS) && !among(&MOUNT_KEYS),
-                Role::Mount => among(&MOUNT_KEYS) || among(&WHOLE_BLOCK_KEYS),
+                Role::Mount => {
+                    among(&MOUNT_KEYS) || among(&WHOLE_BLOCK_KEYS) || among(&FOR_ALL_ENTRIES)
+                }
                 Role::Skip => key == "default",
                 Role::Written => false,
             };

@@ -5,6 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::{DeriveInput, Error, Expr, Lit, Result, spanned::Spanned};
 
 use crate::{
+    entry::Scope,
     hooks,
     model::{Field, Kind, Role, Struct},
 };
@@ -35,7 +36,7 @@ pub(crate) fn expand(input: &DeriveInput) -> Result<Tokens> {
         let attributes = field
             .attributes
             .entry
-            .expand(Some(&field.attributes.hooks), input.value_type(field).as_ref());
+            .expand(Scope::Field(&field.attributes.hooks), input.value_type(field).as_ref());
         declarations.insert(0, quote!(__od::SubDecl {
             first: #first, len: #len, leaf: #leaf::LEAF, role: __od::Role::#role, attributes: #attributes,
         }));

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     Instant, ObjectDictionary,
-    objects::logical,
+    objects::{levels, logical},
     od::{Area, plumbing::Array},
 };
 
@@ -189,6 +189,7 @@ impl<D: ObjectDictionary> Node<D> {
             return false;
         }
         if self.handle_sdo(frame) {
+            self.time_access_level();
             true
         } else if has!(D, Sync) && frame.key() == self.sync_id {
             self.handle_sync(frame);
@@ -235,6 +236,13 @@ impl<D: ObjectDictionary> Node<D> {
         self.time_tpdos();
         self.time_overrun();
         self.time_lss();
+        self.time_access_level();
+    }
+
+    fn time_access_level(&mut self) {
+        if let Some(deadline) = levels::pass_time(&mut self.dictionary, self.clock.now) {
+            self.clock.wake_at(deadline);
+        }
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) must next be called, if at all. The time may
@@ -333,6 +341,7 @@ impl<D: ObjectDictionary> Node<D> {
     fn configure(&mut self) {
         self.configure_heartbeat();
         self.configure_guarding();
+        self.time_access_level();
         let listens_anew = self.configure_sync()
             | self.configure_pdos()
             | self.configure_heartbeat_watches()

@@ -1,8 +1,9 @@
 //! Writes the electronic data sheet (CiA 306) of a dictionary, and has the objects by which a
 //! configuration tool fetches it from the device and marks its work.
 //!
-//! The file has only the keys of CiA 306, because strict tools refuse any other. Units and the
-//! selectors of multiplexed objects are comments that start with `;@`, which `canopen-host` reads.
+//! The file has only the keys of CiA 306, because strict tools refuse any other. Units, access
+//! levels and the selectors of multiplexed objects are comments that start with `;@`, which
+//! `canopen-host` reads.
 
 mod booted;
 mod file_time;

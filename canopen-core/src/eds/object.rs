@@ -3,7 +3,9 @@
 use core::fmt::{self, Formatter};
 
 use super::text::{self, Line, Reals};
-use crate::od::{Access, Entry, Fieldbus, Object, ObjectCode, ObjectDictionary, plumbing::flag};
+use crate::od::{
+    Access, Entry, Fieldbus, Level, Object, ObjectCode, ObjectDictionary, plumbing::flag,
+};
 
 /// Starts a key that CiA 306 lacks. Other tools see a comment.
 const EXTRA: &str = ";@";
@@ -78,7 +80,8 @@ fn write_entry(f: &mut Formatter<'_>, entry: Entry, view: &dyn View, reals: Real
         // A PLC sends the defaults that it sees, and writing a stored setpoint is an order.
         let is_stored_setpoint = entry.is_persistent() && entry.has(flag::CLAMP);
         let is_absent = view.presence(entry.index()) == Presence::Absent;
-        if entry.is_writable() && (is_absent || is_stored_setpoint) {
+        let is_protected = entry.level() != Level::User || entry.is_factory_data();
+        if entry.is_writable() && (is_absent || is_stored_setpoint || is_protected) {
             f.write_str(EXTRA)?;
         }
         f.write_str("DefaultValue=")?;
@@ -94,8 +97,8 @@ fn write_entry(f: &mut Formatter<'_>, entry: Entry, view: &dyn View, reals: Real
         writeln!(f, "LowLimit={}\nHighLimit={}", number(low), number(high))?;
     }
     writeln!(f, "PDOMapping={}", u8::from(rpdo || tpdo))?;
-    // Bit 0 keeps configuration tools from writing commands and process data.
-    if entry.is_writable() && !entry.is_persistent() {
+    // Bit 0 keeps configuration tools from writing commands, process data and factory data.
+    if entry.is_writable() && (!entry.is_persistent() || entry.is_factory_data()) {
         writeln!(f, "ObjFlags=0x1")?;
     }
     Ok(())
@@ -108,6 +111,20 @@ fn write_extras<D: ObjectDictionary>(
 ) -> fmt::Result {
     if let Some(unit) = D::UNITS.get(entry.slot()).filter(|unit| !unit.is_empty()) {
         writeln!(f, "{EXTRA}Unit={}", Line(unit))?;
+    }
+    let level = match entry.level() {
+        Level::User => None,
+        Level::Service => Some("service"),
+        Level::Factory => Some("factory"),
+    };
+    if let Some(level) = level {
+        writeln!(f, "{EXTRA}AccessLevel={level}")?;
+        if let Some(index) = D::KEY_OBJECT {
+            writeln!(f, "{EXTRA}UnlockedBy=0x{index:04X}sub1")?;
+        }
+    }
+    if entry.is_factory_data() {
+        writeln!(f, "{EXTRA}FactoryData=1")?;
     }
     match D::NAMES.selector(object).and_then(|index| D::TABLE.object(index).ok()) {
         Some(selector) if entry.banks() > 1 => {

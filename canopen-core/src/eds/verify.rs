@@ -110,12 +110,13 @@ impl VerifyConfiguration {
     }
 }
 
-/// Covers what a master can set and the device keeps.
+/// Covers what a master can set and the device keeps, apart from factory data.
 fn checksum<D: ObjectDictionary>(dictionary: &mut D) -> u32 {
     let objects = D::TABLE.objects().filter(|object| object.index() != INDEX);
     let entries = objects.flat_map(|object| object.entries());
     let mut crc = Crc32::new();
-    for entry in entries.filter(|entry| entry.is_persistent() && entry.is_writable()) {
+    let parameters = entries.filter(|entry| entry.is_persistent() && entry.is_writable());
+    for entry in parameters.filter(|entry| !entry.is_factory_data_of::<D>()) {
         entry.for_each_bank::<D>(|entry| {
             let mut piece = [0; 16];
             let mut offset = 0;

@@ -1,4 +1,5 @@
-//! The standard objects that are the same on every bus: identity, errors and PDO mapping.
+//! The standard objects that are the same on every bus: identity, errors, PDO mapping and
+//! access levels.
 //!
 //! [`Communication`](crate::can::Communication) contains them all. A device without CAN mounts
 //! [`General`] and [`PdoMappings`] itself.
@@ -6,6 +7,8 @@
 mod emergency;
 mod errors;
 mod general;
+#[doc(hidden)]
+pub mod levels;
 mod link;
 #[doc(hidden)]
 pub mod logical;
@@ -16,6 +19,7 @@ mod reporter;
 pub use emergency::{Emergency, ErrorRegister};
 pub use errors::ErrorState;
 pub use general::{General, Identity};
+pub use levels::AccessLevels;
 pub use link::{Link, LinkLoss};
 pub use mapped_entry::{MappedEntry, write_pdo};
 pub use mapping::{Direction, Mapping, PdoMappings};

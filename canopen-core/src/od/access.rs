@@ -5,14 +5,17 @@ use super::{
     build::PADDED_TEXT,
     plumbing::{Call, Cell, Hook, Operation, Payload, flag},
 };
-use crate::{AbortCode, bytes, parts};
+use crate::{
+    AbortCode, bytes,
+    parts::{self, has},
+};
 
 /// Which checks a write gets. Length, range, enum validity and a field's `validate` always apply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum WriteMode {
-    /// From a bus: also access, locks, guards and cross-field rules.
+    /// From a bus: also access, level, locks, guards and cross-field rules.
     Bus,
     /// From a bus, as one of several: cross-field rules wait for [`Entry::check_rules`].
     Batch,
@@ -288,6 +291,10 @@ impl Entry {
         if mode != WriteMode::Restore && self.is_rewritten(dictionary, call.raw) {
             return Ok(());
         }
+        if has!(D, Session) && mode != WriteMode::Restore {
+            self.check_level(dictionary)?;
+            self.check_level_of_mapped(dictionary, call.raw)?;
+        }
         if self.has(flag::RANGE) {
             let key = self.data_type().order_key(call.raw);
             let (low, high) = self.limit_keys();
@@ -302,7 +309,7 @@ impl Entry {
             if !call.origin.is_given() {
                 call.origin = Origin::REQUEST;
             }
-            self.check_unlocked(dictionary)?;
+            self.check_state(dictionary)?;
             self.run(dictionary, Hook::Guard, call)?;
         }
         self.store(dictionary, call, self.has(flag::SET))?;
@@ -332,10 +339,41 @@ impl Entry {
             && parts::storage(dictionary, 0).is_some_and(|storage| storage.is_unsaved(*self))
     }
 
-    /// Fails if the device's state forbids writing the entry.
+    /// Fails if the access level or the device's state forbids writing the entry.
     #[inline]
     pub fn check_unlocked<D: ObjectDictionary>(&self, dictionary: &D) -> Result<(), AbortCode> {
-        let locks = Locks((self.spec.flags >> flag::LOCKS_SHIFT) as u8);
+        if has!(D, Session) {
+            self.check_level(dictionary)?;
+        }
+        self.check_state(dictionary)
+    }
+
+    fn check_level(&self, dictionary: &impl ObjectDictionary) -> Result<(), AbortCode> {
+        if self.level().is_reached(dictionary) {
+            Ok(())
+        } else {
+            Err(AbortCode::UNSUPPORTED_ACCESS)
+        }
+    }
+
+    /// If this is a place in an RPDO's mapping, `raw` must name what may be written now. Each value
+    /// that the RPDO brings is checked again, as the mapping outlasts the level.
+    fn check_level_of_mapped<D: ObjectDictionary>(
+        &self,
+        dictionary: &D,
+        raw: u64,
+    ) -> Result<(), AbortCode> {
+        // 0x1600 to 0x17FF, and the same of a local bus.
+        let receives = self.has(flag::MAPPING) && self.index() & 0x0E00 == 0x0600;
+        if receives && let Ok(mapped) = D::TABLE.entry((raw >> 16) as u16, (raw >> 8) as u8) {
+            mapped.check_level(dictionary).map_err(|_| AbortCode::NOT_MAPPABLE)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn check_state<D: ObjectDictionary>(&self, dictionary: &D) -> Result<(), AbortCode> {
+        let locks = Locks((self.spec.flags >> flag::LOCKS_SHIFT) as u16);
         if locks != Locks::NONE
             && dictionary
                 .closed_locks(crate::objects::logical::owner::<D>(self.index(), self.address.id()))
@@ -452,15 +490,17 @@ impl Table {
         dictionary: &mut D,
         area: Area,
         node_id: u8,
-        read_only_too: bool,
+        is_new: bool,
     ) {
-        let covered =
-            if read_only_too { u32::MAX } else { flag::WRITE | flag::PERSIST | flag::NODE_ID };
+        let covered = if is_new { u32::MAX } else { flag::WRITE | flag::PERSIST | flag::NODE_ID };
         let mut next = None;
         loop {
             self.advance(&mut next, covered);
             let Some(entry) = &next else { break };
-            if area.contains(entry.index()) && !entry.is_unsaved(dictionary) {
+            if area.contains(entry.index())
+                && !entry.is_unsaved(dictionary)
+                && (is_new || !entry.is_factory_data_of::<D>())
+            {
                 entry.for_each_bank::<D>(|entry| entry.reset(dictionary, node_id));
             }
         }

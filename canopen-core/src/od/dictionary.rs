@@ -50,6 +50,9 @@ pub trait ObjectDictionary: ObjectBlock {
     /// The unit text of each entry, for the EDS.
     #[doc(hidden)]
     const UNITS: &'static [&'static str];
+    /// The index of the object that takes the keys of access levels, for the EDS.
+    #[doc(hidden)]
+    const KEY_OBJECT: Option<u16>;
 
     /// The struct's `on_reset` hook.
     #[doc(hidden)]
@@ -86,13 +89,15 @@ pub trait ObjectDictionary: ObjectBlock {
     }
 
     /// Returns the writable and the stored entries of `area` to their defaults. Other read-only
-    /// entries belong to the application and keep their values. A [`Storage`](crate::storage::Storage)
-    /// loads the area in its next poll. `node_id` is 0 for a device without one.
+    /// entries belong to the application and keep their values, as factory data does. The access
+    /// level falls back. A [`Storage`](crate::storage::Storage) loads the area in its next poll.
+    /// `node_id` is 0 for a device without one.
     fn reset(&mut self, area: Area, node_id: u8) {
         Self::TABLE.apply_defaults(self, area, node_id, false);
         if area == Area::All {
             self.finish_reset();
         }
+        crate::objects::levels::fall_back(self);
         if let Some(storage) = crate::parts::storage(self, 0) {
             storage.note_reset(area, node_id);
         }

@@ -42,7 +42,7 @@ pub(crate) use plumbing::ObjectField;
 pub use table::{Access, Entry, Fieldbus, Name, Names, Object, ObjectCode, Table};
 pub use transfer::{Download, Upload};
 pub use types::{
-    Deferred, Domain, I24, I40, I48, I56, Locks, Origin, Quantity, ScaledQuantity, Stream,
+    Deferred, Domain, I24, I40, I48, I56, Level, Locks, Origin, Quantity, ScaledQuantity, Stream,
     Streamed, TimeDifference, TimeOfDay, U24, U40, U48, U56, UnicodeString, Unit, Virtual, Written,
 };
 pub use value::ObjectValue;

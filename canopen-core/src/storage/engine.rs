@@ -1,10 +1,10 @@
 //! Joins a dictionary to a store.
 
 use super::{
-    BusAddress, Group, StorageObjects, Store, StoreError,
+    BusAddress, Group, Section, Store, StoreError, factory,
     format::Layout,
     job::{Job, Phase, Purpose},
-    load::{Load, Pause},
+    load::{Load, Pause, Takes},
     objects::{Command, Unsaved},
     receipt,
     save::Plan,
@@ -12,7 +12,7 @@ use super::{
 use crate::{
     AbortCode, ObjectDictionary,
     objects::Emergency,
-    od::Area,
+    od::{Area, Level},
     parts::{self, has},
 };
 
@@ -51,11 +51,14 @@ pub enum StorageEvent {
     Saved,
     /// They have not.
     Failed(StoreError),
+    /// The factory data is damaged or unreadable, whatever the parameters are. After power-up its
+    /// defaults are in effect. Error 0x6310 is active.
+    FactoryDataLost(StoreError),
 }
 
 /// Loads a dictionary from a [`Store`] at power-up and after resets, and saves it in small pieces.
 ///
-/// The dictionary must mount [`StorageObjects`].
+/// The dictionary must mount [`StorageObjects`](super::StorageObjects).
 ///
 /// ```
 /// use canopen_core::{
@@ -202,7 +205,7 @@ impl<S: Store> Storage<S> {
             || objects.is_asked()
             || objects.unsaved.any();
         if is_asked && self.job.can_be_replaced() {
-            self.start::<D>(objects);
+            self.start(dictionary);
         }
         if self.job.phase == Phase::Idle {
             self.work_ahead();
@@ -255,10 +258,14 @@ impl<S: Store> Storage<S> {
             Some(command) => self.requests |= 1 << (command.0 & 7),
             None => {}
         }
+        let is_power_up = !objects.is_attached();
         objects.attach();
         let pause = objects.pause.take().filter(|_| can_pause::<D>());
 
         let mut load = Load::new(area, self.node_id);
+        if is_power_up {
+            load.takes = Takes::Both;
+        }
         if const { D::TABLE.has_autosave() } && objects.unsaved.any() {
             load.keep_unsaved(dictionary, old_node_id);
         }
@@ -278,18 +285,25 @@ impl<S: Store> Storage<S> {
         if can_pause::<D>() && self.note_pause(dictionary, loaded.unwrap_or(None)) {
             return None;
         }
+        let mut factory_data = Ok(());
+        if const { D::TABLE.has_factory_data() } && area == Area::All {
+            factory_data = factory::load(&mut load, dictionary, &mut self.store);
+        }
+        load.finish(dictionary);
         parts::storage(dictionary, 0)?.to_load = None;
-        let (event, [sub_index, low, high, _]) = match (loaded, load.refused) {
-            (Err(error), _) => (StorageEvent::Lost(error), [0; 4]),
-            _ if self.layout.preamble.is_lost => (StorageEvent::Lost(StoreError::Damaged), [0; 4]),
-            (_, None) => return Some(StorageEvent::Loaded),
-            (_, Some(key)) => {
-                let (index, sub_index) = ((key.get() >> 8) as u16, key.get() as u8);
-                (StorageEvent::Refused { index, sub_index }, key.get().to_le_bytes())
+        let (event, data) = match (factory_data, loaded, load.refused) {
+            (Err(error), ..) => (StorageEvent::FactoryDataLost(error), [0, 0, 0, 1, 0]),
+            (_, Err(error), _) => (StorageEvent::Lost(error), [0; 5]),
+            _ if self.layout.preamble.is_lost => (StorageEvent::Lost(StoreError::Damaged), [0; 5]),
+            (.., None) => return Some(StorageEvent::Loaded),
+            (.., Some(key)) => {
+                let [sub_index, low, high, _] = key.get().to_le_bytes();
+                let index = u16::from_le_bytes([low, high]);
+                (StorageEvent::Refused { index, sub_index }, [low, high, sub_index, 0, 0])
             }
         };
         if let Some(errors) = parts::errors(dictionary, 0) {
-            errors.raise(Emergency::new(PARAMETERS_LOST).with_data([low, high, sub_index, 0, 0]));
+            errors.raise(Emergency::new(PARAMETERS_LOST).with_data(data));
         }
         if let Some(link) = parts::link(dictionary, 0) {
             link.note_parameter_loss();
@@ -316,8 +330,12 @@ impl<S: Store> Storage<S> {
         self.is_loading
     }
 
-    /// Makes one job of all that waits to be stored.
-    fn start<D: ObjectDictionary>(&mut self, objects: &mut StorageObjects) {
+    /// Makes one save of all that waits to be stored: a job for factory data if there is any, and
+    /// then one for the parameters.
+    fn start<D: ObjectDictionary>(&mut self, dictionary: &mut D) {
+        let is_at_factory =
+            const { D::TABLE.has_factory_data() } && Level::Factory.is_reached(dictionary);
+        let Some(objects) = parts::storage(dictionary, 0) else { return };
         self.is_from_bus = self.requests == 0;
         self.command = if self.is_from_bus {
             objects.take_command()
@@ -337,6 +355,18 @@ impl<S: Store> Storage<S> {
         objects.written_again = false;
         objects.ledger.begin();
         self.stores_address = self.address_request.is_some();
+        let confirms = is_at_factory && self.command == Some(Command::new(Group::All, false));
+        let plan = if const { D::TABLE.has_factory_data() }
+            && (confirms || factory::has_entry_of::<D>(unsaved, Section::Factory))
+        {
+            factory::plan(&mut self.store, objects, confirms)
+        } else {
+            self.plan_for_parameters::<D>(unsaved)
+        };
+        self.job.start(plan, purpose);
+    }
+
+    fn plan_for_parameters<D: ObjectDictionary>(&self, unsaved: Unsaved) -> Plan {
         let mut plan = Plan { unsaved, node_id: self.node_id, ..Plan::keeping(self.layout) };
         plan.preamble.address = self.next_address();
         if let Some(command) = self.command {
@@ -344,7 +374,7 @@ impl<S: Store> Storage<S> {
             plan.saves = command.saves();
             plan.preamble.is_lost = false;
         }
-        self.job.start(plan, purpose);
+        plan
     }
 
     fn can_fold(&self) -> bool {
@@ -361,19 +391,53 @@ impl<S: Store> Storage<S> {
         }
     }
 
+    /// Returns the result of the save, if it has ended.
+    fn advance_parameters(
+        &mut self,
+        dictionary: &mut impl ObjectDictionary,
+    ) -> Option<Result<(), StoreError>> {
+        Some(self.job.advance(dictionary, &mut self.store)?.map(|layout| {
+            let Layout { amendment_len: length, base_len, .. } = layout;
+            self.layout = layout;
+            self.wants_fold = length > SHORT_AMENDMENT
+                || length > 0 && self.store.room(base_len) < length + GROWTH;
+        }))
+    }
+
+    /// The same for the job of the factory data, which hands over to that of the parameters.
+    fn advance_factory_data<D: ObjectDictionary>(
+        &mut self,
+        dictionary: &mut D,
+    ) -> Option<Result<(), StoreError>> {
+        let outcome =
+            factory::in_section(&mut self.store, |store| self.job.advance(dictionary, store));
+        let stored = outcome.unwrap_or_else(|error| Some(Err(error)))?;
+        self.job.phase = Phase::Idle;
+        let objects = parts::storage(dictionary, 0)?;
+        if let Ok(layout) = stored {
+            objects.is_factory_data_lost = layout.preamble.is_lost;
+            if self.job.purpose == Purpose::Request
+                || factory::has_entry_of::<D>(objects.unsaved, Section::Parameters)
+            {
+                self.job.start(self.plan_for_parameters::<D>(objects.unsaved), self.job.purpose);
+                return None;
+            }
+        }
+        Some(stored.map(drop))
+    }
+
     fn work<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
-        let outcome = self.job.advance(dictionary, &mut self.store);
+        let outcome = if self.job.plan.is_factory_of::<D>() {
+            self.advance_factory_data(dictionary)
+        } else {
+            self.advance_parameters(dictionary)
+        };
         let objects = parts::storage(dictionary, 0)?;
         if const { D::TABLE.has_autosave() } && self.job.phase == Phase::Parked {
             // The wait may be long, so a master that waits for the write is told now.
             objects.ledger.end(Err(StoreError::EraseForbidden));
         }
-        let result = outcome?.map(|layout| {
-            let Layout { amendment_len: length, base_len, .. } = layout;
-            self.layout = layout;
-            self.wants_fold = length > SHORT_AMENDMENT
-                || length > 0 && self.store.room(base_len) < length + GROWTH;
-        });
+        let result = outcome?;
         if self.job.purpose == Purpose::Fold {
             return None;
         }

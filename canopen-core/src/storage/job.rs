@@ -45,7 +45,7 @@ pub(super) struct Job {
     pub(super) phase: Phase,
     pub(super) purpose: Purpose,
     attempt: u8,
-    plan: Plan,
+    pub(super) plan: Plan,
     /// The length and the checksum of the first pass.
     measured: (usize, Crc32),
     pass: Pass,
@@ -112,7 +112,7 @@ impl Job {
     ) -> nb::Result<Layout, StoreError> {
         match self.phase {
             Phase::Idle => {}
-            Phase::Verify => self.verify(store)?,
+            Phase::Verify => self.verify::<D>(store)?,
             Phase::Begin | Phase::Parked => self.begin(dictionary, store)?,
             Phase::Commit => return store.commit().map(|()| self.new_layout()),
             _ if !self.pass.has_ended() => self.continue_pass(dictionary, store)?,
@@ -129,7 +129,10 @@ impl Job {
         Err(nb::Error::WouldBlock)
     }
 
-    fn verify(&mut self, store: &mut impl Store) -> nb::Result<(), StoreError> {
+    fn verify<D: ObjectDictionary>(
+        &mut self,
+        store: &mut impl Store,
+    ) -> nb::Result<(), StoreError> {
         let plan = &mut self.plan;
         match if plan.old.len() == 0 { Ok(()) } else { store.verify() } {
             // What has decayed is not copied under a fresh checksum, nor amended.
@@ -139,7 +142,10 @@ impl Job {
             }
             other => other?,
         }
-        let amends = self.purpose != Purpose::Fold && self.most_to_amend(store) > 0;
+        // Factory data is small and seldom written, so it is always stored whole.
+        let amends = self.purpose != Purpose::Fold
+            && !plan.is_factory_of::<D>()
+            && self.most_to_amend(store) > 0;
         self.start_first_pass(amends);
         Ok(())
     }

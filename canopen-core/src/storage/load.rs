@@ -6,6 +6,7 @@ use super::{
     Store, StoreError,
     encode::read_number,
     format::{self, Layout, STRING_HEADER_LEN, STRINGS},
+    objects::Unsaved,
     records::{END, Position, Record, Records},
 };
 use crate::{
@@ -43,11 +44,31 @@ pub(super) struct Load {
     doubts_all: bool,
     /// The key of the first entry to refuse its value.
     pub(super) refused: Option<NonZeroU32>,
+    pub(super) takes: Takes,
+    /// The factory data that was found among the parameters.
+    pub(super) adopted: Unsaved,
+}
+
+/// Which entries take their values from a set.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Takes {
+    Parameters,
+    FactoryData,
+    /// Earlier firmware may have stored as a parameter what is now factory data.
+    Both,
 }
 
 impl Load {
     pub(super) fn new(area: Area, node_id: u8) -> Self {
-        Self { area, node_id, doubts: heapless::Vec::new(), doubts_all: false, refused: None }
+        Self {
+            area,
+            node_id,
+            doubts: heapless::Vec::new(),
+            doubts_all: false,
+            refused: None,
+            takes: Takes::Parameters,
+            adopted: Unsaved::NONE,
+        }
     }
 
     /// Deals with the `autosave` entries that the reset left alone because the store has yet to get
@@ -73,7 +94,8 @@ impl Load {
         }
     }
 
-    /// Loads the set from its start or from a pause, to its end or to the next pause.
+    /// Loads the set from its start or from a pause, to its end or to the next pause. After the last
+    /// set, [`finish`](Self::finish) the load.
     pub(super) fn run<D: ObjectDictionary>(
         &mut self,
         dictionary: &mut D,
@@ -114,8 +136,12 @@ impl Load {
                 Some(entry)
                     if format::key(entry) == key
                         && self.area.contains(entry.index())
+                        && self.is_wanted::<D>(entry)
                         && !entry.is_unsaved(dictionary) =>
                 {
+                    if entry.is_factory_data_of::<D>() && self.takes == Takes::Both {
+                        self.adopted.add(entry.index());
+                    }
                     self.load_record(dictionary, store, entry, &mut records)?;
                     values += usize::from(entry.banks_in::<D>());
                 }
@@ -124,10 +150,30 @@ impl Load {
             }
             records.advance(store)?;
         }
+        Ok(None)
+    }
+
+    fn is_wanted<D: ObjectDictionary>(&self, entry: &Entry) -> bool {
+        let unwanted =
+            if entry.is_factory_data_of::<D>() { Takes::Parameters } else { Takes::FactoryData };
+        !const { D::TABLE.has_factory_data() } || self.takes != unwanted
+    }
+
+    /// Sees to the cross-field rules.
+    pub(super) fn finish<D: ObjectDictionary>(&mut self, dictionary: &mut D) {
+        // Factory data has outlasted the reset, so a parameter's default may break a rule after all.
+        let mut next = None;
+        while const { D::TABLE.has_factory_data() }
+            && self.area == Area::All
+            && let Some(entry) = advance::<D>(&mut next, flag::AUTOSAVE)
+        {
+            entry.for_each_bank::<D>(|entry| {
+                self.doubts_all |= entry.check_rules(dictionary).is_err();
+            });
+        }
         if !self.rules_hold(dictionary) {
             self.enforce_rules(dictionary);
         }
-        Ok(None)
     }
 
     /// Whether they are known to.
@@ -220,7 +266,8 @@ impl Load {
         is_taken
     }
 
-    /// Returns entries to their defaults, one by one, until the cross-field rules hold.
+    /// Returns entries to their defaults, one by one, until the cross-field rules hold. Factory data
+    /// is only reported.
     fn enforce_rules<D: ObjectDictionary>(&mut self, dictionary: &mut D) {
         for _ in 0..ROUNDS {
             let mut all_hold = true;
@@ -234,7 +281,9 @@ impl Load {
                             && entry.check_rules(dictionary).is_err()
                     {
                         broken_mapping = if entry.has(flag::MAPPING) { entry.index() } else { 0 };
-                        entry.reset(dictionary, self.node_id);
+                        if !entry.is_factory_data_of::<D>() {
+                            entry.reset(dictionary, self.node_id);
+                        }
                         self.refuse(entry);
                         all_hold = false;
                     }

@@ -36,6 +36,7 @@
 mod crc;
 mod encode;
 mod engine;
+mod factory;
 mod flash;
 mod format;
 mod job;
@@ -49,8 +50,8 @@ mod store;
 
 pub use crc::Crc32;
 pub use engine::{Storage, StorageEvent};
-pub use flash::{FlashStore, InvertedFlash, RamFlash};
+pub use flash::{FactoryFlashStore, FlashStore, InvertedFlash, RamFlash};
 pub(crate) use format::BusAddress;
 pub use objects::{Group, StorageObjects};
 pub use receipt::Receipt;
-pub use store::{Store, StoreError};
+pub use store::{Section, Store, StoreError};

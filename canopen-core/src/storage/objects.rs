@@ -61,6 +61,15 @@ pub(super) struct Unsaved(Option<(u16, u16)>);
 impl Unsaved {
     pub(super) const NONE: Self = Self(None);
 
+    pub(super) fn add(&mut self, index: u16) {
+        let (low, high) = self.0.unwrap_or((index, index));
+        self.0 = Some((low.min(index), high.max(index)));
+    }
+
+    pub(super) const fn ends(self) -> Option<(u16, u16)> {
+        self.0
+    }
+
     pub(super) const fn any(self) -> bool {
         self.0.is_some()
     }
@@ -98,16 +107,19 @@ pub struct StorageObjects {
     #[od(skip)]
     pub(super) written_again: bool,
     #[od(skip)]
+    pub(super) is_factory_data_lost: bool,
+    #[od(skip)]
     pub(super) ledger: Ledger,
 }
 
 impl StorageObjects {
-    /// Has the `autosave` entries of an object stored, after the application assigned to them.
-    /// Writes through the dictionary do this by themselves.
+    /// Has the `autosave` and `factory` entries of an object stored, after the application assigned
+    /// to them. Writes through the dictionary do this by themselves.
+    ///
+    /// The factory data of all calls between two polls of the storage is stored together or not at all.
     pub fn autosave(&mut self, index: u16) {
         if self.is_attached() {
-            let (low, high) = self.unsaved.0.unwrap_or((index, index));
-            self.unsaved = Unsaved(Some((low.min(index), high.max(index))));
+            self.unsaved.add(index);
             self.written_again = true;
         }
     }
@@ -116,6 +128,12 @@ impl StorageObjects {
     /// alone, and so must an `on_reset` hook.
     pub fn is_unsaved(&self, entry: Entry) -> bool {
         self.unsaved.contains(entry)
+    }
+
+    /// Whether any factory data could not be loaded. That lasts until all parameters are saved at
+    /// the factory level, so a product can stay switched off for as long.
+    pub fn is_factory_data_lost(&self) -> bool {
+        self.is_factory_data_lost
     }
 
     pub(crate) fn note_reset(&mut self, area: Area, node_id: u8) {

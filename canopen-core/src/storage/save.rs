@@ -34,6 +34,8 @@ pub(super) struct Plan {
     /// Whether lively values go into an amendment even while they equal the base's. Only then are
     /// they pinned.
     pub(super) distrusts_lively: bool,
+    /// Whether it is the set of factory data, and not that of the parameters.
+    pub(super) is_factory: bool,
     pub(super) node_id: u8,
     pub(super) unsaved: Unsaved,
     pub(super) preamble: Preamble,
@@ -48,11 +50,17 @@ impl Plan {
             saves: false,
             amends: false,
             distrusts_lively: false,
+            is_factory: false,
             node_id: 0,
             unsaved: Unsaved::NONE,
             preamble: old.preamble,
             old,
         }
+    }
+
+    /// A constant in a dictionary without factory data.
+    pub(super) const fn is_factory_of<D: ObjectDictionary>(&self) -> bool {
+        (const { D::TABLE.has_factory_data() }) && self.is_factory
     }
 
     fn covers(&self, index: u16) -> bool {
@@ -62,6 +70,7 @@ impl Plan {
     /// Whether the new set gets the present value of an entry that is stored.
     fn takes<D: ObjectDictionary>(&self, entry: &Entry) -> bool {
         !entry.is_stream_of::<D>()
+            && entry.is_factory_data_of::<D>() == self.is_factory_of::<D>()
             && if self.covers(entry.index()) {
                 self.saves
             } else {

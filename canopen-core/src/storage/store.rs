@@ -59,6 +59,27 @@ pub trait Store {
     /// Does a piece of work that spares a later save its time, such as an erase. It is called while
     /// no save is under way.
     fn tidy(&mut self) {}
+
+    /// Makes the other methods work on the set of `section`, and returns whether the medium has
+    /// that section. It starts with the parameters selected.
+    ///
+    /// Damage to one section must leave the other whole. Only one is written at a time, but the
+    /// selection may change and change back between any two calls.
+    fn select(&mut self, section: Section) -> bool {
+        section == Section::Parameters
+    }
+}
+
+/// A part of a [`Store`] that holds a set of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Section {
+    /// The user's parameters. Every store has it.
+    Parameters,
+    /// The entries that are declared `factory`.
+    Factory,
 }
 
 impl<S: Store + ?Sized> Store for &mut S {
@@ -101,6 +122,10 @@ impl<S: Store + ?Sized> Store for &mut S {
     fn tidy(&mut self) {
         S::tidy(self);
     }
+
+    fn select(&mut self, section: Section) -> bool {
+        S::select(self, section)
+    }
 }
 
 /// Why parameters could not be loaded or saved.
@@ -119,10 +144,12 @@ pub enum StoreError {
     EraseForbidden,
     /// Parameters kept changing while they were saved.
     Unsteady,
-    /// The flash range is not two equal runs of whole sectors inside the chip.
+    /// The flash range is not two equal runs of whole sectors inside the chip, or overlaps another.
     Geometry,
     /// An erase left zeros. Such a flash needs an [`InvertedFlash`](super::InvertedFlash).
     ErasesToZero,
+    /// The dictionary has factory data, and the store has no [section](Store::select) for it.
+    NoFactorySection,
 }
 
 impl fmt::Display for StoreError {
@@ -135,6 +162,7 @@ impl fmt::Display for StoreError {
             Self::Unsteady => "the parameters kept changing during the save",
             Self::Geometry => "the flash range must be an even number of whole sectors",
             Self::ErasesToZero => "the flash erases to zero: wrap it in an `InvertedFlash`",
+            Self::NoFactorySection => "the store has no section for factory data",
         })
     }
 }

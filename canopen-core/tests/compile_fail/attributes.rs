@@ -17,6 +17,8 @@ struct Fields {
     access_on_block: Other,
     #[od(flatten)]
     copies_on_one_index: [Other; 2],
+    #[od(index = 0x2005, rw, level = expert)]
+    no_such_level: u8,
 }
 
 #[derive(ObjectBlock)]

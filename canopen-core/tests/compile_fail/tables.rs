@@ -94,4 +94,18 @@ struct MappingTooLong {
     counter: u64,
 }
 
+#[derive(ObjectDictionary)]
+struct LevelWithoutKeys {
+    #[od(index = 0x2000, rw, level = service)]
+    gain: u8,
+}
+
+#[derive(ObjectDictionary)]
+struct MappedRecord {
+    #[od(flatten, with(0x1600, default = [0x6300_0010]))]
+    communication: Communication,
+    #[od(index = 0x6300, rw, rpdo)]
+    setpoint: Quantity<i16>,
+}
+
 fn main() {}

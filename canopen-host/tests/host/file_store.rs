@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use canopen_core::storage::{Store, StoreError};
+use canopen_core::storage::{Section, Store, StoreError};
 use canopen_host::FileStore;
 
 /// Names the file that a second copy of this test program saves to.
@@ -41,6 +41,24 @@ fn a_missing_or_empty_file_is_blank() {
     assert_eq!(load(&path), Ok(vec![]));
     fs::write(&path, "").unwrap();
     assert_eq!(load(&path), Ok(vec![]));
+}
+
+#[test]
+fn factory_data_has_a_file_of_its_own_and_outlasts_damage_to_the_other() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("store");
+    let mut store = FileStore::new(&path).unwrap();
+    for (section, set) in [(Section::Factory, "calibration"), (Section::Parameters, "gains")] {
+        assert!(store.select(section));
+        assert_eq!(store.open(), Ok(0));
+        write(&mut store, set.as_bytes()).unwrap();
+    }
+    assert_eq!(load(&path), Ok(b"gains".to_vec()));
+    assert_eq!(load(&folder.path().join("store.factory")), Ok(b"calibration".to_vec()));
+    fs::write(&path, "damage").unwrap();
+    assert_eq!(store.open(), Err(StoreError::Damaged));
+    store.select(Section::Factory);
+    assert_eq!(store.open(), Ok(11));
 }
 
 #[test]

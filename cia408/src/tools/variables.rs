@@ -2,7 +2,7 @@
 
 use canopen_core::{
     AbortCode, ObjectDictionary,
-    od::{DataType, Entry},
+    od::{DataType, Entry, Level},
 };
 
 use crate::blocks::{Real, Variable, Variables};
@@ -27,7 +27,13 @@ pub(super) fn look_up<D: ShortNames>(name: &str, element: Option<u8>) -> Option<
     let entry = D::TABLE.entry(index, sub_index).ok()?;
     entry.data_type().size().filter(|&size| size <= 4)?;
     let id = u32::from(index) << 16 | u32::from(sub_index) << 8;
-    Some(if entry.is_writable() { Variable::writable(id) } else { Variable::read_only(id) })
+    // An expression outlasts the level of whoever wrote it, and would act when another unlocks.
+    let is_open = !const { D::TABLE.has_levels() } || entry.level() == Level::User;
+    Some(if entry.is_writable() && is_open {
+        Variable::writable(id)
+    } else {
+        Variable::read_only(id)
+    })
 }
 
 pub(super) struct Entries<'a, D>(pub(super) &'a mut D);

@@ -287,6 +287,9 @@ impl<D: ObjectDictionary> Objects<D> {
             link.recover(LinkLoss::RESET | LinkLoss::WATCHDOG | LinkLoss::SYNC);
             link.lose(loss);
         }
+        if is_reset {
+            objects::levels::fall_back(&mut self.device);
+        }
         if state != AlState::Operational {
             self.set_supervision(None, false);
         }

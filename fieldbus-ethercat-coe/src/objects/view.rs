@@ -125,10 +125,10 @@ pub(crate) fn is_configuration(entry: Entry) -> bool {
 
 /// Whether a replacement device needs the value.
 pub(crate) fn is_backup(entry: Entry) -> bool {
-    entry.is_persistent() && entry.is_writable()
+    entry.is_persistent() && entry.is_writable() && !entry.is_factory_data()
 }
 
 /// Whether a master may want to write the value at every start.
 pub(crate) fn is_setting(entry: Entry) -> bool {
-    entry.is_writable() && (entry.is_persistent() || is_configuration(entry))
+    is_backup(entry) || entry.is_writable() && is_configuration(entry)
 }

@@ -6,7 +6,11 @@ mod watchdog;
 
 use core::{fmt, mem::MaybeUninit};
 
-use canopen_core::{Duration, Instant, ObjectDictionary, objects::logical, program::ProgramSink};
+use canopen_core::{
+    Duration, Instant, ObjectDictionary,
+    objects::{levels, logical},
+    program::ProgramSink,
+};
 
 use self::watchdog::Watchdogs;
 use crate::{
@@ -264,6 +268,7 @@ impl<D: ObjectDictionary, F: MailboxProtocols, const MAILBOX: usize> SubDevice<D
     pub fn poll<E: Esc>(&mut self, now: Instant, esc: &mut E) -> Result<(), E::Error> {
         let mut pdi = Latching { esc, result: Ok(()) };
         logical::serve(self.dictionary_mut());
+        levels::pass_time(self.dictionary_mut(), now);
         self.run(now, &mut pdi);
         if pdi.result.is_err() {
             self.core.fail(&mut pdi, AlState::Init, StatusCode::UNSPECIFIED);

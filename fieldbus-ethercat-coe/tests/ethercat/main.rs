@@ -8,6 +8,7 @@ mod frames;
 mod hooks;
 mod information;
 mod lan9252;
+mod levels;
 mod mailbox;
 mod process_data;
 mod robustness;

@@ -8,6 +8,7 @@
 mod pdo_defaults;
 mod place;
 mod problem;
+mod protection;
 mod resolve;
 mod value;
 
@@ -18,7 +19,7 @@ use resolve::Resolved;
 use super::{
     DataType,
     plumbing::{BlockDecl, flag},
-    table::{MountName, NO_SPEC, ObjectName, ObjectRow, Spec},
+    table::{MountName, NO_SPEC, ObjectName, ObjectRow, Protection, Spec},
 };
 
 /// `?` for `const fn`.
@@ -69,11 +70,14 @@ pub struct Draft<
     pub slots: List<u8, ENTRIES>,
     pub high_slots: List<u8, ENTRIES>,
     pub specs: List<Spec, ENTRIES>,
+    pub protections: List<Protection, ENTRIES>,
     pub words: List<u64, WORDS>,
     pub texts: List<&'static [u8], ENTRIES>,
     pub object_names: List<ObjectName, OBJECTS>,
     pub mount_names: List<MountName, MOUNTS>,
     pub units: List<&'static str, ENTRIES>,
+    /// The index of the object that takes the keys of access levels.
+    pub key_object: Option<u16>,
     pub buffer_size: usize,
     pub coe_buffer_size: usize,
 }
@@ -114,11 +118,13 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
             slots: List::new(0),
             high_slots: List::new(0),
             specs: List::new(Spec { flags: 0, default: 0, limits: 0, data_type, banks: 0 }),
+            protections: List::new(Protection::NONE),
             words: List::new(0),
             texts: List::new(&[]),
             object_names: List::new(ObjectName { name: "", members: &[], mount: 0 }),
             mount_names: List::new(MountName { name: "", parent: 0, number: 0, selector: 0 }),
             units: List::new(""),
+            key_object: None,
             buffer_size: MIN_BUFFER + BUFFER_SLACK,
             coe_buffer_size: MIN_COE_BUFFER,
         };
@@ -173,6 +179,9 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         self.rows.items[object.id as usize] = row as u16;
         let members = object.declaration.shape.names;
         self.object_names.push(ObjectName { name: object.name, members, mount: object.mount });
+        if layout.mounts.items[object.mount as usize].takes_keys {
+            self.key_object = Some(object.index);
+        }
         // In complete access, sub-index 0 takes two bytes.
         let (mut sub_index, mut complete_size) = (0, 1);
         while sub_index <= object.highest_sub_index as usize {
@@ -220,6 +229,10 @@ impl<const OBJECTS: usize, const ENTRIES: usize, const MOUNTS: usize, const WORD
         if flags & flag::RANGE != 0 {
             spec.limits = self.words.push(entry.low_key) as u16;
             self.words.push(entry.high_key);
+        }
+        if !entry.protection.is_same(Protection::NONE) {
+            self.protections.len = self.specs.len;
+            self.protections.push(entry.protection);
         }
         self.specs.push(spec) as u16
     }

@@ -76,11 +76,19 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
         if mapping::is_gap(index, sub_index, bits) {
             return Ok(());
         }
-        let (name, target) = match self.find(index) {
-            Some(object) => (object.name, attempt!(self.resolve(object, sub_index))),
-            None => ("", None),
+        let (name, target, first_value) = match self.find(index) {
+            Some(object) => (
+                object.name,
+                attempt!(self.resolve(object, sub_index)),
+                if sub_index == 0 { attempt!(self.resolve(object, 1)) } else { None },
+            ),
+            None => ("", None, None),
         };
+        let means_first = matches!(first_value, Some(first) if first.flags & direction.flag() != 0);
         let complaint = match target {
+            Some(target) if means_first && target.flags & direction.flag() == 0 => {
+                "a default PDO mapping names sub-index 0, which counts the entries: is sub-index 1 meant?"
+            }
             None => "a default PDO mapping names it, but it does not exist",
             Some(target) if target.flags & direction.flag() == 0 => match direction {
                 Direction::Receive => {

@@ -19,6 +19,8 @@ pub(super) struct Mounted {
     pub(super) banks: u8,
     /// Whether it or a block around it has a cross-field rule.
     pub(super) has_rule: bool,
+    /// Whether it is the block of access levels.
+    pub(super) takes_keys: bool,
     field: u16,
 }
 
@@ -75,6 +77,7 @@ impl Patches<'_> {
 pub(super) struct Layout<const OBJECTS: usize, const MOUNTS: usize> {
     pub(super) objects: List<Placed, OBJECTS>,
     pub(super) mounts: List<Mounted, MOUNTS>,
+    pub(super) has_levels: bool,
     next_id: u16,
 }
 
@@ -84,6 +87,7 @@ const ROOT: Mounted = Mounted {
     patches: &[],
     banks: 0,
     has_rule: false,
+    takes_keys: false,
     field: 0,
 };
 
@@ -107,10 +111,15 @@ const UNPLACED: Placed = Placed {
 };
 
 impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
-    pub(super) const EMPTY: Self =
-        Self { objects: List::new(UNPLACED), mounts: List::new(ROOT), next_id: 0 };
+    pub(super) const EMPTY: Self = Self {
+        objects: List::new(UNPLACED),
+        mounts: List::new(ROOT),
+        has_levels: false,
+        next_id: 0,
+    };
 
     pub(super) const fn place(&mut self, dictionary: &'static BlockDecl) -> Result<(), Problem> {
+        self.has_levels = dictionary.has_levels();
         attempt!(self.place_block(dictionary, ROOT));
         self.sort()
     }
@@ -183,7 +192,8 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
                 let name =
                     MountName { name: mount.name, parent: number, number: copy_number, selector };
                 let base = base + copy as u32 * mount.stride as u32;
-                let inner = Mounted { name, base, patches, banks, has_rule: here.has_rule, field };
+                let takes_keys = mount.block.has_levels() && mount.block.mounts.is_empty();
+                let inner = Mounted { name, base, patches, banks, takes_keys, field, ..here };
                 attempt!(self.place_block(mount.block, inner));
                 copy += 1;
             }

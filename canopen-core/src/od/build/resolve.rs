@@ -8,6 +8,7 @@ use super::{
 use crate::od::{
     DataType, ObjectCode, Unit,
     plumbing::{Attributes, LeafDecl, Literal, Role, Storage, SubDecl, flag},
+    table::Protection,
 };
 
 /// A spec with its values in place.
@@ -16,6 +17,7 @@ pub(super) struct Resolved {
     pub(super) flags: u32,
     pub(super) data_type: DataType,
     pub(super) banks: u8,
+    pub(super) protection: Protection,
     pub(super) default: u64,
     pub(super) low_key: u64,
     pub(super) high_key: u64,
@@ -31,6 +33,7 @@ impl Resolved {
         flags: 0,
         data_type: DataType::Boolean,
         banks: 0,
+        protection: Protection::NONE,
         default: 0,
         low_key: 0,
         high_key: 0,
@@ -61,6 +64,7 @@ impl Resolved {
         self.flags == other.flags
             && self.data_type as u8 == other.data_type as u8
             && self.banks == other.banks
+            && self.protection.is_same(other.protection)
             && self.default == other.default
             && self.low_key == other.low_key
             && self.high_key == other.high_key
@@ -109,6 +113,9 @@ impl<const OBJECTS: usize, const MOUNTS: usize> Layout<OBJECTS, MOUNTS> {
             Ok(entry) => entry,
             Err(complaint) => return Err(object.problem(Some(sub_index), complaint)),
         };
+        if let Err(complaint) = self.protect(object, member, sub_index, &mut entry) {
+            return Err(object.problem(Some(sub_index), complaint));
+        }
         if entry.flags & (flag::IN_RAM | flag::GET | flag::SET) != 0 {
             entry.banks = mount.banks;
         }

@@ -2,7 +2,7 @@
 
 use super::Literal;
 use crate::{
-    od::{DataType, ObjectCode, ObjectValue},
+    od::{DataType, Level, ObjectCode, ObjectValue},
     parts::PartKind,
 };
 
@@ -58,6 +58,8 @@ pub struct Attributes {
     /// A symbol or a code.
     pub unit: Literal,
     pub prefix: Option<i8>,
+    pub level: Option<Level>,
+    pub factory: Option<bool>,
 }
 
 impl Attributes {
@@ -65,7 +67,17 @@ impl Attributes {
 
     pub const fn flags(set: u32, clear: u32) -> Self {
         let none = Literal::None;
-        Self { set, clear, default: none, low: none, high: none, unit: none, prefix: None }
+        Self {
+            set,
+            clear,
+            default: none,
+            low: none,
+            high: none,
+            unit: none,
+            prefix: None,
+            level: None,
+            factory: None,
+        }
     }
 }
 
@@ -251,6 +263,10 @@ impl BlockDecl {
             mount += 1;
         }
         id
+    }
+
+    pub(crate) const fn has_levels(&self) -> bool {
+        self.has_part(PartKind::Session as usize)
     }
 
     pub const fn logical_devices(&self) -> usize {

@@ -31,6 +31,6 @@ pub use zeroed::Zeroed;
 
 pub use super::build::{Draft, Problem};
 pub use super::{
-    DataType, Locks, Names, ObjectCode, ObjectDictionary, ObjectValue, Table, Written,
+    DataType, Level, Locks, Names, ObjectCode, ObjectDictionary, ObjectValue, Table, Written,
 };
 pub use crate::parts::{Part, PartKind};

@@ -10,7 +10,7 @@ pub use core::{
 use super::{Address, Names, ObjectBlock, Problem, Table, Written};
 use crate::{
     AbortCode,
-    od::table::{MountName, ObjectName, ObjectRow, Spec},
+    od::table::{MountName, ObjectName, ObjectRow, Protection, Spec},
 };
 
 pub type Result<T> = core::result::Result<T, AbortCode>;
@@ -42,16 +42,18 @@ pub fn mark(marker: &mut Written, written: Written) {
     marker.merge(written);
 }
 
+#[expect(clippy::too_many_arguments, reason = "derived code cannot name the fields")]
 pub const fn table(
     objects: &'static [ObjectRow],
     rows: &'static [u16],
     slots: &'static [u8],
     high_slots: &'static [u8],
     specs: &'static [Spec],
+    protections: &'static [Protection],
     words: &'static [u64],
     texts: &'static [&'static [u8]],
 ) -> Table {
-    Table { objects, rows, slots, high_slots, specs, words, texts }
+    Table { objects, rows, slots, high_slots, specs, protections, words, texts }
 }
 
 pub const fn names(objects: &'static [ObjectName], mounts: &'static [MountName]) -> Names {

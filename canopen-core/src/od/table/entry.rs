@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::{Spec, Table};
 use crate::od::{
-    DataType, ObjectDictionary,
+    DataType, Level, ObjectDictionary,
     plumbing::{Address, flag},
 };
 
@@ -117,6 +117,22 @@ impl Entry {
     /// Whether it is stored as soon as it is written.
     pub const fn is_autosaved(self) -> bool {
         self.has(flag::AUTOSAVE)
+    }
+
+    /// The lowest access level that may write it.
+    pub fn level(self) -> Level {
+        if self.has(flag::GUARD) { self.table.protection(self.slot()).level } else { Level::User }
+    }
+
+    /// Whether it is stored apart from the user's parameters, and outlasts every reset.
+    pub fn is_factory_data(self) -> bool {
+        self.is_autosaved() && self.table.protection(self.slot()).is_factory_data
+    }
+
+    /// [`is_factory_data`](Self::is_factory_data), as a constant in a dictionary without any.
+    #[inline]
+    pub(crate) fn is_factory_data_of<D: ObjectDictionary>(&self) -> bool {
+        (const { D::TABLE.has_factory_data() }) && self.is_factory_data()
     }
 
     /// Whether it is a [`Streamed`](crate::od::Streamed) domain.

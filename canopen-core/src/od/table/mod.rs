@@ -13,7 +13,7 @@ pub use names::{Name, Names};
 pub use object::{Object, ObjectCode};
 
 use super::{
-    DataType,
+    DataType, Level,
     plumbing::{Address, flag},
 };
 use crate::AbortCode;
@@ -39,6 +39,23 @@ pub struct Spec {
     pub(crate) banks: u8,
 }
 
+/// What few dictionaries say about an entry. It lies beside the specs, so that those stay small.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Protection {
+    /// An entry above [`Level::User`] has [`flag::GUARD`], which keeps it off every short cut.
+    pub(crate) level: Level,
+    /// Such an entry has [`flag::AUTOSAVE`].
+    pub(crate) is_factory_data: bool,
+}
+
+impl Protection {
+    pub(crate) const NONE: Self = Self { level: Level::User, is_factory_data: false };
+
+    pub(crate) const fn is_same(self, other: Self) -> bool {
+        self.level as u8 == other.level as u8 && self.is_factory_data == other.is_factory_data
+    }
+}
+
 /// The slot of a sub-index that does not exist.
 pub(crate) const NO_SPEC: u16 = u16::MAX;
 
@@ -52,6 +69,8 @@ pub struct Table {
     pub(crate) slots: &'static [u8],
     pub(crate) high_slots: &'static [u8],
     pub(crate) specs: &'static [Spec],
+    /// One for each spec, up to the last that has any.
+    pub(crate) protections: &'static [Protection],
     pub(crate) words: &'static [u64],
     pub(crate) texts: &'static [&'static [u8]],
 }
@@ -202,6 +221,26 @@ impl Table {
         self.types_with(flag::AUTOSAVE, 0) != 0
     }
 
+    /// Whether any entry is factory data, for use in constants that remove the code for it.
+    #[doc(hidden)]
+    pub const fn has_factory_data(&self) -> bool {
+        let mut protections = self.protections;
+        while let [Protection { is_factory_data: false, .. }, rest @ ..] = protections {
+            protections = rest;
+        }
+        !protections.is_empty()
+    }
+
+    /// The same for entries with an access level.
+    #[doc(hidden)]
+    pub const fn has_levels(&self) -> bool {
+        let mut protections = self.protections;
+        while let [Protection { level: Level::User, .. }, rest @ ..] = protections {
+            protections = rest;
+        }
+        !protections.is_empty()
+    }
+
     /// Whether any entry lies behind a selector.
     pub(crate) const fn has_banks(&self) -> bool {
         let mut specs = self.specs;
@@ -237,9 +276,20 @@ impl Table {
         if slot >= self.slots.len() {
             return None;
         }
-        let high = if slot < self.high_slots.len() { self.high_slots[slot] } else { 0 };
-        let (specs, place) = (self.specs, u16::from_le_bytes([self.slots[slot], high]) as usize);
+        let (specs, place) = (self.specs, self.place_of_spec(slot));
         if place < specs.len() { Some(&specs[place]) } else { None }
+    }
+
+    /// The slot must exist.
+    #[inline(always)]
+    const fn place_of_spec(&self, slot: usize) -> usize {
+        let high = if slot < self.high_slots.len() { self.high_slots[slot] } else { 0 };
+        u16::from_le_bytes([self.slots[slot], high]) as usize
+    }
+
+    fn protection(&self, slot: usize) -> Protection {
+        let place = (slot < self.slots.len()).then(|| self.place_of_spec(slot));
+        *place.and_then(|place| self.protections.get(place)).unwrap_or(&Protection::NONE)
     }
 
     /// The entry at a sub-index of the object in `row`.

@@ -32,7 +32,7 @@
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Locks(pub(crate) u8);
+pub struct Locks(pub(crate) u16);
 
 impl Locks {
     /// No lock.

@@ -2,6 +2,7 @@
 
 mod bytes;
 mod deferred;
+mod level;
 mod locks;
 mod odd_integers;
 mod origin;
@@ -14,6 +15,7 @@ mod written;
 
 pub use bytes::{Domain, UnicodeString};
 pub use deferred::Deferred;
+pub use level::Level;
 pub use locks::Locks;
 pub use odd_integers::{I24, I40, I48, I56, U24, U40, U48, U56};
 pub use origin::Origin;

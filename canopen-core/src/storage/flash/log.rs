@@ -138,8 +138,8 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
 
     /// Whether a scan would find the current set again. It reads that set and little else.
     pub(super) fn is_log_unchanged(&mut self) -> bool {
-        let log = self.log;
-        let slot = (log.half + self.half_len - log.free).min(Self::HEADER);
+        let log = self.area.log;
+        let slot = (log.half + self.area.half_len - log.free).min(Self::HEADER);
         (log.free == NOWHERE || self.chip.is_blank(log.free, slot))
             && !self.is_marked(log.half)
             && self.has_intact_set(&log)
@@ -147,7 +147,7 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
 
     /// Adds the frame at `frame` to `log` if it counts. Returns its end, if it has a header.
     fn scan_frame(&mut self, log: &mut Log, frame: usize) -> Option<usize> {
-        let room = log.half + self.half_len - frame;
+        let room = log.half + self.area.half_len - frame;
         let mut header = [[0; 4]; 4];
         self.chip.read(frame, header.as_flattened_mut().get_mut(..room.min(HEADER_LEN))?).ok()?;
         let [magic, sequence, length, _] = header;
@@ -165,7 +165,7 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
             return None;
         }
         let sequence = u32::from_le_bytes(sequence);
-        self.sequence = self.sequence.max(sequence);
+        self.area.sequence = self.area.sequence.max(sequence);
         let mut longer = *log;
         longer.add(magic == AMENDMENT, sequence, frame + Self::HEADER, length);
         // A frame with neither a seal nor the right checksum was cut short, and does not count.
@@ -183,7 +183,7 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
             frame = end;
         }
         // A header that was cut short has nothing after it; a damaged one has.
-        let rest = half + self.half_len - frame;
+        let rest = half + self.area.half_len - frame;
         let slot = rest.min(Self::HEADER);
         let bits_behind = self.chip.programmed_bits(frame + slot, rest - slot);
         if bits_behind > STRAY_BITS || !self.has_intact_set(log) {

@@ -1,6 +1,7 @@
 //! A log of parameter sets, and of amendments to them, in two halves of a NOR flash range.
 
 mod chip;
+mod factory;
 mod inverted;
 mod log;
 mod ram;
@@ -8,6 +9,7 @@ mod ram;
 use core::ops::Range;
 
 use embedded_storage::nor_flash::NorFlash;
+pub use factory::FactoryFlashStore;
 pub use inverted::InvertedFlash;
 pub use ram::RamFlash;
 
@@ -52,26 +54,32 @@ const CHECK_PIECE: usize = 512;
 pub struct FlashStore<F, const PAGE: usize = 32> {
     is_erase_allowed: bool,
     erases_ahead: bool,
-    /// Erasing ahead has failed, and is left to the save that needs it.
-    has_erase_failed: bool,
-    /// A scan would find `log`: it was opened or committed, and no write has failed since.
-    is_log_known: bool,
-    /// Where the log is, and where it will be when the frame that is being written is committed.
-    log: Log,
+    area: Area,
+    /// Where the log will be when the frame that is being written is committed.
     pending: Log,
     /// How many bytes that frame has, if there is one, and their checksum.
     appended: Option<usize>,
     crc: Crc32,
     verified: Verified,
+    /// The bytes of the frame that wait for a whole piece.
+    page: [u8; PAGE],
+    chip: Chip<F, PAGE>,
+}
+
+/// A range of the flash, and what is known of its log.
+#[derive(Debug)]
+struct Area {
+    /// Erasing ahead has failed, and is left to the save that needs it.
+    has_erase_failed: bool,
+    /// A scan would find `log`: it was opened or committed, and no write has failed since.
+    is_log_known: bool,
+    log: Log,
     /// How much of the spare half, the one without the log, is known to be blank.
     blank: usize,
     /// The highest sequence number in use.
     sequence: u32,
     start: usize,
     half_len: usize,
-    /// The bytes of the frame that wait for a whole piece.
-    page: [u8; PAGE],
-    chip: Chip<F, PAGE>,
 }
 
 /// How far `verify` has come: through the whole set, then through its amendment.
@@ -93,6 +101,20 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
     /// Like [`new`](FlashStore::new), for a flash that is written in units of more than 32 bytes:
     /// `FlashStore::<_, 512>::with_page(flash, range)`.
     pub fn with_page(flash: F, range: Range<u32>) -> Result<Self, StoreError> {
+        Ok(Self {
+            is_erase_allowed: true,
+            erases_ahead: true,
+            area: Self::area_of(&flash, range)?,
+            pending: Log::unusable(0),
+            appended: None,
+            crc: Crc32::new(),
+            verified: Verified::default(),
+            page: [0; PAGE],
+            chip: Chip(flash),
+        })
+    }
+
+    fn area_of(flash: &F, range: Range<u32>) -> Result<Area, StoreError> {
         let (start, end) = (range.start as usize, range.end as usize);
         let half_len = end.saturating_sub(start) / 2;
         let whole = start.is_multiple_of(F::ERASE_SIZE) && half_len.is_multiple_of(F::ERASE_SIZE);
@@ -100,22 +122,14 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
         if !whole || !roomy || start + 2 * half_len != end || end > flash.capacity() {
             return Err(StoreError::Geometry);
         }
-        Ok(Self {
-            is_erase_allowed: true,
-            erases_ahead: true,
+        Ok(Area {
             has_erase_failed: false,
             is_log_known: false,
             log: Log::unusable(start),
-            pending: Log::unusable(0),
-            appended: None,
-            crc: Crc32::new(),
-            verified: Verified::default(),
             blank: 0,
             sequence: 0,
             start,
             half_len,
-            page: [0; PAGE],
-            chip: Chip(flash),
         })
     }
 
@@ -141,38 +155,52 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
         &mut self.chip.0
     }
 
+    fn would_erase_ahead(&self, area: &Area) -> bool {
+        // Without a sound set, what the other half holds may be all that is left to recover.
+        area.blank != area.half_len
+            && self.is_erase_allowed
+            && self.erases_ahead
+            && area.is_log_known
+            && area.log.whole.exists()
+            && !area.has_erase_failed
+    }
+
     fn spare_half(&self) -> usize {
-        if self.log.half == self.start { self.start + self.half_len } else { self.start }
+        if self.area.log.half == self.area.start {
+            self.area.start + self.area.half_len
+        } else {
+            self.area.start
+        }
     }
 
     /// The longest body that a frame at `frame` in `half` can have.
     fn room_at(&self, half: usize, frame: usize) -> Option<usize> {
-        let rest = (half + self.half_len - frame).checked_sub(Self::HEADER + Self::MARK)?;
+        let rest = (half + self.area.half_len - frame).checked_sub(Self::HEADER + Self::MARK)?;
         (rest - rest % Chip::<F, PAGE>::WORD).checked_sub(CRC_LEN).filter(|_| frame != NOWHERE)
     }
 
     fn room_in_log(&self) -> Option<usize> {
-        self.room_at(self.log.half, self.log.free)
+        self.room_at(self.area.log.half, self.area.log.free)
     }
 
     fn room_in_blank_half(&self) -> Option<usize> {
-        self.room_at(self.start, self.start + Self::MARK)
+        self.room_at(self.area.start, self.area.start + Self::MARK)
     }
 
     /// Checks a piece of the spare half, and erases its sector unless it is blank.
     fn clear_spare_half(&mut self) -> nb::Result<(), StoreError> {
-        if self.blank == self.half_len {
+        if self.area.blank == self.area.half_len {
             return Ok(());
         }
         let half = self.spare_half();
-        let sector = self.blank - self.blank % F::ERASE_SIZE;
-        let length = (sector + F::ERASE_SIZE - self.blank).min(CHECK_PIECE);
-        if self.chip.is_blank(half + self.blank, length) {
-            self.blank += length;
+        let sector = self.area.blank - self.area.blank % F::ERASE_SIZE;
+        let length = (sector + F::ERASE_SIZE - self.area.blank).min(CHECK_PIECE);
+        if self.chip.is_blank(half + self.area.blank, length) {
+            self.area.blank += length;
         } else if self.is_erase_allowed {
-            self.blank = sector;
+            self.area.blank = sector;
             self.chip.erase_sector(half + sector)?;
-            self.blank += F::ERASE_SIZE;
+            self.area.blank += F::ERASE_SIZE;
         } else {
             return Err(StoreError::EraseForbidden.into());
         }
@@ -182,15 +210,15 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
     /// Writes the header of a frame at the free end of `log`.
     fn begin_frame(&mut self, log: Log, is_amendment: bool, len: usize) -> Result<(), StoreError> {
         let frame = log.free;
-        self.sequence = self.sequence.saturating_add(1);
+        self.area.sequence = self.area.sequence.saturating_add(1);
         self.pending = log;
-        self.pending.add(is_amendment, self.sequence, frame + Self::HEADER, len);
+        self.pending.add(is_amendment, self.area.sequence, frame + Self::HEADER, len);
         self.pending.free += Self::frame_len(len);
-        if log.half == self.log.half {
+        if log.half == self.area.log.half {
             // The room is spent, whether or not the frame is committed.
-            self.log.free = self.pending.free;
+            self.area.log.free = self.pending.free;
         } else {
-            self.blank = 0;
+            self.area.blank = 0;
         }
         self.appended = Some(0);
         self.crc = self.pending.last().seed;
@@ -217,14 +245,15 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
     /// After a bad spot in the current half, the next frame goes to the other one.
     fn give_up(&mut self) {
         self.appended = None;
-        self.is_log_known = false;
-        if self.pending.half == self.log.half {
-            self.log.free = NOWHERE;
+        self.area.is_log_known = false;
+        if self.pending.half == self.area.log.half {
+            self.area.log.free = NOWHERE;
         }
     }
 
     fn find_log(&mut self) -> Result<(), StoreError> {
-        let mut logs = [Log::unusable(self.start), Log::unusable(self.start + self.half_len)];
+        let mut logs =
+            [Log::unusable(self.area.start), Log::unusable(self.area.start + self.area.half_len)];
         let [first, second] = &mut logs;
         let conditions = [self.scan(first), self.scan(second)];
         // With no set in either half, prefer one that needs no erase.
@@ -234,14 +263,15 @@ impl<F: NorFlash, const PAGE: usize> FlashStore<F, PAGE> {
             first.sequence < second.sequence
         };
         let (current, spare) = (usize::from(is_second), usize::from(!is_second));
-        self.log = logs[current];
-        self.blank = if conditions[spare] == Condition::Blank { self.half_len } else { 0 };
+        self.area.log = logs[current];
+        self.area.blank =
+            if conditions[spare] == Condition::Blank { self.area.half_len } else { 0 };
         // Beside a set that is still current, damage in the other half is an erase cut short.
         if conditions[current] == Condition::Unfit
-            || !self.log.whole.exists() && conditions[spare] == Condition::Unfit
+            || !self.area.log.whole.exists() && conditions[spare] == Condition::Unfit
         {
-            self.log.whole.len = 0;
-            self.log.amendment.len = 0;
+            self.area.log.whole.len = 0;
+            self.area.log.amendment.len = 0;
             return Err(StoreError::Damaged);
         }
         Ok(())
@@ -252,17 +282,17 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
     fn open(&mut self) -> Result<usize, StoreError> {
         self.appended = None;
         self.verified = Verified::default();
-        if !(self.is_log_known && self.is_log_unchanged()) {
-            self.is_log_known = false;
+        if !(self.area.is_log_known && self.is_log_unchanged()) {
+            self.area.is_log_known = false;
             self.find_log()?;
-            self.is_log_known = true;
+            self.area.is_log_known = true;
         }
-        Ok(self.log.set_len())
+        Ok(self.area.log.set_len())
     }
 
     fn read(&mut self, offset: usize, bytes: &mut [u8]) -> Result<(), StoreError> {
-        let Log { amendment, whole, .. } = &self.log;
-        if offset.saturating_add(bytes.len()) > self.log.set_len() {
+        let Log { amendment, whole, .. } = &self.area.log;
+        if offset.saturating_add(bytes.len()) > self.area.log.set_len() {
             return Err(StoreError::Damaged);
         } else if offset >= amendment.len {
             return self.chip.read(whole.address + offset - amendment.len, bytes);
@@ -274,7 +304,7 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
 
     fn verify(&mut self) -> nb::Result<(), StoreError> {
         let Verified { is_at_amendment, length, crc } = core::mem::take(&mut self.verified);
-        let body = if is_at_amendment { &self.log.amendment } else { &self.log.whole };
+        let body = if is_at_amendment { &self.area.log.amendment } else { &self.area.log.whole };
         let rest = (body.len + CRC_LEN).saturating_sub(length);
         let crc = if length == 0 { body.seed } else { crc };
         let crc = self.chip.checksum(crc, body.address + length, rest.min(CHECK_PIECE))?;
@@ -282,7 +312,7 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
             self.verified = Verified { is_at_amendment, length: length + CHECK_PIECE, crc };
         } else if crc != Crc32::RESIDUE {
             return Err(StoreError::Damaged.into());
-        } else if is_at_amendment || !self.log.amendment.exists() {
+        } else if is_at_amendment || !self.area.log.amendment.exists() {
             return Ok(());
         } else {
             self.verified.is_at_amendment = true;
@@ -292,7 +322,7 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
 
     fn begin(&mut self, length: usize) -> nb::Result<(), StoreError> {
         self.appended = None;
-        let mut log = self.log;
+        let mut log = self.area.log;
         if self.room_in_log() < Some(length) {
             if self.room_in_blank_half() < Some(length) {
                 return Err(StoreError::Full.into());
@@ -322,21 +352,21 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
         // The set is complete. Marks only help to tell later damage from a power cut, so one that
         // fails does not fail the save.
         let _ = self.chip.program(self.pending.free - Self::MARK, &MARK);
-        if self.pending.half != self.log.half {
-            let _ = self.chip.program(self.log.half, &MARK);
-            self.has_erase_failed = false;
+        if self.pending.half != self.area.log.half {
+            let _ = self.chip.program(self.area.log.half, &MARK);
+            self.area.has_erase_failed = false;
         }
-        self.log = self.pending;
-        self.is_log_known = true;
+        self.area.log = self.pending;
+        self.area.is_log_known = true;
         self.verified = Verified::default();
         Ok(())
     }
 
     fn room(&self, kept: usize) -> usize {
         let room = match kept {
-            0 if self.blank == self.half_len => self.room_in_blank_half(),
+            0 if self.area.blank == self.area.half_len => self.room_in_blank_half(),
             0 => self.room_in_log(),
-            _ if kept == self.log.whole.len => self.room_in_log(),
+            _ if kept == self.area.log.whole.len => self.room_in_log(),
             _ => None,
         };
         room.unwrap_or(0)
@@ -344,24 +374,21 @@ impl<F: NorFlash, const PAGE: usize> Store for FlashStore<F, PAGE> {
 
     fn begin_amendment(&mut self, length: usize, kept: usize) -> nb::Result<(), StoreError> {
         self.appended = None;
-        if kept == 0 || kept != self.log.whole.len || self.room_in_log() < Some(length) {
+        if kept == 0 || kept != self.area.log.whole.len || self.room_in_log() < Some(length) {
             return Err(StoreError::Full.into());
         }
-        Ok(self.begin_frame(self.log, true, length)?)
+        Ok(self.begin_frame(self.area.log, true, length)?)
     }
 
     fn is_tidy(&self) -> bool {
-        // Without a sound set, what the other half holds may be all that is left to recover.
-        self.blank == self.half_len
-            || !(self.is_erase_allowed && self.erases_ahead)
-            || !(self.is_log_known && self.log.whole.exists())
-            || self.has_erase_failed
+        !self.would_erase_ahead(&self.area)
     }
 
     fn tidy(&mut self) {
         if !self.is_tidy() {
             self.appended = None;
-            self.has_erase_failed = matches!(self.clear_spare_half(), Err(nb::Error::Other(_)));
+            self.area.has_erase_failed =
+                matches!(self.clear_spare_half(), Err(nb::Error::Other(_)));
         }
     }
 }

@@ -5,6 +5,7 @@ mod adapter_model;
 mod emcy;
 mod error_control;
 mod hooks;
+mod levels;
 mod lss;
 mod mpdo;
 mod nmt;

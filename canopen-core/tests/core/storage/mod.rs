@@ -1,6 +1,7 @@
 //! Storage without a bus: what is saved, what is loaded, and what happens to it on the way.
 
 mod amending;
+mod factory;
 mod flash;
 mod saving;
 mod versions;
