@@ -2,11 +2,10 @@
 
 use std::{fmt, io::Write, process::ExitCode};
 
-use canopen_core::can::client::{LssError, SdoError};
 use canopen_host::{bus::BusError, client::ClientError};
 use serde_json::json;
 
-use crate::output;
+use crate::{device, output};
 
 pub(crate) const HELP: &str = "\
 Exit codes:
@@ -35,21 +34,26 @@ impl Exit {
     pub(crate) fn because(self, message: impl fmt::Display) -> anyhow::Error {
         Ending { code: self as u8, message: Some(message.to_string()) }.into()
     }
+}
 
-    fn of(error: &anyhow::Error) -> Self {
-        match error.downcast_ref() {
-            Some(ClientError::Bus(_)) => Self::Bus,
-            Some(ClientError::Timeout { .. } | ClientError::Lss(LssError::Timeout)) => {
-                Self::NoAnswer
-            }
-            Some(
-                ClientError::Sdo { error: SdoError::Refused(_), .. }
-                | ClientError::Lss(LssError::Refused { .. }),
-            ) => Self::Refused,
-            _ if error.is::<BusError>() => Self::Bus,
-            _ => Self::Failed,
-        }
+/// The failed exchange with a device that is behind an error, if one is.
+fn exchange(error: &anyhow::Error) -> Option<device::Error> {
+    (error.downcast_ref::<device::Error>().cloned())
+        .or_else(|| error.downcast_ref::<ClientError>().cloned().map(Into::into))
+        .or_else(|| error.downcast_ref::<BusError>().cloned().map(Into::into))
+}
+
+pub(crate) fn code_of(error: &anyhow::Error) -> u8 {
+    match error.downcast_ref() {
+        Some(&Ending { code, .. }) => code,
+        None => exchange(error).map_or(Exit::Failed, |error| error.exit()) as u8,
     }
+}
+
+/// What `--json` prints for an error.
+pub(crate) fn json_of(error: &anyhow::Error) -> serde_json::Value {
+    let abort_code = exchange(error).and_then(|error| error.abort_code()).map(|code| code.get());
+    json!({"error": format!("{error:#}"), "exit_code": code_of(error), "abort_code": abort_code})
 }
 
 /// Ends with `code` and no message, as when the output already says it all.
@@ -73,19 +77,14 @@ impl std::error::Error for Ending {}
 
 pub(crate) fn report(result: anyhow::Result<()>, json: bool) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
-    let code = match error.downcast_ref() {
-        Some(&Ending { code, message: None }) => return code.into(),
-        Some(&Ending { code, .. }) => code,
-        None => Exit::of(&error) as u8,
-    };
-    let message = format!("{error:#}");
-    let _ = writeln!(std::io::stderr(), "error: {}", output::printable(&message));
-    if json {
-        let abort_code =
-            error.downcast_ref().and_then(ClientError::abort_code).map(|code| code.get());
-        print_failure(&message, code, abort_code);
+    if let Some(&Ending { code, message: None }) = error.downcast_ref() {
+        return code.into();
     }
-    code.into()
+    let _ = writeln!(std::io::stderr(), "error: {}", output::printable(&format!("{error:#}")));
+    if json {
+        let _ = output::print(json_of(&error));
+    }
+    code_of(&error).into()
 }
 
 /// Prints help, or a mistake in the command line.
@@ -95,14 +94,14 @@ pub(crate) fn report_usage(error: &clap::Error, json: bool) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     if json {
-        let text = error.to_string();
-        let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
-        let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
-        print_failure(&cause, Exit::Usage as u8, None);
+        let _ = output::print(json_of(&Exit::Usage.because(usage_cause(error))));
     }
     (Exit::Usage as u8).into()
 }
 
-fn print_failure(message: &str, code: u8, abort_code: Option<u32>) {
-    let _ = output::print(json!({"error": message, "exit_code": code, "abort_code": abort_code}));
+/// A mistake in a command line, in one line.
+pub(crate) fn usage_cause(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let cause = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    cause.split_whitespace().collect::<Vec<_>>().join(" ")
 }

@@ -1,9 +1,17 @@
 //! What kind of file something is, by its content, and which files are not to be overwritten.
 
-use std::{fmt, fs::File, io::Read, path::Path};
+use std::{
+    fmt,
+    fs::File,
+    io::{Read, Write},
+    path::Path,
+};
 
-use anyhow::Result;
-use canopen_host::eds::{Eds, EdsError};
+use anyhow::{Context, Result, ensure};
+use canopen_host::{
+    client::Client,
+    eds::{Eds, EdsError},
+};
 
 use crate::{exit::Exit, trace};
 
@@ -100,6 +108,39 @@ pub(crate) fn check_output(path: &Path, new: Kind) -> Result<()> {
         ))),
         None => Ok(()),
     }
+}
+
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(Client::MAX_UPLOAD as u64 + 1).read_to_end(&mut bytes))
+        .with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(
+        bytes.len() <= Client::MAX_UPLOAD,
+        "{} is larger than {} MiB",
+        path.display(),
+        Client::MAX_UPLOAD >> 20
+    );
+    Ok(bytes)
+}
+
+/// Leaves the old file or the new one, whatever happens.
+pub(crate) fn replace(path: &Path, text: &str) -> std::io::Result<()> {
+    // Follow a link, and do not put a file in the place of a device or a pipe.
+    let path = path.canonicalize().unwrap_or_else(|_| path.into());
+    let old = path.metadata().ok();
+    if old.as_ref().is_some_and(|old| !old.is_file()) {
+        return std::fs::write(path, text);
+    }
+    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    let mut new = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
+    if let Some(old) = old {
+        new.as_file().set_permissions(old.permissions())?;
+    }
+    new.write_all(text.as_bytes())?;
+    new.as_file().sync_all()?;
+    new.persist(path)?;
+    Ok(())
 }
 
 #[cfg(test)]

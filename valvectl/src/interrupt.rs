@@ -11,10 +11,7 @@ use std::{
 
 use anyhow::Result;
 
-use crate::exit::Exit;
-
-/// The longest that a command should wait without a [`check`].
-pub(crate) const LATENCY: Duration = Duration::from_millis(20);
+use crate::{device::LATENCY, exit::Exit};
 
 static REQUESTED: AtomicBool = AtomicBool::new(false);
 

@@ -1,6 +1,7 @@
-//! The commissioning command. The subcommands are in [`commands`]; the other modules are what they
-//! share.
+//! The commissioning command. What it does with a device is in [`operations`], and what only the
+//! command line needs is in [`commands`]. The other modules are what they share.
 
+mod clock;
 mod commands;
 mod device;
 mod dictionary;
@@ -8,10 +9,12 @@ mod emergency;
 mod exit;
 mod files;
 mod interrupt;
+mod job;
 mod mapping;
+mod operations;
 mod output;
-mod port;
 mod session;
+mod terminal;
 mod trace;
 mod typed;
 mod units;
@@ -22,7 +25,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use commands::{access, backup, eds, flash, lss, manage, measure, monitor, nmt, scan, state};
+use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, plot::Plotted};
+use operations::{measure, scan, state, storage};
 use session::Session;
 
 /// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.
@@ -40,9 +44,13 @@ enum Command {
     /// List the nodes on the bus
     Scan,
     /// Read entries by index or name
-    Read(access::Read),
+    Read(entries::ReadCommand),
     /// Write an entry by index or name
-    Write(access::Write),
+    Write(entries::WriteCommand),
+    /// Make a device store its parameters
+    Save(storage::Storage),
+    /// Make a device forget its stored parameters
+    FactoryReset(storage::Storage),
     /// Start, stop or reset nodes, or ask for their state
     Nmt(nmt::Nmt),
     /// Find unconfigured devices; set a node-ID or bit rate
@@ -57,11 +65,11 @@ enum Command {
     /// Acknowledge a valve's fault
     ResetFault,
     /// Save a device's parameters in a DCF
-    Backup(backup::Backup),
+    Backup(backup::BackupCommand),
     /// Compare a backup with a device, or with another file
-    Diff(backup::Diff),
+    Diff(backup::DiffCommand),
     /// Write a backup to a device, verify it and save it
-    Restore(backup::Restore),
+    Restore(backup::RestoreCommand),
     /// Check an EDS or DCF, or turn it into Rust
     #[command(subcommand)]
     Eds(eds::EdsCommand),
@@ -72,9 +80,9 @@ enum Command {
     /// Boot and supervise the nodes that DCFs describe; enable nothing
     Manage(manage::Manage),
     /// Measure a step response: rise time, overshoot and settling time
-    Step(measure::Step),
+    Step(Plotted<measure::Step>),
     /// Measure a frequency response: the -3 dB and -90 degree frequencies
-    Sweep(measure::Sweep),
+    Sweep(Plotted<measure::Sweep>),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -105,15 +113,28 @@ fn in_any_case(command: clap::Command) -> clap::Command {
 
 fn run(session: &Session, command: Command) -> Result<()> {
     match command {
-        Command::Scan => scan::run(session),
+        Command::Scan => session.publish(scan::scan(&mut session.device()?)?),
         Command::Read(read) => read.run(session),
         Command::Write(write) => write.run(session),
+        Command::Save(save) => {
+            session.ensure_whole_node()?;
+            session.publish(storage::save(&mut session.sole_device()?, &save)?)
+        }
+        Command::FactoryReset(reset) => {
+            session.ensure_whole_node()?;
+            session.publish(storage::factory_reset(&mut session.sole_device()?, &reset)?)
+        }
         Command::Nmt(nmt) => nmt.run(session),
         Command::Lss(lss) => lss.run(session),
-        Command::Status => state::status(session),
-        Command::Enable(enable) => enable.run(session),
-        Command::Disable(disable) => disable.run(session),
-        Command::ResetFault => state::reset_fault(session),
+        Command::Status => session.publish(state::status(&mut session.device_to_read()?)?),
+        Command::Enable(enable) => {
+            session.publish(state::enable(&mut session.sole_device()?, &enable)?)
+        }
+        Command::Disable(mut disable) => {
+            disable.every_channel = session.channel.is_none();
+            session.publish(state::disable(&mut session.device()?, &disable)?)
+        }
+        Command::ResetFault => session.publish(state::reset_fault(&mut session.sole_device()?)?),
         Command::Backup(backup) => backup.run(session),
         Command::Diff(diff) => diff.run(session),
         Command::Restore(restore) => restore.run(session),
@@ -121,8 +142,8 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Flash(flash) => flash.run(session),
         Command::Monitor(monitor) => monitor.run(session),
         Command::Manage(manage) => manage.run(session),
-        Command::Step(step) => step.run(session),
-        Command::Sweep(sweep) => sweep.run(session),
+        Command::Step(step) => step.run(session, measure::step),
+        Command::Sweep(sweep) => sweep.run(session, measure::sweep),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "valvectl", &mut script);

@@ -3,9 +3,12 @@
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
 use canopen_core::can::{CanId, NodeId};
-use canopen_host::{client::ClientError, eds::Eds};
+use canopen_host::eds::Eds;
 
-use crate::{device::Device, dictionary::Address};
+use crate::{
+    device::{Device, Error},
+    dictionary::Address,
+};
 
 const PDO_OBJECTS: RangeInclusive<u16> = 0x1400..=0x1BFF;
 pub(crate) const RPDOS: u16 = 0x1400;
@@ -31,7 +34,7 @@ impl Mappings {
         mappings
     }
 
-    pub(crate) fn read(device: &mut Device) -> Result<Self, ClientError> {
+    pub(crate) fn read(device: &mut Device) -> Result<Self, Error> {
         let mut values = BTreeMap::new();
         for first in [RPDOS, TPDOS] {
             for index in first..first + TO_MAPPING {

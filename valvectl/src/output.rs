@@ -6,7 +6,6 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::exit;
 
@@ -32,23 +31,6 @@ pub(crate) fn printable(text: &str) -> String {
     text.chars()
         .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() })
         .collect()
-}
-
-/// A bar that shows only on a terminal, and goes when it is dropped.
-pub(crate) fn progress(activity: &'static str, steps: usize) -> ProgressBar {
-    let style = ProgressStyle::with_template("{msg} [{bar:40}] {percent:>3} %, {eta} left");
-    ProgressBar::new(steps as u64)
-        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "))
-        .with_message(activity)
-        .with_finish(ProgressFinish::AndClear)
-}
-
-/// Like [`progress`], for work that has no steps.
-pub(crate) fn spinner(activity: &'static str) -> ProgressBar {
-    let spinner =
-        ProgressBar::new_spinner().with_message(activity).with_finish(ProgressFinish::AndClear);
-    spinner.enable_steady_tick(std::time::Duration::from_millis(100));
-    spinner
 }
 
 /// Rows of equal length as aligned columns.

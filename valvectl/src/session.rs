@@ -2,8 +2,8 @@
 
 use std::{
     fmt::Display,
-    io::{self, Write},
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
@@ -16,11 +16,13 @@ use canopen_host::{
 };
 
 use crate::{
-    device::Device,
+    device::{Device, MOST_CHANNELS},
     exit::Exit,
     files::{self, Kind},
+    job::Job,
+    operations::Report,
     output,
-    port::Port,
+    terminal::Terminal,
     typed,
 };
 
@@ -34,6 +36,10 @@ pub(crate) struct Session {
     /// The node-ID of the device
     #[arg(short, long, alias = "node-id", global = true, env = "VALVECTL_NODE", default_value = "1", value_parser = parse_node_id)]
     pub(crate) node: NodeId,
+
+    /// Which valve of a node that has several, from 1 [default: 1, but `disable` takes all]
+    #[arg(short, long, global = true, value_name = "N", value_parser = parse_channel)]
+    pub(crate) channel: Option<u8>,
 
     /// The device's EDS or DCF, for the names and types of its entries
     #[arg(short, long, global = true, env = "VALVECTL_EDS", value_name = "FILE")]
@@ -74,34 +80,31 @@ impl Session {
         Ok(bus)
     }
 
-    fn client_on(&self, bus: impl Bus + 'static) -> Client {
-        let mut client = Client::new(bus);
-        client.set_timeout(self.timeout);
-        client
-    }
-
-    /// Opens the bus.
-    pub(crate) fn client(&self) -> Result<Client> {
-        Ok(self.client_on(Port::new(self.open()?)))
-    }
-
-    /// Opens the bus, to see its frames just as they are.
+    /// Opens a CAN bus, to see its frames just as they are.
     pub(crate) fn observer(&self) -> Result<Client> {
-        Ok(self.client_on(self.open()?))
+        let mut client = Client::new(self.open()?);
+        client.set_timeout(self.timeout);
+        Ok(client)
     }
 
-    /// Opens the bus, to talk to the node that `--node` names.
+    /// Questions, warnings and progress on the terminal.
+    pub(crate) fn job(&self) -> Job {
+        Job::new(Arc::new(Terminal::new(self.yes)))
+    }
+
+    /// Opens the bus, to talk to the node and channel that `--node` and `--channel` name.
     pub(crate) fn device(&self) -> Result<Device> {
-        Ok(Device::new(self.client()?, self.node))
+        let mut device = Device::on_can(self.open()?, self.node, self.job());
+        device.select(self.node, self.channel.unwrap_or(1));
+        device.set_timeout(self.timeout);
+        Ok(device)
     }
 
     /// The same for a command that must not act on two devices at once, or mix their answers.
     pub(crate) fn sole_device(&self) -> Result<Device> {
         let mut device = self.device()?;
-        match device.twin_warning()? {
-            Some(warning) => Err(Exit::Usage.because(warning)),
-            None => Ok(device),
-        }
+        device.ensure_sole()?;
+        Ok(device)
     }
 
     /// The same for a command that only looks.
@@ -109,6 +112,12 @@ impl Session {
         let mut device = self.device()?;
         device.twin_warning()?.inspect(|warning| output::warn(warning));
         Ok(device)
+    }
+
+    /// For a command that would touch more than the user means by `--channel`.
+    pub(crate) fn ensure_whole_node(&self) -> Result<()> {
+        let message = "this command takes the node with all its channels: leave out --channel";
+        self.channel.map_or(Ok(()), |_| Err(Exit::Usage.because(message)))
     }
 
     /// Fails if output of this kind may not go to `path`. `--yes` is no leave to destroy a file.
@@ -127,24 +136,17 @@ impl Session {
         if self.json { output::print(json) } else { output::print(text) }
     }
 
-    /// Asks whether to do what `warning` announces, unless `--yes` was given.
-    pub(crate) fn confirm(&self, warning: impl Display) -> Result<()> {
-        if self.yes {
-            return Ok(());
-        }
-        write!(io::stderr(), "{warning} Go on? [y/N] ")?;
-        let mut answer = String::new();
-        if io::stdin().read_line(&mut answer)? == 0 {
-            output::note("");
-        }
-        match answer.trim().to_lowercase().as_str() {
-            "y" | "yes" => Ok(()),
-            _ => {
-                Err(Exit::Usage
-                    .because("not confirmed, so nothing was done: answer y, or give --yes"))
-            }
-        }
+    /// Prints a report, and ends as it says.
+    pub(crate) fn publish(&self, report: Report) -> Result<()> {
+        self.print(report.text, report.json)?;
+        report.failure.map_or(Ok(()), Err)
     }
+}
+
+pub(crate) fn parse_channel(text: &str) -> Result<u8, String> {
+    let number = typed::number(text).ok().and_then(|number| u8::try_from(number).ok());
+    (number.filter(|number| (1..=MOST_CHANNELS).contains(number)))
+        .ok_or(format!("a channel is 1 to {MOST_CHANNELS}"))
 }
 
 pub(crate) fn parse_node_id(text: &str) -> Result<NodeId, String> {

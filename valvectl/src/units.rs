@@ -1,13 +1,10 @@
 //! Values in the units that people think in.
 
 use anyhow::Result;
-use canopen_host::{
-    client::ClientError,
-    eds::{DataType, Value},
-};
+use canopen_host::eds::{DataType, Value};
 
 use crate::{
-    device::Device,
+    device::{Device, Error},
     dictionary::{Address, Dictionary},
     exit::Exit,
     typed,
@@ -59,12 +56,14 @@ impl Scale {
         device: &mut Device,
         dictionary: &Dictionary,
         address: Address,
-    ) -> Result<Self, ClientError> {
+    ) -> Result<Self, Error> {
         if !dictionary.is_quantity(address) {
             return Ok(Self::new(dictionary, address, 0, 0));
         }
-        let unit = device.read_optional(address.index, 2)?.unwrap_or(0);
-        let prefix = device.read_optional(address.index, 3)?.unwrap_or(0);
+        let (unit, prefix) = device.visit(device.node(), 1, |device| {
+            let unit = device.read_optional(address.index, 2)?.unwrap_or(0);
+            Ok::<_, Error>((unit, device.read_optional(address.index, 3)?.unwrap_or(0)))
+        })?;
         Ok(Self::new(dictionary, address, unit, prefix))
     }
 

@@ -1,15 +1,11 @@
 //! The device state machine of CiA 408, from the master's side.
 
-use std::{
-    fmt, thread,
-    time::{Duration, Instant},
-};
+use std::{fmt, time::Duration};
 
 use anyhow::Result;
-use canopen_core::can::client::SdoError;
-use canopen_host::client::ClientError;
+use canopen_core::AbortCode;
 
-use crate::{device::Device, exit::Exit};
+use crate::{clock, device::Device, exit::Exit};
 
 pub(crate) const CONTROL_WORD: u16 = 0x6040;
 pub(crate) const STATUS_WORD: u16 = 0x6041;
@@ -124,12 +120,30 @@ impl Device {
     /// Fails for a device of another profile, to which the same indices mean other things.
     pub(crate) fn status(&mut self) -> Result<Status> {
         if !self.is_valve()? {
-            let node = self.node;
+            let node = self.node();
             return Err(Exit::Usage.because(format_args!(
                 "node {node} is no CiA 408 device, by its device type in 0x1000: use read and write"
             )));
         }
-        Ok(Status(self.read(STATUS_WORD, 0)?))
+        match self.read(STATUS_WORD, 0) {
+            Err(error)
+                if self.channel() > 1 && error.abort_code() == Some(AbortCode::NO_OBJECT) =>
+            {
+                let (node, channel, count) = (self.node(), self.channel(), self.channels()?.len());
+                Err(Exit::Usage.because(format_args!(
+                    "node {node} has no channel {channel}: it has {count}, counted from 1"
+                )))
+            }
+            word => Ok(Status(word?)),
+        }
+    }
+
+    /// Whether any channel does. A bootloader may have a valve's device type without its status word.
+    pub(crate) fn drives_outputs(&mut self) -> Result<bool> {
+        let drives = |device: &mut Self| {
+            Ok(Status(device.read_optional(STATUS_WORD, 0)?.unwrap_or(0)).drives_outputs())
+        };
+        Ok(self.is_valve()? && self.each_channel(drives)?.contains(&true))
     }
 
     /// The status of a valve that would obey a command to move.
@@ -164,7 +178,7 @@ impl Device {
         let level = status.0 & HOLD;
         self.command(level)?;
         // A valve that samples its control word must see the bit low.
-        thread::sleep(Duration::from_millis(20));
+        self.pause(Duration::from_millis(20))?;
         let result = self.reach(level | R, "still has a fault", |status| !status.is_fault());
         self.command(level)?;
         result
@@ -176,7 +190,7 @@ impl Device {
         let word = word & !(R | ACTIVE) | bits;
         match self.write(CONTROL_WORD, 0, word) {
             // A second device on this node-ID has only now answered the read. Both must be disabled.
-            Err(ClientError::Sdo { error: SdoError::Aborted(_), .. }) => {
+            Err(error) if error.is_abort() && error.abort_code().is_none() => {
                 Ok(self.write(CONTROL_WORD, 0, word)?)
             }
             result => Ok(result?),
@@ -196,13 +210,13 @@ impl Device {
         reached: impl Fn(Status) -> bool,
     ) -> Result<Status> {
         self.command(bits)?;
-        let started = Instant::now();
+        let started = clock::now();
         loop {
-            let overdue = started.elapsed() > self.client.timeout();
+            let overdue = clock::since(started) > self.timeout();
             match self.status()? {
                 status if reached(status) => return Ok(status),
                 status if overdue => return Err(self.stuck(status, failure)),
-                _ => thread::sleep(Duration::from_millis(2)),
+                _ => self.pause(Duration::from_millis(2))?,
             }
         }
     }
@@ -220,6 +234,6 @@ impl Device {
             "check its enable input, and that no other master sends it a control word"
         };
         Exit::Refused
-            .because(format_args!("node {} {failure} and is in {status}: {cure}", self.node))
+            .because(format_args!("node {} {failure} and is in {status}: {cure}", self.label()))
     }
 }

@@ -7,12 +7,15 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use canopen_core::can::{NmtCommand, client::SdoMode};
-use canopen_host::client::ClientError;
 use serde_json::json;
 
-use super::access::{read_file, watch};
 use crate::{
-    device::Device, exit::Exit, files::Kind, interrupt, session::Session, valve::DISABLED,
+    device::{Device, Error},
+    dictionary::Address,
+    exit::Exit,
+    files::{self, Kind},
+    session::Session,
+    valve::DISABLED,
 };
 
 const DATA: u16 = 0x1F50;
@@ -46,28 +49,30 @@ pub(crate) struct Flash {
 
 impl Flash {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
-        let image = read_file(&self.file)?;
+        session.ensure_whole_node()?;
+        let image = files::read(&self.file)?;
         ensure!(!image.is_empty(), "{} is empty", self.file.display());
         if !self.raw {
             self.check_format(&image)?;
         }
         let mut device = session.sole_device()?;
-        let node = device.node;
+        let node = device.node();
         device.read::<u8>(CONTROL, self.program).context("program download is not available")?;
-        session.confirm(format_args!("Node {node} will be stopped, and its firmware replaced."))?;
+        device
+            .job
+            .confirm(format_args!("Node {node} will be stopped, and its firmware replaced."))?;
 
-        interrupt::catch()?;
-        // A bootloader may have the valve's device type without its status word.
-        if device.status().is_ok_and(|status| status.drives_outputs()) {
-            device.disable(DISABLED)?;
+        device.job.protect()?;
+        if device.drives_outputs()? {
+            device.each_channel(|device| device.disable(DISABLED))?;
         }
-        device.client.nmt(NmtCommand::EnterPreOperational, Some(node))?;
-        let usual = device.client.timeout();
+        device.nmt(NmtCommand::EnterPreOperational)?;
+        let usual = device.timeout();
         self.control(&mut device, STOP).context("the old program was not stopped")?;
-        device.client.set_timeout(usual.max(FLASH_TIMEOUT));
+        device.set_timeout(usual.max(FLASH_TIMEOUT));
         self.download(&mut device, &image).context("the download is incomplete, so flash again")?;
         let identification = device.read_optional::<u32>(IDENTIFICATION, self.program)?;
-        device.client.set_timeout(usual);
+        device.set_timeout(usual);
         if !self.no_start {
             self.control(&mut device, START).context("the new program did not start")?;
         }
@@ -103,15 +108,9 @@ impl Flash {
         device.write(CONTROL, self.program, CLEAR)?;
         // Once cleared, a device rightly reports that it has no program.
         self.await_flash(device, &[0, 1])?;
-        let sent = device.client.download_with(
-            device.node,
-            DATA,
-            self.program,
-            image,
-            SdoMode::PreferBlock,
-            watch("flashing"),
-        );
-        interrupt::check()?;
+        let address = Address { index: DATA, sub: self.program };
+        let sent = device.download_long(address, image, SdoMode::PreferBlock, "flashing");
+        device.job.check()?;
         if sent.as_ref().is_err_and(|error| error.abort_code().is_none()) {
             return Ok(sent?);
         }
@@ -128,10 +127,8 @@ impl Flash {
         if answer.is_ok() {
             return Ok(());
         }
-        while matches!(answer, Err(ClientError::Timeout { .. }))
-            && started.elapsed() < FLASH_TIMEOUT
-        {
-            interrupt::check()?;
+        while answer.as_ref().is_err_and(Error::is_timeout) && started.elapsed() < FLASH_TIMEOUT {
+            device.job.check()?;
             match device.read::<u8>(CONTROL, self.program) {
                 Ok(state) if state != command => {
                     return Err(
@@ -151,10 +148,10 @@ impl Flash {
             let status = device.read_optional::<u32>(FLASH_STATUS, self.program)?.unwrap_or(0);
             if status & 1 == 0 {
                 break status as u8 >> 1;
-            } else if started.elapsed() > device.client.timeout() {
+            } else if started.elapsed() > device.timeout() {
                 return Err(Exit::NoAnswer.because("the flash stays busy: raise --timeout"));
             }
-            interrupt::sleep(Duration::from_millis(20))?;
+            device.wait(Duration::from_millis(20))?;
         };
         let reason = match code {
             _ if fine.contains(&code) => return Ok(()),

@@ -110,9 +110,9 @@ impl Lss {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         let mut device = session.device()?;
         // Before, in case another tool has left a device selected; after, whatever went wrong.
-        device.client.lss(|lss| lss.release())?;
+        device.can()?.lss(|lss| lss.release())?;
         let result = self.execute(session, &mut device);
-        device.client.lss(|lss| lss.release())?;
+        device.can()?.lss(|lss| lss.release())?;
         result
     }
 
@@ -126,7 +126,7 @@ impl Lss {
             Self::NodeId { new: NewId(new), selection, storing } => {
                 let (address, old) = selection.select(device)?;
                 if let Some(new) = new.filter(|&new| Some(new) != old)
-                    && is_taken(&mut device.client, new)?
+                    && is_taken(device.can()?, new)?
                 {
                     return Err(
                         Exit::Usage.because(format_args!("node-ID {new} is taken: choose another"))
@@ -137,13 +137,13 @@ impl Lss {
             }
             Self::BitRate { rate, activate, selection, storing } => {
                 let (address, _) = selection.select(device)?;
-                let client = &mut device.client;
+                let client = device.can()?;
                 client
                     .lss(|lss| lss.configure_bit_rate(rate))
                     .with_context(|| format!("{rate} was not set"))?;
                 let stored = storing.store(device)?;
                 if activate {
-                    let result = device.client.lss_activate_bit_rate(rate, SWITCH_DELAY_MS);
+                    let result = device.can()?.lss_activate_bit_rate(rate, SWITCH_DELAY_MS);
                     result.with_context(|| {
                         format!("the device has switched to {rate}, but this end has not")
                     })?;
@@ -166,20 +166,20 @@ impl Lss {
 impl Selection {
     fn select(&self, device: &mut Device) -> Result<(LssAddress, Option<NodeId>)> {
         let address = if self.only_device {
-            device.client.lss(|lss| lss.select_all())?;
+            device.can()?.lss(|lss| lss.select_all())?;
             let address =
-                device.client.lss_address().context("check power, bit rate and wiring")?;
+                device.can()?.lss_address().context("check power, bit rate and wiring")?;
             // Should there be several after all, only the one that answered first is changed.
-            device.client.lss(|lss| lss.release())?;
+            device.can()?.lss(|lss| lss.release())?;
             address
         } else {
             self.address.map_or_else(|| sole_identity(device), Ok)?
         };
-        let selected = device.client.lss(|lss| lss.select(&address));
+        let selected = device.can()?.lss(|lss| lss.select(&address));
         selected.with_context(|| format!("check that {address} is on the bus and supports LSS"))?;
-        device.client.discard_received()?;
-        let node = device.client.lss(|lss| lss.inquire_node_id())?;
-        if another_device_answers(&mut device.client)? {
+        device.can()?.discard_received()?;
+        let node = device.can()?.lss(|lss| lss.inquire_node_id())?;
+        if another_device_answers(device.can()?)? {
             return Err(Exit::Usage.because(format_args!(
                 "several devices have the address {address}, and LSS would change them all: \
                  connect one at a time, or give them serial numbers"
@@ -201,7 +201,7 @@ fn sole_identity(device: &mut Device) -> Result<LssAddress> {
 
 /// How long an unconfigured device took to answer, if one did. It asks in two ways, since
 /// CANopenNode's devices answer only the fastscan, and others do not know that.
-pub(super) fn probe_unconfigured(
+pub(crate) fn probe_unconfigured(
     client: &mut Client,
     patience: Duration,
 ) -> Result<Option<Duration>> {
@@ -241,7 +241,7 @@ impl Storing {
             return Ok(false);
         }
         let timeout = device.slow_timeout();
-        match device.client.using_timeout(timeout, |client| client.lss(|lss| lss.store())) {
+        match device.can()?.using_timeout(timeout, |client| client.lss(|lss| lss.store())) {
             Err(ClientError::Lss(LssError::Refused { code: 1, .. })) => {
                 output::warn(
                     "the device cannot store the setting, and will lose it with its power",
@@ -257,7 +257,7 @@ impl Fastscan {
     fn run(&self, session: &Session, device: &mut Device) -> Result<()> {
         let mut found = Vec::new();
         let mut candidates = self.assign.map(|first| (first.get()..).map_while(NodeId::new));
-        while let Some(address) = self.find(&mut device.client)? {
+        while let Some(address) = self.find(device)? {
             let Some(candidates) = &mut candidates else {
                 found.push((address, None));
                 break;
@@ -265,7 +265,7 @@ impl Fastscan {
             let new = loop {
                 let candidate =
                     candidates.next().context("no free node-ID is left: start lower")?;
-                if !is_taken(&mut device.client, candidate)? {
+                if !is_taken(device.can()?, candidate)? {
                     break candidate;
                 }
             };
@@ -281,15 +281,17 @@ impl Fastscan {
         report(session, &found)
     }
 
-    fn find(&self, client: &mut Client) -> Result<Option<LssAddress>> {
+    fn find(&self, device: &mut Device) -> Result<Option<LssAddress>> {
+        let job = device.job.clone();
+        let client = device.can()?;
         let known = [self.vendor, self.product, None, None];
         let Some(delay) = probe_unconfigured(client, client.timeout())? else { return Ok(None) };
         let shortest = self.step_time.max(delay * 3 / 2);
         for step_time in [1, 2, 4, 8].map(|factor| shortest * factor) {
             // The second answer to the probe, or a late one, must not count for a step.
             thread::sleep(step_time);
-            let bar = output::progress("scanning", 128);
-            match client.lss_fastscan(known, step_time, |bits| bar.set_position(bits.into())) {
+            let mut progress = job.progress("scanning", 128);
+            match client.lss_fastscan(known, step_time, |bits| progress.set(bits.into())) {
                 Err(ClientError::Lss(LssError::ScanDisturbed)) => {
                     client.lss(|lss| lss.release())?
                 }
@@ -304,8 +306,8 @@ impl Fastscan {
 }
 
 fn is_taken(client: &mut Client, node: NodeId) -> Result<bool> {
-    match optional(client.upload(node, 0x1000, 0)) {
-        Err(ClientError::Timeout { .. }) => Ok(false),
+    match optional(client.upload(node, 0x1000, 0).map_err(Into::into)) {
+        Err(error) if error.is_timeout() => Ok(false),
         answer => Ok(answer.map(|_| true)?),
     }
 }
@@ -317,14 +319,14 @@ fn renumber(
     new: Option<NodeId>,
     storing: &Storing,
 ) -> Result<()> {
-    device.client.lss(|lss| lss.configure_node_id(new)).context("the node-ID was not set")?;
+    device.can()?.lss(|lss| lss.configure_node_id(new)).context("the node-ID was not set")?;
     storing.store(device)?;
     let restart = |client: &mut Client| {
         client.lss(|lss| lss.release())?;
         old.map_or(Ok(()), |old| Ok(client.nmt(NmtCommand::ResetCommunication, Some(old))?))
     };
     let timeout = device.slow_timeout();
-    let client = &mut device.client;
+    let client = device.can()?;
     match (old, new) {
         (_, None) => restart(client),
         (Some(_), Some(new)) => client.await_boot_up(new, timeout, restart),
@@ -352,7 +354,7 @@ fn report(session: &Session, devices: &[(LssAddress, Option<NodeId>)]) -> Result
     session.print(lines.collect::<Vec<_>>().join("\n"), records.collect())
 }
 
-pub(super) fn address_json(address: &LssAddress) -> serde_json::Value {
+pub(crate) fn address_json(address: &LssAddress) -> serde_json::Value {
     json!({
         "vendor_id": address.vendor_id, "product_code": address.product_code,
         "revision": address.revision, "serial_number": address.serial_number,

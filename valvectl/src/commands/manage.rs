@@ -14,11 +14,14 @@ use canopen_core::can::{
 };
 use serde_json::json;
 
-use super::backup::{boot_list::BootList, read_file};
+use super::backup::read_file;
 use crate::{
+    device::LATENCY,
     emergency,
     exit::{self, Exit},
-    interrupt, output,
+    interrupt,
+    operations::backup::boot_list::BootList,
+    output,
     session::{Session, parse_node_id},
     typed,
     valve::{STATUS_WORD, Status},
@@ -61,7 +64,8 @@ impl Manage {
         for (list, settings) in lists.values().zip(&settings) {
             manager.add(list.plan.with_configuration(Configuration::from_settings(settings)))?;
         }
-        let mut client = session.client()?;
+        let mut device = session.device()?;
+        let client = device.can()?;
         let mut manager = manager.with_sdo_timeout(client.timeout().into());
         interrupt::catch()?;
         output::note("managing; Ctrl-C ends it");
@@ -73,7 +77,7 @@ impl Manage {
                 view.summary(&manager)?;
                 return verdict(&manager);
             }
-            if let Some(event) = client.manage(&mut manager, interrupt::LATENCY)? {
+            if let Some(event) = client.manage(&mut manager, LATENCY)? {
                 view.event(event)?;
             } else {
                 view.valve_states(&manager, client.now())?;

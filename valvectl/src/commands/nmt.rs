@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use canopen_core::can::NmtCommand;
-use canopen_host::client::ClientError;
 use serde_json::json;
 
 use crate::{exit::Exit, session::Session};
@@ -51,20 +50,21 @@ impl Nmt {
             }
             Action::State => return show_state(session, self.guard),
         };
+        session.ensure_whole_node()?;
         let mut device = session.device()?;
-        let (node, timeout) = (device.node, device.slow_timeout());
+        let (node, timeout) = (device.node(), device.slow_timeout());
         let target = Some(node).filter(|_| !self.all);
         let text =
             if self.all {
-                device.client.nmt(command, None)?;
+                device.can()?.nmt(command, None)?;
                 format!("sent \"{command}\" to all nodes")
             } else if matches!(self.action, Action::Reset | Action::ResetCommunication) {
                 device
-                    .client
+                    .can()?
                     .await_boot_up(node, timeout, |client| Ok(client.nmt(command, target)?))?;
                 format!("node {node} has booted")
             } else {
-                device.client.nmt(command, target)?;
+                device.can()?.nmt(command, target)?;
                 format!("sent \"{command}\" to node {node}")
             };
         session.print(text, json!({"command": command.to_string(), "node": target.map(u8::from)}))
@@ -80,7 +80,7 @@ fn show_state(session: &Session, guard: bool) -> Result<()> {
             "is pre-operational or operational, but does not tell which: it sends no heartbeat and \
              nobody guards it. `valvectl monitor --passive` shows whether its PDOs flow",
         ),
-        Err(ClientError::Timeout { .. }) => Err(
+        Err(error) if error.is_timeout() => Err(
             "is stopped or absent: it answers no SDO and sends no heartbeat. Check its node-ID, \
              power and bit rate",
         ),

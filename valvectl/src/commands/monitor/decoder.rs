@@ -7,18 +7,15 @@ use std::{
 
 use anyhow::Result;
 use canopen_core::can::{BitRate, CanId, Frame, NmtCommand, NmtState, NodeId, lss};
-use canopen_host::{
-    client::ClientError,
-    eds::{DataType, Eds, Entry, Value},
-};
+use canopen_host::eds::{DataType, Eds, Entry, Value};
 
 use super::sdo::{Channel, Step};
 use crate::{
-    commands::access::{Shown, guess_type},
-    device::{Device, FLUID_POWER_PROFILE},
+    device::{self, Device, FLUID_POWER_PROFILE},
     dictionary::{Address, Dictionary},
     emergency,
     mapping::{Mappings, pdo_name},
+    operations::entries::{Shown, guess_type},
     units::Scale,
     valve::{STATUS_WORD, Status},
 };
@@ -76,8 +73,8 @@ impl Decoder {
         Ok(decoder)
     }
 
-    pub(super) fn learn_from(&mut self, device: &mut Device) -> Result<(), ClientError> {
-        self.learn(device.node, device.is_valve()?, Mappings::read(device)?);
+    pub(super) fn learn_from(&mut self, device: &mut Device) -> Result<(), device::Error> {
+        self.learn(device.node(), device.is_valve()?, Mappings::read(device)?);
         Ok(())
     }
 

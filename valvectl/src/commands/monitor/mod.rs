@@ -14,14 +14,15 @@ use std::{
 
 use anyhow::{Context, Result};
 use canopen_core::can::NodeId;
-use canopen_host::{bus::BusEvent, candump::Record, client::ClientError, eds::Eds};
+use canopen_host::{bus::BusEvent, candump::Record, eds::Eds};
 use serde_json::json;
 
 use self::decoder::Decoder;
 use crate::{
-    commands::backup::identity::{self, Fit},
-    device::Device,
-    interrupt, output,
+    device::{Device, LATENCY},
+    interrupt,
+    operations::backup::identity::{self, Fit},
+    output,
     session::{Session, parse_node_id},
     typed,
 };
@@ -68,7 +69,7 @@ impl Monitor {
 
     fn watch(&self, session: &Session, eds: Option<Eds>) -> Result<()> {
         let mut decoder = Decoder::new(eds.clone(), &self.nodes)?;
-        let mut client = session.observer()?;
+        let mut device = Device::on_client(session.observer()?, session.node, session.job());
         let create = |path: &PathBuf| {
             let file = File::create_new(path)
                 .with_context(|| format!("cannot record to {}", path.display()));
@@ -77,9 +78,9 @@ impl Monitor {
         let mut log = self.record.as_ref().map(create).transpose()?;
         interrupt::catch()?;
         for &node in self.nodes.iter().filter(|_| !self.passive) {
-            let mut device = Device::new(client, node);
+            device.select(node, 1);
             match decoder.learn_from(&mut device) {
-                Err(error @ ClientError::Timeout { .. }) => {
+                Err(error) if error.is_timeout() => {
                     output::warn(format_args!("PDO mappings unread: {error}"))
                 }
                 result => {
@@ -91,14 +92,14 @@ impl Monitor {
                     }
                 }
             }
-            client = device.client;
         }
+        let client = device.can()?;
         output::note("monitoring; Ctrl-C ends it");
 
         let epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let (started, mut count) = (Instant::now(), 0);
         while !interrupt::is_requested() && !self.is_over(started.elapsed(), count) {
-            let Some(event) = client.receive(interrupt::LATENCY)? else { continue };
+            let Some(event) = client.receive(LATENCY)? else { continue };
             let time = started.elapsed();
             if let Some((log, path)) = log.as_mut().zip(self.record.as_ref()) {
                 let record = Record::new(epoch + time, "can0", event);

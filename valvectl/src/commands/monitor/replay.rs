@@ -111,8 +111,8 @@ fn sender(session: &Session, interfaces: &BTreeSet<String>) -> Result<Client> {
             "the trace has the buses {names}, which must not be mixed: choose one with --interface"
         )));
     }
-    let client = session.client()?;
-    session.confirm("The frames of the log may move machines, and leave them enabled.")?;
+    let client = session.observer()?;
+    session.job().confirm("The frames of the log may move machines, and leave them enabled.")?;
     Ok(client)
 }
 

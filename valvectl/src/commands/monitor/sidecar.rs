@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 
 use super::decoder::Decoder;
 use crate::{
-    commands::access::read_file,
     dictionary::{Address, parse_address},
+    files,
     files::Kind,
     mapping::Mappings,
     session::Session,
@@ -57,7 +57,7 @@ pub(super) fn read(log: &Path, first: &Record) -> Result<Option<Vec<Known>>> {
         return Ok(None);
     }
     let parse = || {
-        let bytes = read_file(&path)?;
+        let bytes = files::read(&path)?;
         let file: Value =
             serde_json::from_slice(bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&bytes))?;
         ensure!(file["version"] == VERSION, "it is not of version {VERSION}");

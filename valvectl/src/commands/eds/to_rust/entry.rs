@@ -2,7 +2,7 @@
 
 use canopen_host::eds::{AccessType, DataType, Eds, Entry, Setting, Value};
 
-use crate::{commands::backup, dictionary::Address};
+use crate::{dictionary::Address, operations::backup};
 
 /// The least capacity of a string or domain, since a file gives none.
 const CAPACITY: usize = 32;

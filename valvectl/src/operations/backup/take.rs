@@ -1,70 +1,72 @@
 //! `backup`
 
 use std::collections::{BTreeMap, btree_map};
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::UNIX_EPOCH;
 
-use anyhow::{Context, Result, bail};
-use canopen_core::{AbortCode, can::client::SdoMode, eds::FileTime};
+use anyhow::{Result, bail};
+use canopen_core::{AbortCode, can::NodeId, eds::FileTime};
 use canopen_host::eds::{Eds, Entry, Reals};
 use serde_json::json;
 
 use super::place::{self, Bank, Place, Values};
 use super::target::{Refusals, Target};
-use super::{describe, identity, list_slips};
-use crate::commands::access::watch;
+use super::{describe, identity, slips};
 use crate::device::Device;
-use crate::dictionary::Address;
-use crate::{exit::Exit, files::Kind};
-use crate::{interrupt, output, session::Session};
+use crate::dictionary::{Address, own_eds};
+use crate::{exit::Exit, operations::Report};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
-    /// The DCF to write. An older backup is replaced once the new one is whole
-    file: PathBuf,
     /// Go on although the EDS is for another product
     #[arg(long)]
-    force: bool,
+    pub(crate) force: bool,
     /// How to write reals: python-canopen needs decimal, and Lely needs hex
     #[arg(long, value_name = "decimal|hex", default_value = "decimal")]
-    reals: Reals,
+    pub(crate) reals: Reals,
+}
+
+/// Reads the entries of the `given` EDS, or else of the device's own, into a DCF that will be `file`.
+pub(crate) fn backup(
+    device: &mut Device,
+    given: Option<Eds>,
+    options: &Backup,
+    file: &str,
+) -> Result<(Eds, Report)> {
+    let job = device.job.clone();
+    let eds = match given {
+        Some(eds) => eds,
+        None => own_eds(device)?.ok_or_else(|| {
+            Exit::Usage.because("a backup needs the device's EDS: give it with --eds")
+        })?,
+    };
+    slips(&eds, "the EDS").for_each(|slip| job.warn(slip));
+    match identity::mismatch(device, &eds)? {
+        Some(cause) if options.force => job.warn(cause),
+        Some(cause) => bail!("{cause}: give the device's own EDS, or --force"),
+        None => {}
+    }
+    job.protect()?;
+    let (values, refusals) = Target::new(device, &eds).selecting(read_everything)?;
+
+    let mut unread = Vec::new();
+    for (&place, code) in &refusals {
+        let entry = eds.entry(place.address.index, place.address.sub);
+        if entry.is_some_and(|entry| place::is_parameter(&eds, entry)) {
+            job.warn(format_args!("{place} {} is left out: {code}", describe(&eds, place)));
+            unread.push(place.to_string());
+        }
+    }
+    let node = device.node();
+    let report = Report::new(
+        format_args!("{} values of node {node} are in {file}", values.len()),
+        json!({"node": node.get(), "file": file, "values": values.len(), "unread": unread}),
+    );
+    Ok((options.with_values(eds, &values, node, Path::new(file)), report))
 }
 
 impl Backup {
-    pub(crate) fn run(self, session: &Session) -> Result<()> {
-        session.check_output(&self.file, Kind::Backup)?;
-        let given = session.eds()?;
-        let mut device = session.sole_device()?;
-        let eds = given.map_or_else(|| stored_eds(&mut device), Ok)?;
-        list_slips(&eds, "the EDS");
-        match identity::mismatch(&mut device, &eds)? {
-            Some(cause) if self.force => output::warn(cause),
-            Some(cause) => bail!("{cause}: give the device's own EDS, or --force"),
-            None => {}
-        }
-        interrupt::catch()?;
-        let (values, refusals) = Target::new(device, &eds).selecting(read_everything)?;
-
-        let mut unread = Vec::new();
-        for (&place, code) in &refusals {
-            let entry = eds.entry(place.address.index, place.address.sub);
-            if entry.is_some_and(|entry| place::is_parameter(&eds, entry)) {
-                output::warn(format_args!("{place} {} is left out: {code}", describe(&eds, place)));
-                unread.push(place.to_string());
-            }
-        }
-        let dcf = self.with_values(eds, &values, session);
-        replace_file(&self.file, &dcf.to_string())
-            .with_context(|| format!("cannot write {}", self.file.display()))?;
-        let (node, file) = (session.node, self.file.display().to_string());
-        session.print(
-            format_args!("{} values of node {node} are in {file}", values.len()),
-            json!({"node": node.get(), "file": file, "values": values.len(), "unread": unread}),
-        )
-    }
-
-    fn with_values(&self, mut dcf: Eds, values: &Values, session: &Session) -> Eds {
+    fn with_values(&self, mut dcf: Eds, values: &Values, node: NodeId, file: &Path) -> Eds {
         for Address { index, sub } in dcf.entries().map(Address::of).collect::<Vec<_>>() {
             dcf.entry_mut(index, sub).map(Entry::clear_values);
         }
@@ -83,34 +85,15 @@ impl Backup {
         if let Some(source) = dcf.info("FileInfo", "FileName").filter(|_| dcf.node_id().is_none()) {
             dcf.set_info("FileInfo", "LastEDS", &String::from(source));
         }
-        let name = self.file.file_name().unwrap_or_default().to_string_lossy();
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
         dcf.set_info("FileInfo", "FileName", &name);
         dcf.set_info("FileInfo", "ModifiedBy", concat!("valvectl ", env!("CARGO_PKG_VERSION")));
         let now = FileTime::from_unix_seconds(UNIX_EPOCH.elapsed().unwrap_or_default().as_secs());
         dcf.set_info("FileInfo", "ModificationTime", &now.time().to_string());
         dcf.set_info("FileInfo", "ModificationDate", &now.date().to_string());
         dcf.set_reals(self.reals);
-        dcf.set_node_id(session.node);
+        dcf.set_node_id(node);
         dcf
-    }
-}
-
-/// The EDS that a device may keep in 0x1021.
-fn stored_eds(device: &mut Device) -> Result<Eds> {
-    let is_text = device.read_optional::<u8>(0x1022, 0)?.unwrap_or(0) == 0;
-    let text = device.client.upload_with(
-        device.node,
-        0x1021,
-        0,
-        SdoMode::PreferBlock,
-        watch("reading the EDS"),
-    );
-    match text {
-        Ok(text) if is_text && !text.is_empty() => Eds::parse(text).context("the EDS in 0x1021"),
-        Err(error) if error.abort_code().is_none_or(|code| code == AbortCode::TIMEOUT) => {
-            Err(error).context("the device's EDS was not read: try again, or give it with --eds")
-        }
-        _ => Err(Exit::Usage.because("a backup needs the device's EDS: give it with --eds")),
     }
 }
 
@@ -162,24 +145,4 @@ fn find_banks(target: &mut Target<'_>, selector: Address) -> Result<Vec<Bank>> {
         }
     }
     Ok(banks)
-}
-
-/// Leaves the old file or the new one, whatever happens.
-fn replace_file(path: &Path, text: &str) -> std::io::Result<()> {
-    // Follow a link, and do not put a file in the place of a device or a pipe.
-    let path = path.canonicalize().unwrap_or_else(|_| path.into());
-    let old = path.metadata().ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return std::fs::write(path, text);
-    }
-    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-    let mut new =
-        tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-    if let Some(old) = old {
-        new.as_file().set_permissions(old.permissions())?;
-    }
-    new.write_all(text.as_bytes())?;
-    new.as_file().sync_all()?;
-    new.persist(path)?;
-    Ok(())
 }

@@ -1,9 +1,6 @@
 //! Measuring over the bus, on this computer's clock.
 
-use std::{
-    ops::Range,
-    time::{Duration, Instant},
-};
+use std::{ops::Range, time::Duration};
 
 use anyhow::{Context, Result};
 use canopen_core::can::{CanId, Frame};
@@ -14,21 +11,21 @@ use super::{
     bench::{Bench, Signal},
 };
 use crate::{
-    device::optional,
+    clock,
+    device::{LATENCY, optional},
     dictionary::Address,
     exit::Exit,
-    interrupt,
     mapping::{INVALID, Mappings, RPDOS, TO_MAPPING, TPDOS},
 };
 
 const EVENT_DRIVEN: u8 = 255;
 
-pub(super) struct Pdo {
+pub(crate) struct Pdo {
     interval: Duration,
 }
 
 /// A valve that is enabled and exchanges PDOs.
-pub(super) struct Stream {
+pub(crate) struct Stream {
     interval: Duration,
     setpoint: Slot,
     /// The RPDO's data, with the other mapped entries as they were.
@@ -44,28 +41,28 @@ struct Slot {
 }
 
 impl Pdo {
-    pub(super) fn new(interval: Duration) -> Self {
+    pub(crate) fn new(interval: Duration) -> Self {
         Self { interval: interval.clamp(Duration::from_millis(1), Duration::from_secs(1)) }
     }
 
-    pub(super) fn highest_frequency(&self) -> f64 {
+    pub(crate) fn highest_frequency(&self) -> f64 {
         1.0 / (5.0 * self.interval.as_secs_f64())
     }
 
     /// Sets up a PDO each way, starts the node, and enables the valve at `setpoint`.
-    pub(super) fn start(
+    pub(crate) fn start(
         &self,
         bench: &mut Bench,
         signal: &Signal,
         setpoint: f64,
     ) -> Result<Stream> {
-        let mappings = Mappings::read(&mut bench.device)?;
+        let mappings = Mappings::read(bench.device)?;
         let mut prepare = |first, address| {
             self.prepare(bench, signal, &mappings, first, address)
                 .with_context(|| format!("cannot set up a PDO for {address}"))
         };
         let (slot, actual) = (prepare(RPDOS, signal.setpoint)?, prepare(TPDOS, signal.actual)?);
-        bench.start_node()?;
+        bench.changes.start_node(bench.device)?;
         bench.enable(signal, setpoint)?;
 
         let mut data = Vec::new();
@@ -73,7 +70,7 @@ impl Pdo {
             let end = data.len() + usize::from(bits / 8);
             // Lower indices are dummies, which fill gaps.
             if index >= 0x1000 {
-                data.extend(bench.device.client.upload(bench.device.node, index, sub)?);
+                data.extend(bench.device.upload(Address { index, sub })?);
             }
             data.resize(end, 0);
         }
@@ -111,7 +108,7 @@ impl Pdo {
         }
         if CanId::from_cob_id(cob_id).raw() == 0 {
             let predefined = if first == TPDOS { 0x180 } else { 0x200 } + 0x100 * (index - first);
-            cob_id = u32::from(predefined) + u32::from(bench.device.node.get());
+            cob_id = u32::from(predefined) + u32::from(bench.device.node().get());
         }
         if is_stopped {
             bench.set(index, 1, cob_id & !INVALID)?;
@@ -126,20 +123,21 @@ impl Pdo {
 
 impl Stream {
     /// Sends `setpoint` of the time in seconds for `duration`, and takes the actual values.
-    pub(super) fn record(
+    pub(crate) fn record(
         &mut self,
         bench: &mut Bench,
         signal: &Signal,
         duration: Duration,
         setpoint: impl Fn(f64) -> f64,
     ) -> Result<Trace> {
-        let client = &mut bench.device.client;
+        let job = bench.device.job.clone();
+        let client = bench.device.can()?;
         client.discard_received()?;
-        let (started, mut due, mut trace) = (Instant::now(), Duration::ZERO, Trace::default());
-        while let now = started.elapsed()
+        let (started, mut due, mut trace) = (clock::now(), Duration::ZERO, Trace::default());
+        while let now = clock::since(started)
             && now < duration
         {
-            interrupt::check()?;
+            job.check()?;
             if now >= due {
                 let raw = setpoint(now.as_secs_f64());
                 self.data[self.setpoint.bytes.clone()]
@@ -151,15 +149,14 @@ impl Stream {
                 trace.setpoint.push((now.as_secs_f64(), raw));
                 due = (due + self.interval).max(now + self.interval / 2);
             }
-            if let Some(BusEvent::Frame(frame)) =
-                client.receive((due - now).min(interrupt::LATENCY))?
+            if let Some(BusEvent::Frame(frame)) = client.receive((due - now).min(LATENCY))?
                 && let Some(bytes) = frame
                     .data()
                     .get(self.actual.bytes.clone())
                     .filter(|_| frame.id() == self.actual.id)
             {
                 let raw = Value::from_bytes(signal.data_type, bytes)?.as_f64();
-                trace.actual.extend(raw.map(|raw| (started.elapsed().as_secs_f64(), raw)));
+                trace.actual.extend(raw.map(|raw| (clock::since(started).as_secs_f64(), raw)));
             }
         }
         bench.check()?;

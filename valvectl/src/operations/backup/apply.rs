@@ -10,7 +10,7 @@ use canopen_host::eds::Value;
 use super::gate::Gate;
 use super::place::{Place, Values};
 use super::target::{Refusals, Target};
-use crate::{interrupt, output, valve};
+use crate::valve;
 
 /// Some devices move a lower limit along with the upper one, or convert a value when its unit is
 /// written, instead of refusing. What they have changed is written again this often.
@@ -39,7 +39,7 @@ impl fmt::Display for Failure {
 
 pub(super) type Failures = BTreeMap<Place, Failure>;
 
-/// Whether Ctrl-C ends the work. It does not while the old values are put back.
+/// Whether cancelling ends the work. It does not while the old values are put back.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Patience {
     UntilInterrupted,
@@ -87,8 +87,9 @@ impl<'a, 'file> Writer<'a, 'file> {
 
     fn differences(&mut self, wanted: &Values) -> Result<Failures> {
         let mut failures = Failures::new();
-        for (&place, value) in output::progress("comparing", wanted.len()).wrap_iter(wanted.iter())
-        {
+        let mut progress = self.target.device.job.progress("comparing", wanted.len());
+        for (&place, value) in wanted {
+            progress.advance();
             self.check_interrupt()?;
             match self.target.read(place)? {
                 Ok(found) if found == *value => {}
@@ -131,14 +132,14 @@ impl<'a, 'file> Writer<'a, 'file> {
     /// Repeats what was refused for as long as another write gets through: a new lower limit above
     /// the old upper one is taken once the new upper one is in place.
     fn write_in_any_order(&mut self, changes: Values) -> Result<Refusals> {
-        let progress = output::progress("writing", changes.len());
+        let mut progress = self.target.device.job.progress("writing", changes.len());
         let mut pending: Vec<_> = changes.into_iter().collect();
         loop {
             let mut refusals = Refusals::new();
             for (place, value) in &pending {
                 self.check_interrupt()?;
                 match self.write(*place, value)? {
-                    Ok(()) => progress.inc(1),
+                    Ok(()) => progress.advance(),
                     Err(code) => _ = refusals.insert(*place, code),
                 }
             }
@@ -192,16 +193,19 @@ impl<'a, 'file> Writer<'a, 'file> {
         {
             return Ok(answer);
         }
-        match self.target.device.disable(valve::INIT) {
-            Ok(status) => {
-                output::note(format_args!("{place} is locked, so the valve went to {status}"))
+        let device = &mut *self.target.device;
+        match device.each_channel(|device| device.disable(valve::INIT)) {
+            Ok(states) => {
+                device
+                    .job
+                    .warn(format_args!("{place} is locked, so the valve went to {}", states[0]));
             }
-            Err(error) => output::warn(format_args!("{place} is locked, but {error:#}")),
+            Err(error) => device.job.warn(format_args!("{place} is locked, but {error:#}")),
         }
         self.target.write(place, value)
     }
 
     fn check_interrupt(&self) -> Result<()> {
-        if self.patience == Patience::ToTheEnd { Ok(()) } else { interrupt::check() }
+        if self.patience == Patience::ToTheEnd { Ok(()) } else { self.target.device.job.check() }
     }
 }

@@ -7,84 +7,82 @@ use canopen_host::plot::Chart;
 use serde_json::json;
 
 use super::{
-    Instrument, Loop, Options, Report, Trace,
+    Bench, Instrument, Loop, Options, Plot, Signal, Stream, Trace,
     analysis::{BodePoint, bode_point, corner_frequencies},
-    bench::{Bench, Signal},
-    pdo::Stream,
 };
-use crate::{exit::Exit, output, session::Session, typed};
+use crate::{device::Device, exit::Exit, job::Job, typed};
 
 #[derive(clap::Args)]
 pub(crate) struct Sweep {
     /// The peak of the sine: a raw number, or one with a unit
     #[arg(long, value_name = "VALUE", default_value = "10%")]
-    amplitude: String,
+    pub(crate) amplitude: String,
     /// The middle of the sine [default: 0, or where an axis stands]
     #[arg(long, allow_hyphen_values = true, value_name = "VALUE")]
-    offset: Option<String>,
+    pub(crate) offset: Option<String>,
     /// The lowest frequency [default: 5Hz for a spool, else 0.5Hz]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency)]
-    from: Option<f64>,
+    pub(crate) from: Option<f64>,
     /// The highest frequency [default: 400Hz for a spool, else 50Hz, or the most that PDOs allow]
     #[arg(long, value_name = "HZ", value_parser = parse_frequency)]
-    to: Option<f64>,
+    pub(crate) to: Option<f64>,
     /// How many frequencies, evenly spread on a logarithmic axis
     #[arg(long, default_value_t = 20, value_parser = clap::value_parser!(u16).range(2..=500))]
-    points: u16,
+    pub(crate) points: u16,
     #[command(flatten)]
-    options: Options,
+    pub(crate) options: Options,
 }
 
 /// How long a sine is left to settle, and how long it is then recorded.
-pub(super) fn times(hertz: f64) -> [Duration; 2] {
+pub(crate) fn times(hertz: f64) -> [Duration; 2] {
     [(1.0 / hertz).max(0.1), (2.0 / hertz).max(0.05)].map(Duration::from_secs_f64)
 }
 
-impl Sweep {
-    pub(crate) fn run(self, session: &Session) -> Result<()> {
-        let (mut device, signal) = self.options.connect(session)?;
-        let (amplitude, offset) =
-            (signal.parse(Some(&self.amplitude))?, signal.parse(self.offset.as_deref())?);
-        if amplitude < 2.0 {
-            return Err(Exit::Usage.because("--amplitude is too small to measure with"));
-        }
-        signal
-            .encode(offset + amplitude)
-            .and(signal.encode(offset - amplitude))
-            .context("the sine is too large")?;
-        let instrument = self.options.instrument(&mut device, &signal, true)?;
-        let frequencies = self.frequencies(&signal, &instrument)?;
-        let what = format!(
-            "{} by ±{} around {}{}",
-            signal.name(),
-            signal.describe(amplitude),
-            signal.describe(offset),
-            signal.conditions()
-        );
-        let (lowest, highest) = (frequencies[0], frequencies[frequencies.len() - 1]);
-        session.confirm(format_args!(
-            "Node {} will be enabled, swing its {what} at {lowest} to {highest} Hz, and be disabled.",
-            device.node
-        ))?;
-
-        let points = Bench::run(device, |bench| match &instrument {
-            Instrument::Logger(logger) => {
-                logger.start_generator(bench, &signal, offset)?;
-                measure(&signal, &frequencies, |hertz| {
-                    logger.sine(bench, &signal, amplitude, hertz)
-                })
-            }
-            Instrument::Pdo(pdo) => {
-                let mut stream = pdo.start(bench, &signal, offset)?;
-                measure(&signal, &frequencies, |hertz| {
-                    sine_by_pdo(&mut stream, bench, &signal, [offset, amplitude], hertz)
-                })
-            }
-        })?;
-        let title = format!("Node {}: sweep of {what}", session.node);
-        self.options.publish(session, report(title, &points, instrument.name()))
+pub(crate) fn sweep(device: &mut Device, sweep: &Sweep) -> Result<Plot> {
+    let (job, signal) = (device.job.clone(), sweep.options.signal(device)?);
+    let (amplitude, offset) =
+        (signal.parse(Some(&sweep.amplitude))?, signal.parse(sweep.offset.as_deref())?);
+    if amplitude < 2.0 {
+        return Err(Exit::Usage.because("--amplitude is too small to measure with"));
     }
+    signal
+        .encode(offset + amplitude)
+        .and(signal.encode(offset - amplitude))
+        .context("the sine is too large")?;
+    let instrument = sweep.options.instrument(device, &signal, true)?;
+    let frequencies = sweep.frequencies(&signal, &instrument)?;
+    let what = format!(
+        "{} by ±{} around {}{}",
+        signal.name(),
+        signal.describe(amplitude),
+        signal.describe(offset),
+        signal.conditions()
+    );
+    let (lowest, highest) = (frequencies[0], frequencies[frequencies.len() - 1]);
+    job.confirm(format_args!(
+        "Node {} will be enabled, swing its {what} at {lowest} to {highest} Hz, and be disabled.",
+        device.label()
+    ))?;
 
+    let points = Bench::run(device, |bench| match &instrument {
+        Instrument::Logger(logger) => {
+            logger.start_generator(bench, &signal, offset)?;
+            measure(&job, &signal, &frequencies, |hertz| {
+                logger.sine(bench, &signal, amplitude, hertz)
+            })
+        }
+        Instrument::Pdo(pdo) => {
+            let mut stream = pdo.start(bench, &signal, offset)?;
+            measure(&job, &signal, &frequencies, |hertz| {
+                sine_by_pdo(&mut stream, bench, &signal, [offset, amplitude], hertz)
+            })
+        }
+    })?;
+    let title = format!("Node {}: sweep of {what}", device.label().trim_end_matches(','));
+    Ok(plot(title, &points, instrument.name()))
+}
+
+impl Sweep {
     /// At least one. They are multiples of 0.1 Hz, as the generator needs.
     fn frequencies(&self, signal: &Signal, instrument: &Instrument) -> Result<Vec<f64>> {
         let limit = match instrument {
@@ -111,17 +109,19 @@ impl Sweep {
 
 /// Ends early at a frequency that the valve no longer follows at all.
 fn measure(
+    job: &Job,
     signal: &Signal,
     frequencies: &[f64],
     mut record: impl FnMut(f64) -> Result<Trace>,
 ) -> Result<Vec<BodePoint>> {
     let mut points: Vec<BodePoint> = Vec::new();
-    let bar = output::progress("sweeping", frequencies.len());
-    for &hertz in bar.wrap_iter(frequencies.iter()) {
+    let mut progress = job.progress("sweeping", frequencies.len());
+    for &hertz in frequencies {
         let trace = record(hertz)?;
         let near = points.last().map_or(0.0, |point| point.degrees) - 45.0;
         let Some(point) = bode_point(&trace.setpoint, &trace.actual, hertz, near) else { break };
         points.push(point);
+        progress.advance();
     }
     if points.first().is_none_or(|first| first.decibels < -30.0) {
         return Err(Exit::Failed.because(format_args!(
@@ -155,7 +155,7 @@ fn sine_by_pdo(
     Ok(Trace { setpoint, actual })
 }
 
-fn report(title: String, points: &[BodePoint], via: &str) -> Report {
+fn plot(title: String, points: &[BodePoint], via: &str) -> Plot {
     let [gain_corner, phase_corner] = corner_frequencies(points);
     let figure = |label: &str, hertz: Option<f64>| {
         [label.into(), hertz.map_or("outside the sweep".into(), |hertz| format!("{hertz:.1} Hz"))]
@@ -174,7 +174,7 @@ fn report(title: String, points: &[BodePoint], via: &str) -> Report {
     let records = points.iter().map(
         |point| json!({"frequency": point.hertz, "gain": point.decibels, "phase": point.degrees}),
     );
-    Report {
+    Plot {
         title,
         figures: vec![
             figure("-3 dB frequency", gain_corner),
@@ -189,6 +189,7 @@ fn report(title: String, points: &[BodePoint], via: &str) -> Report {
             "via": via, "frequency_3db": gain_corner, "frequency_90deg": phase_corner,
             "points": records.collect::<Vec<_>>(),
         }),
+        failure: None,
     }
 }
 

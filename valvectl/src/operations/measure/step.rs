@@ -7,11 +7,9 @@ use canopen_host::plot::Chart;
 use serde_json::json;
 
 use super::{
-    Instrument, Loop, Options, Report, Samples, Trace,
-    analysis::step_figures,
-    bench::{Bench, Signal},
+    Bench, Instrument, Loop, Options, Plot, Samples, Signal, Trace, analysis::step_figures,
 };
-use crate::{exit::Exit, output, session::Session, typed, units::rounded};
+use crate::{device::Device, exit::Exit, typed, units::rounded};
 
 const LONGEST: Duration = Duration::from_secs(600);
 
@@ -19,89 +17,69 @@ const LONGEST: Duration = Duration::from_secs(600);
 pub(crate) struct Step {
     /// The setpoint before the step [default: 0, or where an axis stands]
     #[arg(long, allow_hyphen_values = true, value_name = "VALUE")]
-    from: Option<String>,
+    pub(crate) from: Option<String>,
     /// The setpoint after the step: a raw number, or one with a unit
     #[arg(long, allow_hyphen_values = true, value_name = "VALUE", default_value = "50%")]
-    to: String,
+    pub(crate) to: String,
     /// How long to record after the step [default: 40ms for a spool with the logger, else 1s]
     #[arg(long, value_name = "TIME", value_parser = typed::duration)]
-    duration: Option<Duration>,
+    pub(crate) duration: Option<Duration>,
     /// The band around the final value, in percent of the step, that counts as settled
     #[arg(long, default_value = "5", value_name = "PERCENT", value_parser = parse_band)]
-    band: f64,
+    pub(crate) band: f64,
     #[command(flatten)]
-    options: Options,
+    pub(crate) options: Options,
 }
 
 /// How long the valve has to settle before the step.
-pub(super) fn lead_time(duration: Duration) -> Duration {
+pub(crate) fn lead_time(duration: Duration) -> Duration {
     duration.max(Duration::from_millis(200))
 }
 
-impl Step {
-    pub(crate) fn run(self, session: &Session) -> Result<()> {
-        let (mut device, signal) = self.options.connect(session)?;
-        let (from, to) = (signal.parse(self.from.as_deref())?, signal.parse(Some(&self.to))?);
-        if (to - from).abs() < 2.0 || self.duration > Some(LONGEST) {
-            return Err(
-                Exit::Usage.because("--from and --to must differ, and --duration be at most 10min")
-            );
-        }
-        let instrument = self.options.instrument(&mut device, &signal, false)?;
-        let is_fast =
-            signal.control_loop == Loop::Spool && matches!(instrument, Instrument::Logger(_));
-        let duration =
-            self.duration.unwrap_or(Duration::from_millis(if is_fast { 40 } else { 1000 }));
-        let what = format!(
-            "{} from {} to {}{}",
-            signal.name(),
-            signal.describe(from),
-            signal.describe(to),
-            signal.conditions()
+pub(crate) fn step(device: &mut Device, step: &Step) -> Result<Plot> {
+    let signal = step.options.signal(device)?;
+    let (from, to) = (signal.parse(step.from.as_deref())?, signal.parse(Some(&step.to))?);
+    if (to - from).abs() < 2.0 || step.duration > Some(LONGEST) {
+        return Err(
+            Exit::Usage.because("--from and --to must differ, and --duration be at most 10min")
         );
-        session.confirm(format_args!(
-            "Node {} will be enabled, step its {what}, and be disabled.",
-            device.node
-        ))?;
-
-        let trace = Bench::run(device, |bench| {
-            let _bar = output::spinner("measuring");
-            let pdo = match &instrument {
-                Instrument::Logger(logger) => {
-                    return logger.step(bench, &signal, [from, to], duration);
-                }
-                Instrument::Pdo(pdo) => pdo,
-            };
-            let lead = lead_time(duration);
-            let setpoint = |time| if time < lead.as_secs_f64() { from } else { to };
-            let trace = pdo.start(bench, &signal, from)?.record(
-                bench,
-                &signal,
-                lead + duration,
-                setpoint,
-            )?;
-            Ok(around_step(trace, to, duration.as_secs_f64() / 10.0))
-        })?;
-
-        let title = format!("Node {}: step of {what}", session.node);
-        let (report, moved) = self.report(title, &signal, &trace, to - from, instrument.name());
-        self.options.publish(session, report)?;
-        if !moved {
-            return Err(Exit::Failed
-                .because(format_args!("the actual value did not follow: {}", signal.cure())));
-        }
-        Ok(())
     }
+    let instrument = step.options.instrument(device, &signal, false)?;
+    let is_fast = signal.control_loop == Loop::Spool && matches!(instrument, Instrument::Logger(_));
+    let duration = step.duration.unwrap_or(Duration::from_millis(if is_fast { 40 } else { 1000 }));
+    let what = format!(
+        "{} from {} to {}{}",
+        signal.name(),
+        signal.describe(from),
+        signal.describe(to),
+        signal.conditions()
+    );
+    device.job.confirm(format_args!(
+        "Node {} will be enabled, step its {what}, and be disabled.",
+        device.label()
+    ))?;
 
-    /// Also says whether the valve followed.
-    fn report(
-        &self,
-        title: String,
-        signal: &Signal,
-        trace: &Trace,
-        height: f64,
-        via: &str,
-    ) -> (Report, bool) {
+    let trace = Bench::run(device, |bench| {
+        let _progress = bench.device.job.progress("measuring", 0);
+        let pdo = match &instrument {
+            Instrument::Logger(logger) => {
+                return logger.step(bench, &signal, [from, to], duration);
+            }
+            Instrument::Pdo(pdo) => pdo,
+        };
+        let lead = lead_time(duration);
+        let setpoint = |time| if time < lead.as_secs_f64() { from } else { to };
+        let trace =
+            pdo.start(bench, &signal, from)?.record(bench, &signal, lead + duration, setpoint)?;
+        Ok(around_step(trace, to, duration.as_secs_f64() / 10.0))
+    })?;
+
+    let title = format!("Node {}: step of {what}", device.label().trim_end_matches(','));
+    Ok(step.plot(title, &signal, &trace, to - from, instrument.name()))
+}
+
+impl Step {
+    fn plot(&self, title: String, signal: &Signal, trace: &Trace, height: f64, via: &str) -> Plot {
         let figures = step_figures(&trace.actual, self.band / 100.0)
             .filter(|figures| (figures.settled - figures.initial) / height > 0.05);
         let rise_time = figures.as_ref().and_then(|figures| figures.rise_time);
@@ -136,7 +114,7 @@ impl Step {
             .iter()
             .map(|[time, setpoint, actual]| format!("{time:.6},{setpoint:.4},{actual:.4}\n"))
             .collect();
-        let report = Report {
+        Plot {
             title,
             figures: lines
                 .map(|(label, text)| [label, text.unwrap_or("not reached".into())])
@@ -147,8 +125,11 @@ impl Step {
                 "via": via, "unit": unit, "rise_time": rise_time, "overshoot": overshoot,
                 "settling_time": settling_time, "final_value": settled.map(|raw| signal.scaled(raw)), "samples": rows,
             }),
-        };
-        (report, figures.is_some())
+            failure: figures.is_none().then(|| {
+                Exit::Failed
+                    .because(format_args!("the actual value did not follow: {}", signal.cure()))
+            }),
+        }
     }
 }
 

@@ -4,14 +4,12 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 use canopen_core::AbortCode;
-use canopen_host::client::ClientError;
 use canopen_host::eds::{Eds, Value};
 
 use super::place::{Bank, Place, Values};
 use crate::{
-    device::{Device, value_of},
+    device::{Device, Error, value_of},
     dictionary::Address,
-    interrupt, output,
 };
 
 /// What the device answered. The `Result` around it is for when it does not.
@@ -26,22 +24,24 @@ struct Selection {
 }
 
 pub(super) struct Target<'a> {
-    pub(super) device: Device,
+    pub(super) device: &'a mut Device,
     /// Gives the types of the entries.
     pub(super) file: &'a Eds,
     selections: BTreeMap<Address, Selection>,
 }
 
 impl<'a> Target<'a> {
-    pub(super) fn new(device: Device, file: &'a Eds) -> Self {
+    pub(super) fn new(device: &'a mut Device, file: &'a Eds) -> Self {
         Self { device, file, selections: BTreeMap::new() }
     }
 
-    /// Reads many places, until Ctrl-C.
+    /// Reads many places, until the job is cancelled.
     pub(super) fn read_all(&mut self, places: &[Place]) -> Result<(Values, Refusals)> {
         let (mut values, mut refusals) = (Values::new(), Refusals::new());
-        for &place in output::progress("reading", places.len()).wrap_iter(places.iter()) {
-            interrupt::check()?;
+        let mut progress = self.device.job.progress("reading", places.len());
+        for &place in places {
+            self.device.job.check()?;
+            progress.advance();
             match self.read(place).with_context(|| format!("reading {place}"))? {
                 Ok(value) => _ = values.insert(place, value),
                 Err(code) => _ = refusals.insert(place, code),
@@ -59,7 +59,7 @@ impl<'a> Target<'a> {
         if let Err(code) = self.select(place.bank)? {
             return Ok(Err(code));
         }
-        Ok(answer(self.device.client.upload(self.device.node, index, sub))?.and_then(|bytes| {
+        Ok(answer(self.device.upload(place.address))?.and_then(|bytes| {
             value_of(entry.data_type(), &bytes).map_err(|_| AbortCode::WRONG_LENGTH)
         }))
     }
@@ -76,8 +76,8 @@ impl<'a> Target<'a> {
         Ok(written)
     }
 
-    fn download(&mut self, address: Address, value: &Value) -> Result<(), ClientError> {
-        self.device.client.download(self.device.node, address.index, address.sub, value.as_bytes())
+    fn download(&mut self, address: Address, value: &Value) -> Result<(), Error> {
+        self.device.download(address, value.as_bytes())
     }
 
     pub(super) fn select(&mut self, bank: Option<Bank>) -> Result<Answer<()>> {
@@ -112,7 +112,7 @@ impl<'a> Target<'a> {
     }
 }
 
-fn answer<T>(result: Result<T, ClientError>) -> Result<Answer<T>, ClientError> {
+fn answer<T>(result: Result<T, Error>) -> Result<Answer<T>, Error> {
     match result {
         Ok(value) => Ok(Ok(value)),
         Err(error) => error.abort_code().map(Err).ok_or(error),

@@ -1,23 +1,20 @@
 //! Measuring with the data logger and function generator in the valve.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use canopen_core::can::client::SdoMode;
-use canopen_host::{
-    client::ClientError,
-    eds::{DataType, Value},
-};
+use canopen_host::eds::{DataType, Value};
 
 use super::{
     Loop, Trace,
     bench::{Bench, Signal},
 };
 use crate::{
-    device::{Device, optional},
+    clock,
+    device::{Device, Error, optional},
     dictionary::Address,
     exit::Exit,
-    interrupt,
 };
 
 const CONTROL: u16 = 0x3180;
@@ -26,7 +23,7 @@ const DIVIDER: u16 = 0x3182;
 const SAMPLE_COUNT: u16 = 0x3183;
 const CHANNEL_ENABLED: u16 = 0x3184;
 const CHANNEL_SOURCE: u16 = 0x3185;
-const MEMORY: u16 = 0x3186;
+const MEMORY: Address = Address { index: 0x3186, sub: 0 };
 const START_OFFSET: u16 = 0x3187;
 const TRIGGER_TYPE: u16 = 0x3188;
 const TRIGGER_SOURCE: u16 = 0x3189;
@@ -52,7 +49,7 @@ const SINE: i8 = 5;
 /// With a frequency prefix of -1.
 const COUNTS_PER_HERTZ: f64 = 10.0;
 
-pub(super) struct Logger {
+pub(crate) struct Logger {
     /// Samples a second with a divider of 1.
     rate: f64,
     memory_bytes: usize,
@@ -61,6 +58,7 @@ pub(super) struct Logger {
 /// The entry that says where a loop takes its setpoint from.
 fn setpoint_source(signal: &Signal) -> Option<u16> {
     match signal.control_loop {
+        _ if signal.setpoint.channel() != Some(1) => None,
         Loop::Spool => Some(SPOOL_ROUTE),
         Loop::Pressure => Some(PRESSURE_ROUTE),
         _ => None,
@@ -69,8 +67,11 @@ fn setpoint_source(signal: &Signal) -> Option<u16> {
 
 /// In words, what makes the valve follow something else than its setpoint. These indices are the
 /// manufacturer's, so a value counts only if it names a 16-bit entry.
-pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, ClientError> {
+pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, Error> {
     let mut found = Vec::new();
+    if device.channel() > 1 {
+        return Ok(found);
+    }
     let mut has_routes = false;
     for (index, name, own) in [(SPOOL_ROUTE, "spool", 0x6300), (PRESSURE_ROUTE, "pressure", 0x6380)]
     {
@@ -94,12 +95,12 @@ pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, ClientError
 
 impl Logger {
     /// These indices are the manufacturer's, so the objects must have just the expected sizes.
-    pub(super) fn find(
+    pub(crate) fn find(
         device: &mut Device,
         signal: &Signal,
         needs_generator: bool,
         rate: f64,
-    ) -> Result<Option<Self>, ClientError> {
+    ) -> Result<Option<Self>, Error> {
         let mut layout = vec![
             (CONTROL, 0, 1),
             (STATUS, 0, 1),
@@ -121,13 +122,12 @@ impl Logger {
             ]);
         }
         for (index, sub, size) in layout {
-            let bytes = optional(device.client.upload(device.node, index, sub))?;
+            let bytes = optional(device.upload(Address { index, sub }))?;
             if bytes.is_none_or(|bytes| bytes.len() != size) {
                 return Ok(None);
             }
         }
-        let memory =
-            device.client.upload_with(device.node, MEMORY, 0, SdoMode::PreferBlock, |_| true);
+        let memory = device.upload_long(MEMORY, SdoMode::PreferBlock, "reading");
         Ok(optional(memory)?.map(|memory| Self { rate, memory_bytes: memory.len() }))
     }
 
@@ -136,11 +136,11 @@ impl Logger {
         (self.memory_bytes / (2 * signal.size())).max(1)
     }
 
-    pub(super) fn highest_frequency(&self) -> f64 {
+    pub(crate) fn highest_frequency(&self) -> f64 {
         (self.rate / 8.0).min(10_000.0 / COUNTS_PER_HERTZ)
     }
 
-    pub(super) fn step(
+    pub(crate) fn step(
         &self,
         bench: &mut Bench,
         signal: &Signal,
@@ -169,7 +169,7 @@ impl Logger {
     }
 
     /// Enables the valve with the generator as its setpoint, at rest so far.
-    pub(super) fn start_generator(
+    pub(crate) fn start_generator(
         &self,
         bench: &mut Bench,
         signal: &Signal,
@@ -188,7 +188,7 @@ impl Logger {
     }
 
     /// Records some cycles of a sine, once it has settled. `hertz` is a multiple of 0.1.
-    pub(super) fn sine(
+    pub(crate) fn sine(
         &self,
         bench: &mut Bench,
         signal: &Signal,
@@ -238,9 +238,9 @@ impl Logger {
 
     fn collect(&self, bench: &mut Bench, signal: &Signal, period: f64) -> Result<Trace> {
         let expected = Duration::from_secs_f64(period * self.capacity(signal) as f64);
-        let deadline = Instant::now() + 4 * expected + 2 * bench.device.client.timeout();
+        let deadline = clock::now() + 4 * expected + 2 * bench.device.timeout();
         loop {
-            let overdue = Instant::now() > deadline;
+            let overdue = clock::now() > deadline;
             let status = bench.device.read::<u8>(STATUS, 0)?;
             bench.check()?;
             if status == READY {
@@ -256,10 +256,8 @@ impl Logger {
         let device = &mut bench.device;
         let count = usize::try_from(device.read::<i32>(SAMPLE_COUNT, 0)?).unwrap_or(0);
         let start = device.read::<u32>(START_OFFSET, 0)? as usize;
-        let ring = device.client.upload_with(device.node, MEMORY, 0, SdoMode::PreferBlock, |_| {
-            !interrupt::is_requested()
-        });
-        interrupt::check()?;
+        let ring = device.upload_long(MEMORY, SdoMode::PreferBlock, "reading");
+        device.job.check()?;
         let mut ring = ring?;
         let length = count.saturating_mul(2 * signal.size());
         ensure!(

@@ -1,45 +1,61 @@
 //! The bus as the commands use it: it keeps a valve's watch on us fed, and mends short answers.
 
 use std::{
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
 
-use canopen_core::can::{BitRate, Frame};
+use canopen_core::can::{BitRate, Frame, NodeId};
 use canopen_host::bus::{Bus, BusError, BusEvent};
+
+use crate::clock;
 
 /// The time between two signs of life.
 const PERIOD: Duration = Duration::from_millis(100);
 
-/// It is global, like the interrupt flag, because the client owns the bus and cannot lend it.
-static SIGN_OF_LIFE: Mutex<Option<Frame>> = Mutex::new(None);
+/// The frame that each node waits for. It is shared because the client owns the bus and cannot
+/// lend it.
+#[derive(Clone, Default)]
+pub(super) struct SignsOfLife(Arc<Mutex<Vec<(NodeId, Frame)>>>);
 
-/// Has `frame` sent again and again, for as long as the command itself keeps using the bus. No
-/// thread does it, so a command that hangs falls silent like one that was killed.
-pub(crate) fn repeat(frame: Option<Frame>) {
-    *SIGN_OF_LIFE.lock().unwrap_or_else(PoisonError::into_inner) = frame;
+impl SignsOfLife {
+    fn lock(&self) -> MutexGuard<'_, Vec<(NodeId, Frame)>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn of(&self, node: NodeId) -> Option<Frame> {
+        self.lock().iter().find(|sign| sign.0 == node).map(|sign| sign.1)
+    }
+
+    pub(super) fn set(&self, node: NodeId, frame: Option<Frame>) {
+        let mut signs = self.lock();
+        signs.retain(|sign| sign.0 != node);
+        signs.extend(frame.map(|frame| (node, frame)));
+    }
 }
 
-pub(crate) struct Port {
+pub(super) struct Port {
     bus: Box<dyn Bus>,
+    signs: SignsOfLife,
     due: Instant,
 }
 
 impl Port {
-    pub(crate) fn new(bus: Box<dyn Bus>) -> Self {
-        Self { bus, due: Instant::now() }
+    pub(super) fn new(bus: Box<dyn Bus>, signs: SignsOfLife) -> Self {
+        Self { bus, signs, due: clock::now() }
     }
 
     /// Returns how long it may be until the next call.
     fn keep_alive(&mut self) -> Result<Duration, BusError> {
-        let Some(frame) = *SIGN_OF_LIFE.lock().unwrap_or_else(PoisonError::into_inner) else {
+        let signs = self.signs.lock();
+        if signs.is_empty() {
             return Ok(Duration::MAX);
-        };
-        if Instant::now() >= self.due {
-            self.bus.send(&frame)?;
-            self.due = Instant::now() + PERIOD;
         }
-        Ok(self.due.saturating_duration_since(Instant::now()))
+        if clock::now() >= self.due {
+            signs.iter().try_for_each(|(_, frame)| self.bus.send(frame))?;
+            self.due = clock::now() + PERIOD;
+        }
+        Ok(self.due.saturating_duration_since(clock::now()))
     }
 }
 
@@ -53,9 +69,9 @@ impl Bus for Port {
     }
 
     fn receive(&mut self, timeout: Duration) -> Result<Option<BusEvent>, BusError> {
-        let started = Instant::now();
+        let started = clock::now();
         loop {
-            let left = timeout.saturating_sub(started.elapsed());
+            let left = timeout.saturating_sub(clock::since(started));
             let slice = left.min(self.keep_alive()?);
             match self.bus.receive(slice)? {
                 Some(BusEvent::Frame(frame)) => {

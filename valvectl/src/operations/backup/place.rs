@@ -20,14 +20,14 @@ pub(super) const INVALID: i128 = 1 << 31;
 
 /// One value of a selector, and so one set of the entries that it multiplexes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Bank {
+pub(crate) struct Bank {
     pub(super) selector: Address,
     pub(super) number: u8,
 }
 
 /// An entry, or one bank of a multiplexed entry. Places sort so that each bank is selected once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
+pub(crate) struct Place {
     pub(super) bank: Option<Bank>,
     pub(super) address: Address,
 }
@@ -45,7 +45,7 @@ impl fmt::Display for Place {
     }
 }
 
-pub(super) type Values = BTreeMap<Place, Value>;
+pub(crate) type Values = BTreeMap<Place, Value>;
 
 /// What the file has for a number: its value, or else its default.
 pub(super) fn stated(file: &Eds, Address { index, sub }: Address) -> Option<i128> {

@@ -1,10 +1,13 @@
 //! The names and types of entries: from the device's EDS, or else the standard's.
 
+mod source;
+
 use std::fmt;
 
 use anyhow::Result;
 use canopen_host::eds::{DataType, Eds, Entry};
 
+pub(crate) use self::source::own_eds;
 use crate::{device::FLUID_POWER_PROFILE, exit::Exit, typed};
 
 /// `INDEX TYPE NAME` for a single value; `INDEX - NAME` and then `:SUB TYPE NAME` for a record.
@@ -73,6 +76,19 @@ impl Address {
         Self { index: entry.index(), sub: entry.sub_index() }
     }
 
+    /// Where this channel, counted from 1, has what the first one has here.
+    pub(crate) fn in_channel(self, channel: u8) -> Self {
+        match self.index {
+            0x6000..0x6800 => Self { index: self.index + 0x800 * u16::from(channel - 1), ..self },
+            _ => self,
+        }
+    }
+
+    /// The channel whose part of the profile area this is in.
+    pub(crate) fn channel(self) -> Option<u8> {
+        (0x6000..0xA000).contains(&self.index).then(|| ((self.index - 0x6000) / 0x800) as u8 + 1)
+    }
+
     /// The entry and its length in bits that a PDO mapping names.
     pub(crate) fn from_mapping(mapping: u32) -> (Self, u8) {
         (Self { index: (mapping >> 16) as u16, sub: (mapping >> 8) as u8 }, mapping as u8)
@@ -102,6 +118,10 @@ impl Dictionary {
 
     /// The entries that every device has, or every valve.
     pub(crate) fn standard(is_valve: bool) -> Result<Self> {
+        Self::standard_in(is_valve, 1)
+    }
+
+    fn standard_in(is_valve: bool, channel: u8) -> Result<Self> {
         let list = |index: u16, name: &str, kind: &str, item: &str, count: u8| {
             let items: String =
                 (1..=count).map(|sub| format!(":{sub:X} {kind} {item} {sub}\n")).collect();
@@ -133,7 +153,7 @@ impl Dictionary {
                 }
             }
         }
-        Ok(Self { eds: Eds::parse(table_as_eds(&table)?)?, is_valve, is_complete: false })
+        Ok(Self { eds: Eds::parse(table_as_eds(&table, channel)?)?, is_valve, is_complete: false })
     }
 
     pub(crate) fn entry(&self, address: Address) -> Option<&Entry> {
@@ -159,15 +179,36 @@ impl Dictionary {
         self.is_valve && address.sub == 1 && (whole || value_alone)
     }
 
-    /// The entries that the user means: one, or all those of one object.
-    pub(crate) fn resolve(&self, text: &str) -> Result<Vec<Address>> {
+    pub(crate) fn resolve_all(&self, texts: &[String], channel: u8) -> Result<Vec<Address>> {
+        let groups = texts.iter().map(|text| self.resolve(text, channel));
+        Ok(groups.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The one entry that the user means.
+    pub(crate) fn resolve_one(&self, text: &str, channel: u8) -> Result<Address> {
+        match self.resolve(text, channel)?[..] {
+            [address] => Ok(address),
+            ref several => {
+                Err(Exit::Usage.because(format_args!("name one entry: {}", self.choices(several))))
+            }
+        }
+    }
+
+    /// The entries that the user means: one, or all those of one object. An index or a name of the
+    /// first channel stands for its like in `channel`.
+    pub(crate) fn resolve(&self, text: &str, channel: u8) -> Result<Vec<Address>> {
         let found: Vec<_> = match parse_address(text) {
-            Some((index, Some(sub))) => return Ok(vec![Address { index, sub }]),
-            Some((index, None)) => match self.eds.object(index) {
-                Some(object) => object.entries().iter().map(Address::of).collect(),
-                None => vec![Address { index, sub: 0 }],
-            },
-            None => self.eds.find(text).into_iter().map(Address::of).collect(),
+            Some((index, Some(sub))) => {
+                return Ok(vec![Address { index, sub }.in_channel(channel)]);
+            }
+            Some((index, None)) => {
+                let address = Address { index, sub: 0 }.in_channel(channel);
+                match self.eds.object(address.index) {
+                    Some(object) => object.entries().iter().map(Address::of).collect(),
+                    None => vec![address],
+                }
+            }
+            None => self.find(text, channel),
         };
         match found.first() {
             None => Err(Exit::Usage.because(self.unknown_name(text))),
@@ -179,6 +220,19 @@ impl Dictionary {
                 .find(|&&one| self.is_quantity(one))
                 .map_or(found.clone(), |&one| vec![one])),
         }
+    }
+
+    /// Files give the channels' entries either the same names, or names that start with the channel.
+    fn find(&self, name: &str, channel: u8) -> Vec<Address> {
+        let find = |name: &str| Vec::from_iter(self.eds.find(name).into_iter().map(Address::of));
+        let mut found = find(&format!("Channel {channel} {name}"));
+        if found.is_empty() {
+            found = find(name);
+        }
+        if found.iter().any(|address| address.channel() == Some(channel)) {
+            found.retain(|address| address.channel().is_none_or(|other| other == channel));
+        }
+        found.into_iter().map(|address| address.in_channel(channel)).collect()
     }
 
     pub(crate) fn choices(&self, addresses: &[Address]) -> String {
@@ -228,8 +282,8 @@ pub(crate) fn parse_sub_index(text: &str) -> Option<u8> {
     u8::from_str_radix(digits, 16).ok().filter(|_| digits.len() < 4)
 }
 
-fn table_as_eds(table: &str) -> Result<String> {
-    let (mut text, mut object) = (String::new(), "");
+fn table_as_eds(table: &str, channel: u8) -> Result<String> {
+    let (mut text, mut object) = (String::new(), 0);
     for line in table.lines() {
         let Some((place, (kind, name))) =
             line.split_once(' ').and_then(|(place, rest)| Some((place, rest.split_once(' ')?)))
@@ -237,10 +291,11 @@ fn table_as_eds(table: &str) -> Result<String> {
             continue;
         };
         text += &match place.strip_prefix(':') {
-            Some(sub) => format!("[{object}sub{sub}]\n"),
+            Some(sub) => format!("[{object:X}sub{sub}]\n"),
             None => {
-                object = place;
-                format!("[{object}]\n")
+                let index = u16::from_str_radix(place, 16)?;
+                object = Address { index, sub: 0 }.in_channel(channel).index;
+                format!("[{object:X}]\n")
             }
         };
         text += &match kind {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use canopen_host::eds::{DataType, Eds, Value};
 
-use crate::{device::Device, dictionary::Address, output};
+use crate::{device::Device, dictionary::Address};
 
 use super::place;
 
@@ -43,14 +43,14 @@ pub(super) fn mismatch(device: &mut Device, file: &Eds) -> Result<Option<String>
     Ok(match compare(device, file)? {
         Fit::Same => None,
         Fit::Unknown => {
-            Some(format!("the file and node {} have no identity to compare", device.node))
+            Some(format!("the file and node {} have no identity to compare", device.node()))
         }
         Fit::Other(cause) => Some(cause),
     })
 }
 
 pub(crate) fn compare(device: &mut Device, file: &Eds) -> Result<Fit> {
-    let node = device.node;
+    let node = device.node();
     let mut is_compared = false;
     for (name, address, key) in MARKS {
         let found = device.read_optional::<u32>(address.index, address.sub)?;
@@ -68,7 +68,7 @@ pub(crate) fn compare(device: &mut Device, file: &Eds) -> Result<Fit> {
     if let Some((stated, found)) = stated(file, REVISION, "RevisionNumber").zip(found)
         && stated >> 16 != found >> 16
     {
-        output::warn(format_args!(
+        device.job.warn(format_args!(
             "the file is for revision {stated:#010X}, and node {node} has {found:#010X}"
         ));
     }
