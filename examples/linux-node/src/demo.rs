@@ -3,7 +3,6 @@
 use std::{
     env,
     io::{self, IsTerminal, Write},
-    sync::atomic::{AtomicBool, Ordering},
     thread,
     time::{Duration, Instant},
 };
@@ -15,7 +14,7 @@ use canopen_host::{
     plot::Chart,
 };
 
-use crate::{Result, Setup, devices, log::Log};
+type Result<T = ()> = std::result::Result<T, canopen_runner::Error>;
 
 const NODE: NodeId = NodeId::new(1).unwrap();
 const SYNC: CanId = CanId::standard(0x080);
@@ -41,28 +40,12 @@ To connect a master of your own, serve the valve on a bus and give the master it
     print(network.add_node(1, \"valve.eds\").sdo[0x1008].raw)";
 
 pub(crate) fn run() -> Result {
-    let mut bus = MemoryBus::new();
+    let bus = MemoryBus::new();
     let mut client = Client::new(bus.join());
     client.set_timeout(PATIENCE);
-    let stop = AtomicBool::new(false);
-    thread::scope(|scope| {
-        let node = scope.spawn(|| {
-            let setup = Setup {
-                local_bus: None,
-                bus: String::new(),
-                node_id: Some(NODE),
-                bit_rate: None,
-                store: None,
-                noise: false,
-                accept_short_sdo: false,
-                log: Log::silent(),
-            };
-            (devices::DEFAULT.serve_can)(&mut bus, setup, &stop)
-        });
-        let shown = Demo { client, out: io::stdout().lock() }.show();
-        stop.store(true, Ordering::Relaxed);
-        node.join().map_err(|_| "the simulated valve crashed")?.and(shown)
-    })
+    let valve = valve_node::default_device().spawn(bus, NODE)?;
+    let shown = Demo { client, out: io::stdout().lock() }.show();
+    valve.stop().and(shown)
 }
 
 struct Demo {

@@ -3,11 +3,15 @@
 //! A firmware would mount these blocks in its own dictionary. Here each product is wrapped, so that
 //! the images of the same products do not carry an EDS in their flash.
 
+use std::time::Duration;
+
 use canopen_core::{
     AbortCode, ObjectBlock, ObjectDictionary,
     eds::{StoredEds, VerifyConfiguration},
     od::{WriteMode, Written},
+    program::ProgramDownload,
 };
+use canopen_runner::{PlantOption, Simulation};
 use valves::Simulated;
 
 /// A product's dictionary with [`ToolObjects`] added.
@@ -27,7 +31,50 @@ pub(crate) struct ToolObjects {
     #[od(flatten)]
     verify: VerifyConfiguration,
     #[od(flatten)]
-    pub(crate) eds: StoredEds,
+    eds: StoredEds,
+}
+
+/// A product's simulation, for the dictionary that wraps the product.
+pub(crate) struct WithTools<D: Served>(valves::Simulation<D::Product>);
+
+impl<D: Served> Default for WithTools<D> {
+    fn default() -> Self {
+        Self(valves::Simulation::default())
+    }
+}
+
+impl<D: Served> Simulation for WithTools<D> {
+    type Dictionary = D;
+    const PERIOD: Duration = valves::Simulation::<D::Product>::PERIOD;
+    const OPTIONS: &[PlantOption] = valves::Simulation::<D::Product>::OPTIONS;
+
+    fn step(&mut self) {
+        self.0.step();
+    }
+
+    fn exchange(&mut self, served: &mut D) {
+        self.0.exchange(served.product());
+    }
+
+    fn silence(&mut self) {
+        self.0.silence();
+    }
+
+    fn set_option(&mut self, name: &str, number: f32) {
+        self.0.set_option(name, number);
+    }
+
+    fn review_parameters(served: &mut D) {
+        served.verify_configuration();
+    }
+
+    fn stored_eds(served: &mut D) -> Option<&mut StoredEds> {
+        Some(&mut served.tool_objects().eds)
+    }
+
+    fn program_download(served: &mut D) -> Option<&mut ProgramDownload> {
+        served.product().program_download()
+    }
 }
 
 /// A dictionary cannot be generic, so each product gets a struct of the same name.

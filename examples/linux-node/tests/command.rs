@@ -172,6 +172,20 @@ fn the_sensors_are_quiet_unless_noise_is_asked_for() {
 }
 
 #[test]
+fn the_plant_has_the_supply_pressure_that_is_asked_for() {
+    let served = Served::new("serve --bus listen:127.0.0.1:0 --supply-pressure 100 --mass 400");
+    let mut client = served.client();
+    // Port A starts at half of the supply, and its interface counts in 0.1 bar.
+    client.write(node(1), 0x6101, 0, 2_u8).unwrap();
+    let pressure: i16 = client.read(node(1), 0x6104, 1).unwrap();
+    assert!((pressure - 500).abs() <= 1, "{pressure}");
+    for number in ["0", "-5", "NaN", "inf"] {
+        let mut command = valve_node(&format!("serve --bus listen:0 --mass {number}"));
+        assert_refused(&mut command, 1, ["--mass", "1 to 10000"]);
+    }
+}
+
+#[test]
 fn short_sdo_requests_are_answered_only_with_the_option() {
     for (option, first_answer) in
         [("", "581#4F01100000000000"), ("--accept-short-sdo", "581#4300100098010000")]

@@ -1,5 +1,8 @@
 //! The board's wiring to the simulated hydraulics.
 
+#[cfg(feature = "stand")]
+mod stand;
+
 use core::fmt::Debug;
 
 use canopen_core::{ObjectDictionary, program::ProgramDownload};
@@ -188,5 +191,11 @@ impl<P: Simulated> Simulation<P> {
             self.step();
             self.exchange(product);
         }
+    }
+}
+
+impl<P: Simulated> Default for Simulation<P> {
+    fn default() -> Self {
+        Self::new(1)
     }
 }

@@ -145,7 +145,7 @@ fn mode_5_limits_a_negative_load_pressure_by_the_two_mirroring_strategies() {
                 .for_each(|(index, sub, value)| stand.set(index, sub, value));
         }
         stand.valve.pressure_gains.proportional = 2.0;
-        stand.set(0x2111, 0, 50_f32.to_bits());
+        stand.set(0x2111, 0, 50);
         [(0x211A, 0, switchover), (0x6300, 1, -4000), (0x6380, 1, demand), (0x6040, 0, RUN.into())]
             .into_iter()
             .for_each(|(index, sub, value)| stand.set(index, sub, value));

@@ -66,7 +66,7 @@ fn it_starts_as_the_documentation_says() {
 #[test]
 fn bad_values_are_refused_with_their_codes_and_change_nothing() {
     use AbortCode as A;
-    let refusals: [(u16, u8, i64, AbortCode); 25] = [
+    let refusals: [(u16, u8, i32, AbortCode); 25] = [
         (0x6042, 0, 7, A::INVALID_VALUE),
         (0x6043, 0, 0, A::INVALID_VALUE),
         (0x6043, 0, 10, A::INVALID_VALUE),
@@ -203,7 +203,8 @@ fn no_accepted_value_overflows_or_is_unusable() {
         crate::stand::start(&mut stand.valve, setpoint);
         for value in [1, 0x7FFF, 0x7FFF_FFFF, 9, -0x8000, -0x8000_0000, -1, -9, 2, 0] {
             for entry in &parameters {
-                if stand.try_set(entry.index(), entry.sub_index(), value as i64).is_ok() {
+                let bytes = &i64::to_le_bytes(value)[..entry.data_type().size().unwrap()];
+                if entry.write(&mut stand.valve, bytes).is_ok() {
                     stand.steps(1);
                     let outputs = stand.simulation.bench.outputs;
                     assert!(outputs.coil_a.max(outputs.coil_b) <= 16384);

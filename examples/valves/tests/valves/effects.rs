@@ -5,7 +5,7 @@ use valves::{FullValve, Outputs};
 
 use crate::stand::{RUN, Stand};
 
-type Write = (u16, i64);
+type Write = (u16, i32);
 
 /// The user's labels, which only have to read back, and an object with one legal value.
 const WITHOUT_EFFECT: [u16; 5] = [0x6051, 0x6053, 0x6056, 0x6145, 0x6245];
@@ -86,7 +86,7 @@ fn output_scene(offset: u16) -> &'static [Write] {
 
 /// What a master and the coils see of a run through HOLD and up and down, with `change` made
 /// last. `None` if the change is refused.
-fn run(entry: Entry, change: Option<i64>) -> Option<Vec<(Outputs, u16, i16, i32)>> {
+fn run(entry: Entry, change: Option<i32>) -> Option<Vec<(Outputs, u16, i16, i32)>> {
     let (mode, writes) = scene(entry.index());
     let mut stand = Stand::in_mode(mode);
     stand.rig().consumer = hydraulics::Consumer::Cylinder;
@@ -138,7 +138,7 @@ fn every_writable_profile_object_has_an_effect() {
         let usual = run(entry, None);
         assert!(tried > 0 || usual == run(entry, None), "runs must repeat exactly");
         let changes = match entry.sub_index() {
-            3 => vec![entry.default_raw(0) as i8 as i64 + 1, entry.default_raw(0) as i8 as i64 - 1],
+            3 => vec![entry.default_raw(0) as i8 as i32 + 1, entry.default_raw(0) as i8 as i32 - 1],
             _ => vec![2, -1, 0, 1, 0x0001_0003, 0x0001_0100, 9000, 100_000],
         };
         if !changes

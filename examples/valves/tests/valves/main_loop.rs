@@ -78,8 +78,8 @@ impl<P: Simulated> MainLoop<P> {
     }
 
     #[track_caller]
-    pub(crate) fn set(&mut self, index: u16, sub: u8, value: impl Into<i64>) {
-        write(self.node.dictionary_mut(), index, sub, value.into()).unwrap();
+    pub(crate) fn set(&mut self, index: u16, sub: u8, value: impl Into<f64>) {
+        write(self.node.dictionary_mut(), index, sub, value).unwrap();
     }
 
     #[track_caller]

@@ -1,9 +1,7 @@
 //! The default valve on a CAN node: every way of losing the master, with a fake clock.
 
-use canopen_core::{
-    Duration, Instant, ObjectDictionary,
-    can::{ControllerState, Frame, Node, NodeId},
-};
+use canopen_core::{ObjectDictionary, can::ControllerState};
+use canopen_stand::Plc;
 use cia408::State;
 use hydraulics::SensorFault;
 use valves::{FullValve, Simulation};
@@ -13,50 +11,27 @@ use crate::{
     stand::{SETPOINTS, start},
 };
 
-const STEP: Duration = Duration::from_micros(100);
 /// RPDO 1 with the control words that are named.
 const RUN: &str = "201#0701";
 const DISABLE: &str = "201#0100";
 const RESET_FAULT: &str = "201#0900";
 const NMT_START: &str = "000#0101";
 
-struct Network {
-    node: Node<FullValve>,
-    simulation: Simulation<FullValve>,
-    now: Instant,
-    sent: Vec<String>,
+type Network = Plc<Simulation<FullValve>>;
+
+fn network() -> Network {
+    Plc::new(Simulation::new(7))
 }
 
-impl Network {
-    fn new() -> Self {
-        let node = Node::new(FullValve::new(), NodeId::new(1));
-        let mut network =
-            Self { node, simulation: Simulation::new(7), now: Instant::ZERO, sent: Vec::new() };
-        network.steps(2);
-        network
-    }
+trait Observed {
+    fn send_all(&mut self, frames: &[&str]);
+    fn state(&self) -> State;
+    fn is_driving(&self) -> bool;
+}
 
-    fn main_loop(&mut self) {
-        self.node.handle_timeout(self.now);
-        self.simulation.exchange(self.node.dictionary_mut());
-        while let Some(frame) = self.node.poll_transmit(self.now) {
-            self.sent.push(frame.to_string());
-        }
-    }
-
-    fn send(&mut self, frames: &[&str]) {
-        for frame in frames {
-            self.node.handle_frame(self.now, &frame.parse::<Frame>().unwrap());
-            self.main_loop();
-        }
-    }
-
-    fn steps(&mut self, steps: u32) {
-        for _ in 0..steps {
-            self.simulation.step();
-            self.now += STEP;
-            self.main_loop();
-        }
+impl Observed for Network {
+    fn send_all(&mut self, frames: &[&str]) {
+        frames.iter().for_each(|frame| self.send(frame));
     }
 
     fn state(&self) -> State {
@@ -65,14 +40,6 @@ impl Network {
 
     fn is_driving(&self) -> bool {
         self.simulation.bench.outputs.powered
-    }
-
-    fn emergencies(&self) -> Vec<&str> {
-        self.sent
-            .iter()
-            .filter_map(|frame| frame.strip_prefix("081#"))
-            .map(|data| &data[..4])
-            .collect()
     }
 }
 
@@ -108,15 +75,15 @@ const LOSSES: [Loss; 7] = [
 ];
 
 fn running(setpoint: (i8, u16, i32), loss: &Loss) -> Network {
-    let mut network = Network::new();
-    network.send(loss.setup);
-    network.send(&[NMT_START]);
+    let mut network = network();
+    network.send_all(loss.setup);
+    network.send(NMT_START);
     start(network.node.dictionary_mut(), setpoint);
     for _ in 0..3 {
         network.steps(50);
-        network.send(loss.sign_of_life);
+        network.send_all(loss.sign_of_life);
     }
-    assert!(network.is_driving() && network.emergencies().is_empty());
+    assert!(network.is_driving() && network.take_emergencies().is_empty());
     network
 }
 
@@ -124,10 +91,10 @@ fn running(setpoint: (i8, u16, i32), loss: &Loss) -> Network {
 fn assert_waits_for_a_reset(network: &mut Network, sign_of_life: &[&str]) {
     for frame in [NMT_START, RUN, DISABLE, RUN, DISABLE, RESET_FAULT, RUN] {
         assert!(!network.is_driving());
-        network.send(&[frame]);
+        network.send(frame);
         network.steps(20);
         if sign_of_life != [RUN] {
-            network.send(sign_of_life);
+            network.send_all(sign_of_life);
         }
     }
     assert!(network.is_driving());
@@ -144,7 +111,7 @@ fn every_loss_switches_every_control_mode_off_within_its_time_and_one_step() {
                 assert!(network.is_driving(), "{:?} is too early", loss.setup);
                 network.steps(1);
             }
-            network.send(loss.farewell);
+            network.send_all(loss.farewell);
             network.steps(1);
             assert!(
                 !network.is_driving(),
@@ -159,8 +126,8 @@ fn every_loss_switches_every_control_mode_off_within_its_time_and_one_step() {
         }
         let mut network = running(setpoint, &LOSSES[4]);
         for state in [ControllerState::BusOff, ControllerState::ErrorActive] {
-            network.node.handle_controller_state(network.now, state);
-            network.main_loop();
+            network.node.handle_controller_state(network.now(), state);
+            network.pass();
             network.steps(1);
             assert_eq!((network.is_driving(), network.state()), (false, State::FaultDisabled));
         }
@@ -172,30 +139,30 @@ fn every_loss_switches_every_control_mode_off_within_its_time_and_one_step() {
 fn a_loss_is_told_once_and_cannot_be_reset_while_it_lasts() {
     let mut network = running(SETPOINTS[1], &LOSSES[0]);
     network.steps(200);
-    network.send(&["601#2B40600001000000", "601#2B40600009000000"]);
+    network.send_all(&["601#2B40600001000000", "601#2B40600009000000"]);
     assert_eq!(network.state(), State::FaultDisabled);
-    network.send(&["601#2B40600007000000"]);
+    network.send("601#2B40600007000000");
     network.steps(10);
-    assert_eq!((network.state(), network.emergencies()), (State::FaultDisabled, vec!["3081"]));
+    assert_eq!((network.state(), network.take_emergencies()), (State::FaultDisabled, vec![0x8130]));
 }
 
 #[test]
 fn an_idle_valve_does_not_mind_a_lost_master_but_will_not_start_without_one() {
-    let mut network = Network::new();
-    network.send(&[LOSSES[0].setup[0], NMT_START, "77F#05", DISABLE, "000#0201", "000#8001"]);
+    let mut network = network();
+    network.send_all(&[LOSSES[0].setup[0], NMT_START, "77F#05", DISABLE, "000#0201", "000#8001"]);
     network.steps(200);
     assert_eq!(network.state(), State::Disabled);
-    network.send(&["601#2B40600007000000"]);
+    network.send("601#2B40600007000000");
     network.steps(1);
     assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
 }
 
 #[test]
 fn a_valve_that_waits_for_its_enable_input_does_not_start_for_a_master_that_has_gone() {
-    let mut network = Network::new();
+    let mut network = network();
     network.simulation.bench.enable = false;
     network.steps(1);
-    network.send(&[NMT_START, RUN, "000#8001"]);
+    network.send_all(&[NMT_START, RUN, "000#8001"]);
     network.simulation.bench.enable = true;
     network.steps(10);
     assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
@@ -203,8 +170,8 @@ fn a_valve_that_waits_for_its_enable_input_does_not_start_for_a_master_that_has_
 
 #[test]
 fn a_valve_under_local_control_with_local_setpoints_needs_no_master() {
-    let mut network = Network::new();
-    network.send(&[
+    let mut network = network();
+    network.send_all(&[
         "601#2F42600002000000",
         "601#2F4F600001000000",
         "601#2B40200007000000",
@@ -217,11 +184,11 @@ fn a_valve_under_local_control_with_local_setpoints_needs_no_master() {
 
 #[test]
 fn a_valve_under_local_control_with_setpoints_from_the_bus_needs_its_master() {
-    let mut network = Network::new();
-    network.send(&["601#2F4F600001000000", "601#2B40200007000000", NMT_START]);
+    let mut network = network();
+    network.send_all(&["601#2F4F600001000000", "601#2B40200007000000", NMT_START]);
     network.steps(10);
     assert!(network.is_driving());
-    network.send(&["000#0201"]);
+    network.send("000#0201");
     network.steps(1);
     assert_eq!((network.state(), network.is_driving()), (State::FaultDisabled, false));
 }
@@ -232,8 +199,7 @@ fn a_dead_sensor_stops_every_control_mode_that_needs_it_and_is_an_emergency() {
         let mut network = running(setpoint, &LOSSES[4]);
         inject(&mut network.simulation.bench, Some(SensorFault::CableBreak));
         network.steps(1);
-        let told = format!("{:04X}", code.swap_bytes());
-        assert!(!network.is_driving() && network.emergencies().contains(&&*told), "{told}");
+        assert!(!network.is_driving() && network.take_emergencies().contains(&code), "{code:04X}");
         inject(&mut network.simulation.bench, None);
         assert_waits_for_a_reset(&mut network, &[]);
     }
@@ -246,27 +212,26 @@ fn a_fault_and_its_reset_are_emergencies() {
         network.simulation.bench.rig.valve.supply_voltage = volts;
         network.steps(10);
     }
-    network.send(&[DISABLE, RESET_FAULT]);
-    let emergencies: Vec<_> =
-        network.sent.iter().filter(|frame| frame.starts_with("081")).collect();
+    network.send_all(&[DISABLE, RESET_FAULT]);
+    let emergencies: Vec<_> = network.take(0x81).iter().map(ToString::to_string).collect();
     assert_eq!(emergencies, ["081#1234050000000000", "081#0000000000000000"]);
 }
 
 #[test]
 fn a_reset_of_the_node_ends_a_fault_that_parameters_caused_but_not_one_that_lasts() {
-    let mut network = Network::new();
+    let mut network = network();
     // The supply pressure sensor, taken for a spool sensor, reads far beyond full stroke.
-    network.send(&["601#2F01610008000000", "601#2F02610001000000"]);
+    network.send_all(&["601#2F01610008000000", "601#2F02610001000000"]);
     network.steps(2);
     assert_eq!(network.state(), State::FaultInit);
-    network.send(&["000#8101"]);
-    network.main_loop();
+    network.send("000#8101");
+    network.pass();
     network.steps(20);
     assert_eq!(network.state(), State::Init);
 
     network.simulation.bench.rig.valve.supply_voltage = 12.0;
     network.steps(2);
-    network.send(&["000#8101"]);
+    network.send("000#8101");
     network.steps(1);
     assert_eq!(network.state(), State::FaultInit);
 }
@@ -274,19 +239,19 @@ fn a_reset_of_the_node_ends_a_fault_that_parameters_caused_but_not_one_that_last
 #[test]
 fn a_reset_of_the_node_ends_even_a_shutdown_and_stops_a_running_valve() {
     let mut network = running(SETPOINTS[8], &LOSSES[4]);
-    network.send(&["601#2F0024177F000000"]);
+    network.send("601#2F0024177F000000");
     for volts in [12.0, 24.0] {
         network.simulation.bench.rig.valve.supply_voltage = volts;
         network.steps(10);
     }
-    network.send(&["201#0000", "201#0800"]);
+    network.send_all(&["201#0000", "201#0800"]);
     assert_eq!(network.state(), State::NotReady);
     for _ in 0..2 {
-        network.send(&["000#8101"]);
+        network.send("000#8101");
         network.steps(1);
         assert_eq!((network.state(), network.is_driving()), (State::Init, false));
         assert_eq!(network.node.dictionary().device.error_code(), 0);
-        network.send(&[NMT_START, RUN]);
+        network.send_all(&[NMT_START, RUN]);
         network.steps(1);
         assert!(network.is_driving());
     }

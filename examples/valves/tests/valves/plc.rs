@@ -1,13 +1,11 @@
-//! A device on a CAN node with storage, reached by frames alone, and the checks against a manual.
+//! The example valves on `canopen_stand::Plc`, and the checks against a manual.
 
-use std::collections::BTreeSet;
-
-use canopen_core::{
-    Duration, Instant,
-    can::{CanId, Frame, Node, NodeId},
-    od::Entry,
-    storage::{FlashStore, RamFlash, Storage},
+use std::{
+    collections::BTreeSet,
+    ops::{Deref, DerefMut},
 };
+
+use canopen_core::{AbortCode, od::Entry};
 use hydraulics::Rig;
 use valves::{Simulated, Simulation};
 
@@ -16,16 +14,24 @@ pub(crate) const INVALID: u32 = 0x0604_0043;
 pub(crate) const TOO_HIGH: u32 = 0x0609_0031;
 pub(crate) const TOO_LOW: u32 = 0x0609_0032;
 const READ_ONLY: u32 = 0x0601_0000;
-const FLASH: u32 = 32 * 1024;
 
 pub(crate) type Write = (u16, i64);
 
-pub(crate) struct Plc<P: Simulated> {
-    pub(crate) node: Node<P>,
-    pub(crate) simulation: Simulation<P>,
-    storage: Storage<FlashStore<RamFlash<Vec<u8>>>>,
-    now: Instant,
-    sent: Vec<Frame>,
+/// It takes an entry's value as the manuals print it, and names an object by its index alone.
+pub(crate) struct Plc<P: Simulated>(canopen_stand::Plc<Simulation<P>>);
+
+impl<P: Simulated> Deref for Plc<P> {
+    type Target = canopen_stand::Plc<Simulation<P>>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<P: Simulated> DerefMut for Plc<P> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
 }
 
 impl<P: Simulated> Plc<P> {
@@ -37,40 +43,7 @@ impl<P: Simulated> Plc<P> {
     }
 
     pub(crate) fn new() -> Self {
-        let flash = FlashStore::new(RamFlash::new(vec![0xFF; FLASH as usize]), 0..FLASH);
-        let mut plc = Self {
-            node: Node::new(P::new(), NodeId::new(1)),
-            simulation: Simulation::new(7),
-            storage: Storage::new(flash.unwrap()),
-            now: Instant::ZERO,
-            sent: Vec::new(),
-        };
-        plc.main_loop();
-        plc.run(1);
-        plc
-    }
-
-    fn main_loop(&mut self) {
-        self.node.poll_storage(&mut self.storage);
-        self.node.handle_timeout(self.now);
-        self.simulation.exchange(self.node.dictionary_mut());
-        self.sent.extend(std::iter::from_fn(|| self.node.poll_transmit(self.now)));
-    }
-
-    pub(crate) fn run(&mut self, milliseconds: u32) {
-        for _ in 0..milliseconds {
-            (0..10).for_each(|_| self.simulation.step());
-            self.now += Duration::from_millis(1);
-            self.main_loop();
-        }
-    }
-
-    pub(crate) fn save(&mut self) {
-        self.storage.request_save(canopen_core::storage::Group::All);
-        self.run(1);
-        while self.storage.is_busy() {
-            self.main_loop();
-        }
+        Self(canopen_stand::Plc::new(Simulation::new(7)))
     }
 
     pub(crate) fn rig(&mut self) -> &mut Rig {
@@ -107,56 +80,23 @@ impl<P: Simulated> Plc<P> {
         );
     }
 
-    pub(crate) fn send(&mut self, frame: &str) {
-        self.deliver(frame.parse().unwrap());
-        // A node that was reset has only now booted.
-        self.main_loop();
-    }
-
-    fn deliver(&mut self, frame: Frame) {
-        self.node.handle_frame(self.now, &frame);
-        self.main_loop();
-    }
-
-    fn take(&mut self, id: u16) -> Vec<Frame> {
-        self.sent.extract_if(.., |frame| frame.id() == CanId::standard(id)).collect()
-    }
-
     /// The error codes that were sent since the last call.
     pub(crate) fn emergencies(&mut self) -> Vec<u16> {
         self.run(3);
-        let code = |frame: &Frame| u16::from_le_bytes([frame.data()[0], frame.data()[1]]);
-        self.take(0x81).iter().map(code).collect()
-    }
-
-    fn sdo(&mut self, command: u8, index: u16, sub: u8, value: i64) -> Result<(u8, u32), u32> {
-        let request =
-            [&[command][..], &index.to_le_bytes(), &[sub], &value.to_le_bytes()[..4]].concat();
-        self.deliver(Frame::new(CanId::standard(0x601), &request).unwrap());
-        // A write that is stored at once is answered after that.
-        for _ in 0..1000 {
-            if self.sent.iter().any(|frame| frame.id() == CanId::standard(0x581)) {
-                break;
-            }
-            self.main_loop();
-        }
-        let [answer] = self.take(0x581)[..] else { panic!("{index:#X} is not answered once") };
-        let data = u32::from_le_bytes(answer.data()[4..].try_into().unwrap());
-        if answer.data()[0] == 0x80 { Err(data) } else { Ok((answer.data()[0], data)) }
+        self.take_emergencies()
     }
 
     pub(crate) fn read(&mut self, index: u16, sub: u8) -> Result<i64, u32> {
-        let (command, data) = self.sdo(0x40, index, sub, 0)?;
-        let unused = 8 * (command >> 2 & 3);
-        Ok(match P::TABLE.entry(index, sub).unwrap().data_type().is_signed() {
-            true => ((data << unused).cast_signed() >> unused).into(),
-            false => data.into(),
-        })
+        let bytes = self.upload(index, sub).map_err(AbortCode::get)?;
+        let is_signed = P::TABLE.entry(index, sub).unwrap().data_type().is_signed();
+        let is_negative = is_signed && bytes.last().is_some_and(|&byte| byte >= 0x80);
+        Ok(bytes.iter().rfold(-i64::from(is_negative), |raw, &byte| raw << 8 | i64::from(byte)))
     }
 
-    /// Without a size, as older masters write.
+    /// Sends as many of the value's low bytes as the entry has.
     pub(crate) fn write(&mut self, index: u16, sub: u8, value: i64) -> Result<(), u32> {
-        self.sdo(0x22, index, sub, value).map(drop)
+        let size = P::TABLE.entry(index, sub).ok().and_then(|entry| entry.data_type().size());
+        self.download(index, sub, &value.to_le_bytes()[..size.unwrap_or(4)]).map_err(AbortCode::get)
     }
 
     /// A variable, or the value of a record.

@@ -1,15 +1,26 @@
-//! A valve on its bench, driven through the dictionary as a master would.
+//! The example valves on `canopen_stand::Stand`, and what their tests share.
 
-use canopen_core::{AbortCode, ObjectDictionary, od::ObjectValue};
+use std::ops::{Deref, DerefMut};
+
+pub(crate) use canopen_stand::write_number as write;
 use cia408::State;
 use hydraulics::Rig;
 use valves::{FullValve, Product, Simulation};
 
-pub(crate) const STEPS_PER_MS: u32 = 10;
+pub(crate) struct Stand<P: Product = FullValve>(canopen_stand::Stand<Simulation<P>>);
 
-pub(crate) struct Stand<P: Product = FullValve> {
-    pub(crate) valve: P,
-    pub(crate) simulation: Simulation<P>,
+impl<P: Product> Deref for Stand<P> {
+    type Target = canopen_stand::Stand<Simulation<P>>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<P: Product> DerefMut for Stand<P> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
 }
 
 impl Stand {
@@ -33,35 +44,11 @@ impl Stand {
 
 impl<P: Product> Stand<P> {
     pub(crate) fn of() -> Self {
-        let mut stand = Self { valve: P::new(), simulation: Simulation::new(7) };
-        stand.steps(1);
-        stand
+        Self(canopen_stand::Stand::new(Simulation::new(7)))
     }
 
     pub(crate) fn rig(&mut self) -> &mut Rig {
         &mut self.simulation.bench.rig
-    }
-
-    /// Writes a number of the entry's own type.
-    pub(crate) fn try_set(
-        &mut self,
-        index: u16,
-        sub: u8,
-        value: impl Into<i64>,
-    ) -> Result<(), AbortCode> {
-        write(&mut self.valve, index, sub, value.into())
-    }
-
-    #[track_caller]
-    pub(crate) fn set(&mut self, index: u16, sub: u8, value: impl Into<i64>) {
-        if let Err(refusal) = self.try_set(index, sub, value) {
-            panic!("{index:#06X}:{sub}: {refusal}");
-        }
-    }
-
-    #[track_caller]
-    pub(crate) fn get<T: ObjectValue>(&mut self, index: u16, sub: u8) -> T {
-        self.valve.read(index, sub).unwrap()
     }
 
     pub(crate) fn command(&mut self, word: u16) {
@@ -72,41 +59,14 @@ impl<P: Product> Stand<P> {
         self.get(0x6041, 0)
     }
 
-    pub(crate) fn steps(&mut self, steps: u32) {
-        self.simulation.run(&mut self.valve, steps);
-    }
-
-    /// Runs with one exchange every millisecond.
-    pub(crate) fn run(&mut self, milliseconds: u32) {
-        self.simulation.exchange(&mut self.valve);
-        for _ in 0..milliseconds {
-            (0..STEPS_PER_MS).for_each(|_| self.simulation.step());
-            self.simulation.exchange(&mut self.valve);
-        }
-    }
-
     /// The value of `quantity` after each millisecond.
     pub(crate) fn record(&mut self, milliseconds: u32, quantity: impl Fn(&Rig) -> f32) -> Vec<f32> {
-        let sample = |_| {
-            self.run(1);
-            quantity(self.rig())
-        };
-        (0..milliseconds).map(sample).collect()
+        self.0.record(milliseconds, |simulation| quantity(&simulation.bench.rig))
     }
 
     pub(crate) fn is_off(&self) -> bool {
         self.simulation.bench.outputs == Default::default()
     }
-}
-
-pub(crate) fn write<D: ObjectDictionary>(
-    valve: &mut D,
-    index: u16,
-    sub: u8,
-    value: i64,
-) -> Result<(), AbortCode> {
-    let entry = D::TABLE.entry(index, sub)?;
-    entry.write(valve, &value.to_le_bytes()[..entry.data_type().size().unwrap()])
 }
 
 #[track_caller]
@@ -143,7 +103,7 @@ pub(crate) fn start(valve: &mut FullValve, (mode, index, value): (i8, u16, i32))
     let writes =
         [(0x6043, 0, mode.into()), (0x6380, 1, 4000), (index, 1, value), (0x6040, 0, RUN.into())];
     for (index, sub, value) in writes {
-        write(valve, index, sub, value.into()).unwrap();
+        write(valve, index, sub, value).unwrap();
     }
 }
 

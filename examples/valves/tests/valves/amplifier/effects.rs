@@ -96,7 +96,8 @@ fn run(mode: i8, entry: Entry, change: Option<i64>) -> Option<Vec<i64>> {
                 let outputs = plc.simulation.bench.common.outputs;
                 trace.extend([outputs.coil_a, outputs.coil_b].map(i64::from));
             }
-            plc.simulation.run(plc.node.dictionary_mut(), 1);
+            let canopen_stand::Plc { simulation, node, .. } = &mut *plc;
+            simulation.run(node.dictionary_mut(), 1);
             trace.push(plc.node.dictionary().device.status_word().bits().into());
         }
     }

@@ -62,7 +62,8 @@ fn run(mode: i8, entry: Entry, change: Option<i64>) -> Option<Vec<(Outputs, i64)
             _ = plc.try_set(write.0, write.1);
         }
         for _ in 0..time {
-            plc.simulation.run(plc.node.dictionary_mut(), 0);
+            let canopen_stand::Plc { simulation, node, .. } = &mut *plc;
+            simulation.run(node.dictionary_mut(), 0);
             (0..10).for_each(|_| plc.simulation.step());
             let status = plc.node.dictionary().device.status_word().bits();
             trace.push((plc.simulation.bench.outputs, status.into()));

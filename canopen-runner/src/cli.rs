@@ -7,23 +7,17 @@ use canopen_core::{
     eds::Reals,
 };
 use canopen_host::bus::BusSpec;
-use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValue};
+use clap::{
+    ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand,
+    builder::{PossibleValue, PossibleValuesParser},
+};
 
-use crate::devices::{self, Device};
+use crate::{
+    Device, Runner,
+    plant::{self, Plant},
+};
 
-const EXAMPLES: &str = "\
-Examples:
-  valve-node                                        run the demo
-  valve-node eds > valve.eds                        write the EDS for a master
-  valve-node esi --sii valve.bin > valve.xml        write the ESI and the EEPROM image
-  valve-node serve --bus listen:127.0.0.1:11898     serve on a virtual bus
-  valve-node serve --bus socketcan:can0 --node-id 5 --store valve.store";
-
-/// A CiA 408 valve on simulated hydraulics.
-///
-/// With no command, it runs a demo that needs no hardware and ends by itself.
 #[derive(Debug, Parser)]
-#[command(version, after_help = EXAMPLES)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub(crate) command: Option<Command>,
@@ -32,6 +26,7 @@ pub(crate) struct Cli {
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
     /// Run a device on a bus until Ctrl-C
+    #[command(display_order = 0)]
     Serve(Serve),
     /// Print a device's EDS (CiA 306)
     Eds(Eds),
@@ -69,6 +64,8 @@ pub(crate) struct Serve {
     /// On CAN, answer SDO requests of fewer than 8 bytes, as some PLCs send them
     #[arg(long)]
     pub(crate) accept_short_sdo: bool,
+    #[arg(skip)]
+    pub(crate) plant: Plant,
 }
 
 #[derive(Debug, Args)]
@@ -95,14 +92,42 @@ pub(crate) struct Esi {
 #[derive(Debug, Args)]
 pub(crate) struct Choice {
     /// The device to simulate
-    #[arg(long, value_name = "NAME", value_enum, default_value_t = *devices::DEFAULT)]
-    pub(crate) device: Device,
+    #[arg(long, value_name = "NAME")]
+    pub(crate) device: Option<String>,
 }
 
 impl Cli {
+    /// The command line, with this program's names and devices.
+    pub(crate) fn grammar(runner: &Runner) -> clap::Command {
+        let choice = |device: &Device| {
+            let about = Some(device.about).filter(|about| !about.is_empty());
+            PossibleValue::new(device.labels.name).help(about)
+        };
+        let devices = PossibleValuesParser::new(runner.devices.iter().map(choice));
+        let default = runner.devices[0].labels.name;
+        let grammar = Self::command().name(runner.name).about(runner.about).version(runner.version);
+        let grammar =
+            grammar.mut_subcommand("serve", |serve| serve.args(plant::arguments(&runner.devices)));
+        grammar.after_help(examples(runner)).mut_subcommands(|command| {
+            command
+                .mut_arg("device", |arg| arg.value_parser(devices.clone()).default_value(default))
+        })
+    }
+
+    fn from_matches(runner: &Runner, matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut cli = Self::from_arg_matches(matches)?;
+        if let (Some(Command::Serve(serve)), Some((_, matches))) =
+            (&mut cli.command, matches.subcommand())
+        {
+            serve.plant = Plant::chosen(&runner.devices, matches, serve.noise);
+        }
+        Ok(cli)
+    }
+
     /// Exits with the help that was asked for, or with one line about a mistake.
-    pub(crate) fn from_arguments() -> Self {
-        Self::try_parse().unwrap_or_else(|error| {
+    pub(crate) fn from_arguments(runner: &Runner) -> Self {
+        let matches = Self::grammar(runner).try_get_matches();
+        matches.and_then(|matches| Self::from_matches(runner, &matches)).unwrap_or_else(|error| {
             if !error.use_stderr() {
                 error.exit();
             }
@@ -115,14 +140,19 @@ impl Cli {
     }
 }
 
-impl ValueEnum for Device {
-    fn value_variants<'a>() -> &'a [Self] {
-        devices::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name).help(self.about))
-    }
+fn examples(runner: &Runner) -> String {
+    let device = runner.devices[0].labels.name;
+    let demo = runner.demo.map(|_| (String::new(), "run the demo"));
+    let commands = [
+        (format!("eds > {device}.eds"), "write the EDS for a master"),
+        (format!("esi --sii {device}.bin > {device}.xml"), "write the ESI and the EEPROM image"),
+        ("serve --bus listen:127.0.0.1:11898".into(), "serve on a virtual bus"),
+        (format!("serve --bus socketcan:can0 --node-id 5 --store {device}.store"), ""),
+    ];
+    let lines = demo.into_iter().chain(commands).map(|(arguments, purpose)| {
+        format!("\n  {} {arguments:<37}  {purpose}", runner.name).trim_end().to_owned()
+    });
+    format!("Examples:{}", lines.collect::<String>())
 }
 
 /// `None` is 255, which leaves the node unconfigured.

@@ -3,15 +3,15 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use canopen_core::{
-    Duration, Instant,
+    Duration, Instant, ObjectDictionary,
     can::{BitRate, ControllerState, Event, Frame, LedPattern, Leds, NmtState, Node},
 };
 use canopen_host::bus::{Bus, BusCondition, BusEvent};
-use valves::Simulated;
+use canopen_stand::StoragePolls;
 
 use crate::{
-    Result, Setup, eds::Shelf, local_bus::LocalPort, log::Log, program::ChecksumSink,
-    real_time::RealTime, served::Served, store::Parameters, wall_clock,
+    Result, Simulation, eds::Shelf, local_bus::LocalPort, log::Log, program::ChecksumSink,
+    real_time::RealTime, setup::Setup, store::Parameters, wall_clock,
 };
 
 /// The longest sleep while something waits to be tried again.
@@ -27,13 +27,17 @@ const BURST: usize = 64;
 const PIECES: usize = 20;
 const TIME_PERIOD: Duration = Duration::from_millis(1000);
 
-pub(crate) fn serve<D: Served>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBool) -> Result {
-    let dictionary = D::new();
-    let mut server = Server {
-        shelf: Shelf::new(&dictionary),
+pub(crate) fn serve<S: Simulation + Default>(
+    bus: &mut dyn Bus,
+    setup: Setup,
+    stop: &AtomicBool,
+) -> Result {
+    let dictionary = S::Dictionary::new();
+    let mut server = Server::<S> {
+        shelf: Shelf::new(setup.labels, &dictionary),
         node: Node::new(dictionary, setup.node_id),
-        real_time: RealTime::new(setup.noise),
-        parameters: Parameters::new(setup.store.as_deref(), setup.log.clone())?,
+        real_time: RealTime::new(setup.plant.build()?),
+        parameters: Parameters::new::<S::Dictionary>(setup.store.as_deref(), setup.log.clone())?,
         sink: ChecksumSink::new(setup.log.clone()),
         downloading: false,
         bus,
@@ -53,7 +57,7 @@ pub(crate) fn serve<D: Served>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBoo
         server.bus.set_bit_rate(rate)?;
     }
     let role = server.node.node_id().map_or("waits for LSS".into(), |id| format!("is node {id}"));
-    server.log.line(format_args!("{} {role} on {}", D::Product::NAME, setup.bus));
+    server.log.line(format_args!("{} {role} on {}", setup.labels.name, setup.bus));
     while !stop.load(Ordering::Relaxed) {
         server.keep_time()?;
         server.receive()?;
@@ -62,15 +66,15 @@ pub(crate) fn serve<D: Served>(bus: &mut dyn Bus, setup: Setup, stop: &AtomicBoo
     Ok(())
 }
 
-struct Server<'a, D: Served> {
-    node: Node<D>,
+struct Server<'a, S: Simulation> {
+    node: Node<S::Dictionary>,
     shelf: Shelf,
-    real_time: RealTime<D::Product>,
+    real_time: RealTime<S>,
     parameters: Parameters,
     sink: ChecksumSink,
     downloading: bool,
     bus: &'a mut dyn Bus,
-    local: Option<LocalPort<D>>,
+    local: Option<LocalPort<S::Dictionary>>,
     /// The frame that the bus had no room for.
     unsent: Option<Frame>,
     /// What the indicators were last said to show.
@@ -79,11 +83,11 @@ struct Server<'a, D: Served> {
     log: Log,
 }
 
-impl<D: Served> Server<'_, D> {
+impl<S: Simulation> Server<'_, S> {
     /// Sleeps until there is work, and takes what has arrived. This comes before the timers, so
     /// that a stall of this process does not look like a silent master.
     fn receive(&mut self) -> Result {
-        let busy = self.downloading || self.parameters.storage.is_busy() || self.unsent.is_some();
+        let busy = self.downloading || self.parameters.is_busy() || self.unsent.is_some();
         let tick = match self.node.state() {
             _ if busy || self.local.as_ref().is_some_and(LocalPort::is_connected) => RETRY_TICK,
             NmtState::Operational => OPERATIONAL_TICK,
@@ -124,7 +128,7 @@ impl<D: Served> Server<'_, D> {
 
     fn catch_up(&mut self) -> Instant {
         let now = self.real_time.now();
-        self.real_time.catch_up(self.node.dictionary_mut().product(), now);
+        self.real_time.catch_up(self.node.dictionary_mut(), now);
         now
     }
 
@@ -148,14 +152,14 @@ impl<D: Served> Server<'_, D> {
 
     fn poll_storage(&mut self) {
         // Before, so that a save stores what belongs together; after, for what a load brought.
-        self.node.dictionary_mut().verify_configuration();
-        self.parameters.work(|storage| self.node.poll_storage(storage));
-        self.node.dictionary_mut().verify_configuration();
-        self.shelf.update(self.node.dictionary_mut());
+        S::review_parameters(self.node.dictionary_mut());
+        self.parameters.work(|storage| StoragePolls::ON_NODE(&mut self.node, storage));
+        S::review_parameters(self.node.dictionary_mut());
+        self.shelf.update::<S>(self.node.dictionary_mut());
     }
 
     fn poll_download(&mut self) {
-        if let Some(download) = self.node.dictionary_mut().product().program_download() {
+        if let Some(download) = S::program_download(self.node.dictionary_mut()) {
             download.poll(&mut self.sink);
             self.downloading = download.is_busy();
         }
@@ -164,7 +168,7 @@ impl<D: Served> Server<'_, D> {
     fn respond(&mut self, now: Instant) -> Result {
         self.poll_storage();
         self.poll_download();
-        self.real_time.react(self.node.dictionary_mut().product(), now);
+        self.real_time.react(self.node.dictionary_mut(), now);
         let has_booted = self.node.state() != NmtState::Initialising;
         if let Some(local) = self.local.as_mut().filter(|_| has_booted) {
             local.serve(now, self.node.dictionary_mut())?;

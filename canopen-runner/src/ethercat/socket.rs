@@ -42,7 +42,7 @@ impl RawSocket {
                 return format!("cannot open a raw socket: {error}");
             }
             "a raw socket needs the privilege CAP_NET_RAW: grant it with `sudo setcap cap_net_raw+ep \
-             PATH/TO/valve-node`, run as root, or use a veth pair inside `unshare -Urn`"
+             PATH/TO/THIS/PROGRAM`, run as root, or use a veth pair inside `unshare -Urn`"
                 .into()
         })?;
         if flags.contains(InterfaceFlags::IFF_LOOPBACK) {
