@@ -2,8 +2,9 @@
 
 use super::Signal;
 use super::error::{ParameterError, require};
-use super::fixed::{Slope, displace, quotient};
 use super::number::bound;
+use super::slope::{Slope, displace};
+use super::wide::quotient;
 
 /// A characteristic curve. `()` and `None` are the straight line, which costs nothing.
 pub trait Curve<S> {

@@ -2,8 +2,8 @@
 
 use super::Signal;
 use super::error::{ParameterError, require};
-use super::fixed::{Slope, displace};
 use super::number::is_short;
+use super::slope::{Slope, displace};
 
 /// Skips the overlap of a spool. The default changes nothing.
 ///

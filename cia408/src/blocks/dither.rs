@@ -1,8 +1,8 @@
 //! Dither.
 
 use super::error::ParameterError;
-use super::number::shifted;
-use super::{Period, Signal, wave};
+use super::wave::{self, Level};
+use super::{Period, Signal};
 
 /// The wave form of a [`Dither`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -32,14 +32,14 @@ pub enum DitherShape {
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Dither {
-    amplitude: f32,
+    amplitude: u32,
     phase_step: u32,
     shape: DitherShape,
 }
 
 impl Dither {
     /// Type 0: adds nothing.
-    pub const OFF: Self = Self { amplitude: 0.0, phase_step: 0, shape: DitherShape::Square };
+    pub const OFF: Self = Self { amplitude: 0, phase_step: 0, shape: DitherShape::Square };
 
     /// Swings by plus and minus `amplitude`. A frequency of zero is no dither; one above half the
     /// step rate is refused.
@@ -52,25 +52,23 @@ impl Dither {
         // Rounded up, but for the last bit, which may itself come from rounding up.
         let rounded = (wave::phase_step(hertz, period)? + (1 << 32) - 2) >> 32;
         let phase_step = if amplitude == 0 { 0 } else { rounded as u32 };
-        Ok(Self { amplitude: amplitude as f32, phase_step, shape })
+        Ok(Self { amplitude, phase_step, shape })
     }
 
     /// `input` with this step's dither added.
     #[inline]
     pub fn step<S: Signal>(&self, state: &mut DitherState, input: S) -> S {
-        if self.phase_step == 0 { input } else { shifted(input, self.swing(state)) }
-    }
-
-    #[inline(always)]
-    fn swing(&self, state: &mut DitherState) -> f32 {
+        if self.phase_step == 0 {
+            return input;
+        }
         let phase = state.phase;
         state.phase = phase.wrapping_add(self.phase_step);
-        let wave = match self.shape {
-            DitherShape::Square => wave::square(phase),
-            DitherShape::Triangle => wave::triangle(phase),
-            DitherShape::Sine => wave::sine(phase),
+        let level = match self.shape {
+            DitherShape::Square => Level::square(phase),
+            DitherShape::Triangle => Level::triangle(phase),
+            DitherShape::Sine => Level::sine(phase),
         };
-        self.amplitude * wave
+        level.around(input, self.amplitude)
     }
 }
 

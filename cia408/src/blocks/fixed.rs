@@ -1,191 +1,83 @@
-//! Fixed-point arithmetic with 32 whole and 32 fractional bits.
+//! The number type of integer arithmetic.
 
-use super::error::{ParameterError, require};
+use core::{
+    cmp::Ordering,
+    fmt,
+    hint::cold_path,
+    ops::{Add, Mul, Neg, Sub},
+};
+
+use super::Signal;
+use super::wide::{HALF, long_share, product};
 
 const ONE: f32 = 4_294_967_296.0;
-const HALF: u64 = 1 << 31;
 
-/// `(dividend << shift) / divisor`, rounded down and saturated.
+/// A number with 32 whole and 32 fractional bits: the [`Arithmetic`](super::Arithmetic) of filters
+/// and controllers on a processor without a floating-point unit.
 ///
-/// Long division: it runs only when parameters change, and takes a tenth of the flash of the
-/// compiler's 64-bit routine.
-#[inline(never)]
-pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
-    if divisor == 0 {
-        return u64::MAX;
-    }
-    // While the rest has fewer bits than the divisor, a round adds nothing to the result.
-    let skipped = (dividend.leading_zeros() + divisor.ilog2()).min(64 + shift);
-    let (mut result, mut rest) = (0_u64, 0_u64);
-    if dividend != 0 {
-        let zeros = dividend.leading_zeros();
-        let taken = skipped - zeros;
-        dividend <<= zeros;
-        rest = dividend.unbounded_shr(64 - taken);
-        dividend <<= taken;
-    }
-    for _ in skipped..64 + shift {
-        if result >> 63 != 0 {
-            return u64::MAX;
-        }
-        let carry = rest >> 63 != 0;
-        rest = rest << 1 | dividend >> 63;
-        dividend <<= 1;
-        result <<= 1;
-        if carry || rest >= divisor {
-            rest = rest.wrapping_sub(divisor);
-            result |= 1;
-        }
-    }
-    result
-}
-
-/// A factor from 0 to 2³¹ that takes two multiplications to apply.
+/// Sums are exact. Products are rounded toward zero, so whatever decays comes to rest. Both
+/// saturate at ±2³¹, which is 131,072 times a valve's 100 %.
 ///
-/// `Slope::new(rise, run)` maps `run` to exactly `rise`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Slope {
-    whole: u32,
-    fraction: u32,
-}
-
-impl Slope {
-    pub(super) const ZERO: Self = Self { whole: 0, fraction: 0 };
-    pub(super) const ONE: Self = Self { whole: 1, fraction: 0 };
-
-    pub(super) fn new(rise: u64, run: u64) -> Result<Self, ParameterError> {
-        require(run != 0, ParameterError::Zero)?;
-        let slope = Self::rounded(rise, run);
-        // What saturates comes back as zero.
-        require(rise < run || slope.whole != 0, ParameterError::TooHigh)?;
-        Ok(slope)
-    }
-
-    /// For a `rise` below 2³¹. A `run` of zero gives zero.
-    pub(super) fn of(rise: u32, run: u32) -> Self {
-        Self::rounded(rise.into(), run.into())
-    }
-
-    #[inline(never)]
-    fn rounded(rise: u64, run: u64) -> Self {
-        let doubled = quotient(rise, run, 33).wrapping_add(1);
-        Self { whole: (doubled >> 33) as u32, fraction: (doubled >> 1) as u32 }
-    }
-
-    /// The rounded product, which is at most 2⁶³ - 2³¹.
-    #[inline]
-    pub(super) fn times(self, value: u32) -> u64 {
-        let value = u64::from(value);
-        value * u64::from(self.whole) + ((value * u64::from(self.fraction) + HALF) >> 32)
-    }
-
-    /// The rounded product, for one that is known to be below 2³².
-    #[inline]
-    pub(super) fn times_short(self, value: u32) -> u32 {
-        (self.times_fixed(value).wrapping_add(HALF) >> 32) as u32
-    }
-
-    /// The unrounded product, for one that is known to be below 2³².
-    #[inline]
-    pub(super) fn times_fixed(self, value: u32) -> u64 {
-        (u64::from(self.whole) << 32 | u64::from(self.fraction)).wrapping_mul(value.into())
-    }
-}
-
-/// A straight line that takes two signed multiplications to evaluate, and no branch on a sign.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Line {
-    /// The slope, as the nearest whole number and the rest at 2³² to 1.
-    slope: (i32, i32),
-    /// The value at zero plus a half, as low word, high word and fraction. An `i64` would bring
-    /// padding.
-    base: (u32, i32, u32),
-}
-
-impl Line {
-    pub(super) const IDENTITY: Self = Self { slope: (1, 0), base: (0, 0, HALF as u32) };
-
-    /// The rising line that is zero at `root`.
-    pub(super) fn new(slope: Slope, root: i32) -> Self {
-        // Any steeper line saturates one count from its root too, but could overflow 64 bits.
-        let whole = (slope.whole.min(i32::MAX as u32 - 4) + (slope.fraction >> 31)).cast_signed();
-        let rest = slope.fraction.cast_signed();
-        let fine = HALF.cast_signed() - i64::from(rest) * i64::from(root);
-        Self { slope: (whole, rest), base: (0, 0, fine as u32) }
-            .raised((fine >> 32) - i64::from(whole) * i64::from(root))
-    }
-
-    pub(super) fn raised(self, by: i64) -> Self {
-        let base = self.whole_base().wrapping_add(by);
-        Self { base: (base as u32, (base >> 32) as i32, self.base.2), ..self }
-    }
-
-    /// The line whose rounded values are exactly the opposite.
-    pub(super) fn negated(self) -> Self {
-        let (whole, rest) = self.slope;
-        let slope = (i32::from(rest == i32::MIN) - whole, rest.wrapping_neg());
-        Self { slope, base: (0, 0, !self.base.2) }.raised(self.whole_base().wrapping_neg())
-    }
-
-    /// The rounded and saturated value.
-    #[inline(always)]
-    pub(super) fn at(&self, input: i32) -> i32 {
-        let fine = i64::from(self.slope.1) * i64::from(input) + i64::from(self.base.2);
-        let coarse = i64::from(self.slope.0) * i64::from(input);
-        saturate(coarse.wrapping_add(self.whole_base()).wrapping_add(fine >> 32))
-    }
-
-    #[inline(always)]
-    fn whole_base(&self) -> i64 {
-        i64::from(self.base.1) << 32 | i64::from(self.base.0)
-    }
-}
-
-#[inline(always)]
-fn saturate(wide: i64) -> i32 {
-    let (low, high) = (wide as i32, (wide >> 32) as i32);
-    if high == low >> 31 { low } else { nearest_end(high) }
-}
-
-/// Out of line, or the compiler makes two 64-bit comparisons of the test above.
-#[cold]
-#[inline(never)]
-fn nearest_end(sign: i32) -> i32 {
-    if sign < 0 { i32::MIN } else { i32::MAX }
-}
-
-/// `origin` moved by a `distance` that [`Slope::times`] can give, saturated.
-#[inline(always)]
-pub(super) fn displace(origin: i32, distance: u64, downward: bool) -> i32 {
-    match i32::try_from(distance) {
-        Ok(near) => origin.saturating_add(if downward { -near } else { near }),
-        Err(_) => displace_far(origin, distance, downward),
-    }
-}
-
-#[cold]
-#[inline(never)]
-fn displace_far(origin: i32, distance: u64, downward: bool) -> i32 {
-    let distance = if downward { distance.wrapping_neg() } else { distance };
-    saturate(distance.cast_signed().wrapping_add(origin.into()))
-}
-
-/// A signal with 32 fractional bits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Fixed(i64);
+/// Design a block in `f32`, and `cast` it. That takes floating-point arithmetic, but only when a
+/// parameter changes. For a dictionary see [`Gains`](crate::objects::Gains).
+///
+/// ```
+/// use cia408::blocks::{Fixed, Period, PidState, PidTuning};
+///
+/// let pid = PidTuning::pi(2.0, 0.02).build(Period::from_hertz(10_000))?.cast::<Fixed>();
+/// let output = pid.step(&mut PidState::default(), 8000_i16, 7000);
+/// assert_eq!(output.to_signal::<i16>(), 2010);
+///
+/// assert_eq!(Fixed::from_f32(0.25) * Fixed::from(-10), Fixed::from_f32(-2.5));
+/// # Ok::<(), cia408::blocks::ParameterError>(())
+/// ```
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Fixed(i64);
 
 impl Fixed {
-    pub(super) const ZERO: Self = Self(0);
+    /// Zero.
+    pub const ZERO: Self = Self(0);
+    /// The lowest value, -2³¹.
+    pub const MIN: Self = Self(i64::MIN);
+    /// The highest value, just under 2³¹.
+    pub const MAX: Self = Self(i64::MAX);
 
-    /// Cheaper than `<`, which goes by way of an `Ordering` when optimised for size.
+    /// The nearest value, saturated. NaN gives zero.
+    pub const fn from_f32(value: f32) -> Self {
+        // From its bits, because a cast to 64 bits is a library routine on every Cortex-M.
+        let bits = value.to_bits();
+        let digits = (bits & 0x7F_FFFF | 0x80_0000) as i64;
+        let size = match (bits >> 23) as u8 {
+            _ if value.is_nan() => 0,
+            158.. => return Self::end(value.is_sign_negative()),
+            exponent @ 118.. => digits << (exponent - 118),
+            exponent @ 94.. => ((digits >> (117 - exponent)) + 1) >> 1,
+            _ => 0,
+        };
+        Self(if value.is_sign_negative() { -size } else { size })
+    }
+
+    /// As a float, to the precision of that.
+    pub fn to_f32(self) -> f32 {
+        let size = to_float(self.0.unsigned_abs());
+        if self.0 < 0 { -size } else { size }
+    }
+
+    /// The nearest signal, saturated. Halves go away from zero.
     #[inline]
-    pub(super) fn is_below(self, other: Self) -> bool {
-        self.0 < other.0
+    pub fn to_signal<S: Signal>(self) -> S {
+        S::saturate(self.round())
     }
 
     #[inline]
     pub(super) const fn new(whole: i32) -> Self {
         Self((whole as i64) << 32)
+    }
+
+    const fn end(is_lower: bool) -> Self {
+        if is_lower { Self::MIN } else { Self::MAX }
     }
 
     /// The nearest integer; halves go away from zero.
@@ -214,8 +106,8 @@ impl Fixed {
             self.0.overflowing_add_unsigned(distance)
         };
         if overflows {
-            core::hint::cold_path();
-            return Self(if downward { i64::MIN } else { i64::MAX });
+            cold_path();
+            return Self::end(downward);
         }
         Self(moved)
     }
@@ -233,8 +125,133 @@ impl Fixed {
     /// Moved by `distance` toward `goal`, and no further.
     #[inline]
     pub(super) fn toward(self, goal: Self, distance: u64) -> Self {
-        goal.before(self.distance(goal).saturating_sub(distance), goal.is_below(self))
+        goal.before(self.distance(goal).saturating_sub(distance), goal < self)
     }
+}
+
+impl From<i16> for Fixed {
+    #[inline]
+    fn from(signal: i16) -> Self {
+        Self::new(signal.into())
+    }
+}
+
+impl From<i32> for Fixed {
+    #[inline]
+    fn from(signal: i32) -> Self {
+        Self::new(signal)
+    }
+}
+
+impl From<Fixed> for f64 {
+    fn from(value: Fixed) -> Self {
+        value.0 as Self / Self::from(ONE)
+    }
+}
+
+impl fmt::Debug for Fixed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f64::from(*self).fmt(f)
+    }
+}
+
+impl Ord for Fixed {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.0.cmp(&other.0)
+    }
+}
+
+/// Derived comparisons go by way of an `Ordering` when optimised for size.
+impl PartialOrd for Fixed {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        self.0 < other.0
+    }
+
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        self.0 <= other.0
+    }
+
+    #[inline]
+    fn gt(&self, other: &Self) -> bool {
+        self.0 > other.0
+    }
+
+    #[inline]
+    fn ge(&self, other: &Self) -> bool {
+        self.0 >= other.0
+    }
+}
+
+impl Add for Fixed {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        self.0.checked_add(other.0).map_or_else(|| overflowed(self.0 < 0), Self)
+    }
+}
+
+impl Sub for Fixed {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, other: Self) -> Self {
+        self.0.checked_sub(other.0).map_or_else(|| overflowed(self.0 < 0), Self)
+    }
+}
+
+impl Neg for Fixed {
+    type Output = Self;
+
+    #[inline]
+    fn neg(self) -> Self {
+        Self::ZERO - self
+    }
+}
+
+/// Out of line, or the compiler works out both results of every sum.
+#[cold]
+#[inline(never)]
+fn overflowed(is_negative: bool) -> Fixed {
+    Fixed::end(is_negative)
+}
+
+/// It is quickest with a coefficient on the left: one below 1, or any times a 16-bit signal.
+impl Mul for Fixed {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        let is_negative = (self.0 ^ other.0) < 0;
+        let (factor, value) = (self.0.unsigned_abs(), other.0.unsigned_abs());
+        let (whole, fraction) = ((factor >> 32) as u32, factor as u32);
+        let count = (value >> 32) as u32;
+        let size = if value as u32 == 0 && (count | whole) >> 16 == 0 {
+            (u64::from(whole * count) << 32) + product(fraction, count)
+        } else if whole == 0 {
+            long_share(value, fraction)
+        } else {
+            any_product(whole, fraction, value)
+        };
+        match i64::try_from(size) {
+            Ok(size) => Self(if is_negative { -size } else { size }),
+            Err(_) => overflowed(is_negative),
+        }
+    }
+}
+
+/// `value` times a factor of these two parts, saturated.
+#[inline(never)]
+fn any_product(whole: u32, fraction: u32, value: u64) -> u64 {
+    let Ok(upper) = u32::try_from(product(whole, (value >> 32) as u32)) else { return u64::MAX };
+    (u64::from(upper) << 32)
+        .saturating_add(product(whole, value as u32))
+        .saturating_add(long_share(value, fraction))
 }
 
 // Both conversions go by halves: casts between `f32` and 64 bits are library calls.

@@ -1,8 +1,8 @@
 //! The function generator.
 
 use super::error::ParameterError;
-use super::number::{bound, shifted};
-use super::{Period, Signal, wave};
+use super::wave::{self, Level};
+use super::{Period, Signal};
 
 /// The wave form of a [`FunctionGenerator`]. Each is positive in the first half of its period,
 /// and all but the square start from zero.
@@ -77,14 +77,15 @@ impl<S: Signal> FunctionGenerator<S> {
         let phase = (state.phase >> 32) as u32;
         state.phase = state.phase.wrapping_add(self.phase_step);
         state.square = if phase.cast_signed() >= 0 { i16::MAX } else { -i16::MAX };
-        let wave = match self.waveform {
-            Waveform::Square => wave::square(phase),
-            Waveform::Triangle => wave::triangle(phase),
-            Waveform::Sawtooth => phase.cast_signed() as f32 * (1.0 / 2_147_483_648.0),
-            Waveform::Trapezoid => bound(2.0 * wave::triangle(phase), -1.0, 1.0),
-            Waveform::Sine => wave::sine(phase),
+        let level = match self.waveform {
+            Waveform::Square => Level::square(phase),
+            Waveform::Triangle => Level::triangle(phase),
+            Waveform::Sawtooth => Level::sawtooth(phase),
+            Waveform::Trapezoid => Level::trapezoid(phase),
+            Waveform::Sine => Level::sine(phase),
         };
-        shifted(self.offset, self.magnitude.into() as f32 * wave)
+        let magnitude: i32 = self.magnitude.into();
+        level.inverted_if(magnitude < 0).around(self.offset, magnitude.unsigned_abs())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::error::ParameterError;
 use super::number::{finite, non_negative};
-use super::{Period, Real, Sample};
+use super::{Arithmetic, Period, Real, Sample};
 
 /// A first-order lag, `1 / (1 + T s)`. The default passes its input.
 ///
@@ -28,7 +28,16 @@ impl<F: Real> Pt1<F> {
         let share = period / (non_negative(time_constant)? + period);
         if share < F::epsilon() { Err(ParameterError::TooHigh) } else { Ok(Self { share }) }
     }
+}
 
+impl Pt1 {
+    /// The same lag in another arithmetic.
+    pub fn cast<F: Arithmetic>(&self) -> Pt1<F> {
+        Pt1 { share: F::from_single(self.share) }
+    }
+}
+
+impl<F: Arithmetic> Pt1<F> {
     /// The filtered signal. An input that is not finite counts as a repeat of the one before.
     #[inline]
     pub fn step<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> X {
@@ -44,8 +53,8 @@ impl<F: Real> Pt1<F> {
         if input.plus(-state.gap).is_valid() {
             change
         } else {
-            state.gap = F::zero();
-            F::zero()
+            state.gap = F::NIL;
+            F::NIL
         }
     }
 
@@ -58,9 +67,9 @@ impl<F: Real> Pt1<F> {
     }
 }
 
-impl<F: Real> Default for Pt1<F> {
+impl<F: Arithmetic> Default for Pt1<F> {
     fn default() -> Self {
-        Self { share: F::one() }
+        Self { share: F::UNITY }
     }
 }
 
@@ -90,11 +99,20 @@ impl<F: Real> Dt1<F> {
         let gain = finite(gain / period.as_seconds())?;
         Ok(Self { lag: Pt1::new(time_constant, period)?, gain })
     }
+}
 
+impl Dt1 {
+    /// The same differentiator in another arithmetic.
+    pub fn cast<F: Arithmetic>(&self) -> Dt1<F> {
+        Dt1 { lag: self.lag.cast(), gain: F::from_single(self.gain) }
+    }
+}
+
+impl<F: Arithmetic> Dt1<F> {
     /// The differentiated signal. An input that is not finite counts as a repeat of the one before.
     #[inline]
     pub fn step<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
-        finite(self.gain * self.lag.close_gap(state, input)).unwrap_or(F::zero())
+        finite(self.gain * self.lag.close_gap(state, input)).unwrap_or(F::NIL)
     }
 
     /// A [`step`](Self::step) whose caller starts a new state if the result is not finite.
@@ -104,9 +122,9 @@ impl<F: Real> Dt1<F> {
     }
 }
 
-impl<F: Real> Default for Dt1<F> {
+impl<F: Arithmetic> Default for Dt1<F> {
     fn default() -> Self {
-        Self { lag: Pt1::default(), gain: F::zero() }
+        Self { lag: Pt1::default(), gain: F::NIL }
     }
 }
 
@@ -118,10 +136,10 @@ pub struct LagState<X, F = f32> {
     gap: F,
 }
 
-impl<X: Sample<F>, F: Real> LagState<X, F> {
+impl<X: Sample<F>, F: Arithmetic> LagState<X, F> {
     /// Settled at `input`, or at zero if that is not finite.
     pub fn at(input: X) -> Self {
-        Self { input: if input.is_valid() { input } else { X::default() }, gap: F::zero() }
+        Self { input: if input.is_valid() { input } else { X::default() }, gap: F::NIL }
     }
 
     /// `input` if it is finite, or else the one before.

@@ -2,7 +2,7 @@
 
 use super::error::{ParameterError, require};
 use super::number::non_negative;
-use super::{Period, Pt1, Real, Sample};
+use super::{Arithmetic, Period, Pt1, Real, Sample};
 
 /// A low-pass filter: first-order lag, damped second order, or Butterworth. The default passes
 /// its input.
@@ -40,25 +40,15 @@ struct Section<F> {
     carry: F,
 }
 
-impl<F: Real> Section<F> {
+impl<F: Arithmetic> Section<F> {
     fn lag(lag: Pt1<F>) -> Self {
         // First-order sections have no band-pass integrator, and must leave none behind.
-        let loss = 0.5.into();
-        Self { loss, couple: F::zero(), share: lag.share, carry: F::zero() }
+        let loss = F::from_single(0.5);
+        Self { loss, couple: F::NIL, share: lag.share, carry: F::NIL }
     }
 
     fn idle() -> Self {
         Self::lag(Pt1::default())
-    }
-
-    fn first_order(warped: F) -> Self {
-        Self { share: warped / (F::one() + warped), carry: F::one(), ..Self::idle() }
-    }
-
-    fn second_order(warped: F, damping: F) -> Self {
-        let sum = warped + damping + damping;
-        let couple = warped / (F::one() + warped * sum);
-        Self { loss: sum * couple, couple, share: warped * couple, carry: F::one() }
     }
 
     /// The section's output for `signal`, both as distances from the filter's input.
@@ -74,6 +64,30 @@ impl<F: Real> Section<F> {
     }
 }
 
+impl<F: Real> Section<F> {
+    fn first_order(warped: F) -> Self {
+        Self { share: warped / (F::UNITY + warped), carry: F::UNITY, ..Self::idle() }
+    }
+
+    fn second_order(warped: F, damping: F) -> Self {
+        let sum = warped + damping + damping;
+        let couple = warped / (F::UNITY + warped * sum);
+        Self { loss: sum * couple, couple, share: warped * couple, carry: F::UNITY }
+    }
+}
+
+impl Section<f32> {
+    fn cast<F: Arithmetic>(&self) -> Section<F> {
+        let cast = F::from_single;
+        Section {
+            loss: cast(self.loss),
+            couple: cast(self.couple),
+            share: cast(self.share),
+            carry: cast(self.carry),
+        }
+    }
+}
+
 impl<F: Real> LowPass<F> {
     /// The first-order lag of [`Pt1::new`].
     pub fn pt1(time_constant: F, period: Period) -> Result<Self, ParameterError> {
@@ -86,7 +100,7 @@ impl<F: Real> LowPass<F> {
     pub fn second_order(damping: F, hertz: F, period: Period) -> Result<Self, ParameterError> {
         non_negative(damping)?;
         let Some(warped) = warp(hertz, period)? else { return Ok(Self::default()) };
-        require(damping > F::zero(), ParameterError::Zero)?;
+        require(damping > F::NIL, ParameterError::Zero)?;
         // The slow pole of an overdamped filter must still move in a step.
         require(warped > damping * F::epsilon(), ParameterError::TooHigh)?;
         Ok(Self { sections: [Section::idle(), Section::second_order(warped, damping)] })
@@ -111,7 +125,17 @@ impl<F: Real> LowPass<F> {
         let last = if order == 1 { Section::first_order(warped) } else { pair(0) };
         Ok(Self { sections: [first, last] })
     }
+}
 
+impl LowPass {
+    /// The same filter in another arithmetic.
+    pub fn cast<F: Arithmetic>(&self) -> LowPass<F> {
+        let [first, last] = &self.sections;
+        LowPass { sections: [first.cast(), last.cast()] }
+    }
+}
+
+impl<F: Arithmetic> LowPass<F> {
     /// The filtered signal. An input that is not finite counts as a repeat of the one before.
     #[inline]
     pub fn step<X: Sample<F>>(&self, state: &mut LowPassState<X, F>, input: X) -> X {
@@ -129,11 +153,11 @@ impl<F: Real> LowPass<F> {
     /// Output minus input, after the input moved by `change`.
     fn lead(&self, integrators: &mut [(F, F); 2], change: F) -> F {
         let ([first, last], [of_first, of_last]) = (&self.sections, integrators);
-        last.lead(of_last, first.lead(of_first, F::zero(), change), change)
+        last.lead(of_last, first.lead(of_first, F::NIL, change), change)
     }
 }
 
-impl<F: Real> Default for LowPass<F> {
+impl<F: Arithmetic> Default for LowPass<F> {
     fn default() -> Self {
         Self { sections: [Section::idle(); 2] }
     }
@@ -141,7 +165,7 @@ impl<F: Real> Default for LowPass<F> {
 
 /// `tan(π f T)`, or `None` for a frequency of zero.
 fn warp<F: Real>(hertz: F, period: Period) -> Result<Option<F>, ParameterError> {
-    if non_negative(hertz)? == F::zero() {
+    if non_negative(hertz)? == F::NIL {
         return Ok(None);
     }
     let (turns, half) = (hertz * period.as_seconds(), F::from_count(2).recip());
@@ -154,9 +178,9 @@ fn warp<F: Real>(hertz: F, period: Period) -> Result<Option<F>, ParameterError> 
 fn sin_pi<F: Real>(x: F) -> F {
     // π in two parts, which together are good for `f64`.
     let angle = x * core::f32::consts::PI.into() - x * 8.742_278e-8_f32.into();
-    let mut sum = F::one();
+    let mut sum = F::UNITY;
     for n in (1..12).rev() {
-        sum = F::one() - sum * angle * angle / F::from_count(2 * n * (2 * n + 1));
+        sum = F::UNITY - sum * angle * angle / F::from_count(2 * n * (2 * n + 1));
     }
     angle * sum
 }
@@ -169,7 +193,7 @@ pub struct LowPassState<X, F = f32> {
     integrators: [(F, F); 2],
 }
 
-impl<X: Sample<F>, F: Real> LowPassState<X, F> {
+impl<X: Sample<F>, F: Arithmetic> LowPassState<X, F> {
     /// Settled at `input`, or at zero if that is not finite.
     pub fn at(input: X) -> Self {
         Self { input: if input.is_valid() { input } else { X::default() }, ..Self::default() }

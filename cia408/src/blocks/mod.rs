@@ -20,9 +20,10 @@
 //! # Ok::<(), cia408::blocks::ParameterError>(())
 //! ```
 //!
-//! Integer [`Signal`]s saturate. Filters and controllers compute in any [`Real`], take their input
-//! as integers or floats (see [`Sample`]), and never return NaN or infinity. No step panics,
-//! divides 64-bit numbers or calls a maths library.
+//! Integer [`Signal`]s saturate. Filters and controllers compute in any [`Arithmetic`]: a float, or
+//! [`Fixed`] on a processor without a floating-point unit. They take their input as signals or in
+//! that type (see [`Sample`]), and never return NaN or infinity. No step panics, divides 64-bit
+//! numbers or calls a maths library.
 
 mod bernoulli;
 mod characteristic;
@@ -46,11 +47,13 @@ mod pid_law;
 mod pid_tuning;
 mod ramp;
 mod scaling;
+mod slope;
 mod solenoid;
 mod trajectory;
 mod transducer;
 mod trigger;
 mod wave;
+mod wide;
 
 pub use bernoulli::Bernoulli;
 pub use canopen_core::Duration;
@@ -60,6 +63,7 @@ pub use dither::{Dither, DitherShape, DitherState};
 pub use error::ParameterError;
 pub use expression::{Expression, RunError, SyntaxError, SyntaxErrorKind, Variable, Variables};
 pub use feedback::{FeedForward, StateFeedback, StateFeedbackState};
+pub use fixed::Fixed;
 pub use generator::{FunctionGenerator, GeneratorState, Waveform};
 pub use lag::{Dt1, LagState, Pt1};
 pub use limit::Limit;
@@ -67,7 +71,7 @@ pub use logger::{DataLogger, Recording, RecordingStatus};
 pub use low_pass::{LowPass, LowPassState};
 pub use monitor::{ControlMonitor, MonitorState, TargetWindow};
 pub(crate) use number::bound;
-pub use number::{Real, Sample, Signal};
+pub use number::{Arithmetic, Real, Sample, Signal};
 pub use output::{Compensation, OutputConditioning, OutputState};
 pub use period::Period;
 pub(crate) use pid::Regulator;

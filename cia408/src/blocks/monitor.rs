@@ -1,7 +1,7 @@
 //! Control monitoring and target windows.
 
 use super::error::{ParameterError, require};
-use super::fixed::Slope;
+use super::slope::Slope;
 use super::{Duration, Limit, Period, Signal};
 
 /// Reports a control deviation that stays outside its band for longer than a delay, and stops

@@ -1,9 +1,14 @@
 //! The number types that blocks are generic over.
 
-use core::{fmt::Debug, hint::cold_path};
+use core::{
+    fmt::Debug,
+    hint::cold_path,
+    ops::{Add, Mul, Neg, Sub},
+};
 
 use num_traits::Float;
 
+use super::Fixed;
 use super::error::{ParameterError, require};
 
 mod sealed {
@@ -12,14 +17,31 @@ mod sealed {
     impl Sealed for i32 {}
     impl Sealed for f32 {}
     impl Sealed for f64 {}
+    impl Sealed for super::Fixed {}
 
-    /// Conversions that `num-traits` would make by way of `f64` or an `Option`.
+    /// What steps need beyond operators. A bound on `Real` brings these into scope, so their names
+    /// differ from all in `num-traits`.
     #[doc(hidden)]
-    pub trait Conversions {
+    pub trait Operations {
+        const NIL: Self;
+        const UNITY: Self;
+        /// Whether a sum within the range has no rounding error.
+        const SUMS_EXACTLY: bool;
+
+        fn from_single(value: f32) -> Self;
         fn from_signed(count: i32) -> Self;
-        fn narrow_bits(self) -> u32;
+        fn from_unsigned(count: u32) -> Self;
         /// The nearest integer up to ±2³⁰.
         fn round_short(self) -> i32;
+        /// The nearest integer, saturated.
+        fn round_long(self) -> i32;
+        fn without_sign(self) -> Self;
+        fn nan_to_nil(self) -> Self;
+    }
+
+    #[doc(hidden)]
+    pub trait Bits {
+        fn narrow_bits(self) -> u32;
     }
 }
 
@@ -71,7 +93,22 @@ impl Signal for i32 {
     }
 }
 
-/// The [`Float`] that a filter or controller computes in: `f32` on a microcontroller, or `f64`.
+/// What the step of a filter or controller computes in: `f32`, `f64`, or [`Fixed`] on a processor
+/// without a floating-point unit. It is sealed.
+pub trait Arithmetic:
+    sealed::Operations
+    + Sample<Self>
+    + PartialOrd
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Neg<Output = Self>
+    + Send
+    + 'static
+{
+}
+
+/// The [`Float`] that a filter or controller is designed in: `f32` on a microcontroller, or `f64`.
 ///
 /// ```
 /// use cia408::blocks::Real;
@@ -80,7 +117,9 @@ impl Signal for i32 {
 /// assert_eq!(1e9_f32.to_signal::<i16>(), i16::MAX);
 /// assert_eq!(f32::NAN.to_signal::<i32>(), 0);
 /// ```
-pub trait Real: sealed::Conversions + Float + Default + Debug + From<f32> + Sample<Self> {
+pub trait Real:
+    Arithmetic + sealed::Bits + Float + Default + Debug + From<f32> + Sample<Self>
+{
     /// The nearest float to `count`.
     fn from_count(count: u32) -> Self;
 
@@ -116,21 +155,54 @@ pub trait Sample<F>: sealed::Sealed + Copy + Default + Debug {
 
 macro_rules! real {
     ($($float:ty),*) => {$(
-        impl sealed::Conversions for $float {
+        impl Arithmetic for $float {}
+
+        impl sealed::Operations for $float {
+            const NIL: Self = 0.0;
+            const UNITY: Self = 1.0;
+            const SUMS_EXACTLY: bool = false;
+
+            #[inline]
+            fn from_single(value: f32) -> Self {
+                value.into()
+            }
+
             #[inline]
             fn from_signed(count: i32) -> Self {
                 count as Self
             }
 
             #[inline]
-            fn narrow_bits(self) -> u32 {
-                (self as f32).to_bits()
+            fn from_unsigned(count: u32) -> Self {
+                count as Self
             }
 
             #[inline]
             fn round_short(self) -> i32 {
                 let halves = (self + self) as i32;
                 halves - halves / 2
+            }
+
+            #[inline]
+            fn round_long(self) -> i32 {
+                (self + <$float>::copysign(0.5, self)) as i32
+            }
+
+            #[inline]
+            fn without_sign(self) -> Self {
+                <$float>::abs(self)
+            }
+
+            #[inline]
+            fn nan_to_nil(self) -> Self {
+                if self.is_nan() { 0.0 } else { self }
+            }
+        }
+
+        impl sealed::Bits for $float {
+            #[inline]
+            fn narrow_bits(self) -> u32 {
+                (self as f32).to_bits()
             }
         }
 
@@ -142,10 +214,8 @@ macro_rules! real {
 
             #[inline]
             fn to_signal<S: Signal>(self) -> S {
-                if is_short::<S>() {
-                    return S::saturate(sealed::Conversions::round_short(self));
-                }
-                S::saturate((self + <$float>::copysign(0.5, self)) as i32)
+                use sealed::Operations;
+                S::saturate(if is_short::<S>() { self.round_short() } else { self.round_long() })
             }
         }
 
@@ -169,7 +239,60 @@ macro_rules! real {
 }
 real!(f32, f64);
 
-impl<F: Real> Sample<F> for i16 {
+impl Arithmetic for Fixed {}
+
+impl sealed::Operations for Fixed {
+    const NIL: Self = Self::ZERO;
+    const UNITY: Self = Self::new(1);
+    const SUMS_EXACTLY: bool = true;
+
+    fn from_single(value: f32) -> Self {
+        Self::from_f32(value)
+    }
+
+    #[inline]
+    fn from_signed(count: i32) -> Self {
+        Self::new(count)
+    }
+
+    fn from_unsigned(count: u32) -> Self {
+        i32::try_from(count).map_or(Self::MAX, Self::new)
+    }
+
+    #[inline]
+    fn round_short(self) -> i32 {
+        bound(self.round(), -1 << 30, 1 << 30)
+    }
+
+    #[inline]
+    fn round_long(self) -> i32 {
+        self.round()
+    }
+
+    #[inline]
+    fn without_sign(self) -> Self {
+        if self < Self::ZERO { -self } else { self }
+    }
+
+    #[inline]
+    fn nan_to_nil(self) -> Self {
+        self
+    }
+}
+
+impl Sample<Self> for Fixed {
+    #[inline]
+    fn minus(self, other: Self) -> Self {
+        self - other
+    }
+
+    #[inline]
+    fn plus(self, change: Self) -> Self {
+        self + change
+    }
+}
+
+impl<F: Arithmetic> Sample<F> for i16 {
     #[inline]
     fn minus(self, other: Self) -> F {
         F::from_signed(i32::from(self) - i32::from(other))
@@ -181,14 +304,14 @@ impl<F: Real> Sample<F> for i16 {
     }
 }
 
-impl<F: Real> Sample<F> for i32 {
+impl<F: Arithmetic> Sample<F> for i32 {
     #[inline]
     fn minus(self, other: Self) -> F {
         if let Some(difference) = self.checked_sub(other) {
             return F::from_signed(difference);
         }
         cold_path();
-        let distance = F::from_count(self.abs_diff(other));
+        let distance = F::from_unsigned(self.abs_diff(other));
         if self < other { -distance } else { distance }
     }
 
@@ -206,18 +329,18 @@ pub(super) const fn is_short<S: Signal>() -> bool {
 
 /// `signal + change`, rounded and saturated.
 #[inline]
-pub(super) fn shifted<S: Signal, F: Real>(signal: S, change: F) -> S {
+fn shifted<S: Signal, F: Arithmetic>(signal: S, change: F) -> S {
     if is_short::<S>() {
         return S::saturate(signal.into() + change.round_short());
     }
     // In two parts, because a change can span twice the range of `i32`.
-    let first: i32 = change.to_signal();
+    let first: i32 = change.round_long();
     let sum = signal.into().saturating_add(first);
     if first != i32::MAX && first != i32::MIN {
         return S::saturate(sum);
     }
     cold_path();
-    S::saturate(sum.saturating_add((change - F::from_signed(first)).to_signal()))
+    S::saturate(sum.saturating_add((change - F::from_signed(first)).round_long()))
 }
 
 /// `value` within the bounds. Unlike `clamp` it cannot panic, and unlike `min` and `max` it is no
@@ -233,8 +356,8 @@ pub(crate) fn bound<T: PartialOrd>(value: T, lower: T, upper: T) -> T {
     }
 }
 
-pub(super) fn finite<F: Real>(value: F) -> Result<F, ParameterError> {
-    require(value.is_finite(), ParameterError::NotFinite).map(|()| value)
+pub(super) fn finite<F: Arithmetic>(value: F) -> Result<F, ParameterError> {
+    require(value.is_valid(), ParameterError::NotFinite).map(|()| value)
 }
 
 #[inline]

@@ -2,7 +2,7 @@
 
 use core::num::NonZeroU32;
 
-use super::fixed::quotient;
+use super::wide::quotient;
 use super::{Duration, Real};
 
 /// The time between two steps of a block, from 1 ns to 4.29 s.

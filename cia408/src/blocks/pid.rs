@@ -3,8 +3,8 @@
 use core::hint::cold_path;
 
 use super::number::bound;
-use super::pid_law::{Integration, Law, Schedule};
-use super::{Real, Sample};
+use super::pid_law::{Integration, Law, Schedule, cast_pair};
+use super::{Arithmetic, Sample};
 
 /// A controller from P to PID, built by a [`PidTuning`](super::PidTuning). The default gives zero.
 ///
@@ -52,11 +52,18 @@ pub struct Regulator<F, L> {
 /// The fingerprint of a state that has not run.
 pub(super) const FRESH: u32 = 0;
 
-impl<F: Real> Pid<F> {
+impl Pid {
+    /// The same controller in another arithmetic.
+    pub fn cast<F: Arithmetic>(&self) -> Pid<F> {
+        Pid(self.0.cast(self.0.law.cast()))
+    }
+}
+
+impl<F: Arithmetic> Pid<F> {
     /// The output for this demand and actual value.
     #[inline]
     pub fn step<X: Sample<F>>(&self, state: &mut PidState<X, F>, demand: X, actual: X) -> F {
-        self.step_with(state, demand, actual, F::zero())
+        self.step_with(state, demand, actual, F::NIL)
     }
 
     /// Like [`step`](Self::step), with `bias` added ahead of the output limits: a
@@ -82,7 +89,39 @@ impl<F: Real> Pid<F> {
     }
 }
 
-impl<F: Real, L: Law<F>> Regulator<F, L> {
+impl<L: Law<f32>> Regulator<f32, L> {
+    /// The same in another arithmetic, in which its law is `law`.
+    pub(super) fn cast<F: Arithmetic, M>(&self, law: M) -> Regulator<F, M> {
+        Regulator {
+            law,
+            integral_limits: cast_pair(self.integral_limits),
+            d_on_actual: F::from_single(self.d_on_actual),
+            d_keep: F::from_single(self.d_keep),
+            transfer_keep: F::from_single(self.transfer_keep),
+            output_limits: cast_pair(self.output_limits),
+            fingerprint: self.fingerprint,
+        }
+    }
+
+    /// The deviation at which the proportional term reaches the wider output limit.
+    pub(crate) fn reach(&self) -> f32 {
+        let (lower, upper) = self.output_limits;
+        let widest = if upper > -lower { upper } else { -lower };
+        let gain = self.law.least_gain();
+        if gain > 0.0 { widest / gain } else { f32::MAX }
+    }
+
+    pub(crate) fn upper_limit(&self) -> f32 {
+        self.output_limits.1
+    }
+
+    /// The share of a transfer offset that fades in a step.
+    pub(crate) fn fade_share(&self) -> f32 {
+        1.0 - self.transfer_keep
+    }
+}
+
+impl<F: Arithmetic, L: Law<F>> Regulator<F, L> {
     #[inline]
     pub(crate) fn step<X: Sample<F>>(
         &self,
@@ -98,25 +137,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
 
     #[inline]
     pub(crate) fn preload<X>(&self, state: &mut PidState<X, F>, value: F) {
-        let value = if value.is_nan() { F::zero() } else { value };
-        state.terms.cut_integral(self.limit_integral(value));
-    }
-
-    /// The deviation at which the proportional term reaches the wider output limit.
-    pub(crate) fn reach(&self) -> F {
-        let (lower, upper) = self.output_limits;
-        let widest = if upper > -lower { upper } else { -lower };
-        let gain = self.law.least_gain();
-        if gain > F::zero() { widest / gain } else { F::max_value() }
-    }
-
-    pub(crate) fn upper_limit(&self) -> F {
-        self.output_limits.1
-    }
-
-    /// The share of a transfer offset that fades in a step.
-    pub(crate) fn fade_share(&self) -> F {
-        F::one() - self.transfer_keep
+        state.terms.cut_integral(self.limit_integral(value.nan_to_nil()));
     }
 
     #[inline(always)]
@@ -136,7 +157,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             let integral = self.limit_integral(terms.integral);
             if terms.fingerprint == FRESH {
                 terms.deviation = deviation;
-                movement = F::zero();
+                movement = F::NIL;
                 resume = terms.resume.take();
             } else {
                 self.take_over(terms, integral);
@@ -156,12 +177,15 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             cold_path();
             terms.transfer = self.limit(output) - direct - before;
         } else {
-            terms.transfer = terms.transfer * self.transfer_keep;
+            terms.transfer = self.transfer_keep * terms.transfer;
             match self.law.integration(deviation, before) {
                 Integration::Hold => {}
                 Integration::Clear => {
-                    before = F::zero();
-                    terms.integral = F::zero();
+                    before = F::NIL;
+                    terms.integral = F::NIL;
+                }
+                Integration::Add(change) if F::SUMS_EXACTLY => {
+                    terms.integral = self.limit_integral(before + change);
                 }
                 Integration::Add(change) => {
                     // Compensated summation: in `f32` a small deviation would never move a large
@@ -192,7 +216,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
             }
             lower
         };
-        if terms.sum.is_finite() { output } else { self.start_over(terms) }
+        if terms.sum.is_valid() { output } else { self.start_over(terms) }
     }
 
     /// Moves what these coefficients would change about the latest output into the transfer offset.
@@ -211,7 +235,7 @@ impl<F: Real, L: Law<F>> Regulator<F, L> {
     #[inline(never)]
     fn start_over(&self, terms: &mut Terms<F>) -> F {
         *terms = Terms::default();
-        self.limit(F::zero())
+        self.limit(F::NIL)
     }
 }
 
@@ -240,21 +264,21 @@ struct Terms<F> {
     fingerprint: u32,
 }
 
-impl<F: Real> Terms<F> {
+impl<F: Arithmetic> Terms<F> {
     #[inline(always)]
     fn cut_integral(&mut self, integral: F) {
         self.integral = integral;
-        self.rounding = F::zero();
+        self.rounding = F::NIL;
     }
 }
 
-impl<X, F: Real> PidState<X, F> {
+impl<X, F: Arithmetic> PidState<X, F> {
     /// Makes the controller behave as if it had not run. It is cheaper than a new state.
     #[inline]
     pub fn reset(&mut self) {
-        self.terms.cut_integral(F::zero());
-        self.terms.derivative = F::zero();
-        self.terms.transfer = F::zero();
+        self.terms.cut_integral(F::NIL);
+        self.terms.derivative = F::NIL;
+        self.terms.transfer = F::NIL;
         self.terms.resume = None;
         self.terms.fingerprint = FRESH;
     }
@@ -267,7 +291,7 @@ impl<X, F: Real> PidState<X, F> {
     pub fn continue_from(&mut self, output: F) {
         self.terms.resume = Some(output);
         self.terms.fingerprint = FRESH;
-        self.terms.derivative = F::zero();
+        self.terms.derivative = F::NIL;
     }
 
     /// Whether the controller has not run since it was reset, or since it overflowed.
@@ -277,7 +301,7 @@ impl<X, F: Real> PidState<X, F> {
 
     /// Hides a `jump` of the next step's bias in the offset that fades.
     pub(crate) fn absorb(&mut self, jump: F) {
-        if !self.is_fresh() && jump.is_finite() {
+        if !self.is_fresh() && jump.is_valid() {
             self.terms.transfer = self.terms.transfer - jump;
         }
     }

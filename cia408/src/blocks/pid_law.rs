@@ -1,6 +1,6 @@
 //! How a controller's gains depend on the deviation.
 
-use super::{OutsideWindow, Real};
+use super::{Arithmetic, OutsideWindow};
 
 /// The part of a controller in which a valve's differs from the general one. Gains are per step.
 pub trait Law<F> {
@@ -30,9 +30,9 @@ pub struct Constant<F> {
     pub(super) window: (F, F),
 }
 
-impl<F: Real> Law<F> for Constant<F> {
+impl<F: Arithmetic> Law<F> for Constant<F> {
     fn least_gain(&self) -> F {
-        self.p.abs()
+        self.p.without_sign()
     }
 
     #[inline(always)]
@@ -47,7 +47,7 @@ impl<F: Real> Law<F> for Constant<F> {
 
     #[inline(always)]
     fn integration(&self, deviation: F, _: F) -> Integration<F> {
-        let is_inside = (self.window.0..=self.window.1).contains(&deviation.abs());
+        let is_inside = (self.window.0..=self.window.1).contains(&deviation.without_sign());
         if is_inside { Integration::Add(self.i * deviation) } else { Integration::Hold }
     }
 }
@@ -78,23 +78,23 @@ pub(super) struct Gains<F> {
     pub(super) outer_window: F,
 }
 
-impl<F: Real> Schedule<F> {
+impl<F: Arithmetic> Schedule<F> {
     #[inline(always)]
     fn gains(&self, deviation: F) -> &Gains<F> {
-        if deviation < F::zero() { &self.negative } else { &self.positive }
+        if deviation < F::NIL { &self.negative } else { &self.positive }
     }
 }
 
-impl<F: Real> Law<F> for Schedule<F> {
+impl<F: Arithmetic> Law<F> for Schedule<F> {
     fn least_gain(&self) -> F {
-        let (positive, negative) = (self.positive.p.abs(), self.negative.p.abs());
+        let (positive, negative) = (self.positive.p.without_sign(), self.negative.p.without_sign());
         if positive < negative { positive } else { negative }
     }
 
     #[inline(always)]
     fn proportional(&self, deviation: F) -> F {
         let (gains, (small_gain, threshold)) = (self.gains(deviation), self.small_p);
-        if deviation.abs() < threshold {
+        if deviation.without_sign() < threshold {
             small_gain * deviation
         } else {
             gains.p * deviation + gains.knee
@@ -108,7 +108,7 @@ impl<F: Real> Law<F> for Schedule<F> {
 
     #[inline(always)]
     fn integration(&self, deviation: F, integral: F) -> Integration<F> {
-        let (gains, size) = (self.gains(deviation), deviation.abs());
+        let (gains, size) = (self.gains(deviation), deviation.without_sign());
         if size > gains.outer_window {
             match self.outside {
                 OutsideWindow::Hold => Integration::Hold,
@@ -121,4 +121,42 @@ impl<F: Real> Law<F> for Schedule<F> {
             Integration::Hold
         }
     }
+}
+
+impl Constant<f32> {
+    pub(super) fn cast<F: Arithmetic>(&self) -> Constant<F> {
+        let (p, i) = cast_pair((self.p, self.i));
+        Constant { p, i, window: cast_pair(self.window) }
+    }
+}
+
+impl Schedule<f32> {
+    pub(super) fn cast<F: Arithmetic>(&self) -> Schedule<F> {
+        Schedule {
+            positive: self.positive.cast(),
+            negative: self.negative.cast(),
+            small_p: cast_pair(self.small_p),
+            small_i: cast_pair(self.small_i),
+            outside: self.outside,
+            leak: F::from_single(self.leak),
+        }
+    }
+}
+
+impl Gains<f32> {
+    fn cast<F: Arithmetic>(&self) -> Gains<F> {
+        let cast = F::from_single;
+        Gains {
+            p: cast(self.p),
+            i: cast(self.i),
+            d: cast(self.d),
+            knee: cast(self.knee),
+            inner_window: cast(self.inner_window),
+            outer_window: cast(self.outer_window),
+        }
+    }
+}
+
+pub(super) fn cast_pair<F: Arithmetic>((first, second): (f32, f32)) -> (F, F) {
+    (F::from_single(first), F::from_single(second))
 }

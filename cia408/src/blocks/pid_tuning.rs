@@ -4,7 +4,7 @@ use super::error::{ParameterError, require};
 use super::number::{finite, non_negative};
 use super::pid::{FRESH, Regulator};
 use super::pid_law::{Constant, Gains, Schedule};
-use super::{Period, Pid, Pt1, Real};
+use super::{Arithmetic, Period, Pid, Pt1, Real};
 
 /// What an integrator does while the deviation is beyond its outer window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -211,7 +211,7 @@ impl<F: Real> PidTuning<F> {
 
 /// What [`PidTuning::parallel`] builds with a derivative on the measurement, an integrator window,
 /// and one symmetric limit for integrator and output. It takes less time and less flash.
-pub(crate) type PlainPid = Regulator<f32, Constant<f32>>;
+pub(crate) type PlainPid<F = f32> = Regulator<F, Constant<F>>;
 
 impl PlainPid {
     pub(crate) fn new(
@@ -234,6 +234,11 @@ impl PlainPid {
             output_limits: (-limit, limit),
             fingerprint: hash(&[kp, integral_limit]),
         })
+    }
+
+    /// The same controller in another arithmetic.
+    pub(crate) fn cast_plain<F: Arithmetic>(&self) -> PlainPid<F> {
+        self.cast(self.law.cast())
     }
 
     /// An integrator alone, for a loop that works out its other terms and its limits itself.

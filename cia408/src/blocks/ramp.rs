@@ -1,10 +1,10 @@
 //! Ramp types 1 to 4.
 
 use super::error::{ParameterError, require};
-use super::fixed::{Fixed, from_float, quotient, to_float};
 use super::period::nanos;
-use super::wave::quarter_sine;
-use super::{Duration, Period, Signal};
+use super::wave::sine_share;
+use super::wide::{Digits, long_share, quotient, share_of};
+use super::{Duration, Fixed, Period, Signal};
 
 /// The time that a [`Ramp`] takes to cover the reference value, in each quadrant. Accelerating is
 /// moving away from zero. A time of zero is a jump.
@@ -193,11 +193,11 @@ impl Ramp {
             state.target = target;
             return target;
         }
-        let falls = goal.is_below(position);
+        let falls = goal < position;
         let ([outward, inward], nears_zero, crosses) = if falls {
-            (&self.rates[1], Fixed::ZERO.is_below(position), target < 0)
+            (&self.rates[1], position > Fixed::ZERO, target < 0)
         } else {
-            (&self.rates[0], position.is_below(Fixed::ZERO), target > 0)
+            (&self.rates[0], position < Fixed::ZERO, target > 0)
         };
         // This step belongs to a move to `end`, which is `distance` away.
         let (mut end, mut distance) = (target, position.distance(goal));
@@ -218,7 +218,7 @@ impl Ramp {
             }
         }
         let short = if self.shape == Shape::SineSquared && !jumps(rate) {
-            state.curve.advance(end, falls, distance, to_float(rate))
+            state.curve.advance(end, falls, distance, rate)
         } else {
             state.curve.left = 0;
             distance.saturating_sub(rate)
@@ -235,8 +235,9 @@ fn beyond_zero(inward: u64, to_zero: u64, outward: u64) -> u64 {
     if jumps(outward) {
         return JUMP;
     }
-    let share = to_float(inward.wrapping_sub(to_zero)) / to_float(inward);
-    from_float(to_float(outward) * share * (1.0 - 8.0 * f32::EPSILON))
+    let share =
+        Digits::of(inward.wrapping_sub(to_zero)).over(Digits::of(inward)).raised(32).whole();
+    long_share(outward, share.try_into().unwrap_or(u32::MAX))
 }
 
 impl Default for Ramp {
@@ -287,53 +288,61 @@ struct SineCurve {
     left: u64,
     end: i32,
     falls: bool,
-    height: f32,
-    /// The share of the height that is left.
-    short: f32,
+    height: Digits,
+    /// The share of the height that is left, at 2³² to 1.
+    short: u32,
     /// The height when the curve last began to speed up.
-    first_height: f32,
+    first_height: Digits,
+    /// The share of the time that a step takes at this `rate`.
+    pace: u64,
+    rate: u64,
 }
 
 impl SineCurve {
     /// Takes a step toward `end`, which is `distance` away, and returns the distance then.
     #[inline(always)]
-    fn advance(&mut self, end: i32, falls: bool, distance: u64, rate: f32) -> u64 {
-        if self.left == 0 || end != self.end {
-            self.aim(end, falls, to_float(distance));
+    fn advance(&mut self, end: i32, falls: bool, distance: u64, rate: u64) -> u64 {
+        let is_new = self.left == 0 || end != self.end;
+        if is_new {
+            self.aim(end, falls, distance);
         }
-        let elapsed = from_float(rate / self.height * 4_294_967_296.0) | 1;
-        if elapsed >= self.left {
+        if is_new || rate != self.rate {
+            self.rate = rate;
+            self.pace = Digits::of(rate).over(self.height).raised(64).whole() | 1;
+        }
+        if self.pace >= self.left {
             self.left = 0;
             return 0;
         }
-        self.left -= elapsed;
-        let sine = quarter_sine((self.left >> 32) as u32 as f32 * (1.0 / 4_294_967_296.0));
-        self.short = sine * sine;
-        from_float(self.height * self.short).min(distance)
+        self.left -= self.pace;
+        let sine = sine_share((self.left >> 32) as u32);
+        self.short = share_of(sine, sine);
+        self.height.share(self.short).min(distance)
     }
 
     #[inline(always)]
-    fn aim(&mut self, end: i32, falls: bool, distance: f32) {
+    fn aim(&mut self, end: i32, falls: bool, distance: u64) {
         self.end = end;
+        let digits = Digits::of(distance);
         if self.left == 0 || falls != self.falls {
             self.left = u64::MAX;
             self.falls = falls;
-            self.height = distance;
-            self.first_height = distance;
+            self.height = digits;
+            self.first_height = digits;
             return;
         }
         let mut short = self.short;
-        if short < 0.5 {
-            if distance <= 1.25 * self.first_height * short {
-                self.height = distance / short;
-                return;
-            }
-            // Stretching the slow tail over a longer way would crawl, so carry on from the point
-            // of equal slope in the first half.
+        let mut speeds_up = short >> 31 != 0;
+        // Stretching the slow tail by more than a quarter would crawl, so carry on from the point
+        // of equal slope in the first half.
+        if !speeds_up && distance > self.first_height.share(short + short / 4) {
             self.left = !self.left;
-            short = 1.0 - short;
+            short = !short;
+            speeds_up = true;
         }
-        self.height = distance / short;
-        self.first_height = self.height;
+        self.height = digits.over(Digits::of(short.into())).raised(32);
+        if speeds_up {
+            self.first_height = self.height;
+        }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::Signal;
 use super::error::{ParameterError, require};
-use super::fixed::{Line, Slope, displace};
-use super::number::is_short;
+use super::slope::{Line, Slope, moved};
+use super::wide::{HALF, product};
 
 /// A fraction that multiplies signals without dividing. The default is 1.
 ///
@@ -48,16 +48,16 @@ impl Ratio {
         self.map(input, S::ZERO, S::ZERO)
     }
 
+    /// The product of a wide signal, saturated to a narrow one.
+    #[inline]
+    pub(crate) fn narrow(&self, input: i32) -> i16 {
+        moved(0, self.slope.times(input.unsigned_abs()), (input < 0) != self.negative)
+    }
+
     /// The value at `input` of the line with this slope through `(from, to)`.
     fn map<S: Signal>(&self, input: S, from: S, to: S) -> S {
         let distance = self.slope.times(input.into().abs_diff(from.into()));
-        let downward = (input < from) != self.negative;
-        S::saturate(if is_short::<S>() {
-            let distance = if distance >> 16 == 0 { distance as i32 } else { 1 << 16 };
-            to.into() + if downward { -distance } else { distance }
-        } else {
-            displace(to.into(), distance, downward)
-        })
+        moved(to, distance, (input < from) != self.negative)
     }
 
     /// The line with this slope that is zero at `root`.
@@ -178,7 +178,7 @@ impl DirectionalGain {
     pub fn new(numerator: u16, denominator: u16) -> Result<Self, ParameterError> {
         require(numerator != 0 && denominator != 0, ParameterError::Zero)?;
         let (small, large) = (numerator.min(denominator), numerator.max(denominator));
-        let loss = Slope::of((large - small).into(), large.into()).times_fixed(1) as u32;
+        let loss = Slope::of((large - small).into(), large.into()).fraction();
         Ok(Self { losses: if numerator > denominator { [0, loss] } else { [loss, 0] } })
     }
 
@@ -193,8 +193,7 @@ impl DirectionalGain {
     pub fn apply<S: Signal>(&self, input: S) -> S {
         let wide: i32 = input.into();
         let loss = if wide < 0 { self.losses[1] } else { self.losses[0] };
-        let lost =
-            ((u64::from(wide.unsigned_abs()) * u64::from(loss) + (1 << 31) - 1) >> 32) as i32;
+        let lost = ((product(wide.unsigned_abs(), loss) + HALF - 1) >> 32) as i32;
         S::saturate(if wide < 0 { wide + lost } else { wide - lost })
     }
 }

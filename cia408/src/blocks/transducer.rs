@@ -3,7 +3,7 @@
 use core::{fmt, hint::cold_path};
 
 use super::error::{ParameterError, require};
-use super::fixed::Line;
+use super::slope::Line;
 use super::{Duration, LagState, Limit, Period, Pt1, Ratio, Sign, Signal};
 
 /// How an SSI sensor codes its position.

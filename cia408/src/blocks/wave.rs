@@ -1,9 +1,11 @@
 //! Periodic shapes and the few elementary functions that steps need, without a maths library.
 
-use super::Period;
 use super::error::{ParameterError, require};
-use super::fixed::{from_float, quotient};
+use super::fixed::from_float;
 use super::number::non_negative;
+use super::slope::moved;
+use super::wide::{quotient, rounded_share, share_of};
+use super::{Period, Signal};
 
 const QUARTER: u32 = 1 << 30;
 
@@ -32,19 +34,61 @@ pub(super) fn sqrt(value: f32) -> f32 {
     refine(refine(refine(f32::from_bits((value.to_bits() >> 1) + 0x1FBB_4F2E))))
 }
 
-// A phase counts 2³² to the turn. Each shape runs from -1 to 1 and is positive in the first half.
-
-pub(super) fn square(phase: u32) -> f32 {
-    if phase < 2 * QUARTER { 1.0 } else { -1.0 }
+/// `sin(x π/2)` in integers: both are shares, at 2³² to 1. It is within 2·10⁻⁷.
+pub(super) fn sine_share(x: u32) -> u32 {
+    // The polynomial of `quarter_sine` at 2³¹ to 1. Its last terms are small enough for 16 bits.
+    let square = share_of(x, x);
+    let rough = square >> 16;
+    let last = 39_204 - ((rough * 40_609) >> 21);
+    let tail = 171_131_823 - ((rough * last) >> 8);
+    let slope = 3_373_259_426 - share_of(square, 1_387_196_419 - share_of(square, tail));
+    let half = share_of(x, slope);
+    half.saturating_add(half)
 }
 
-pub(super) fn triangle(phase: u32) -> f32 {
-    let from_peak = phase.wrapping_sub(QUARTER).cast_signed().unsigned_abs();
-    QUARTER.wrapping_sub(from_peak).cast_signed() as f32 * (1.0 / QUARTER as f32)
+/// A point of a wave that runs from -1 to 1, and is positive in the first half of its period. A
+/// phase counts 2³² to the period.
+#[derive(Clone, Copy)]
+pub(super) struct Level {
+    /// At 2³² to 1.
+    size: u32,
+    is_negative: bool,
 }
 
-pub(super) fn sine(phase: u32) -> f32 {
-    quarter_sine(triangle(phase))
+impl Level {
+    pub(super) fn square(phase: u32) -> Self {
+        Self { size: u32::MAX, is_negative: phase >= 2 * QUARTER }
+    }
+
+    pub(super) fn triangle(phase: u32) -> Self {
+        let rising = phase << 2;
+        Self { size: if phase & QUARTER == 0 { rising } else { !rising }, ..Self::square(phase) }
+    }
+
+    pub(super) fn sawtooth(phase: u32) -> Self {
+        let rising = phase << 1;
+        Self { size: if phase < 2 * QUARTER { rising } else { !rising }, ..Self::square(phase) }
+    }
+
+    pub(super) fn trapezoid(phase: u32) -> Self {
+        let triangle = Self::triangle(phase);
+        Self { size: triangle.size.saturating_add(triangle.size), ..triangle }
+    }
+
+    pub(super) fn sine(phase: u32) -> Self {
+        let triangle = Self::triangle(phase);
+        Self { size: sine_share(triangle.size), ..triangle }
+    }
+
+    pub(super) fn inverted_if(self, inverts: bool) -> Self {
+        Self { is_negative: self.is_negative != inverts, ..self }
+    }
+
+    /// `centre` plus this much of `amplitude`, rounded and saturated.
+    #[inline]
+    pub(super) fn around<S: Signal>(self, centre: S, amplitude: u32) -> S {
+        moved(centre, rounded_share(amplitude, self.size).into(), self.is_negative)
+    }
 }
 
 /// How far a wave advances in a step, at 2⁶⁴ to the turn. It is rounded up, so that an edge that

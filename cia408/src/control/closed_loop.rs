@@ -3,37 +3,41 @@
 use core::fmt::Debug;
 
 use super::Phase;
-use crate::blocks::{Law, Pid, PidState, PlainPid, Regulator, Sample, Schedule, Signal};
+use crate::blocks::{
+    Arithmetic, Constant, Law, Pid, PidState, PlainPid, Regulator, Sample, Schedule, Signal,
+};
 
 /// The share of the full output up to which an integrator may grow while the plant stands. It is
 /// enough to cross the overlap of any spool.
 const STALL_SHARE: f32 = 0.25;
 
 mod sealed {
-    pub trait Sealed: Copy + Default + super::Debug {
-        type Law: super::Law<f32>;
+    use super::{Arithmetic, Debug, Law, Regulator};
 
-        fn regulator(&self) -> &super::Regulator<f32, Self::Law>;
+    pub trait Sealed<F: Arithmetic>: Copy + Default + Debug {
+        type Law: Law<F>;
+
+        fn regulator(&self) -> &Regulator<F, Self::Law>;
     }
 }
 
-/// A controller that a [`ClosedLoop`] can run. It is sealed.
-pub trait Regulate: sealed::Sealed {}
+/// A controller that a [`ClosedLoop`] can run in the arithmetic `F`. It is sealed.
+pub trait Regulate<F: Arithmetic = f32>: sealed::Sealed<F> {}
 
-impl Regulate for Pid {}
+impl<F: Arithmetic> Regulate<F> for Pid<F> {}
 
-impl sealed::Sealed for Pid {
-    type Law = Schedule<f32>;
+impl<F: Arithmetic> sealed::Sealed<F> for Pid<F> {
+    type Law = Schedule<F>;
 
-    fn regulator(&self) -> &Regulator<f32, Self::Law> {
+    fn regulator(&self) -> &Regulator<F, Self::Law> {
         &self.0
     }
 }
 
-impl Regulate for PlainPid {}
+impl<F: Arithmetic> Regulate<F> for PlainPid<F> {}
 
-impl sealed::Sealed for PlainPid {
-    type Law = crate::blocks::Constant<f32>;
+impl<F: Arithmetic> sealed::Sealed<F> for PlainPid<F> {
+    type Law = Constant<F>;
 
     fn regulator(&self) -> &Self {
         self
@@ -43,22 +47,24 @@ impl sealed::Sealed for PlainPid {
 /// The coefficients of a [`ClosedLoop`]. The default gives zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[must_use]
-pub struct LoopTuning<C = Pid> {
+pub struct LoopTuning<F = f32, C = Pid<F>> {
     controller: C,
-    feed_forward: f32,
+    feed_forward: F,
 }
 
-impl<C: Regulate> LoopTuning<C> {
+impl<F: Arithmetic, C: Regulate<F>> LoopTuning<F, C> {
     /// With this controller. Its output limits should be those of a wide-open valve.
     pub fn new(controller: C) -> Self {
-        Self { controller, feed_forward: 0.0 }
+        Self { controller, feed_forward: F::NIL }
     }
 
     /// Adds `gain` times the demand to the output.
     pub fn with_feed_forward(self, gain: f32) -> Self {
-        Self { feed_forward: gain, ..self }
+        Self { feed_forward: F::from_single(gain), ..self }
     }
+}
 
+impl<C: Regulate> LoopTuning<f32, C> {
     /// The deviation at which the proportional term alone reaches the output's limit, on the side
     /// where that takes more.
     pub fn reach(&self) -> u32 {
@@ -80,21 +86,24 @@ pub struct Term {
 ///   loops also allow for a plant that does not answer: an end stop, a jam, a stopped pump.
 /// - **No bump.** After a change of gains, feed-forward gains included, or [of mode](Self::begin),
 ///   the output carries on from where it was, and the difference fades within about 20 ms.
+///
+/// `F` is its [`Arithmetic`]: for integers, take a `ClosedLoop<i16, Fixed>` and give it a
+/// [`Pid::cast`]. Speed, position and force loops compute in `f32`.
 #[derive(Clone, Debug, Default)]
-pub struct ClosedLoop<S, C = Pid> {
-    tuning: LoopTuning<C>,
-    state: PidState<S>,
+pub struct ClosedLoop<S, F = f32, C = Pid<F>> {
+    tuning: LoopTuning<F, C>,
+    state: PidState<S, F>,
     /// The integrator before the latest step.
-    integral_before: f32,
+    integral_before: F,
     /// What the integrator was lately while the plant followed.
-    sound_integral: f32,
+    sound_integral: F,
     /// The sign of a speed loop's latest demand.
     direction: i8,
 }
 
-impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
+impl<S: Signal + Sample<F>, F: Arithmetic, C: Regulate<F>> ClosedLoop<S, F, C> {
     /// Takes new coefficients.
-    pub fn configure(&mut self, tuning: &LoopTuning<C>) {
+    pub fn configure(&mut self, tuning: &LoopTuning<F, C>) {
         let change = tuning.feed_forward - self.tuning.feed_forward;
         self.state.absorb(change * self.state.demand());
         self.tuning = *tuning;
@@ -103,7 +112,7 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
     /// Call this ahead of every step. At a start the controller forgets everything. At a take-over
     /// it carries on from the output `before`, with `integral` in its integrator: the part of that
     /// output which the plant will go on needing.
-    pub fn begin(&mut self, phase: Phase, before: f32, integral: f32) {
+    pub fn begin(&mut self, phase: Phase, before: F, integral: F) {
         match phase {
             Phase::Running => {}
             Phase::Starting => self.reset(),
@@ -114,11 +123,11 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
     /// Makes the controller behave as if it had not run.
     pub fn reset(&mut self) {
         self.state.reset();
-        self.sound_integral = 0.0;
+        self.sound_integral = F::NIL;
         self.direction = 0;
     }
 
-    fn take_over(&mut self, before: f32, integral: f32) {
+    fn take_over(&mut self, before: F, integral: F) {
         self.reset();
         self.state.continue_from(before);
         self.preload(integral);
@@ -126,15 +135,58 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
     }
 
     /// Sets the integrator, within its limits.
-    pub fn preload(&mut self, integral: f32) {
+    pub fn preload(&mut self, integral: F) {
         self.tuning.controller.regulator().preload(&mut self.state, integral);
     }
 
     /// What the loop's own feed-forward adds at this demand.
-    pub fn feed_forward(&self, demand: S) -> f32 {
-        self.tuning.feed_forward * demand.into() as f32
+    pub fn feed_forward(&self, demand: S) -> F {
+        self.tuning.feed_forward * F::from_signed(demand.into())
     }
 
+    /// The output for this demand and actual value, with `bias` added ahead of the limits.
+    pub fn step(&mut self, demand: S, actual: S, bias: F) -> F {
+        let bias = bias + self.feed_forward(demand);
+        self.integral_before = self.state.integral();
+        self.tuning.controller.regulator().step(&mut self.state, demand, actual, bias)
+    }
+
+    /// Takes back what the latest step integrated, if that only adds to `excess`: what a limit
+    /// after the controller has cut off its output.
+    pub fn hold_back(&mut self, excess: F) {
+        let (now, before) = (self.state.integral(), self.integral_before);
+        if (excess > F::NIL && now > before) || (excess < F::NIL && now < before) {
+            self.state.unwind(before);
+        }
+    }
+
+    /// Takes `excess` off what the integrator adds in one direction, down to nothing.
+    pub(super) fn give_way(&mut self, downward: bool, excess: F) {
+        let along = |value: F| if downward { -value } else { value };
+        let kept = along(self.state.integral()) - excess;
+        self.state.unwind(if kept > F::NIL { along(kept) } else { F::NIL });
+    }
+
+    pub(super) fn clear_integral(&mut self) {
+        self.state.unwind(F::NIL);
+    }
+
+    /// The controller's memory, which has its latest terms.
+    pub fn state(&self) -> &PidState<S, F> {
+        &self.state
+    }
+
+    /// Whether the latest step met NaN or infinity. Its output was the nearest to zero.
+    pub fn has_overflowed(&self) -> bool {
+        self.state.is_fresh()
+    }
+
+    pub(crate) fn controller_mut(&mut self) -> &mut C {
+        &mut self.tuning.controller
+    }
+}
+
+impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, f32, C> {
     /// `gain` times `signal`, as a term of the next step's bias. A change of `gain` gives no bump.
     pub fn weigh(&mut self, term: &mut Term, gain: f32, signal: f32) -> f32 {
         if gain != term.gain {
@@ -142,13 +194,6 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
             term.gain = gain;
         }
         gain * signal
-    }
-
-    /// The output for this demand and actual value, with `bias` added ahead of the limits.
-    pub fn step(&mut self, demand: S, actual: S, bias: f32) -> f32 {
-        let bias = bias + self.feed_forward(demand);
-        self.integral_before = self.state.integral();
-        self.tuning.controller.regulator().step(&mut self.state, demand, actual, bias)
     }
 
     /// [`step`](Self::step) for a speed or a flow, whose highest value is `top`.
@@ -200,44 +245,12 @@ impl<S: Signal + Sample<f32>, C: Regulate> ClosedLoop<S, C> {
         limited
     }
 
-    /// Takes back what the latest step integrated, if that only adds to `excess`: what a limit
-    /// after the controller has cut off its output.
-    pub fn hold_back(&mut self, excess: f32) {
-        if (self.state.integral() - self.integral_before) * excess > 0.0 {
-            self.state.unwind(self.integral_before);
-        }
-    }
-
     /// Keeps what the integrator adds in the direction of `sense`, 1 or -1, to `most` or zero.
     pub fn cap_integral(&mut self, sense: f32, most: f32) {
         let most = if most > 0.0 { most } else { 0.0 };
         if sense * self.state.integral() > most {
             self.state.unwind(sense * most);
         }
-    }
-
-    /// Takes `excess` off what the integrator adds in the direction of `sense`, down to nothing.
-    pub(super) fn give_way(&mut self, sense: f32, excess: f32) {
-        let kept = sense * self.state.integral() - excess;
-        self.state.unwind(if kept > 0.0 { sense * kept } else { 0.0 });
-    }
-
-    pub(super) fn clear_integral(&mut self) {
-        self.state.unwind(0.0);
-    }
-
-    /// The controller's memory, which has its latest terms.
-    pub fn state(&self) -> &PidState<S> {
-        &self.state
-    }
-
-    /// Whether the latest step met NaN or infinity. Its output was the nearest to zero.
-    pub fn has_overflowed(&self) -> bool {
-        self.state.is_fresh()
-    }
-
-    pub(crate) fn controller_mut(&mut self) -> &mut C {
-        &mut self.tuning.controller
     }
 
     fn full_output(&self) -> f32 {

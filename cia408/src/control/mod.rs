@@ -39,8 +39,8 @@
 //! # Ok::<(), cia408::blocks::ParameterError>(())
 //! ```
 //!
-//! Demand paths, monitors and the switch-over compute in integers. A closed loop takes its
-//! arithmetic from its controller, which is a type parameter.
+//! Demand paths, monitors and the switch-over compute in integers. A closed loop computes in the
+//! [`Arithmetic`](crate::blocks::Arithmetic) that is its type parameter.
 
 mod closed_loop;
 mod demand;

@@ -1,7 +1,7 @@
 //! The switch-over between a flow demand and a pressure controller.
 
 use super::{ClosedLoop, Phase, Regulate};
-use crate::blocks::{Duration, MonitorState, Period, Sample, Signal};
+use crate::blocks::{Arithmetic, Duration, MonitorState, Period, Sample, Signal};
 
 /// How much more than the flow demand a waiting pressure controller may ask: 2 %. Without this
 /// room, noise would hand it the command in every other step.
@@ -94,11 +94,11 @@ impl PqSwitch {
 
     /// The pressure demand with the sign that `policy` gives it. The controller starts afresh when
     /// the limit changes sides.
-    pub fn orient<S: Signal + Sample<f32>, C: Regulate>(
+    pub fn orient<S: Signal + Sample<F>, F: Arithmetic, C: Regulate<F>>(
         &mut self,
         phase: Phase,
         policy: PqPolicy,
-        controller: &mut ClosedLoop<S, C>,
+        controller: &mut ClosedLoop<S, F, C>,
         flow: i16,
         demand: S,
     ) -> S {
@@ -124,9 +124,9 @@ impl PqSwitch {
 
     /// The demand for the spool: `flow`, or what the controller has `asked` at this `deviation`.
     /// Out of command, its integrator gives up what it asks too much.
-    pub fn choose<S: Signal + Sample<f32>, C: Regulate>(
+    pub fn choose<S: Signal + Sample<F>, F: Arithmetic, C: Regulate<F>>(
         &mut self,
-        controller: &mut ClosedLoop<S, C>,
+        controller: &mut ClosedLoop<S, F, C>,
         flow: i16,
         asked: i16,
         deviation: S,
@@ -140,7 +140,7 @@ impl PqSwitch {
         if waits {
             controller.clear_integral();
         } else if !self.in_command {
-            controller.give_way(sense as f32, (excess - ROOM).max(0) as f32);
+            controller.give_way(self.is_mirrored, F::from_signed((excess - ROOM).max(0)));
         }
         let [on, off] = self.delays;
         self.shown.follow(self.in_command, on, off);
@@ -148,9 +148,9 @@ impl PqSwitch {
     }
 
     /// Call this in place of [`choose`](Self::choose) while the controller may not take part.
-    pub fn rest<S: Signal + Sample<f32>, C: Regulate>(
+    pub fn rest<S: Signal + Sample<F>, F: Arithmetic, C: Regulate<F>>(
         &mut self,
-        controller: &mut ClosedLoop<S, C>,
+        controller: &mut ClosedLoop<S, F, C>,
     ) {
         controller.reset();
         self.in_command = false;

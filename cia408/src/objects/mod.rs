@@ -134,4 +134,18 @@ macro_rules! configures {
     };
 }
 
-use {configures, loop_items, part_items};
+/// Lets `Type::default()` mean `Type<f32>`. An expression does not use a parameter's default, but
+/// it prefers an inherent function to a trait's.
+macro_rules! defaults_to_f32 {
+    ($type:ident) => {
+        impl $type {
+            #[doc(hidden)]
+            #[allow(clippy::should_implement_trait, reason = "it does, for every arithmetic")]
+            pub fn default() -> Self {
+                Default::default()
+            }
+        }
+    };
+}
+
+use {configures, defaults_to_f32, loop_items, part_items};

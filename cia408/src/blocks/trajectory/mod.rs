@@ -286,7 +286,7 @@ impl TrajectoryState {
     /// Chooses what to do next, `distance` from the target.
     fn plan(&mut self, distance: f32) {
         let limits = self.limits;
-        let downward = Fixed::new(self.target).is_below(self.position);
+        let downward = Fixed::new(self.target) < self.position;
         let direction = if downward { -1.0 } else { 1.0 };
         let speed = self.velocity * direction;
         let fresh = Shape::start(limits.smooth);

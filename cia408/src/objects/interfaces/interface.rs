@@ -284,7 +284,7 @@ impl SensorParameters<i32> {
                 .with_offset(offset)
                 .with_cable_break(valid, self.cable_break_delay, period),
             kind: self.kind,
-            to_share: f32::from(FULL_SCALE) / full_scale.unsigned_abs() as f32,
+            to_share: Ratio::new(FULL_SCALE.into(), full_scale.unsigned_abs().into())?,
             is_chamber: self.kind == SensorType::Pressure && self.area.value > 0,
             area,
         })

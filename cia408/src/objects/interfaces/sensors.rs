@@ -5,7 +5,7 @@ use core::{hint::cold_path, num::NonZeroU32};
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{Real, Signal, Transducer, TransducerState},
+    blocks::{Ratio, Signal, Transducer, TransducerState},
 };
 
 /// The coefficients of one interface.
@@ -15,7 +15,7 @@ pub struct Setup {
     pub(super) kind: SensorType,
     pub(super) is_chamber: bool,
     /// From the sensor's unit to internal resolution.
-    pub(super) to_share: f32,
+    pub(super) to_share: Ratio,
     pub(super) area: f32,
 }
 
@@ -199,8 +199,7 @@ impl<const N: usize> Sensors<N> {
             return Some(i16::saturate(value));
         }
         cold_path();
-        (sensor.setup.kind == SensorType::Analog)
-            .then(|| (value as f32 * sensor.setup.to_share).to_signal())
+        (sensor.setup.kind == SensorType::Analog).then(|| sensor.setup.to_share.narrow(value))
     }
 
     /// A pressure in millibar. If the next interface is the cylinder's other chamber, it is the
@@ -213,7 +212,7 @@ impl<const N: usize> Sensors<N> {
     /// [`pressure`](Self::pressure) in internal resolution: the maximum pressure is 100 %.
     #[inline]
     pub fn valve_pressure(&self, interface: u8) -> Option<i16> {
-        self.load_pressure(interface).map(|(own, value)| (value as f32 * own.to_share).to_signal())
+        self.load_pressure(interface).map(|(own, value)| own.to_share.narrow(value))
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use core::fmt;
 
 use crate::{
     ControlMode, Cycle,
-    blocks::Curve,
+    blocks::{Arithmetic, Curve},
     objects::{ChannelLoop, FilterLoop, PidLoop, PqLoop, Switchover},
 };
 
@@ -22,15 +22,18 @@ use crate::{
 /// With a spool loop, modes 4 and 5 work through it. A mode that lacks what it needs asks for a
 /// centred spool, and any other mode number follows the spool's demand.
 /// `examples/pq_amplifier.rs` is a whole valve.
+///
+/// `S`, `P` and `F` are the [`Arithmetic`] of the spool's controller, the pressure's and the filter.
+/// They follow from the loops that it is given.
 #[must_use]
-pub struct ValveModes<'a> {
+pub struct ValveModes<'a, S = f32, P = f32, F = f32> {
     pub(super) spool: &'a mut ChannelLoop,
-    spool_gains: Option<&'a mut PidLoop>,
-    pub(super) pressure: Option<(&'a mut ChannelLoop, &'a mut PidLoop)>,
-    filter: Option<&'a mut FilterLoop>,
+    spool_gains: Option<&'a mut PidLoop<S>>,
+    pub(super) pressure: Option<(&'a mut ChannelLoop, &'a mut PidLoop<P>)>,
+    filter: Option<&'a mut FilterLoop<F>>,
     pq: Option<(&'a mut PqLoop, Switchover)>,
-    spool_curve: &'a dyn Curve<i16>,
-    pressure_curve: &'a dyn Curve<i16>,
+    /// Of the spool and of the pressure.
+    curves: [&'a dyn Curve<i16>; 2],
 }
 
 impl<'a> ValveModes<'a> {
@@ -43,27 +46,35 @@ impl<'a> ValveModes<'a> {
             pressure: None,
             filter: None,
             pq: None,
-            spool_curve: &(),
-            pressure_curve: &(),
+            curves: [&(), &()],
         }
     }
+}
 
+impl<'a, S: Arithmetic, P: Arithmetic, F: Arithmetic> ValveModes<'a, S, P, F> {
     /// With a controller for the spool's position.
     #[inline(always)]
-    pub fn with_spool_loop(self, gains: &'a mut PidLoop) -> Self {
-        Self { spool_gains: Some(gains), ..self }
+    pub fn with_spool_loop<A>(self, gains: &'a mut PidLoop<A>) -> ValveModes<'a, A, P, F> {
+        let Self { spool, pressure, filter, pq, curves, .. } = self;
+        ValveModes { spool, spool_gains: Some(gains), pressure, filter, pq, curves }
     }
 
     /// With the pressure's channel and controller.
     #[inline(always)]
-    pub fn with_pressure(self, channel: &'a mut ChannelLoop, gains: &'a mut PidLoop) -> Self {
-        Self { pressure: Some((channel, gains)), ..self }
+    pub fn with_pressure<A>(
+        self,
+        channel: &'a mut ChannelLoop,
+        gains: &'a mut PidLoop<A>,
+    ) -> ValveModes<'a, S, A, F> {
+        let Self { spool, spool_gains, filter, pq, curves, .. } = self;
+        ValveModes { spool, spool_gains, pressure: Some((channel, gains)), filter, pq, curves }
     }
 
     /// With a filter for the measured pressure.
     #[inline(always)]
-    pub fn with_pressure_filter(self, filter: &'a mut FilterLoop) -> Self {
-        Self { filter: Some(filter), ..self }
+    pub fn with_pressure_filter<A>(self, filter: &'a mut FilterLoop<A>) -> ValveModes<'a, S, P, A> {
+        let Self { spool, spool_gains, pressure, pq, curves, .. } = self;
+        ValveModes { spool, spool_gains, pressure, filter: Some(filter), pq, curves }
     }
 
     /// With p/Q control.
@@ -75,7 +86,7 @@ impl<'a> ValveModes<'a> {
     /// With the characteristics of spool and pressure. Pass `&()` for none.
     #[inline(always)]
     pub fn with_curves(self, spool: &'a dyn Curve<i16>, pressure: &'a dyn Curve<i16>) -> Self {
-        Self { spool_curve: spool, pressure_curve: pressure, ..self }
+        Self { curves: [spool, pressure], ..self }
     }
 
     /// Takes the actual values in internal resolution, `None` where there is no sound one. Returns
@@ -108,13 +119,14 @@ impl<'a> ValveModes<'a> {
     #[inline(always)]
     pub(super) fn opening(&mut self, cycle: &mut Cycle) -> i16 {
         let mode = cycle.control_mode();
+        let [spool_curve, pressure_curve] = self.curves;
         let is_pressure = matches!(mode, ControlMode::PRESSURE_OPEN_LOOP | ControlMode::PRESSURE);
-        let flow = if is_pressure { 0 } else { self.spool.demand(cycle, false, self.spool_curve) };
+        let flow = if is_pressure { 0 } else { self.spool.demand(cycle, false, spool_curve) };
         if !is_pressure && mode != ControlMode::PQ {
             return flow;
         }
         let Some((channel, gains)) = &mut self.pressure else { return 0 };
-        let pressure = channel.demand(cycle, true, self.pressure_curve);
+        let pressure = channel.demand(cycle, true, pressure_curve);
         match (mode, &mut self.pq) {
             (ControlMode::PRESSURE_OPEN_LOOP, _) => pressure,
             (ControlMode::PRESSURE, _) => channel.control_pressure(cycle, gains, pressure),
@@ -146,7 +158,7 @@ impl<'a> ValveModes<'a> {
     }
 }
 
-impl fmt::Debug for ValveModes<'_> {
+impl<S, P, F> fmt::Debug for ValveModes<'_, S, P, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ValveModes").finish_non_exhaustive()
     }

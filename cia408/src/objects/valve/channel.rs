@@ -4,7 +4,7 @@ use canopen_core::od::ObjectBlock;
 
 use crate::{
     ControlMode, Cycle, Fault,
-    blocks::Curve,
+    blocks::{Arithmetic, Curve},
     objects::{
         ActualValue, Dithering, Monitoring, PidLoop, ValveCompensation, ValveDemand, Window,
     },
@@ -71,7 +71,12 @@ impl ChannelLoop {
 
     /// Closes the spool's loop on `demand`, which may come from an outer loop, and monitors it.
     /// Returns the demand for the coils, without dither.
-    pub fn control_spool(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
+    pub fn control_spool(
+        &mut self,
+        cycle: &mut Cycle,
+        pid: &mut PidLoop<impl Arithmetic>,
+        demand: i16,
+    ) -> i16 {
         self.generator.show(demand);
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::SPOOL_DEVIATION);
@@ -88,7 +93,12 @@ impl ChannelLoop {
 
     /// Closes the pressure's loop on `demand` and monitors it. Returns the demand for the spool,
     /// or for the coils of a valve without a spool sensor.
-    pub fn control_pressure(&mut self, cycle: &mut Cycle, pid: &mut PidLoop, demand: i16) -> i16 {
+    pub fn control_pressure(
+        &mut self,
+        cycle: &mut Cycle,
+        pid: &mut PidLoop<impl Arithmetic>,
+        demand: i16,
+    ) -> i16 {
         let (actual, deviation) = self.feedback.compare(cycle, demand);
         self.monitoring.watch(cycle, deviation, Fault::PRESSURE_DEVIATION);
         pid.control_pressure(cycle, demand, actual)

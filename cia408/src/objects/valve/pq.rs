@@ -7,7 +7,7 @@ use canopen_core::{
 
 use crate::{
     ControlWord, Cycle, Fault, Loop, Part, StatusWord,
-    blocks::{ParameterError, Period, Signal},
+    blocks::{Arithmetic, ParameterError, Period, Signal},
     control::{PqPolicy, PqSwitch},
     objects::{ChannelLoop, Dithering, FULL_SCALE, PidLoop, Window, part_items},
 };
@@ -155,7 +155,7 @@ impl PqLoop {
         switchover: Switchover,
         (spool, flow_demand): (&ChannelLoop, i16),
         (pressure, pressure_demand): (&mut ChannelLoop, i16),
-        pid: &mut PidLoop,
+        pid: &mut PidLoop<impl Arithmetic>,
     ) -> i16 {
         let actual = pressure.feedback.actual().unwrap_or(0);
         let flow = self.limit_power(cycle, flow_demand, actual);

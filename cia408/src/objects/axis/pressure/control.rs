@@ -47,7 +47,7 @@ pub struct PressureLoop {
     ramp: RampState,
     proportional: LagState<f32>,
     derivatives: [LagState<f32>; 2],
-    closed: ClosedLoop<i16, PlainPid>,
+    closed: ClosedLoop<i16, f32, PlainPid>,
     /// The proportional term, the feed-forward and its offset.
     terms: [Term; 3],
     switch: PqSwitch,
