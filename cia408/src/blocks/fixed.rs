@@ -267,3 +267,39 @@ pub(super) fn from_float(value: f32) -> u64 {
     let whole = value as u32;
     u64::from(whole) << 32 | u64::from(((value - whole as f32) * ONE) as u32)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    /// Every size, with and without a fraction, and both ends.
+    fn any_bits() -> impl Strategy<Value = i64> {
+        prop_oneof![
+            4 => (any::<i64>(), 0..64).prop_map(|(bits, shift)| bits >> shift),
+            4 => (any::<i32>(), 0..32).prop_map(|(whole, shift)| i64::from(whole >> shift) << 32),
+            1 => prop::sample::select([i64::MIN, i64::MAX, 0xFFFF << 32, (1 << 48) - 1].to_vec()),
+        ]
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 5000,
+            rng_seed: RngSeed::Fixed(408),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
+        #[test]
+        fn operators_are_those_of_128_bits_saturated(a in any_bits(), b in any_bits()) {
+            let saturated = |exact: i128| Fixed(exact.clamp(i64::MIN.into(), i64::MAX.into()) as i64);
+            let (wide_a, wide_b) = (i128::from(a), i128::from(b));
+            assert_eq!(Fixed(a) + Fixed(b), saturated(wide_a + wide_b));
+            assert_eq!(Fixed(a) - Fixed(b), saturated(wide_a - wide_b));
+            assert_eq!(-Fixed(a), saturated(-wide_a));
+            assert_eq!(Fixed(a) * Fixed(b), saturated(wide_a * wide_b / (1 << 32)));
+        }
+    }
+}

@@ -184,7 +184,7 @@ mod tests {
         }
 
         #[test]
-        fn digits_keep_the_32_leading_bits(value in 1..=u64::MAX, shift in 0..64) {
+        fn digits_keep_the_32_leading_bits(value in 1..=u64::MAX, shift in 0..64_u32) {
             let value = (value >> shift).max(1);
             assert!(value - Digits::of(value).whole() <= value >> 31);
         }

@@ -25,6 +25,15 @@ pub(crate) fn watch_board(cycle: &mut Cycle, inputs: &Inputs) {
     }
 }
 
+impl Inputs {
+    /// [`watch_board`] for the measured images, whose valves are declared outside this crate.
+    #[doc(hidden)]
+    #[inline]
+    pub fn watch_board(&self, cycle: &mut Cycle) {
+        watch_board(cycle, self);
+    }
+}
+
 /// Under local control no master resets faults, so a falling enable pin does.
 #[derive(Debug, Default)]
 pub(crate) struct ResetPin {

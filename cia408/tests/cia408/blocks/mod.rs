@@ -3,6 +3,7 @@
 mod controller;
 mod expression;
 mod filters;
+mod integer;
 mod logger;
 mod monitors;
 mod ramp;

@@ -3,13 +3,12 @@
 
 #![no_std]
 
+// A Cortex-M0 lacks the instructions of these routines, and keeps the compiler's.
+#[cfg(target_has_atomic = "32")]
 mod memory;
 mod uart;
 
-use core::{
-    cell::Cell,
-    sync::atomic::{AtomicBool, Ordering},
-};
+use core::cell::Cell;
 
 use canopen_core::{
     Instant,
@@ -73,8 +72,8 @@ pub fn now() -> Instant {
 
 /// The parameters' storage, once. It outlasts a reset of the board.
 pub fn take_storage() -> Option<Storage<impl Store>> {
-    static TAKEN: AtomicBool = AtomicBool::new(false);
-    if TAKEN.swap(true, Ordering::Relaxed) {
+    static TAKEN: Mutex<Cell<bool>> = Mutex::new(Cell::new(false));
+    if critical_section::with(|section| TAKEN.borrow(section).replace(true)) {
         return None;
     }
     // SAFETY: the board has 16 MiB here, which nothing else refers to.

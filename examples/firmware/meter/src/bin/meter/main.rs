@@ -9,6 +9,7 @@ mod can;
 mod ethercat;
 mod image;
 mod lan9252;
+mod m0;
 mod masking;
 mod node;
 mod steps;
@@ -37,6 +38,8 @@ fn main() -> ! {
         "ethercat" => ethercat::all(image),
         "steps" => steps::full(image),
         "axis" => steps::axis(image),
+        "m0-spool" => m0::spool(image),
+        "m0-pq" => m0::pq(image),
         _ => panic!("there is no run called {run}"),
     }
     exit(debug::EXIT_SUCCESS)

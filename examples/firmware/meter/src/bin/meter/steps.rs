@@ -10,7 +10,11 @@ use crate::{
 };
 
 /// An index and a value: for sub-index 1 of a record, or else for sub-index 0.
-type Setting = (u16, i32);
+pub type Setting = (u16, i32);
+
+/// Blocks come in kinds. These runs have each dither and switch-over, the two kinds of dead band
+/// and of window, and the two dearest ramps and profiles.
+pub const KINDS: [(i32, i32); 6] = [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3)];
 
 const THREE_QUARTERS: i32 = 0x0003_0004;
 
@@ -46,6 +50,17 @@ const POSITION: &[Setting] = &[
 ];
 
 /// Setpoints that change direction and sign, are reached, and are cut short. Each has its steps.
+pub const SPOOL_RUN: &[([Setting; 1], u32)] = &[
+    ([(0x6300, 16_384)], 600),
+    ([(0x6300, -8000)], 150),
+    ([(0x6300, 3000)], 400),
+    ([(0x6300, 9000)], 65),
+    // The ramp is slowing down, and each of these lies further on.
+    ([(0x6300, 14_000)], 70),
+    ([(0x6300, 14_100)], 300),
+    ([(0x6300, -12_000)], 600),
+    ([(0x6300, 50)], 400),
+];
 const PQ_RUN: &[([Setting; 2], u32)] = &[
     ([(0x6300, 16_384), (0x6380, 5000)], 1500),
     ([(0x6300, -8000), (0x6380, 9000)], 150),
@@ -95,12 +110,12 @@ const AXIS_RUN: &[([Setting; 5], u32)] = &[
 ];
 
 impl<P: Plant> Valve<P> {
-    fn set_all(&mut self, base: u16, settings: &[Setting]) {
+    pub fn set_all(&mut self, base: u16, settings: &[Setting]) {
         settings.iter().for_each(|&(offset, value)| self.set(base + offset, value));
     }
 
     /// The worst step from switching on to the last setpoint.
-    fn follow<const N: usize>(&mut self, mode: i32, setpoints: &[([Setting; N], u32)]) -> Cost {
+    pub fn follow<const N: usize>(&mut self, mode: i32, setpoints: &[([Setting; N], u32)]) -> Cost {
         self.step = Cost::default();
         self.set(0x6043, mode);
         self.enable();
@@ -124,8 +139,8 @@ impl Valve<Bench> {
         self.set_all(base, &[(0x30, 2 + kind), (0x42, kind), (0x51, kind), (0x70, kind)]);
     }
 
-    fn bend_characteristics(&mut self) {
-        for index in 0x2200..=0x2202 {
+    fn bend_characteristics(&mut self, curves: u16) {
+        for index in 0x2200..0x2200 + curves {
             for (point, x) in (1..=17).zip(-8_i32..) {
                 self.write(index, point, (x * (64 - x * x)).cast_unsigned());
             }
@@ -133,12 +148,21 @@ impl Valve<Bench> {
     }
 
     /// Starts from the defaults on a plant at rest, with all of the spool's blocks on.
-    fn prepare(&mut self, mode: ControlMode, kind: i32) {
+    pub fn prepare(&mut self, mode: ControlMode, kind: i32, curves: u16) {
         self.plant = Bench::new::<FullValve>(1);
         self.plant.rig.consumer = FullValve::consumer(mode);
         self.reset();
         self.switch_channel_on(0x6300, kind);
-        self.bend_characteristics();
+        self.bend_characteristics(curves);
+    }
+
+    /// The worst step of p/Q control with one of the [`KINDS`].
+    pub fn control_pq(&mut self, (first, second): (i32, i32), curves: u16) -> Cost {
+        self.prepare(ControlMode::PQ, first, curves);
+        self.switch_channel_on(0x6380, first);
+        self.set_all(0, PQ);
+        self.set_all(0, &[(0x6470, first), (0x6460, second), (0x211A, second - 1)]);
+        self.follow(5, PQ_RUN)
     }
 }
 
@@ -146,7 +170,7 @@ impl Valve<Bench> {
 pub fn switch_every_block_on(valve: &mut Valve<Bench>) {
     valve.switch_channel_on(0x6300, 2);
     valve.switch_channel_on(0x6380, 2);
-    valve.bend_characteristics();
+    valve.bend_characteristics(3);
     valve.set_all(0, PQ);
     valve.set_all(0, POSITION);
     valve.set(0x6630, 6);
@@ -156,16 +180,10 @@ pub fn full(image: Image) {
     let mut valve = Valve::boot(image, Bench::new::<FullValve>(1));
     let mut pq = Cost::default();
     let mut position = Cost::default();
-    // Blocks come in kinds. These runs have each dither and switch-over, the two kinds of dead band
-    // and of window, and the two dearest ramps and profiles.
-    for (first, second) in [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3)] {
-        valve.prepare(ControlMode::PQ, first);
-        valve.switch_channel_on(0x6380, first);
-        valve.set_all(0, PQ);
-        valve.set_all(0, &[(0x6470, first), (0x6460, second), (0x211A, second - 1)]);
-        pq = pq.max(valve.follow(5, PQ_RUN));
+    for (first, second) in KINDS {
+        pq = pq.max(valve.control_pq((first, second), 3));
 
-        valve.prepare(ControlMode::POSITION, first);
+        valve.prepare(ControlMode::POSITION, first, 3);
         valve.set_all(0, POSITION);
         valve.set_all(0, &[(0x6630, 4 + first), (0x6651, 2 + first), (0x6670, first)]);
         valve.set_all(0, &[(0x62B0, first), (0x62D0, second), (0x6360, second)]);
