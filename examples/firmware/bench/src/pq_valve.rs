@@ -15,7 +15,11 @@ macro_rules! pq_valve {
             #[od(flatten, base = 0x2100, name = "Spool")]
             #[od(with(0x2100, default = 2.5), with(0x2101, default = 300.0))]
             #[od(with(0x2102, default = 0.0045), with(0x2103, default = 0.0002))]
-            #[od(with(0x2104, default = 0.8), with(0x2105, default = 8), with(0x2106, default = 300))]
+            #[od(
+                with(0x2104, default = 0.8),
+                with(0x2105, default = 8),
+                with(0x2106, default = 300)
+            )]
             spool_gains: cia408::objects::Gains<$arithmetic>,
             #[od(flatten, base = 0x2110, name = "Pressure", with(0x2110, default = 12.0))]
             #[od(with(0x2111, default = 200.0), with(0x2113, default = 0.001))]
@@ -66,7 +70,8 @@ macro_rules! pq_valve {
                 fn connect_sensors(&mut self) {
                     let kinds = [SensorType::Spool, SensorType::Pressure];
                     for (place, interface) in self.sensors.interfaces.iter_mut().enumerate() {
-                        interface.sensor.kind = kinds.get(place).copied().unwrap_or(SensorType::None);
+                        interface.sensor.kind =
+                            kinds.get(place).copied().unwrap_or(SensorType::None);
                     }
                 }
             }
@@ -90,7 +95,8 @@ macro_rules! pq_valve {
                     inputs.watch_board(cycle);
                     loops.sensors.step(cycle, &inputs.sensors);
                     let spool = loops.sensors.spool(loops.spool.feedback.interface());
-                    let pressure = loops.sensors.valve_pressure(loops.pressure.feedback.interface());
+                    let pressure =
+                        loops.sensors.valve_pressure(loops.pressure.feedback.interface());
                     let modes = ValveModes::new(&mut loops.spool)
                         .with_spool_loop(&mut loops.spool_gains)
                         .with_pressure(&mut loops.pressure, &mut loops.pressure_gains)

@@ -117,7 +117,8 @@ fn the_spool_follows_as_in_floating_point() {
 #[test]
 fn the_pressure_follows_and_limits_the_flow_as_in_floating_point() {
     for mode in [4, 5] {
-        let ends = compare(&[(mode, 8192, 8192), (mode, 4000, 4096)], 1, 0.5);
+        let ends = compare(&[(mode, 8192, 4096), (mode, 4000, 2048)], 1, 0.5);
+        // 16384 is 400 bar.
         for (end, bar) in ends.into_iter().zip([100.0, 50.0]) {
             assert_near(end, bar, 1.0);
         }

@@ -12,6 +12,7 @@ mod effects;
 mod ethercat;
 mod ethercat_valve;
 mod faults;
+mod integer;
 mod interrupt;
 mod main_loop;
 mod master;

@@ -3,7 +3,7 @@
 #![no_std]
 #![no_main]
 
-use canopen_core::{ObjectDictionary, can::Communication};
+use canopen_core::{ObjectDictionary, can::Communication, storage::StorageObjects};
 use cia408::objects::{CurveTable, Gains, ValveChannel, ValveModes};
 use cia408::{ControlMode, Cycle, Device, Fault, Valve, blocks::Fixed};
 use valves::{Inputs, Outputs, Product};
@@ -15,6 +15,8 @@ const FURTHEST: u32 = 20_480;
 struct IntegerValve {
     #[od(flatten, with(0x1000, default = 408))]
     communication: Communication<2, 2, 4>,
+    #[od(flatten)]
+    storage: StorageObjects,
     #[od(flatten, base = 0x2100, name = "Spool")]
     #[od(with(0x2100, default = 2.5), with(0x2101, default = 300.0))]
     #[od(with(0x2102, default = 0.0045), with(0x2103, default = 0.0002))]
