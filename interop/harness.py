@@ -68,11 +68,17 @@ def aborts(*codes: int) -> Iterator[None]:
 
 
 class ValveNode:
-    """A running `valve-node serve` on a `listen` bus. `wrapper` is a command to run it under."""
+    """A running `valve-node serve` on a `listen` bus.
 
-    def __init__(self, *options: str | Path, wrapper: Sequence[str | Path] = ()) -> None:
+    `wrapper` is a command to run it under, and `command` another program with its command line.
+    """
+
+    def __init__(
+        self, *options: str | Path, wrapper: Sequence[str | Path] = (), command: Path | None = None
+    ) -> None:
+        command = command or program("valve-node")
         self.process = subprocess.Popen(
-            [*wrapper, program("valve-node"), "serve", "--bus", "listen:127.0.0.1:0", *options],
+            [*wrapper, command, "serve", "--bus", "listen:127.0.0.1:0", *options],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

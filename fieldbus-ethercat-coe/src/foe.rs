@@ -35,6 +35,17 @@ const BOOT_ONLY: Code = 0x8008;
 ///
 /// If the dictionary has the program data entry of CANopen, 0x1F50:01, its lock also holds here:
 /// while it is closed a file is refused, and a finished one waits to be started.
+///
+/// ```
+/// use canopen_core::{ObjectDictionary, program::ProgramSink};
+/// use fieldbus_ethercat_coe::{Foe, SubDevice};
+///
+/// /// A device that takes only the file "firmware", and only in the state BOOT.
+/// fn updatable<D: ObjectDictionary, P: ProgramSink>(sink: P) -> SubDevice<D, Foe<P>> {
+///     let foe = Foe::new(sink).with_file_name("firmware").bootstrap_only();
+///     SubDevice::new(D::new()).with_foe(foe)
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Foe<P> {
     pub(crate) sink: P,

@@ -3,6 +3,26 @@
 use super::Reaction;
 
 /// Something that can go wrong: one of the profile's faults, or one of 32 of a product's own.
+///
+/// ```
+/// use cia408::{Cycle, Fault, FaultRule, Reaction};
+///
+/// const OIL_LOW: Fault = Fault::own::<0>();
+/// /// For `Valve::FAULTS`: a code for the product's own fault, and a milder reaction to heat.
+/// const FAULTS: &[FaultRule] = &[
+///     OIL_LOW.rule(0xFF01, Reaction::Disable),
+///     Fault::OVERHEATED.rule(0x4211, Reaction::Warn),
+/// ];
+///
+/// /// For every step.
+/// fn watch_tank(cycle: &mut Cycle, litres: u16) {
+///     if litres < 20 {
+///         cycle.raise(OIL_LOW);
+///     }
+/// }
+///
+/// assert_eq!(OIL_LOW.number(), 32);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(transparent))]

@@ -13,6 +13,29 @@ use crate::{
 /// Watching begins with a node's first heartbeat. When one stays out, the node sends EMCY 0x8130
 /// with that node's ID in the first of the maker's bytes, and acts on its
 /// [`ErrorBehaviour`](crate::can::ErrorBehaviour).
+///
+/// ```
+/// use canopen_core::can::{Communication, HeartbeatConsumer, Node, NodeId};
+/// use canopen_core::{Instant, ObjectDictionary};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Sensor {
+///     #[od(flatten)]
+///     communication: Communication,
+///     // Node 127 must be heard every 100 ms.
+///     #[od(flatten, with(0x1016:1, default = 0x007F_0064))]
+///     master: HeartbeatConsumer<1>,
+/// }
+///
+/// let mut node = Node::new(Sensor::new(), NodeId::new(1));
+/// assert_eq!(node.poll_transmit(Instant::ZERO), Some("701#00".parse()?));
+/// node.handle_frame(Instant::ZERO, &"77F#05".parse()?);
+///
+/// let later = Instant::from_millis(150);
+/// node.handle_timeout(later);
+/// assert_eq!(node.poll_transmit(later), Some("081#3081117F00000000".parse()?));
+/// # Ok::<(), canopen_core::can::ParseFrameError>(())
+/// ```
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(__part = HeartbeatWatches(&mut self.watches), __part = HeartbeatWatchesWritten(&mut self.written), __zeroed)]
 pub struct HeartbeatConsumer<const N: usize = 4> {

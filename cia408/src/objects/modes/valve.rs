@@ -23,6 +23,28 @@ use crate::{
 /// centred spool, and any other mode number follows the spool's demand.
 /// `examples/pq_amplifier.rs` is a whole valve.
 ///
+/// ```
+/// use canopen_core::ObjectBlock;
+/// use cia408::Cycle;
+/// use cia408::objects::{Gains, ValveChannel, ValveModes};
+///
+/// #[derive(ObjectBlock)]
+/// struct Stage {
+///     #[od(flatten, base = 0x6300)]
+///     spool: ValveChannel,
+///     #[od(flatten, base = 0x2100)]
+///     gains: Gains,
+/// }
+///
+/// cia408::loops! { struct Loops for Stage { part spool: ValveChannel, part gains: Gains } }
+///
+/// /// The step of a valve with control modes 1 and 2.
+/// fn step(loops: &mut Loops, cycle: &mut Cycle, position: Option<i16>) -> i16 {
+///     let modes = ValveModes::new(&mut loops.spool).with_spool_loop(&mut loops.gains);
+///     modes.step(cycle, position, None)
+/// }
+/// ```
+///
 /// `S`, `P` and `F` are the [`Arithmetic`] of the spool's controller, the pressure's and the filter.
 /// They follow from the loops that it is given.
 #[must_use]

@@ -11,6 +11,22 @@ use crate::{
 };
 
 /// A valve's control block: mount it at 0x6300 for the spool position, at 0x6380 for the pressure.
+///
+/// ```
+/// use canopen_core::ObjectDictionary;
+/// use cia408::objects::ValveChannel;
+///
+/// #[derive(ObjectDictionary)]
+/// struct Valve {
+///     // With a linear ramp of 200 ms from the factory, and without the dither.
+///     #[od(flatten, base = 0x6300, name = "Spool", omit(0x6360..=0x6362))]
+///     #[od(with(0x6330, default = 1), with(0x6331:1, default = 200))]
+///     spool: ValveChannel,
+/// }
+///
+/// assert_eq!(Valve::new().read(0x6331, 1), Ok(200_u16));
+/// assert!(Valve::TABLE.entry(0x6360, 0).is_err());
+/// ```
 #[derive(Clone, Debug, ObjectBlock)]
 #[non_exhaustive]
 pub struct ValveChannel {
