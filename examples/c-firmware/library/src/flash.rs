@@ -2,7 +2,10 @@
 
 use core::ffi::c_void;
 
-use canopen_core::storage::{FlashStore, Group};
+use canopen_core::{
+    ObjectDictionary,
+    storage::{FactoryFlashStore, FlashStore, Group, StoreError},
+};
 use embedded_storage::nor_flash::{self, ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
 
 use crate::{result::*, runtime};
@@ -15,6 +18,7 @@ use crate::{result::*, runtime};
 #[repr(C)]
 pub struct Flash {
     /// In bytes: an even number of VALVE_FLASH_SECTOR_SIZE. Half of it has to hold all parameters.
+    /// If the product has factory data, add two sectors. That takes the first two.
     pub size: u32,
     /// Handed to each callback. It may be null.
     pub context: *mut c_void,
@@ -41,11 +45,39 @@ pub struct Flash {
 }
 
 impl Flash {
-    pub(crate) fn store(&self) -> Result<FlashStore<Driver>, Refusal> {
+    pub(crate) fn store(&self) -> Result<Store, Refusal> {
         if self.read.is_none() || self.write.is_none() || self.erase.is_none() {
             return Err(NULL);
         }
-        FlashStore::new(Driver(*self), 0..self.size).map_err(|_| Refusal(VALVE_ERROR_FLASH_SIZE))
+        ProductSections::store(Driver(*self)).map_err(|_| Refusal(VALVE_ERROR_FLASH_SIZE))
+    }
+}
+
+/// Chooses the kind of store at compile time, so that only one is linked.
+pub(crate) struct Sections<const HAS_FACTORY_DATA: bool>;
+type ProductSections = Sections<{ product::Product::TABLE.has_factory_data() }>;
+pub(crate) type Store = <ProductSections as Layout>::Store;
+
+pub(crate) trait Layout {
+    type Store;
+    fn store(driver: Driver) -> Result<Self::Store, StoreError>;
+}
+
+impl Layout for Sections<false> {
+    type Store = FlashStore<Driver>;
+
+    fn store(driver: Driver) -> Result<Self::Store, StoreError> {
+        let end = driver.0.size;
+        FlashStore::new(driver, 0..end)
+    }
+}
+
+impl Layout for Sections<true> {
+    type Store = FactoryFlashStore<Driver>;
+
+    fn store(driver: Driver) -> Result<Self::Store, StoreError> {
+        let (border, end) = (2 * Driver::ERASE_SIZE as u32, driver.0.size);
+        FlashStore::new(driver, border..end)?.with_factory_range(0..border)
     }
 }
 

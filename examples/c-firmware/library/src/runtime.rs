@@ -5,7 +5,7 @@ use core::{cell::Cell, mem::MaybeUninit};
 use canopen_core::{
     WrappingClock,
     can::{Node, NodeId},
-    storage::{FlashStore, Storage, StorageEvent},
+    storage::{Storage, StorageEvent},
 };
 use cia408::Controller;
 use critical_section::Mutex;
@@ -13,7 +13,7 @@ use product::Product;
 
 use crate::{
     control,
-    flash::{Driver, Flash},
+    flash::{Flash, Store},
     result::*,
 };
 
@@ -22,7 +22,7 @@ pub const VALVE_NO_NODE_ID: u8 = 255;
 
 pub(crate) struct Runtime {
     pub(crate) node: &'static mut Node<Product>,
-    pub(crate) storage: Storage<FlashStore<Driver>>,
+    pub(crate) storage: Storage<Store>,
     /// The latest one that C has not polled.
     pub(crate) storage_event: Option<StorageEvent>,
     pub(crate) clock: WrappingClock,

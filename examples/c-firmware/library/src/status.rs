@@ -51,7 +51,9 @@ impl Event {
     fn of_storage(event: StorageEvent) -> Option<Self> {
         let (kind, value) = match event {
             StorageEvent::Loaded => (VALVE_EVENT_LOADED, 0),
-            StorageEvent::Lost(_) | StorageEvent::Refused { .. } => (VALVE_EVENT_LOADED, 1),
+            StorageEvent::Lost(_)
+            | StorageEvent::FactoryDataLost(_)
+            | StorageEvent::Refused { .. } => (VALVE_EVENT_LOADED, 1),
             StorageEvent::Saved => (VALVE_EVENT_SAVED, 0),
             StorageEvent::Failed(_) => (VALVE_EVENT_SAVE_FAILED, 0),
             _ => return None,

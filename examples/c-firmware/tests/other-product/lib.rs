@@ -1,11 +1,13 @@
 //! Another declaration, with every kind of entry and with names that C cannot take as they are.
 
 #![no_std]
+#![allow(missing_docs)]
 
 use canopen_core::{
     AbortCode, ObjectDictionary,
     can::Communication,
     heapless::String,
+    objects::AccessLevels,
     od::{Domain, I24, U40, Virtual},
     storage::StorageObjects,
 };
@@ -73,6 +75,10 @@ pub struct Product {
     pressures: [f32; 2],
     #[od(index = 0x2017, ro, get = Self::twice_the_gain)]
     twice: Virtual<i32>,
+    #[od(index = 0x2018, rw, factory)]
+    null: i16,
+    #[od(flatten, base = 0x2F10)]
+    access: AccessLevels<1111, 2222>,
 }
 
 impl Product {

@@ -5,24 +5,23 @@
 
 #include "valve.h"
 
-enum { TOO_LONG = 0x06070012, TOO_HIGH = 0x06090031, TOO_LOW = 0x06090032 };
+enum { LOCKED = 0x06010000, TOO_LONG = 0x06070012, TOO_HIGH = 0x06090031, TOO_LOW = 0x06090032 };
 
 uint32_t valve_lock(void) { return 0; }
 void valve_unlock(uint32_t state) { (void)state; }
 
-static int32_t read_blank(void *context, uint32_t offset, uint8_t *data, size_t length) {
-  (void)context, (void)offset;
-  memset(data, 0xFF, length);
-  return 0;
+static uint8_t memory[4 * VALVE_FLASH_SECTOR_SIZE];
+
+static int32_t read_flash(void *start, uint32_t offset, uint8_t *data, size_t length) {
+  return !memcpy(data, (uint8_t *)start + offset, length);
 }
 
-static int32_t refuse_write(void *context, uint32_t offset, const uint8_t *data, size_t length) {
-  (void)context, (void)offset, (void)data, (void)length;
-  return 1;
+static int32_t write_flash(void *start, uint32_t offset, const uint8_t *data, size_t length) {
+  return !memcpy((uint8_t *)start + offset, data, length);
 }
 
-static int32_t refuse_erase(void *context, uint32_t offset) {
-  return refuse_write(context, offset, NULL, 0);
+static int32_t erase_flash(void *start, uint32_t offset) {
+  return !memset((uint8_t *)start + offset, 0xFF, VALVE_FLASH_SECTOR_SIZE);
 }
 
 static void each_name_leads_to_its_entry(void) {
@@ -79,13 +78,28 @@ static void the_step_takes_the_products_structs(void) {
   assert(outputs.coils[0].duty == 3 * inputs.signed_ && outputs.coils[1].duty == inputs.class_);
 }
 
+static void factory_data_has_the_first_two_sectors(void) {
+  assert(valve_set_null(5) == LOCKED);
+  // A key is not looked at in the first second after the boot-up.
+  valve_frame boot_up;
+  assert(valve_poll_transmit(0, &boot_up) == VALVE_OK);
+  assert(valve_handle_time(0) == VALVE_OK && valve_handle_time(2000000) == VALVE_OK);
+  assert(valve_set_access_level_key(2222) == VALVE_OK && valve_set_null(5) == VALVE_OK);
+  for (int pass = 0; pass < 1000; pass++) assert(valve_poll_storage() == VALVE_OK);
+  size_t used = sizeof memory;
+  while (used > 0 && memory[used - 1] == 0xFF) used--;
+  assert(used > 0 && used <= 2 * VALVE_FLASH_SECTOR_SIZE);
+}
+
 int main(void) {
-  const valve_flash flash = {2048, NULL, read_blank, refuse_write, refuse_erase};
+  const valve_flash flash = {sizeof memory, memory, read_flash, write_flash, erase_flash};
+  memset(memory, 0xFF, sizeof memory);
   assert(VALVE_FLASH_SECTOR_SIZE == 1024 && VALVE_STEP_NANOSECONDS == 1000000);
-  assert(valve_init(VALVE_NO_NODE_ID, &flash) == VALVE_OK);
+  assert(valve_init(1, &flash) == VALVE_OK);
   each_name_leads_to_its_entry();
   numbers_keep_their_values();
   strings_keep_their_lengths();
   the_step_takes_the_products_structs();
+  factory_data_has_the_first_two_sectors();
   return 0;
 }
