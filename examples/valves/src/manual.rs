@@ -12,3 +12,6 @@ mod eds {}
 
 #[doc = include_str!("../../../docs/ethercat.md")]
 mod ethercat {}
+
+#[doc = include_str!("../../../docs/from-canopennode.md")]
+mod from_canopennode {}
