@@ -22,6 +22,9 @@ const R: u16 = 0b1000;
 const LOCAL: u16 = 1 << 4;
 /// In the control word: in p/Q mode the pressure controller takes part.
 pub(crate) const PRESSURE_CONTROLLER: u16 = 1 << 8;
+/// In the status word.
+pub(crate) const RAMP_RUNNING: u16 = 1 << 9;
+pub(crate) const LIMIT_TOUCHED: u16 = 1 << 10;
 pub(crate) const PQ_MODE: i8 = 5;
 pub(crate) const PRESSURE_SETPOINT: u16 = 0x6380;
 
@@ -29,8 +32,8 @@ const FLAGS: [(u16, &str); 7] = [
     (LOCAL, "local control"),
     (1 << 5, "warning"),
     (PRESSURE_CONTROLLER, "pressure controller enabled"),
-    (1 << 9, "ramp running"),
-    (1 << 10, "limit touched"),
+    (RAMP_RUNNING, "ramp running"),
+    (LIMIT_TOUCHED, "limit touched"),
     (1 << 11, "control error"),
     (1 << 12, "target reached"),
 ];

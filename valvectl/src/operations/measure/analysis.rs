@@ -6,19 +6,19 @@ type Point = (f64, f64);
 
 /// Of a response to a step at time 0. Times are in seconds.
 #[derive(Debug)]
-pub(super) struct StepFigures {
-    pub(super) initial: f64,
-    pub(super) settled: f64,
+pub(crate) struct StepFigures {
+    pub(crate) initial: f64,
+    pub(crate) settled: f64,
     /// From 10 to 90 % of the way from `initial` to `settled`.
-    pub(super) rise_time: Option<f64>,
+    pub(crate) rise_time: Option<f64>,
     /// As a fraction of that way.
-    pub(super) overshoot: f64,
+    pub(crate) overshoot: f64,
     /// `None` if it is still outside the band in the last fifth of the record.
-    pub(super) settling_time: Option<f64>,
+    pub(crate) settling_time: Option<f64>,
 }
 
 /// `None` without samples on both sides of the step, or if the response does not change.
-pub(super) fn step_figures(samples: &[Point], band: f64) -> Option<StepFigures> {
+pub(crate) fn step_figures(samples: &[Point], band: f64) -> Option<StepFigures> {
     let end = samples.last().filter(|last| last.0 > 0.0)?.0;
     let initial = mean(samples.iter().filter(|sample| sample.0 <= 0.0).map(|sample| sample.1))?;
     let settled =
@@ -57,9 +57,26 @@ fn crossing(points: impl Iterator<Item = Point> + Clone, level: f64) -> Option<f
     Some(x0 + (x1 - x0) * (level - y0) / (y1 - y0))
 }
 
-/// Amplitude and phase, in radians, of the sine plus constant that fits best. The samples need not
-/// be evenly spaced, nor span whole cycles.
-fn fit_sine(samples: &[Point], hertz: f64) -> Option<(f64, f64)> {
+/// The standard deviation of the samples from the straight line that fits them best.
+pub(crate) fn ripple(samples: &[Point]) -> f64 {
+    let average = |of: &dyn Fn(&Point) -> f64| mean(samples.iter().map(of)).unwrap_or(0.0);
+    let (time, value) = (average(&|it| it.0), average(&|it| it.1));
+    let together = average(&|it| (it.0 - time) * (it.1 - value));
+    let slope = together / average(&|it| (it.0 - time).powi(2)).max(f64::MIN_POSITIVE);
+    average(&|it| (it.1 - value - slope * (it.0 - time)).powi(2)).sqrt()
+}
+
+pub(crate) struct Sine {
+    pub(crate) amplitude: f64,
+    /// In radians.
+    pub(crate) phase: f64,
+    /// The standard deviation of what it leaves unexplained.
+    pub(crate) residual: f64,
+}
+
+/// The sine plus constant that fits best. The samples need not be evenly spaced, nor span whole
+/// cycles.
+pub(crate) fn fit_sine(samples: &[Point], hertz: f64) -> Option<Sine> {
     let rows: Vec<_> = (samples.iter())
         .map(|&(time, value)| [(TAU * hertz * time).sin(), (TAU * hertz * time).cos(), value])
         .collect();
@@ -70,32 +87,40 @@ fn fit_sine(samples: &[Point], hertz: f64) -> Option<(f64, f64)> {
     let determinant = product(0, 0) * product(1, 1) - product(0, 1).powi(2);
     let sine = (product(2, 0) * product(1, 1) - product(2, 1) * product(0, 1)) / determinant;
     let cosine = (product(2, 1) * product(0, 0) - product(2, 0) * product(0, 1)) / determinant;
-    (determinant > 1e-6 && sine.hypot(cosine) > 0.0)
-        .then(|| (sine.hypot(cosine), cosine.atan2(sine)))
+    let unexplained = product(2, 2) - sine * product(2, 0) - cosine * product(2, 1);
+    (determinant > 1e-6 && sine.hypot(cosine) > 0.0).then(|| Sine {
+        amplitude: sine.hypot(cosine),
+        phase: cosine.atan2(sine),
+        residual: (unexplained.max(0.0) / rows.len() as f64).sqrt(),
+    })
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct BodePoint {
-    pub(super) hertz: f64,
-    pub(super) decibels: f64,
-    pub(super) degrees: f64,
+pub(crate) struct BodePoint {
+    pub(crate) hertz: f64,
+    pub(crate) decibels: f64,
+    pub(crate) degrees: f64,
 }
 
 /// The phase is the one within half a turn of `near_degrees`. `None` if either signal is still.
-pub(super) fn bode_point(
+pub(crate) fn bode_point(
     input: &[Point],
     output: &[Point],
     hertz: f64,
     near_degrees: f64,
 ) -> Option<BodePoint> {
     let (input, output) = (fit_sine(input, hertz)?, fit_sine(output, hertz)?);
-    let degrees = (output.1 - input.1).to_degrees();
+    let degrees = (output.phase - input.phase).to_degrees();
     let degrees = degrees + 360.0 * ((near_degrees - degrees) / 360.0).round();
-    Some(BodePoint { hertz, decibels: 20.0 * (output.0 / input.0).log10(), degrees })
+    Some(BodePoint {
+        hertz,
+        decibels: 20.0 * (output.amplitude / input.amplitude).log10(),
+        degrees,
+    })
 }
 
 /// Where the gain is first 3 dB below that at the lowest frequency, and the phase first -90°.
-pub(super) fn corner_frequencies(points: &[BodePoint]) -> [Option<f64>; 2] {
+pub(crate) fn corner_frequencies(points: &[BodePoint]) -> [Option<f64>; 2] {
     let falls = |of: fn(&BodePoint) -> f64, level: f64| {
         crossing(points.iter().map(|point| (point.hertz.ln(), -of(point))), -level).map(f64::exp)
     };
@@ -147,6 +172,17 @@ mod tests {
             None
         );
         assert!(step_figures(&sampled(|_| 0.0), 0.05).is_none());
+    }
+
+    #[test]
+    fn what_rides_on_a_line_or_a_sine_is_told_by_its_root_mean_square() {
+        let riding = |on: fn(f64) -> f64| -> Vec<Point> {
+            let times = (0..4000).map(|n| f64::from(n) / 1000.0);
+            times.map(|time| (time, on(time) + 3.0 * (TAU * 50.0 * time).sin())).collect()
+        };
+        assert_near(Some(ripple(&riding(|time| 7.0 - 90.0 * time))), 4.5f64.sqrt());
+        let sine = fit_sine(&riding(|time| 40.0 * (TAU * time).cos()), 1.0);
+        assert_near(sine.map(|sine| sine.residual), 4.5f64.sqrt());
     }
 
     #[test]

@@ -6,8 +6,9 @@ use anyhow::{Context, Result};
 use canopen_core::ObjectValue;
 use canopen_host::eds::{DataType, Value};
 
-use super::Loop;
+use super::{Fence, Loop};
 use crate::{
+    clock,
     device::{Device, Error},
     dictionary::{Address, Dictionary},
     exit::Exit,
@@ -16,13 +17,16 @@ use crate::{
         supervision::{Supervision, disable_surely},
     },
     units::{Scale, rounded},
-    valve::{ACTIVE, CONTROL_WORD, DISABLED, PRESSURE_CONTROLLER},
+    valve::{ACTIVE, CONTROL_WORD, DISABLED, LIMIT_TOUCHED, PRESSURE_CONTROLLER},
 };
 
 /// 25 %: how far the spool may open to build a pressure, unless the user says.
 const OPENING: f64 = 4096.0;
+/// The time between two looks at a fenced valve.
+const PATROL: Duration = Duration::from_millis(10);
 
 /// The setpoint and actual value of a control loop.
+#[derive(Clone)]
 pub(crate) struct Signal {
     pub(crate) control_loop: Loop,
     pub(crate) setpoint: Address,
@@ -42,12 +46,15 @@ impl Signal {
         });
         let is_narrow = matches!(control_loop, Loop::Spool | Loop::Pressure);
         let data_type = if is_narrow { DataType::Integer16 } else { DataType::Integer32 };
-        let present = device.upload(actual).context("there is no actual value to measure")?;
-        let present = Value::from_bytes(data_type, &present)?.as_f64().unwrap_or(0.0);
+        let present = read_number(device, actual, data_type)?;
         let rest = if control_loop == Loop::Position { present } else { 0.0 };
         let dictionary = Dictionary::standard_for(device)?;
         let scale = Scale::read(device, &dictionary, setpoint)?;
         Ok(Self { control_loop, setpoint, actual, data_type, rest, scale, partner: None })
+    }
+
+    pub(crate) fn read_actual(&self, device: &mut Device) -> Result<f64> {
+        read_number(device, self.actual, self.data_type)
     }
 
     /// In p/Q mode neither loop follows its setpoint unless the other one's lets it.
@@ -128,9 +135,16 @@ impl Signal {
     }
 }
 
+fn read_number(device: &mut Device, address: Address, data_type: DataType) -> Result<f64> {
+    let bytes = device.upload(address).context("there is no actual value to measure")?;
+    Ok(Value::from_bytes(data_type, &bytes)?.as_f64().unwrap_or(0.0))
+}
+
 pub(crate) struct Bench<'a> {
     pub(crate) device: &'a mut Device,
     pub(crate) changes: Changes,
+    /// With one, the test also ends when the actual value leaves it or the valve touches a limit.
+    pub(crate) fence: Option<Fence>,
     /// `None` once the bench is closed.
     supervision: Option<Supervision>,
 }
@@ -144,7 +158,7 @@ impl<'a> Bench<'a> {
         device.job.protect()?;
         device.disable(DISABLED)?;
         let supervision = Some(Supervision::start(device)?);
-        let mut bench = Self { device, changes: Changes::default(), supervision };
+        let mut bench = Self { device, changes: Changes::default(), fence: None, supervision };
         let result = test(&mut bench);
         let closed = bench.close();
         if let (Err(error), Err(_)) = (&result, &closed) {
@@ -189,18 +203,30 @@ impl<'a> Bench<'a> {
     }
 
     pub(crate) fn wait(&mut self, time: Duration) -> Result<()> {
-        self.device.wait(time)
+        let started = clock::now();
+        while self.fence.is_some() && clock::since(started) + PATROL < time {
+            self.device.wait(PATROL)?;
+            self.check()?;
+        }
+        self.device.wait(time.saturating_sub(clock::since(started)))
     }
 
-    /// Fails if the job is cancelled, or the valve is no longer active.
+    /// Fails if the job is cancelled, the valve is no longer active, or it is beyond its fence.
     pub(crate) fn check(&mut self) -> Result<()> {
         self.device.job.check()?;
-        match self.device.status()? {
-            status if status.is(ACTIVE) => Ok(()),
-            status => Err(Exit::Refused.because(format_args!(
+        let status = self.device.status()?;
+        if !status.is(ACTIVE) {
+            return Err(Exit::Refused.because(format_args!(
                 "the valve went to {status} during the test: see `valvectl status`"
-            ))),
+            )));
         }
+        let Some(fence) = &self.fence else { return Ok(()) };
+        if status.0 & LIMIT_TOUCHED != 0 {
+            return Err(Exit::Failed.because(
+                "stopped: the valve has touched a limit; choose another --offset or a smaller --amplitude",
+            ));
+        }
+        fence.admit(fence.signal.read_actual(self.device)?)
     }
 
     fn close(&mut self) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Measuring with the data logger and function generator in the valve.
 
-use std::time::Duration;
+use std::{f64::consts::TAU, time::Duration};
 
 use anyhow::{Result, ensure};
 use canopen_core::can::client::SdoMode;
@@ -48,11 +48,15 @@ const BOTH_SLOPES: u8 = 3;
 const SINE: i8 = 5;
 /// With a frequency prefix of -1.
 const COUNTS_PER_HERTZ: f64 = 10.0;
+/// The time between two setpoints of a sine that this computer sends.
+const PLAYED_INTERVAL: Duration = Duration::from_micros(700);
 
 pub(crate) struct Logger {
     /// Samples a second with a divider of 1.
     rate: f64,
     memory_bytes: usize,
+    /// The route by which the function generator can feed the loop.
+    route: Option<u16>,
 }
 
 /// The entry that says where a loop takes its setpoint from.
@@ -93,6 +97,17 @@ pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, Error> {
     Ok(found)
 }
 
+/// Whether the device has each of these entries, with this size.
+fn has_layout(device: &mut Device, layout: &[(u16, u8, usize)]) -> Result<bool, Error> {
+    for &(index, sub, size) in layout {
+        let bytes = optional(device.upload(Address { index, sub }))?;
+        if bytes.is_none_or(|bytes| bytes.len() != size) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 impl Logger {
     /// These indices are the manufacturer's, so the objects must have just the expected sizes.
     pub(crate) fn find(
@@ -101,7 +116,7 @@ impl Logger {
         needs_generator: bool,
         rate: f64,
     ) -> Result<Option<Self>, Error> {
-        let mut layout = vec![
+        let layout = [
             (CONTROL, 0, 1),
             (STATUS, 0, 1),
             (DIVIDER, 0, 2),
@@ -111,24 +126,25 @@ impl Logger {
             (TRIGGER_SOURCE, 0, 4),
             (TRIGGER_POSITION, 0, 4),
         ];
-        if needs_generator {
-            let Some(source) = setpoint_source(signal) else { return Ok(None) };
-            layout.extend([
+        if !has_layout(device, &layout)? {
+            return Ok(None);
+        }
+        let mut route = setpoint_source(signal);
+        if let Some(source) = route {
+            let generator = [
                 (SHAPE, 0, 1),
                 (FREQUENCY, 0, 2),
                 (MAGNITUDE, 0, 2),
                 (FREQUENCY_PREFIX, 0, 1),
                 (source, 0, 4),
-            ]);
+            ];
+            route = has_layout(device, &generator)?.then_some(source);
         }
-        for (index, sub, size) in layout {
-            let bytes = optional(device.upload(Address { index, sub }))?;
-            if bytes.is_none_or(|bytes| bytes.len() != size) {
-                return Ok(None);
-            }
+        if needs_generator && route.is_none() {
+            return Ok(None);
         }
         let memory = device.upload_long(MEMORY, SdoMode::PreferBlock, "reading");
-        Ok(optional(memory)?.map(|memory| Self { rate, memory_bytes: memory.len() }))
+        Ok(optional(memory)?.map(|memory| Self { rate, memory_bytes: memory.len(), route }))
     }
 
     /// The samples of a capture. A memory that holds too few is refused when they are collected.
@@ -137,7 +153,11 @@ impl Logger {
     }
 
     pub(crate) fn highest_frequency(&self) -> f64 {
-        (self.rate / 8.0).min(10_000.0 / COUNTS_PER_HERTZ)
+        let source = match self.route {
+            Some(_) => 10_000.0 / COUNTS_PER_HERTZ,
+            None => 0.15 / PLAYED_INTERVAL.as_secs_f64(),
+        };
+        (self.rate / 8.0).min(source)
     }
 
     pub(crate) fn step(
@@ -150,8 +170,9 @@ impl Logger {
         let before = self.capacity(signal) / 10;
         self.prepare(bench, signal, signal.pointer(signal.setpoint), (from + to) / 2.0, before)?;
         bench.enable(signal, from)?;
-        let period =
-            self.arm(bench, duration.as_secs_f64() / (self.capacity(signal) - before) as f64)?;
+        let period = self
+            .set_period(bench, duration.as_secs_f64() / (self.capacity(signal) - before) as f64)?;
+        bench.device.write(CONTROL, 0, 1u8)?;
         // Time to settle, and for the logger to take what comes before the step.
         bench.wait(
             super::step::lead_time(duration)
@@ -168,23 +189,33 @@ impl Logger {
         Ok(trace)
     }
 
-    /// Enables the valve with the generator as its setpoint, at rest so far.
-    pub(crate) fn start_generator(
+    /// Enables the valve at `offset`, with the generator as its setpoint if there is one.
+    pub(crate) fn start_sines(
         &self,
         bench: &mut Bench,
         signal: &Signal,
         offset: f64,
     ) -> Result<()> {
-        self.prepare(bench, signal, GENERATOR_OUTPUT, offset, 0)?;
-        bench.set(MAGNITUDE, 0, 0i16)?;
-        bench.set(OFFSET, 0, offset as i16)?;
-        bench.set(FREQUENCY, 0, 10u16)?;
-        bench.set(FREQUENCY_PREFIX, 0, -1i8)?;
-        bench.set(SHAPE, 0, SINE)?;
-        if let Some(source) = setpoint_source(signal) {
-            bench.set(source, 0, GENERATOR_OUTPUT)?;
+        let source = self.route.map_or(signal.pointer(signal.setpoint), |_| GENERATOR_OUTPUT);
+        self.prepare(bench, signal, source, offset, 0)?;
+        if let Some(route) = self.route {
+            bench.set(MAGNITUDE, 0, 0i16)?;
+            bench.set(OFFSET, 0, offset as i16)?;
+            bench.set(FREQUENCY, 0, 10u16)?;
+            bench.set(FREQUENCY_PREFIX, 0, -1i8)?;
+            bench.set(SHAPE, 0, SINE)?;
+            bench.set(route, 0, GENERATOR_OUTPUT)?;
         }
         bench.enable(signal, offset)
+    }
+
+    /// Makes the valve follow its setpoint again.
+    pub(crate) fn end_sines(&self, bench: &mut Bench, signal: &Signal) -> Result<()> {
+        if let Some(route) = self.route {
+            bench.device.write(route, 0, signal.pointer(signal.setpoint))?;
+            bench.device.write(SHAPE, 0, 0i8)?;
+        }
+        Ok(())
     }
 
     /// Records some cycles of a sine, once it has settled. `hertz` is a multiple of 0.1.
@@ -192,14 +223,44 @@ impl Logger {
         &self,
         bench: &mut Bench,
         signal: &Signal,
-        amplitude: f64,
+        [offset, amplitude]: [f64; 2],
         hertz: f64,
     ) -> Result<Trace> {
-        bench.device.write(FREQUENCY, 0, (hertz * COUNTS_PER_HERTZ).round() as u16)?;
-        bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
         let [settling, recording] = super::sweep::times(hertz);
-        bench.wait(settling)?;
-        let period = self.arm(bench, recording.as_secs_f64() / self.capacity(signal) as f64)?;
+        let wanted = recording.as_secs_f64() / self.capacity(signal) as f64;
+        let period = self.set_period(bench, wanted)?;
+        if self.route.is_some() {
+            bench.device.write(FREQUENCY, 0, (hertz * COUNTS_PER_HERTZ).round() as u16)?;
+            bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
+            bench.wait(settling)?;
+            bench.device.write(CONTROL, 0, 1u8)?;
+            return self.collect(bench, signal, period);
+        }
+
+        // The logger notes when each setpoint came, so the delay of the bus does not count.
+        let started = clock::now();
+        let play = |bench: &mut Bench, until: f64| {
+            let mut turn = 0;
+            while let time = clock::since(started).as_secs_f64()
+                && time < until
+            {
+                let sent = clock::now();
+                bench.write_setpoint(signal, offset + amplitude * (TAU * hertz * time).sin())?;
+                turn += 1;
+                if turn % 32 == 0 {
+                    bench.check()?;
+                }
+                bench.wait(PLAYED_INTERVAL.saturating_sub(clock::since(sent)))?;
+            }
+            anyhow::Ok(())
+        };
+        play(bench, settling.as_secs_f64())?;
+        bench.device.write(CONTROL, 0, 1u8)?;
+        let armed = clock::since(started).as_secs_f64();
+        // The trigger waits for the next crossing, and the sine ends at one.
+        let end = armed + period * self.capacity(signal) as f64 + 0.5 / hertz + 0.01;
+        play(bench, (2.0 * end * hertz).ceil() / (2.0 * hertz))?;
+        bench.write_setpoint(signal, offset)?;
         self.collect(bench, signal, period)
     }
 
@@ -227,12 +288,12 @@ impl Logger {
         Ok(bench.remember(Address { index: DIVIDER, sub: 0 }, DataType::Unsigned16)?)
     }
 
-    /// Returns the time between samples, which is `wanted` or the next longer one possible.
-    fn arm(&self, bench: &mut Bench, wanted: f64) -> Result<f64> {
+    /// Stops the logger. Returns the time between samples, which is `wanted` or the next longer one
+    /// possible.
+    fn set_period(&self, bench: &mut Bench, wanted: f64) -> Result<f64> {
         let divider = (wanted * self.rate).ceil().max(1.0) as u16;
         bench.device.write(CONTROL, 0, 0u8)?;
         bench.device.write(DIVIDER, 0, divider)?;
-        bench.device.write(CONTROL, 0, 1u8)?;
         Ok(f64::from(divider) / self.rate)
     }
 

@@ -1,7 +1,10 @@
 //! `step` and `sweep`: the operations that move a valve to measure it.
 
+#![allow(dead_code, unused_imports, reason = "for the tuner")]
+
 pub(crate) mod analysis;
 mod bench;
+mod fence;
 mod logger;
 mod pdo;
 mod step;
@@ -13,6 +16,7 @@ use anyhow::Result;
 
 pub(crate) use self::{
     bench::{Bench, Signal},
+    fence::Fence,
     logger::{Logger, diversions},
     pdo::{Pdo, Stream},
     step::{Step, step},
@@ -42,7 +46,7 @@ pub(crate) struct Options {
     #[arg(long, default_value = "2ms", value_name = "TIME", value_parser = typed::duration)]
     pub(crate) interval: Duration,
     /// The logger's highest sample rate
-    #[arg(long, default_value = "10kHz", value_name = "HZ", value_parser = |text: &str| typed::within(text, "Hz", 100.0, 1e6))]
+    #[arg(long, default_value = "10kHz", value_name = "HZ", value_parser = parse_logger_rate)]
     pub(crate) logger_rate: f64,
 }
 
@@ -87,15 +91,27 @@ pub(crate) struct Trace {
     pub(crate) actual: Samples,
 }
 
+/// Fails unless the valve would follow a setpoint from the bus.
+pub(crate) fn check_ready(device: &mut Device) -> Result<()> {
+    device.ready_status()?;
+    if let Some(mode) = device.read_optional::<i8>(DEVICE_MODE, 0)?.filter(|&mode| mode != 1) {
+        let name = valve::device_mode_name(mode);
+        return Err(
+            Exit::Refused.because(format_args!("the device mode is \"{name}\": write 1 to 0x6042"))
+        );
+    }
+    diversions(device)?.iter().for_each(|diversion| device.job.warn(diversion));
+    Ok(())
+}
+
+pub(crate) fn parse_logger_rate(text: &str) -> Result<f64, String> {
+    typed::within(text, "Hz", 100.0, 1e6)
+}
+
 impl Options {
     /// Checks all that can be checked without changing anything.
     pub(crate) fn signal(&self, device: &mut Device) -> Result<Signal> {
-        device.ready_status()?;
-        if let Some(mode) = device.read_optional::<i8>(DEVICE_MODE, 0)?.filter(|&mode| mode != 1) {
-            let name = valve::device_mode_name(mode);
-            return Err(Exit::Refused
-                .because(format_args!("the device mode is \"{name}\": write 1 to 0x6042")));
-        }
+        check_ready(device)?;
         let mode = device.read_optional(CONTROL_MODE, 0)?.unwrap_or(2);
         let of_mode = <Loop as clap::ValueEnum>::value_variants()
             .iter()
@@ -109,7 +125,6 @@ impl Options {
         if mode == PQ_MODE || self.other.is_some() {
             signal.add_partner(device, self.other.as_deref())?;
         }
-        diversions(device)?.iter().for_each(|diversion| device.job.warn(diversion));
         Ok(signal)
     }
 

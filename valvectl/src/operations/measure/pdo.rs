@@ -122,6 +122,10 @@ impl Pdo {
 }
 
 impl Stream {
+    pub(crate) fn highest_frequency(&self) -> f64 {
+        Pdo { interval: self.interval }.highest_frequency()
+    }
+
     /// Sends `setpoint` of the time in seconds for `duration`, and takes the actual values.
     pub(crate) fn record(
         &mut self,
@@ -130,7 +134,7 @@ impl Stream {
         duration: Duration,
         setpoint: impl Fn(f64) -> f64,
     ) -> Result<Trace> {
-        let job = bench.device.job.clone();
+        let (job, fence) = (bench.device.job.clone(), bench.fence.clone());
         let client = bench.device.can()?;
         client.discard_received()?;
         let (started, mut due, mut trace) = (clock::now(), Duration::ZERO, Trace::default());
@@ -156,6 +160,7 @@ impl Stream {
                     .filter(|_| frame.id() == self.actual.id)
             {
                 let raw = Value::from_bytes(signal.data_type, bytes)?.as_f64();
+                fence.iter().zip(raw).try_for_each(|(fence, raw)| fence.admit(raw))?;
                 trace.actual.extend(raw.map(|raw| (clock::since(started).as_secs_f64(), raw)));
             }
         }

@@ -7,7 +7,7 @@ use canopen_host::plot::Chart;
 use serde_json::json;
 
 use super::{
-    Bench, Instrument, Loop, Options, Plot, Samples, Signal, Trace, analysis::step_figures,
+    Bench, Instrument, Loop, Options, Plot, Samples, Signal, Stream, Trace, analysis::step_figures,
 };
 use crate::{device::Device, exit::Exit, typed, units::rounded};
 
@@ -67,11 +67,7 @@ pub(crate) fn step(device: &mut Device, step: &Step) -> Result<Plot> {
             }
             Instrument::Pdo(pdo) => pdo,
         };
-        let lead = lead_time(duration);
-        let setpoint = |time| if time < lead.as_secs_f64() { from } else { to };
-        let trace =
-            pdo.start(bench, &signal, from)?.record(bench, &signal, lead + duration, setpoint)?;
-        Ok(around_step(trace, to, duration.as_secs_f64() / 10.0))
+        pdo.start(bench, &signal, from)?.step(bench, &signal, [from, to], duration)
     })?;
 
     let title = format!("Node {}: step of {what}", device.label().trim_end_matches(','));
@@ -130,6 +126,22 @@ impl Step {
                     .because(format_args!("the actual value did not follow: {}", signal.cure()))
             }),
         }
+    }
+}
+
+impl Stream {
+    /// Rests at `from`, and steps to `to` at time 0.
+    pub(crate) fn step(
+        &mut self,
+        bench: &mut Bench,
+        signal: &Signal,
+        [from, to]: [f64; 2],
+        duration: Duration,
+    ) -> Result<Trace> {
+        let lead = lead_time(duration);
+        let setpoint = |time| if time < lead.as_secs_f64() { from } else { to };
+        let trace = self.record(bench, signal, lead + duration, setpoint)?;
+        Ok(around_step(trace, to, duration.as_secs_f64() / 10.0))
     }
 }
 

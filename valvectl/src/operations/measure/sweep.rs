@@ -66,15 +66,15 @@ pub(crate) fn sweep(device: &mut Device, sweep: &Sweep) -> Result<Plot> {
 
     let points = Bench::run(device, |bench| match &instrument {
         Instrument::Logger(logger) => {
-            logger.start_generator(bench, &signal, offset)?;
+            logger.start_sines(bench, &signal, offset)?;
             measure(&job, &signal, &frequencies, |hertz| {
-                logger.sine(bench, &signal, amplitude, hertz)
+                logger.sine(bench, &signal, [offset, amplitude], hertz)
             })
         }
         Instrument::Pdo(pdo) => {
             let mut stream = pdo.start(bench, &signal, offset)?;
             measure(&job, &signal, &frequencies, |hertz| {
-                sine_by_pdo(&mut stream, bench, &signal, [offset, amplitude], hertz)
+                stream.sine(bench, &signal, [offset, amplitude], hertz)
             })
         }
     })?;
@@ -132,27 +132,30 @@ fn measure(
     Ok(points)
 }
 
-fn sine_by_pdo(
-    stream: &mut Stream,
-    bench: &mut Bench,
-    signal: &Signal,
-    [offset, amplitude]: [f64; 2],
-    hertz: f64,
-) -> Result<Trace> {
-    let [settling, recording] = times(hertz);
-    // More samples against the jitter, and whole cycles so that the next sine joins on.
-    let cycles =
-        ((settling + recording.max(Duration::from_millis(300))).as_secs_f64() * hertz).ceil();
-    let sine = |time: f64| offset + amplitude * (TAU * hertz * time).sin();
-    let Trace { setpoint, mut actual } =
-        stream.record(bench, signal, Duration::from_secs_f64(cycles / hertz), sine)?;
-    // The valve holds each setpoint until the next, which centres it between the two.
-    let mut setpoint: Vec<_> =
-        setpoint.windows(2).map(|pair| ((pair[0].0 + pair[1].0) / 2.0, pair[0].1)).collect();
-    for samples in [&mut setpoint, &mut actual] {
-        samples.retain(|sample| sample.0 >= settling.as_secs_f64());
+impl Stream {
+    /// Records some cycles of a sine, once it has settled.
+    pub(crate) fn sine(
+        &mut self,
+        bench: &mut Bench,
+        signal: &Signal,
+        [offset, amplitude]: [f64; 2],
+        hertz: f64,
+    ) -> Result<Trace> {
+        let [settling, recording] = times(hertz);
+        // More samples against the jitter, and whole cycles so that the next sine joins on.
+        let cycles =
+            ((settling + recording.max(Duration::from_millis(300))).as_secs_f64() * hertz).ceil();
+        let sine = |time: f64| offset + amplitude * (TAU * hertz * time).sin();
+        let Trace { setpoint, mut actual } =
+            self.record(bench, signal, Duration::from_secs_f64(cycles / hertz), sine)?;
+        // The valve holds each setpoint until the next, which centres it between the two.
+        let mut setpoint: Vec<_> =
+            setpoint.windows(2).map(|pair| ((pair[0].0 + pair[1].0) / 2.0, pair[0].1)).collect();
+        for samples in [&mut setpoint, &mut actual] {
+            samples.retain(|sample| sample.0 >= settling.as_secs_f64());
+        }
+        Ok(Trace { setpoint, actual })
     }
-    Ok(Trace { setpoint, actual })
 }
 
 fn plot(title: String, points: &[BodePoint], via: &str) -> Plot {
