@@ -1,5 +1,5 @@
-//! QEMU's mps2-an386 as a valve: the UART is its CAN bus, the PSRAM its flash, and simulated
-//! hydraulics hang on its control interrupt.
+//! QEMU's mps2-an386 as a valve's board: the UART is its CAN bus, and the PSRAM its flash. The feature
+//! `valve` adds the default valve's control step.
 
 #![no_std]
 
@@ -7,6 +7,8 @@
 #[cfg(target_has_atomic = "32")]
 mod memory;
 mod uart;
+#[cfg(feature = "valve")]
+mod valve;
 
 use core::cell::Cell;
 
@@ -14,11 +16,11 @@ use canopen_core::{
     Instant,
     storage::{FlashStore, RamFlash, Storage, Store},
 };
-use cia408::{Controller, Handover};
 use cortex_m::peripheral::{SYST, syst::SystClkSource};
 use critical_section::Mutex;
 pub use uart::SlcanUart;
-use valves::{Bench, FullValve};
+#[cfg(feature = "valve")]
+pub use valve::{HANDOVER, control_step, start_control};
 
 /// The clock of the processor and of SysTick.
 pub const CLOCK_HZ: u32 = 25_000_000;
@@ -26,8 +28,6 @@ pub const CLOCK_HZ: u32 = 25_000_000;
 const PSRAM: *mut u8 = 0x2100_0000 as _;
 const FLASH_LEN: usize = 64 << 10;
 
-/// Where the main loop meets the control step.
-pub static HANDOVER: Handover<'static, FullValve> = Handover::new();
 static STEPS: Mutex<Cell<u64>> = Mutex::new(Cell::new(0));
 
 /// cortex-m-rt wants a table of at least one interrupt.
@@ -43,26 +43,15 @@ pub fn start_systick(mut systick: SYST, ticks: u32) {
     systick.enable_counter();
 }
 
-/// Starts the 10 kHz interrupt, whose handler must call [`control_step`].
-pub fn start_control(mut systick: SYST) {
-    if let Some(controller) = cortex_m::singleton!(: Controller<FullValve> = Controller::new()) {
-        HANDOVER.install(controller);
-    }
+/// Starts the 10 kHz SysTick interrupt, whose handler must call [`count_step`].
+pub fn start_steps(mut systick: SYST) {
     systick.enable_interrupt();
     start_systick(systick, CLOCK_HZ / 10_000);
 }
 
-/// Runs the control step and 100 µs of the hydraulics, which the handler keeps in `bench`.
-pub fn control_step(bench: &mut Option<Bench>) {
-    bench.get_or_insert_with(quiet_bench).step(&HANDOVER);
+/// Moves the clock on by one step.
+pub fn count_step() {
     critical_section::with(|section| STEPS.borrow(section).update(|steps| steps + 1));
-}
-
-/// Noise would make every TPDO that watches for changes fill the UART.
-fn quiet_bench() -> Bench {
-    let mut bench = Bench::new::<FullValve>(1);
-    bench.rig.sensors.set_noise(0.0);
-    bench
 }
 
 /// The time, counted in control steps.
