@@ -5,6 +5,7 @@
 pub mod blocks;
 pub mod control;
 mod device;
+pub mod electronics;
 mod handover;
 pub mod objects;
 pub mod remote;

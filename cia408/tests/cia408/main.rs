@@ -1,6 +1,7 @@
 //! Tests of the profile through its public API.
 
 mod blocks;
+mod electronics;
 mod events;
 mod handover;
 mod layers;
