@@ -15,6 +15,7 @@ pub fn other_devices() -> Vec<Device> {
     vec![
         on_both::<served::SpoolValve>("spool position control alone"),
         on_both::<served::TwinValve>("two spools, as two logical devices in one node"),
+        on_both::<served::ObeValve>("on-board electronics: coil currents, LVDT, calibration, wear"),
         on_ethercat::<valves::EtherCatValve>("a small valve for EtherCAT only"),
         on_can::<served::Amplifier>("an amplifier and controller for two solenoids"),
         on_can::<served::PqValve>("a p/Q and axis valve with a setpoint profile"),

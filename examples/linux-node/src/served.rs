@@ -127,6 +127,7 @@ served!(Amplifier);
 served!(PqValve, autosave);
 served!(AxisValve);
 served!(TwinValve);
+served!(ObeValve);
 
 /// Runs the product's `on_boot` hook. It may set PDO mappings, whose entries are resolved against
 /// a table: so they are moved to the product's table for the hook, and back.

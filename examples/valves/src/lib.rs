@@ -10,6 +10,7 @@ mod full;
 #[cfg(doctest)]
 mod manual;
 mod monitor;
+mod obe;
 mod pq_valve;
 mod product;
 mod simulation;
@@ -20,6 +21,7 @@ pub use amplifier::{Amplifier, AmplifierBench, AmplifierInputs};
 pub use axis::{AxisBench, AxisInputs, AxisOutputs, AxisValve};
 pub use ethercat_valve::EtherCatValve;
 pub use full::FullValve;
+pub use obe::{ObeBench, ObeInputs, ObeOutputs, ObeValve};
 pub use pq_valve::PqValve;
 pub use product::{Inputs, Outputs, Product, connector};
 pub use simulation::{Bench, Simulated, Simulation};

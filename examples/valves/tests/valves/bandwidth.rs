@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use valves::{FullValve, SpoolValve};
+use valves::{FullValve, ObeValve, SpoolValve};
 
 use crate::commissioned::{Commissioned, Device};
 
@@ -48,6 +48,7 @@ fn a_large_stroke_halves_the_bandwidth() {
     }
     check::<FullValve>();
     check::<SpoolValve>();
+    check::<ObeValve>();
 }
 
 #[test]

@@ -8,7 +8,8 @@ use canopen_core::{
 use fieldbus_ethercat_coe::{AlState, SubDevice, software};
 use hydraulics::Rig;
 use valves::{
-    Amplifier, AxisValve, EtherCatValve, FullValve, PqValve, Simulated, Simulation, SpoolValve,
+    Amplifier, AxisValve, EtherCatValve, FullValve, ObeValve, PqValve, Simulated, Simulation,
+    SpoolValve,
 };
 
 /// An index and a value: for sub-index 1 of a record or an array, or else for sub-index 0.
@@ -199,6 +200,11 @@ impl Commissioned for FullValve {
 }
 
 impl Commissioned for SpoolValve {
+    const MODES: &[i8] = &[1, 2];
+    on_can!();
+}
+
+impl Commissioned for ObeValve {
     const MODES: &[i8] = &[1, 2];
     on_can!();
 }

@@ -17,6 +17,7 @@ mod interrupt;
 mod main_loop;
 mod master;
 mod motion;
+mod obe;
 mod plc;
 mod pq_valve;
 mod sensors;

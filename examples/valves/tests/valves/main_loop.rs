@@ -1,23 +1,26 @@
 //! Any valve in the documented main loop on CAN, with a flash and a fake clock.
 
+use std::ops::Range;
+
 use canopen_core::{
     Duration, Instant,
     can::{Node, NodeId},
     od::ObjectValue,
-    storage::{FlashStore, RamFlash, Storage, StorageEvent},
+    storage::{FactoryFlashStore, FlashStore, RamFlash, Storage, StorageEvent},
 };
 use cia408::Controller;
 use valves::Simulated;
 
 use crate::stand::write;
 
-const FLASH_BYTES: usize = 0x1_0000;
+const PARAMETERS: Range<u32> = 0..0x1_0000;
+const FACTORY_DATA: Range<u32> = PARAMETERS.end..0x1_8000;
 
 pub(crate) struct MainLoop<P: Simulated> {
     pub(crate) node: Node<P>,
     pub(crate) bench: P::Bench,
     pub(crate) controller: Controller<P>,
-    pub(crate) storage: Storage<FlashStore<RamFlash<Vec<u8>>>>,
+    pub(crate) storage: Storage<FactoryFlashStore<RamFlash<Vec<u8>>>>,
     pub(crate) now: Instant,
     pub(crate) sent: Vec<String>,
 }
@@ -25,12 +28,13 @@ pub(crate) struct MainLoop<P: Simulated> {
 impl<P: Simulated> MainLoop<P> {
     /// Node 1 in Operational, with a blank flash.
     pub(crate) fn new() -> Self {
-        let flash = RamFlash::new(vec![0xFF; FLASH_BYTES]);
+        let flash = RamFlash::new(vec![0xFF; FACTORY_DATA.end as usize]);
+        let store = FlashStore::new(flash, PARAMETERS).unwrap().with_factory_range(FACTORY_DATA);
         let mut main_loop = Self {
             node: Node::new(P::new(), NodeId::new(1)),
             bench: P::bench(7),
             controller: Controller::new(),
-            storage: Storage::new(FlashStore::new(flash, 0..FLASH_BYTES as u32).unwrap()),
+            storage: Storage::new(store.unwrap()),
             now: Instant::ZERO,
             sent: Vec::new(),
         };

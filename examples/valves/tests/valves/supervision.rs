@@ -3,7 +3,9 @@
 use canopen_core::storage::{Group, StorageEvent};
 use cia408::State;
 use fieldbus_ethercat_coe::AlState;
-use valves::{Amplifier, AxisValve, FullValve, PqValve, Simulated, SpoolValve, TwinValve};
+use valves::{
+    Amplifier, AxisValve, FullValve, ObeValve, PqValve, Simulated, SpoolValve, TwinValve,
+};
 
 use crate::{
     ethercat::Line,
@@ -68,6 +70,7 @@ fn a_reset_switches_off_before_it_restores_or_loads_anything() {
     assert_off_before_the_work_of_a_reset::<FullValve>();
     assert_off_before_the_work_of_a_reset::<SpoolValve>();
     assert_off_before_the_work_of_a_reset::<TwinValve>();
+    assert_off_before_the_work_of_a_reset::<ObeValve>();
     assert_off_before_the_work_of_a_reset::<Amplifier>();
     assert_off_before_the_work_of_a_reset::<PqValve>();
     assert_off_before_the_work_of_a_reset::<AxisValve>();
@@ -111,6 +114,7 @@ fn every_device_keeps_its_supervision_time_without_its_main_loop() {
     let guarding = [(0x100C, 0, 5), (0x100D, 0, 2)];
     assert_eq!(steps_with::<SpoolValve>(&[(0x1400, 5, 10)]), 100);
     assert_eq!(steps_with::<TwinValve>(&guarding), 100);
+    assert_eq!(steps_with::<ObeValve>(&[(0x1400, 5, 10)]), 100);
     assert_eq!(steps_with::<Amplifier>(&guarding), 100);
     assert_eq!(steps_with::<PqValve>(&guarding), 100);
     assert_eq!(steps_with::<AxisValve>(&guarding), 100);

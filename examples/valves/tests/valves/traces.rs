@@ -7,7 +7,9 @@
 use std::{env, fs, path::Path};
 
 use hydraulics::{BAR, Rig};
-use valves::{Amplifier, AxisValve, EtherCatValve, FullValve, PqValve, Simulated, SpoolValve};
+use valves::{
+    Amplifier, AxisValve, EtherCatValve, FullValve, ObeValve, PqValve, Simulated, SpoolValve,
+};
 
 use crate::commissioned::{Commissioned, Device};
 
@@ -23,7 +25,7 @@ fn sample(rig: &Rig) -> [f32; 3] {
 
 fn trace<P: Commissioned>(mode: i8) -> Vec<[f32; 3]> {
     let mut device = Device::<P>::in_mode(mode);
-    device.rig().sensors.set_noise(0.0);
+    P::silence(&mut device.simulation.bench);
     let mut samples = Vec::new();
     for share in [0.4, 0.15] {
         device.aim(share);
@@ -61,6 +63,7 @@ fn every_device_and_mode_responds_as_recorded() {
     traces_of::<Amplifier>(&mut runs);
     traces_of::<PqValve>(&mut runs);
     traces_of::<AxisValve>(&mut runs);
+    traces_of::<ObeValve>(&mut runs);
 
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/valves/traces.txt");
     let recorded = fs::read_to_string(&path).unwrap();

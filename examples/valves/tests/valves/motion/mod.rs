@@ -69,3 +69,14 @@ fn no_sequence_of_operations_moves_a_plant_unasked() {
     });
     assert_eq!(failures.count(), 0);
 }
+
+#[test]
+fn no_sequence_of_operations_moves_the_obe_valve_unasked() {
+    let seeded = Config { rng_seed: RngSeed::Fixed(408), ..Config::default() };
+    let (mut runner, games) = (TestRunner::new(seeded), vec(any::<u8>(), 40..80));
+    for _ in 0..4 {
+        let mut choices = games.new_tree(&mut runner).unwrap().current();
+        choices[0] = operator::OBE_VALVE;
+        operator::play(&choices);
+    }
+}

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use hydraulics::{BAR, Rig};
-use valves::{Amplifier, AxisValve, EtherCatValve, FullValve, PqValve, SpoolValve};
+use valves::{Amplifier, AxisValve, EtherCatValve, FullValve, ObeValve, PqValve, SpoolValve};
 
 use crate::commissioned::{Commissioned, Device, Upset};
 
@@ -56,6 +56,9 @@ const PLAIN: Traits = Traits {
     hold_setpoint: None,
     holds_last_setpoint: false,
 };
+
+/// The first choice of a game with that device.
+pub(crate) const OBE_VALVE: u8 = 22;
 
 /// Plays the operations that `choices` stand for. It panics at a motion that none asked for.
 pub(crate) fn play(choices: &[u8]) {
@@ -113,6 +116,7 @@ pub(crate) fn play(choices: &[u8]) {
                 ..PLAIN
             },
         ),
+        _ if *device == OBE_VALVE => operate::<ObeValve>(choices, &PLAIN),
         10 => operate::<SpoolValve>(choices, &PLAIN),
         _ => operate::<EtherCatValve>(choices, &PLAIN),
     }
