@@ -68,17 +68,11 @@ def aborts(*codes: int) -> Iterator[None]:
 
 
 class ValveNode:
-    """A running `valve-node serve` on a `listen` bus.
+    """A running `valve-node serve` on a `listen` bus. `wrapper` is a command to run it under."""
 
-    `wrapper` is a command to run it under, and `command` another program with its command line.
-    """
-
-    def __init__(
-        self, *options: str | Path, wrapper: Sequence[str | Path] = (), command: Path | None = None
-    ) -> None:
-        command = command or program("valve-node")
+    def __init__(self, *options: str | Path, wrapper: Sequence[str | Path] = ()) -> None:
         self.process = subprocess.Popen(
-            [*wrapper, command, "serve", "--bus", "listen:127.0.0.1:0", *options],
+            [*wrapper, program("valve-node"), "serve", "--bus", "listen:127.0.0.1:0", *options],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
