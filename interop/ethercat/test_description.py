@@ -10,7 +10,7 @@ import pytest
 from ethercat.line import PATIENCE_MICROS, connected
 from harness import program
 
-DEVICES = ["valve", "spool-valve", "ethercat-valve"]
+DEVICES = ["valve", "spool-valve", "ethercat-valve", "obe-valve"]
 
 
 def esi(device, *options):

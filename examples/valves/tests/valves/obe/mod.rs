@@ -5,6 +5,7 @@ mod calibration;
 mod coils;
 mod condition;
 mod effects;
+mod robustness;
 
 use canopen_core::od::Level;
 use cia408::State;
