@@ -21,16 +21,22 @@ pub(crate) fn copy(mut from: &[u8], mut to: &mut [u8]) -> usize {
 }
 
 /// The first eight bytes as a little-endian number.
-#[inline(always)]
+#[inline]
 pub(crate) fn to_word(bytes: &[u8]) -> u64 {
-    if let Some(&word) = bytes.first_chunk() {
-        return u64::from_le_bytes(word);
+    bytes.first_chunk().map_or_else(|| short_to_word(bytes), |&word| u64::from_le_bytes(word))
+}
+
+fn short_to_word(bytes: &[u8]) -> u64 {
+    let few = |bytes: &[u8]| match *bytes {
+        [] => 0,
+        [only] => only.into(),
+        [low, high] => u32::from_le_bytes([low, high, 0, 0]),
+        [low, middle, high, ..] => u32::from_le_bytes([low, middle, high, 0]),
+    };
+    match bytes.split_first_chunk() {
+        Some((&low, rest)) => u64::from(u32::from_le_bytes(low)) | u64::from(few(rest)) << 32,
+        None => few(bytes).into(),
     }
-    let mut word = [0; 8];
-    for (to, from) in word.iter_mut().zip(bytes) {
-        *to = *from;
-    }
-    u64::from_le_bytes(word)
 }
 
 /// A word with the low `bits` set; all for 64 or more.

@@ -95,7 +95,7 @@ pub(crate) fn expand(input: &Struct) -> Tokens {
             }
 
             #[inline(always)]
-            fn put(&mut self, at: __od::Address, raw: u64) -> __od::Option<__od::Result<()>> { #put }
+            fn put(&mut self, at: __od::Address, raw: u64, commands_too: bool) -> __od::Option<__od::Result<()>> { #put }
 
             #[inline(always)]
             fn fetch(&mut self, at: __od::Address) -> __od::Option<u64> { #fetch }
@@ -129,23 +129,32 @@ fn cell_arm(field: &Field, id: Literal) -> Tokens {
     quote!(#id => #cell(&mut self.#ident, at.sub_index()),)
 }
 
-/// Calls `action` on the field, if it has the attribute `key`.
-fn process_data_arms(objects: &[&Field], key: &str, action: Tokens, more: Tokens) -> Tokens {
+/// Which element of an array the address names.
+fn array_element() -> Tokens {
+    quote!((at.sub_index() as usize).wrapping_sub(1))
+}
+
+/// Does `action` with the field, if it has the attribute `key`.
+fn process_data_arms(objects: &[&Field], key: &str, action: impl Fn(&Field) -> Tokens) -> Tokens {
     let numbered = objects.iter().zip((0..).map(Literal::usize_unsuffixed));
     let arms = numbered.filter(|(field, _)| field.attributes.key(key).is_some()).map(|(field, id)| {
-        let (ident, ty) = (field.ident, field.ty);
-        quote!(#id => <#ty as __od::ObjectField>::#action(&mut self.#ident, at.sub_index(), #more),)
+        let action = action(field);
+        quote!(#id => #action,)
     });
     quote!(match at.id() { #(#arms)* _ => __od::None })
 }
 
 fn put(input: &Struct, objects: &[&Field], mounts: &[&Field]) -> Tokens {
-    let own = process_data_arms(objects, "rpdo", quote!(put), quote!(raw));
+    let own = process_data_arms(objects, "rpdo", |field| {
+        let (ident, ty) = (field.ident, field.ty);
+        let store = quote!(<#ty as __od::ObjectField>::put(&mut self.#ident, at.sub_index(), raw));
+        hooks::around_put(field, store, array_element())
+    });
     let routed = route(
         own,
         !objects.is_empty(),
         mounts,
-        &|block, place| quote!({ let (block, at) = #place?; <#block as __od::ObjectBlock>::put(block, at, raw) }),
+        &|block, place| quote!({ let (block, at) = #place?; <#block as __od::ObjectBlock>::put(block, at, raw, commands_too) }),
     );
     let markers = input.fields(Role::Written).map(|field| field.ident);
     quote! {
@@ -156,7 +165,9 @@ fn put(input: &Struct, objects: &[&Field], mounts: &[&Field]) -> Tokens {
 }
 
 fn fetch(objects: &[&Field], mounts: &[&Field]) -> Tokens {
-    let own = process_data_arms(objects, "tpdo", quote!(fetch), quote!());
+    let own = process_data_arms(objects, "tpdo", |Field { ident, ty, .. }| {
+        quote!(<#ty as __od::ObjectField>::fetch(&self.#ident, at.sub_index()))
+    });
     route(
         own,
         !objects.is_empty(),
@@ -167,7 +178,7 @@ fn fetch(objects: &[&Field], mounts: &[&Field]) -> Tokens {
 
 fn hook_arm(field: &Field, id: Literal) -> Option<Tokens> {
     let (ident, ty) = (field.ident, field.ty);
-    let own = hooks::dispatch(field, quote!((at.sub_index() as usize).wrapping_sub(1)));
+    let own = hooks::dispatch(field, array_element());
     let inner = may_be_record(field).then(|| {
         let hook = quote_spanned!(ty.span()=> <#ty as __od::ObjectField>::hook);
         quote!(#hook(&mut self.#ident, at.sub_index(), call)?;)

@@ -46,6 +46,34 @@ pub(crate) fn dispatch(field: &Field, element: Tokens) -> Option<Tokens> {
     (!arms.is_empty()).then(|| quote!(match call.hook { #(#arms,)* _ => {} }))
 }
 
+/// Follows `store` of a PDO's value with the hooks that cannot refuse it. A field with any other
+/// hook is left to the checked write.
+pub(crate) fn around_put(field: &Field, store: Tokens, element: Tokens) -> Tokens {
+    let hooks = &field.attributes.hooks;
+    let others = [&hooks.validate, &hooks.guard, &hooks.set, &hooks.clamp_with];
+    if others.iter().any(|hook| hook.is_some()) {
+        return quote!(__od::None);
+    }
+    let element = field.element().map(|_| element).into_iter();
+    let note = field.attributes.entry.on_clamp.as_ref().map(|hook| {
+        let arguments = quote!(&mut *self, #(#element,)* __od::FROM_PDO);
+        quote_spanned!(hook.span()=> (#hook)(#arguments);)
+    });
+    let receiver = quote!(&mut *self);
+    let on_write =
+        hooks.on_write.as_ref().map(|hook| quote_spanned!(hook.span()=> (#hook)(#receiver);));
+    if note.is_none() && on_write.is_none() {
+        return store;
+    }
+    let wait = on_write.is_some().then(|| quote!(if !commands_too { return __od::None; }));
+    quote!({
+        #wait
+        let stored = #store;
+        if let __od::Some(__od::Ok(())) = stored { #note #on_write }
+        stored
+    })
+}
+
 /// Runs the struct's cross-field rule, if that is what is asked for.
 pub(crate) fn rule(input: &Struct) -> Option<Tokens> {
     let result = invoke(input.attributes.validate.as_ref()?, quote!(&*self), quote!(()));

@@ -130,7 +130,14 @@ impl<C: Can> Adapter<C> {
             }
         }
         node.handle_timeout(now);
-        result.and(self.transmit(node, now))
+        if self.has_work(node) || self.boot_up.is_running() {
+            result = result.and(self.transmit(node, now));
+        }
+        result
+    }
+
+    fn has_work<D: ObjectDictionary>(&self, node: &Node<D>) -> bool {
+        node.due != 0 || self.kept[0].is_some()
     }
 
     fn transmit<D: ObjectDictionary>(
@@ -143,14 +150,17 @@ impl<C: Can> Adapter<C> {
             self.boot_up.expired(&mut node.clock);
         }
         for _ in 0..BURST {
-            if node.due == 0 && self.kept[0].is_none() {
+            if !self.has_work(node) {
                 break;
             }
             let kinds = self.kinds_to_take(node);
             if let Some(frame) =
                 node.poll_transmit_of(now, kinds).and_then(|frame| frame.to_driver())
             {
-                self.keep(frame, false);
+                match &mut self.kept {
+                    [first @ None, ..] => *first = Some(frame),
+                    _ => self.keep(frame, false),
+                }
             }
             let [Some(first), ..] = &self.kept else { break };
             let boots = is_boot_up(node, first);
@@ -234,11 +244,13 @@ impl<C: Can> Adapter<C> {
     }
 
     fn drop_first(&mut self) {
-        let mut slots = self.kept.iter_mut();
-        let mut free = slots.next();
-        while let (Some(place), Some(next)) = (free, slots.next()) {
-            *place = next.take();
-            free = place.is_some().then_some(next);
+        self.kept[0] = None;
+        let mut rest = &mut self.kept[..];
+        while let [free, later @ ..] = rest
+            && let [next @ Some(_), ..] = later
+        {
+            *free = next.take();
+            rest = later;
         }
     }
 }

@@ -84,6 +84,8 @@ pub struct Node<D: ObjectDictionary> {
     /// The COB-ID on which SYNC comes, or none.
     pub(super) sync_id: u32,
     pub(super) controller: Controller,
+    /// Whether an SDO channel may have an access to repeat.
+    pub(super) has_pending_sdo: bool,
     pub(super) postponed: PostponedReset,
     /// A bit for each run of 32 identifiers in which any is ours.
     filter: [u8; 8],
@@ -137,6 +139,7 @@ impl<D: ObjectDictionary> Node<D> {
             long_buffer_borrower: 0,
             sync_id: 0,
             controller: Controller::default(),
+            has_pending_sdo: false,
             postponed: PostponedReset::default(),
             filter: [0; 8],
             clock: Clock { now: Instant::ZERO, next: Instant::NEVER },

@@ -28,8 +28,11 @@ impl Clock {
     /// Whether `deadline` has come, which clears it. If not, it is noted for waking.
     pub(crate) fn reached(&mut self, deadline: &mut Instant) -> bool {
         let reached = self.now >= *deadline;
-        *deadline = if reached { Instant::NEVER } else { *deadline };
-        self.wake_at(*deadline);
+        if reached {
+            *deadline = Instant::NEVER;
+        } else {
+            self.wake_at(*deadline);
+        }
         reached
     }
 }
@@ -88,18 +91,22 @@ impl Timer {
 
     /// Whether it has run out, which stops it. If not, it is noted for waking.
     pub(crate) fn expired(&mut self, clock: &mut Clock) -> bool {
-        if !self.is_running() {
-            return false;
-        }
+        self.is_running() && self.runs_out(clock)
+    }
+
+    fn runs_out(&mut self, clock: &mut Clock) -> bool {
         self.start(clock, self.left(clock));
         !self.is_running()
     }
 
     /// Like [`expired`](Self::expired), and starts the next period where the last one ended.
     pub(crate) fn elapsed_period(&mut self, clock: &mut Clock, micros: u32) -> bool {
-        let Some(deadline) = self.0 else { return false };
-        let late = (clock.now.as_micros() as u32).wrapping_sub(deadline.get());
-        let expired = self.expired(clock);
+        self.0.is_some_and(|deadline| self.repeats(deadline.get(), clock, micros))
+    }
+
+    fn repeats(&mut self, deadline: u32, clock: &mut Clock, micros: u32) -> bool {
+        let late = (clock.now.as_micros() as u32).wrapping_sub(deadline);
+        let expired = self.runs_out(clock);
         if expired {
             self.start(clock, if late < micros { micros - late } else { micros });
         }

@@ -16,7 +16,7 @@ use crate::{
 /// One entry of a mapping, resolved to its field when it was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MappedEntry {
-    /// The object's accessor number plus one, with [`CHECKED`] unless the field can simply be copied.
+    /// The object's accessor number plus one, with [`CHECKED`] unless no check could refuse a value.
     id: u16,
     /// For a gap, its index.
     sub_index: u8,
@@ -50,7 +50,10 @@ impl MappedEntry {
             return Err(AbortCode::NOT_MAPPABLE);
         }
         let checks = match direction {
-            Direction::Receive => flag::WRITE_CHECKS | flag::PERSIST,
+            // Typed access runs these two hooks itself.
+            Direction::Receive => {
+                flag::WRITE_CHECKS & !(flag::CLAMP | flag::ON_WRITE) | flag::PERSIST
+            }
             Direction::Transmit => flag::GET,
         };
         let whole = usize::from(bits) == 8 * entry.data_type().width();
@@ -116,6 +119,11 @@ impl MappedEntry {
         word: u64,
     ) -> Result<(), AbortCode> {
         write_pdo(dictionary, core::iter::once((self, word)))
+    }
+
+    /// Whether that was all that it takes.
+    fn put<D: ObjectDictionary>(self, dictionary: &mut D, word: u64, commands_too: bool) -> bool {
+        matches!(dictionary.put(self.address(), word, commands_too), Some(Ok(()))) || self.is_gap()
     }
 
     #[inline(never)]
@@ -188,19 +196,26 @@ pub(crate) fn write_values<D: ObjectDictionary>(
     let mut first_round = next.clone();
     // A bit for each value that takes more than a store into its field.
     let mut open = 0u64;
+    let mut last_open = (MappedEntry::EMPTY, 0);
     let mut place = 0;
     let mut result = Ok(());
     while let Some((mapped, word)) = first_round(dictionary) {
-        if !matches!(dictionary.put(mapped.address(), word), Some(Ok(()))) && !mapped.is_gap() {
+        if !mapped.put(dictionary, word, false) {
             if const { D::TABLE.has_dependent_process_data() } {
                 open |= 1u64.checked_shl(place).ok_or(AbortCode::PDO_TOO_LONG)?;
+                last_open = (mapped, word);
             } else if let Err(code) = mapped.write_at_once(dictionary, word) {
                 result = Err(code);
             }
         }
         place += 1;
     }
-    if open == 0 { result } else { write_open_values(dictionary, next, open) }
+    // As a rule only the control word is left, which then has nothing to wait for.
+    let (mapped, word) = last_open;
+    if open == 0 || open.is_power_of_two() && mapped.put(dictionary, word, true) {
+        return result;
+    }
+    write_open_values(dictionary, next, open)
 }
 
 /// Every round but one writes a value or is the last, which bounds the work.

@@ -152,14 +152,16 @@ impl<S: Signal> DemandPath<S> {
         }
     }
 
+    // Every exchange calls `accept`, which without this would save registers for nothing.
+    #[inline(never)]
     fn receive(&mut self, setpoint: Setpoint<S>) {
         let before = core::mem::replace(&mut self.received, setpoint);
-        if (Setpoint { is_clamped: before.is_clamped, ..setpoint }) != before {
+        let (is_given, was_given) = (setpoint.stamp.is_given(), before.stamp.is_given());
+        let is_anew = setpoint.stamp.serial() != before.stamp.serial() || is_given != was_given;
+        if is_anew || setpoint.value != before.value {
             // Only a reset leaves a zero that nobody gave. The application's own assignment to a
             // setpoint's field changes the value and not the serial number.
-            let is_reset =
-                !setpoint.is_given && (before.is_given || setpoint.serial != before.serial);
-            let is_void = is_reset && setpoint.value == S::ZERO;
+            let is_void = is_anew && !is_given && setpoint.value == S::ZERO;
             self.standing = if is_void { Standing::Void } else { Standing::Given };
         }
         self.resolve_bus();
@@ -167,7 +169,7 @@ impl<S: Signal> DemandPath<S> {
 
     fn resolve_bus(&mut self) {
         self.bus = self.tuning.resolve(self.received.value);
-        self.bus.is_limited |= self.received.is_clamped;
+        self.bus.is_limited |= self.received.is_clamped();
     }
 
     /// Whether a setpoint has come from the bus since the last reset.

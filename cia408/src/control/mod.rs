@@ -59,6 +59,7 @@ pub(crate) use phase::Trail;
 pub use phase::{Cue, Phase};
 pub use positioning::{PositionTuning, Positioning};
 pub use pq::{PqPolicy, PqSwitch};
+pub(crate) use source::Stamp;
 pub use source::{Setpoint, Source};
 pub(crate) use tether::Progress;
 pub(crate) use transfer::Transfer;

@@ -32,32 +32,51 @@ pub enum Source {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Setpoint<S> {
     pub(crate) value: S,
-    /// Changes with each reset, and with each write that is more than a PDO's repeat.
-    pub(crate) serial: u8,
-    pub(crate) is_given: bool,
-    pub(crate) is_clamped: bool,
+    pub(crate) stamp: Stamp,
+}
+
+/// How a setpoint came, in one word that every exchange compares. The low byte is a serial number,
+/// which changes with each reset and with each write that is more than a PDO's repeat.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stamp(u16);
+
+impl Stamp {
+    pub(crate) fn new(serial: u8, is_given: bool, is_clamped: bool) -> Self {
+        Self(u16::from(serial) | u16::from(is_given) << 8 | u16::from(is_clamped) << 9)
+    }
+
+    pub(crate) fn serial(self) -> u8 {
+        self.0 as u8
+    }
+
+    pub(crate) fn is_given(self) -> bool {
+        self.0 & 1 << 8 != 0
+    }
+
+    pub(crate) fn is_clamped(self) -> bool {
+        self.0 & 1 << 9 != 0
+    }
 }
 
 impl<S> Setpoint<S> {
     /// The same setpoint in another unit or type.
     pub fn map<T>(self, convert: impl FnOnce(S) -> T) -> Setpoint<T> {
-        let Self { value, serial, is_given, is_clamped } = self;
-        Setpoint { value: convert(value), serial, is_given, is_clamped }
+        Setpoint { value: convert(self.value), stamp: self.stamp }
     }
 
     /// Its value, unless that is only the default.
     pub fn given(self) -> Option<S> {
-        self.is_given.then_some(self.value)
+        self.stamp.is_given().then_some(self.value)
     }
 
     /// Whether the value is a limit, in place of one beyond the object's range.
     pub fn is_clamped(&self) -> bool {
-        self.is_clamped
+        self.stamp.is_clamped()
     }
 }
 
 impl<S> From<S> for Setpoint<S> {
     fn from(value: S) -> Self {
-        Self { value, serial: 0, is_given: true, is_clamped: false }
+        Self { value, stamp: Stamp::new(0, true, false) }
     }
 }

@@ -33,7 +33,7 @@ impl<V: Valve> Controller<V> {
     }
 
     /// Like [`new`](Self::new), built where it stays, such as in a static cell. An optimised build
-    /// then needs no copy of it on the stack, provided that the loops' `Default`s are inlined.
+    /// then needs no copy of it on the stack.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>) -> &mut Self {
         place.write(Self::new())
@@ -77,14 +77,12 @@ impl<V: Valve> Controller<V> {
         exchange::run(self, dictionary, select);
     }
 
-    /// Not inlined, because the optimiser then knows that `results` lies apart, and copies by words.
-    #[inline(never)]
-    pub(super) fn report(&self, results: &mut Option<Results<V>>) {
-        *results = Some(Results {
+    pub(super) fn report(&self, valve: &mut V) -> Results<V> {
+        Results {
+            report: valve.report(&self.loops),
             findings: self.cycle.findings,
-            report: V::report(&self.loops),
             primed: self.primed,
-        });
+        }
     }
 
     /// The device as the latest step saw it.

@@ -47,7 +47,7 @@ impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
             return switch_off(&mut controller, valve);
         }
         let mut results = None;
-        controller.with(|controller| controller.report(&mut results));
+        controller.with(|controller| results = Some(controller.report(valve)));
         let Some(Results { findings, report, primed }) = &results else { return };
         let restarts = valve.device().follow_link();
         valve.show(report);
@@ -103,7 +103,7 @@ impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
                 V::configure(&mut controller.loops, update, false);
                 controller.primed = true;
             }
-            V::accept(&mut controller.loops, &setpoint);
+            valve.accept(&mut controller.loops, &setpoint);
             if *restarts {
                 controller.cycle.restart();
             }

@@ -2,7 +2,7 @@
 
 use canopen_core::od::Origin;
 
-use crate::control::Setpoint;
+use crate::control::{Setpoint, Stamp};
 
 /// What a dictionary knows about the value of a setpoint object: whether somebody gave it, whether
 /// that was more than a PDO's repeat, and whether it was clamped. The library's demand blocks have
@@ -29,23 +29,21 @@ use crate::control::Setpoint;
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SetpointRecord {
-    serial: u8,
-    origin: Origin,
+    stamp: Stamp,
 }
 
 impl SetpointRecord {
     /// For the object's `clamp` hook.
     pub fn note(&mut self, origin: Origin) {
         // A cyclic master sends the same value for ever, so there only a change is a new order.
-        let may_repeat = origin.is_process_data() && self.origin.is_given();
-        self.serial = self.serial.wrapping_add((!may_repeat).into());
-        self.origin = origin;
+        let may_repeat = origin.is_process_data() && self.stamp.is_given();
+        let serial = self.stamp.serial().wrapping_add((!may_repeat).into());
+        self.stamp = Stamp::new(serial, origin.is_given(), origin.is_clamped());
     }
 
     /// The object's `value`, for [`DemandPath::accept`](crate::control::DemandPath::accept).
     pub fn setpoint<S>(&self, value: S) -> Setpoint<S> {
-        let Self { serial, origin } = *self;
-        Setpoint { value, serial, is_given: origin.is_given(), is_clamped: origin.is_clamped() }
+        Setpoint { value, stamp: self.stamp }
     }
 }
 

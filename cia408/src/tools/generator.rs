@@ -76,6 +76,10 @@ impl Part for Generator {
         &mut self.written
     }
 
+    fn only_copies() -> bool {
+        true
+    }
+
     fn coefficients(&mut self, period: Period) -> Result<FunctionGenerator<i16>, ParameterError> {
         self.rate = StepRate::of(period);
         self.build(period)

@@ -221,6 +221,10 @@ impl<D: ObjectDictionary, const BYTES: usize> Part for Logger<D, BYTES> {
         &mut self.written
     }
 
+    fn only_copies() -> bool {
+        true
+    }
+
     fn coefficients(&mut self, _: Period) -> Result<(DataLogger<BYTES>, [u32; 5]), ParameterError> {
         const { assert!(BYTES > 0 && BYTES.is_multiple_of(PIECE)) };
         Ok((self.build()?, self.sources()))

@@ -83,6 +83,10 @@ impl<D: ObjectDictionary, const USUAL: u32> Part for Route<D, USUAL> {
         &mut self.written
     }
 
+    fn only_copies() -> bool {
+        true
+    }
+
     fn coefficients(&mut self, _: Period) -> Result<(), ParameterError> {
         Ok(())
     }

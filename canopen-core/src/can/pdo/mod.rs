@@ -42,6 +42,8 @@ pub(super) struct Schedule<S> {
     synchronous: S,
     /// TPDOs that are sent when a mapped value changes.
     watching: S,
+    /// Those of them that wait for their turn, and are not looked at until then.
+    paced: S,
     /// TPDOs that are sent when an RPDO comes.
     answering: S,
     /// RPDOs whose data waits for SYNC.
@@ -58,6 +60,7 @@ impl<S: Bits> Default for Schedule<S> {
             ready: none,
             synchronous: none,
             watching: none,
+            paced: none,
             answering: none,
             held: none,
             paced_until: Timer::OFF,

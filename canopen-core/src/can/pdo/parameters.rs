@@ -196,6 +196,9 @@ pub struct Tpdo {
     /// An event waits for the inhibit time or for SYNC.
     #[od(skip)]
     pub(super) event: bool,
+    /// Whether `data` has changed since it was last sent on an event.
+    #[od(skip)]
+    pub(super) has_news: bool,
     /// Its event timer has made it ready, and is already running for the next period.
     #[od(skip)]
     pub(super) is_on_the_beat: bool,

@@ -75,6 +75,7 @@ impl<D: ObjectDictionary> Node<D> {
             }
             self.pdos.synchronous.set(number, active && tpdo.transmission_type < ON_REQUEST);
             self.pdos.watching.set(number, event_driven && on_change);
+            self.pdos.paced.set(number, tpdo.inhibit.is_running() && tpdo.inhibit_time == 0);
             self.pdos
                 .answering
                 .set(number, active && !on_change && tpdo.trigger != TpdoTrigger::Application);
@@ -85,7 +86,22 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
-    fn sample(&mut self, number: usize) -> u64 {
+    /// Renews the data of these TPDOs, and returns those whose data has changed.
+    fn sample(&mut self, mut numbers: D::PdoSet) -> D::PdoSet {
+        let mut changed = D::PdoSet::default();
+        while let Some(number) = numbers.pop() {
+            let data = self.read_mapped_values(number).to_le_bytes();
+            let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
+            if u64::from_le_bytes(tpdo.data) != u64::from_le_bytes(data) {
+                tpdo.data = data;
+                tpdo.has_news = true;
+                changed.insert(number);
+            }
+        }
+        changed
+    }
+
+    fn read_mapped_values(&mut self, number: usize) -> u64 {
         let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number) else { return 0 };
         let len = mapping.len();
         let mut data = Data::new(0);
@@ -116,12 +132,10 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Looks for changed values.
     pub(in crate::can) fn review_tpdos(&mut self) {
-        let mut watching = self.pdos.watching;
-        while let Some(number) = watching.pop() {
-            let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let is_paced = tpdo.inhibit.is_running() && tpdo.inhibit_time == 0;
-            let sent = tpdo.data;
-            if !is_paced && self.sample(number) != u64::from_le_bytes(sent) {
+        let watching = self.pdos.watching.without(self.pdos.paced);
+        if !watching.is_empty() {
+            let mut changed = self.sample(watching);
+            while let Some(number) = changed.pop() {
                 self.tpdo_event(number);
             }
         }
@@ -146,13 +160,12 @@ impl<D: ObjectDictionary> Node<D> {
             {
                 continue;
             }
-            let data = self.sample(number).to_le_bytes();
+            let has_changed = !self.sample(Bits::only(number)).is_empty();
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
-            let sent = core::mem::replace(&mut tpdo.data, data);
             let send = match tpdo.transmission_type {
                 0 => {
                     core::mem::take(&mut tpdo.event)
-                        || sent != data && tpdo.trigger == TpdoTrigger::Change
+                        || has_changed && tpdo.trigger == TpdoTrigger::Change
                 }
                 kind => kind != SYNCHRONOUS_ON_REQUEST,
             };
@@ -207,10 +220,13 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Samples a TPDO that is about to leave, and starts the timers that run from that moment.
     fn prepare_unsynchronised(&mut self, number: usize) {
-        let data = self.sample(number).to_le_bytes();
+        let is_mapped = parts::tpdo(&mut self.dictionary, number)
+            .is_some_and(|tpdo| tpdo.content == Content::Mapped);
+        if is_mapped {
+            self.sample(Bits::only(number));
+        }
         let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { return };
-        let is_mapped = tpdo.content == Content::Mapped;
-        let is_news = is_mapped && core::mem::replace(&mut tpdo.data, data) != data;
+        let is_news = core::mem::take(&mut tpdo.has_news) && is_mapped;
         if tpdo.transmission_type < EVENT_DRIVEN {
             return;
         }
@@ -224,6 +240,7 @@ impl<D: ObjectDictionary> Node<D> {
             let ahead = self.pdos.paced_until.left(&self.clock) + PACE_MICROS;
             self.pdos.paced_until.start(&mut self.clock, ahead);
             tpdo.inhibit.start(&mut self.clock, ahead.saturating_sub(BURST_MICROS));
+            self.pdos.paced.set(number, tpdo.inhibit.is_running());
         }
     }
 
@@ -232,6 +249,9 @@ impl<D: ObjectDictionary> Node<D> {
         for number in 0..Self::TPDOS {
             let Some(tpdo) = parts::tpdo(&mut self.dictionary, number) else { break };
             let is_released = tpdo.inhibit.expired(&mut self.clock);
+            if is_released {
+                self.pdos.paced.remove(number);
+            }
             // Restarting it only when the frame leaves would add the loop's delay to each period.
             let period = u32::from(tpdo.event_timer) * 1000;
             let is_due = tpdo.timer.elapsed_period(&mut self.clock, period);

@@ -170,6 +170,7 @@ impl<D: ObjectDictionary> Node<D> {
         };
         let was_pending = Self::CAN_WAIT && server.pending;
         server.pending = Self::CAN_WAIT && result == Err(AbortCode::PENDING);
+        self.has_pending_sdo |= server.pending;
         let is_stalled = has!(D, BlockTransfer) && core::mem::take(&mut server.stalled);
         match result {
             Err(code) if !server.pending => server.abort(&mut self.dictionary, code),
@@ -218,12 +219,18 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Repeats the accesses that are pending.
     pub(in crate::can) fn retry_sdo(&mut self) {
-        if Self::CAN_WAIT {
-            for number in 0..Self::CHANNELS {
-                if self.channels.as_ref().get(number).is_some_and(|channel| channel.server.pending)
-                {
-                    self.retry_access(number);
-                }
+        if Self::CAN_WAIT && self.has_pending_sdo {
+            self.retry_pending_channels();
+        }
+    }
+
+    #[cold]
+    fn retry_pending_channels(&mut self) {
+        self.has_pending_sdo = false;
+        for number in 0..Self::CHANNELS {
+            if self.channels.as_ref().get(number).is_some_and(|channel| channel.server.pending) {
+                self.has_pending_sdo = true;
+                self.retry_access(number);
             }
         }
     }

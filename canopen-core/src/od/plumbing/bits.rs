@@ -1,6 +1,8 @@
 //! Sets of small numbers, in an integer that is just wide enough.
 
 pub trait Bits: Copy + Default {
+    fn only(member: usize) -> Self;
+    fn without(self, others: Self) -> Self;
     fn set(&mut self, member: usize, present: bool);
     fn insert(&mut self, member: usize);
     fn remove(&mut self, member: usize);
@@ -23,18 +25,26 @@ macro_rules! widths {
         }
 
         impl Bits for $ty {
+            fn only(member: usize) -> Self {
+                (1 as $ty).wrapping_shl(member as u32)
+            }
+
+            fn without(self, others: Self) -> Self {
+                self & !others
+            }
+
             #[inline(always)]
             fn insert(&mut self, member: usize) {
-                *self |= (1 as $ty).wrapping_shl(member as u32);
+                *self |= Self::only(member);
             }
 
             #[inline(always)]
             fn remove(&mut self, member: usize) {
-                *self &= !(1 as $ty).wrapping_shl(member as u32);
+                *self &= !Self::only(member);
             }
 
             fn set(&mut self, member: usize, present: bool) {
-                let bit = (1 as $ty).wrapping_shl(member as u32);
+                let bit = Self::only(member);
                 *self = if present { *self | bit } else { *self & !bit };
             }
 

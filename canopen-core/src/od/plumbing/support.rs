@@ -36,6 +36,7 @@ pub fn found<T>(place: Option<T>) -> Result<T> {
 }
 
 pub const PROCESS_DATA: Written = Written::PROCESS_DATA;
+pub const FROM_PDO: crate::od::Origin = crate::od::Origin::PDO;
 
 #[inline(always)]
 pub fn mark(marker: &mut Written, written: Written) {

@@ -215,9 +215,10 @@ pub trait ObjectBlock: Sized {
     /// Finds a field, noting `written` in every block on the way.
     #[doc(hidden)]
     fn cell(&mut self, at: Address, written: Written) -> Option<&mut dyn Cell>;
-    /// Stores into a field that is declared `rpdo`, without a call; `None` for any other.
+    /// Stores into a field that is declared `rpdo`, and tells its `clamp` and `on_write` hooks.
+    /// `None` for any other field, and for one with `on_write` unless `commands_too`.
     #[doc(hidden)]
-    fn put(&mut self, at: Address, raw: u64) -> Option<Result<(), AbortCode>>;
+    fn put(&mut self, at: Address, raw: u64, commands_too: bool) -> Option<Result<(), AbortCode>>;
     /// Loads from a field that is declared `tpdo`, without a call; `None` for any other.
     #[doc(hidden)]
     fn fetch(&mut self, at: Address) -> Option<u64>;

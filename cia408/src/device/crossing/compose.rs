@@ -91,8 +91,8 @@ macro_rules! loops {
                 type Setpoint = __Setpoint;
                 type Report = __Report;
 
-                // Only inlined can the optimiser build the fields where they stay.
-                #[inline(always)]
+                // Each call then writes its result where that stays, not on the stack.
+                #[inline(never)]
                 fn new_loop() -> $loops {
                     $loops {
                         $($field: <$type as $crossing>::new_loop(),)*
@@ -146,13 +146,13 @@ macro_rules! loops {
                 }
 
                 #[inline]
-                fn accept(target: &mut $loops, setpoint: &__Setpoint) {
-                    $(<$type as $crossing>::accept(&mut target.$field, &setpoint.$field);)*
+                fn accept(&self, target: &mut $loops, setpoint: &__Setpoint) {
+                    $(<$type as $crossing>::accept(&self.$field, &mut target.$field, &setpoint.$field);)*
                 }
 
                 #[inline]
-                fn report(source: &$loops) -> __Report {
-                    __Report { $($field: <$type as $crossing>::report(&source.$field),)* }
+                fn report(&mut self, source: &$loops) -> __Report {
+                    __Report { $($field: <$type as $crossing>::report(&mut self.$field, &source.$field),)* }
                 }
             }
         };

@@ -75,6 +75,15 @@ pub trait Part {
     /// outputs have gone off, a fault has occurred or communication was reset. It runs before
     /// [`setpoint`](Self::setpoint); changed parameters follow an exchange later.
     fn on_stop(&mut self) {}
+
+    /// Whether [`setpoint`](Self::setpoint) and [`show`](Self::show) do little more than copy. They
+    /// then run in the exchange's critical sections, which saves a copy each way.
+    fn only_copies() -> bool
+    where
+        Self: Sized,
+    {
+        false
+    }
 }
 
 /// The half of a [`Part`] that lives in the control step. Its methods run in a critical section,
@@ -107,6 +116,7 @@ pub trait Crossing<Direction> {
     type Loop;
     /// Coefficients that have changed, if any.
     type Update;
+    /// The process data that is worked on outside the critical sections.
     type Setpoint;
     type Report;
 
@@ -120,8 +130,10 @@ pub trait Crossing<Direction> {
     /// Moves the coefficients out of `update`. With `only_one` it stops after those of one block,
     /// and returns whether there were any.
     fn configure(target: &mut Self::Loop, update: &mut Self::Update, only_one: bool) -> bool;
-    fn accept(target: &mut Self::Loop, setpoint: &Self::Setpoint);
-    fn report(source: &Self::Loop) -> Self::Report;
+    /// In a critical section, after `setpoint`.
+    fn accept(&self, target: &mut Self::Loop, setpoint: &Self::Setpoint);
+    /// In a critical section, before `show`.
+    fn report(&mut self, source: &Self::Loop) -> Self::Report;
 }
 
 /// The directions, spelt as [`loops!`](crate::loops) spells them.
@@ -140,10 +152,10 @@ pub(crate) fn is_due(written: &mut Written, all: bool) -> bool {
 impl<P: Part> Crossing<direction::part> for P {
     type Loop = P::Loop;
     type Update = Option<Result<<P::Loop as Loop>::Coefficients, ParameterError>>;
-    type Setpoint = <P::Loop as Loop>::Setpoint;
-    type Report = <P::Loop as Loop>::Report;
+    type Setpoint = Option<<P::Loop as Loop>::Setpoint>;
+    type Report = Option<<P::Loop as Loop>::Report>;
 
-    #[inline(always)]
+    #[inline(never)]
     fn new_loop() -> Self::Loop {
         Default::default()
     }
@@ -166,12 +178,14 @@ impl<P: Part> Crossing<direction::part> for P {
 
     #[inline]
     fn setpoint(&self) -> Self::Setpoint {
-        Part::setpoint(self)
+        (!P::only_copies()).then(|| Part::setpoint(self))
     }
 
     #[inline]
     fn show(&mut self, report: &Self::Report) {
-        Part::show(self, *report);
+        if let (false, Some(report)) = (P::only_copies(), report) {
+            Part::show(self, *report);
+        }
     }
 
     fn on_stop(&mut self) {
@@ -187,13 +201,21 @@ impl<P: Part> Crossing<direction::part> for P {
     }
 
     #[inline]
-    fn accept(target: &mut Self::Loop, setpoint: &Self::Setpoint) {
-        target.accept(*setpoint);
+    fn accept(&self, target: &mut Self::Loop, setpoint: &Self::Setpoint) {
+        if P::only_copies() {
+            target.accept(Part::setpoint(self));
+        } else if let Some(setpoint) = setpoint {
+            target.accept(*setpoint);
+        }
     }
 
     #[inline]
-    fn report(source: &Self::Loop) -> Self::Report {
-        source.report()
+    fn report(&mut self, source: &Self::Loop) -> Self::Report {
+        if P::only_copies() {
+            Part::show(self, source.report());
+            return None;
+        }
+        Some(source.report())
     }
 }
 
@@ -202,6 +224,8 @@ macro_rules! plain_value {
     () => {
         type Loop = T;
         type Update = ();
+        type Setpoint = ();
+        type Report = ();
 
         fn new_loop() -> T {
             T::default()
@@ -217,6 +241,10 @@ macro_rules! plain_value {
             true
         }
 
+        fn setpoint(&self) {}
+
+        fn show(&mut self, (): &()) {}
+
         fn on_stop(&mut self) {}
 
         fn configure(_: &mut T, (): &mut (), _: bool) -> bool {
@@ -226,37 +254,21 @@ macro_rules! plain_value {
 }
 
 impl<T: Copy + Default> Crossing<direction::input> for T {
-    type Setpoint = T;
-    type Report = ();
     plain_value!();
 
-    fn setpoint(&self) -> T {
-        *self
+    fn accept(&self, target: &mut T, (): &()) {
+        *target = *self;
     }
 
-    fn show(&mut self, (): &()) {}
-
-    fn accept(target: &mut T, value: &T) {
-        *target = *value;
-    }
-
-    fn report(_: &T) {}
+    fn report(&mut self, _: &T) {}
 }
 
 impl<T: Copy + Default> Crossing<direction::output> for T {
-    type Setpoint = ();
-    type Report = T;
     plain_value!();
 
-    fn setpoint(&self) {}
+    fn accept(&self, _: &mut T, (): &()) {}
 
-    fn show(&mut self, value: &T) {
-        *self = *value;
-    }
-
-    fn accept(_: &mut T, (): &()) {}
-
-    fn report(value: &T) -> T {
-        *value
+    fn report(&mut self, source: &T) {
+        *self = *source;
     }
 }

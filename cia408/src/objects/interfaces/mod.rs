@@ -90,9 +90,9 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Loop = Sensors<N>;
     type Update = Option<(usize, Result<Setup, ParameterError>)>;
     type Setpoint = ();
-    type Report = [i32; 8];
+    type Report = ();
 
-    #[inline(always)]
+    #[inline(never)]
     fn new_loop() -> Sensors<N> {
         const { assert!(N <= 8, "the profile has 8 interfaces") };
         Sensors::new()
@@ -124,11 +124,13 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
 
     fn setpoint(&self) {}
 
-    fn show(&mut self, report: &[i32; 8]) {
+    fn show(&mut self, (): &()) {}
+
+    fn report(&mut self, source: &Sensors<N>) {
         let mut rest = self.connected.into();
         while let Some(place) = take_lowest(&mut rest) {
-            let (Some(interface), Some(mappable), Some(&measured)) =
-                (self.interfaces.get_mut(place), self.values.get_mut(place), report.get(place))
+            let (Some(interface), Some(mappable), Some(measured)) =
+                (self.interfaces.get_mut(place), self.values.get_mut(place), source.value(place))
             else {
                 break;
             };
@@ -146,10 +148,5 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
         only_one
     }
 
-    fn accept(_: &mut Sensors<N>, (): &()) {}
-
-    #[inline]
-    fn report(source: &Sensors<N>) -> [i32; 8] {
-        source.values()
-    }
+    fn accept(&self, _: &mut Sensors<N>, (): &()) {}
 }

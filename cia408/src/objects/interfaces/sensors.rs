@@ -106,11 +106,8 @@ impl<const N: usize> Sensors<N> {
         self.connected |= u8::from(setup.kind != SensorType::None) << place;
     }
 
-    /// Written out, the values go straight to where they are wanted. A loop copies them three times.
-    #[inline(always)]
-    pub(super) fn values(&self) -> [i32; 8] {
-        let at = |place: usize| self.sensors.get(place).map_or(0, |sensor| sensor.state.value());
-        [at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)]
+    pub(super) fn value(&self, place: usize) -> Option<i32> {
+        self.sensors.get(place).map(|sensor| sensor.state.value())
     }
 
     /// Conditions this step's readings, in the units that each [`SensorType`] names. `None` is a
