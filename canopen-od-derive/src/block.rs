@@ -137,10 +137,11 @@ fn array_element() -> Tokens {
 /// Does `action` with the field, if it has the attribute `key`.
 fn process_data_arms(objects: &[&Field], key: &str, action: impl Fn(&Field) -> Tokens) -> Tokens {
     let numbered = objects.iter().zip((0..).map(Literal::usize_unsuffixed));
-    let arms = numbered.filter(|(field, _)| field.attributes.key(key).is_some()).map(|(field, id)| {
-        let action = action(field);
-        quote!(#id => #action,)
-    });
+    let arms =
+        numbered.filter(|(field, _)| field.attributes.key(key).is_some()).map(|(field, id)| {
+            let action = action(field);
+            quote!(#id => #action,)
+        });
     quote!(match at.id() { #(#arms)* _ => __od::None })
 }
 
@@ -165,9 +166,11 @@ fn put(input: &Struct, objects: &[&Field], mounts: &[&Field]) -> Tokens {
 }
 
 fn fetch(objects: &[&Field], mounts: &[&Field]) -> Tokens {
-    let own = process_data_arms(objects, "tpdo", |Field { ident, ty, .. }| {
-        quote!(<#ty as __od::ObjectField>::fetch(&self.#ident, at.sub_index()))
-    });
+    let own = process_data_arms(
+        objects,
+        "tpdo",
+        |Field { ident, ty, .. }| quote!(<#ty as __od::ObjectField>::fetch(&self.#ident, at.sub_index())),
+    );
     route(
         own,
         !objects.is_empty(),

@@ -65,7 +65,11 @@ pub(crate) fn around_put(field: &Field, store: Tokens, element: Tokens) -> Token
     if note.is_none() && on_write.is_none() {
         return store;
     }
-    let wait = on_write.is_some().then(|| quote!(if !commands_too { return __od::None; }));
+    let wait = on_write.is_some().then(|| {
+        quote!(if !commands_too {
+            return __od::None;
+        })
+    });
     quote!({
         #wait
         let stored = #store;

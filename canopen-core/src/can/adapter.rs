@@ -110,7 +110,9 @@ impl<C: Can> Adapter<C> {
                     if Frame::from_driver(&frame)
                         .is_some_and(|frame| node.handle_frame(now, &frame)) =>
                 {
-                    if id_of(&frame) == NmtCommand::CAN_ID || node.due & due::SDO != 0 {
+                    if self.boot_up.is_running()
+                        && (id_of(&frame) == NmtCommand::CAN_ID || node.due & due::SDO != 0)
+                    {
                         self.boot_up = Timer::OFF;
                     }
                     // The answer leaves before the next request can replace it.

@@ -94,6 +94,8 @@ impl Timer {
         self.is_running() && self.runs_out(clock)
     }
 
+    // Most timers are off, and their check is then no call.
+    #[inline(never)]
     fn runs_out(&mut self, clock: &mut Clock) -> bool {
         self.start(clock, self.left(clock));
         !self.is_running()

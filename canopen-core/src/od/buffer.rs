@@ -7,7 +7,7 @@ pub trait Buffer: AsRef<[u8]> + AsMut<[u8]> + Copy + sealed::Sealed {
 }
 
 mod sealed {
-    pub trait Sealed {}
+    pub trait Sealed: crate::od::plumbing::Zeroed {}
     impl<const N: usize> Sealed for [u8; N] {}
 }
 

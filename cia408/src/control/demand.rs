@@ -48,7 +48,7 @@ impl<S: Signal> DemandTuning<S> {
 
     /// With a scaling after the limits.
     pub fn with_scaling(self, scaling: Scaling<S>) -> Self {
-        Self { scaling: Some(scaling), ..self }
+        Self { scaling: (scaling != Scaling::OFF).then_some(scaling), ..self }
     }
 
     /// With a ramp at the end.
@@ -164,7 +164,9 @@ impl<S: Signal> DemandPath<S> {
             let is_void = is_anew && !is_given && setpoint.value == S::ZERO;
             self.standing = if is_void { Standing::Void } else { Standing::Given };
         }
-        self.resolve_bus();
+        if setpoint.value != before.value || setpoint.is_clamped() != before.is_clamped() {
+            self.resolve_bus();
+        }
     }
 
     fn resolve_bus(&mut self) {

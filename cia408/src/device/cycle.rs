@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// What the main loop tells the step about the device.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Command {
     pub(crate) state: State,
     pub(crate) control_mode: ControlMode,
@@ -42,6 +42,15 @@ const IN_USE: u8 = 1;
 const MISSED: u8 = 2;
 
 impl Findings {
+    pub(crate) const NONE: Self = Self {
+        faults: Faults::NONE,
+        status: StatusWord::empty(),
+        windows: 0,
+        enabled: false,
+        tripped: Faults::NONE,
+        enable_dropped: false,
+    };
+
     pub(crate) fn status(&self) -> StatusWord {
         if self.windows == IN_USE { self.status | StatusWord::TARGET_REACHED } else { self.status }
     }
@@ -114,14 +123,7 @@ impl Cycle {
                 stopping: Faults::NONE,
                 disabling: Faults::NONE,
             },
-            findings: Findings {
-                faults: Faults::NONE,
-                status: StatusWord::empty(),
-                windows: 0,
-                enabled: false,
-                tripped: Faults::NONE,
-                enable_dropped: false,
-            },
+            findings: Findings::NONE,
             usual: Source::Hold,
             sources: [Source::Hold; 2],
             age: 0,
@@ -140,12 +142,19 @@ impl Cycle {
 
     /// Takes a command that is the answer to `answered`. Later findings still hold the state down.
     pub(crate) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
+        self.age = 0;
+        let has_findings = !self.findings.tripped.is_empty() || self.findings.enable_dropped;
+        if has_findings || command != self.command {
+            self.change_course(policy, command, answered);
+        }
+    }
+
+    fn change_course(&mut self, policy: &Policy, command: Command, answered: &Findings) {
         if command.control_mode != self.command.control_mode && self.phase == Phase::Running {
             self.phase = Phase::TakingOver;
         }
         self.interrupted |= command.interruptions != self.command.interruptions;
         self.command = command;
-        self.age = 0;
         self.fall_back();
         if command.state == State::Active {
             self.ramp_stop = command.word.intersects(policy.ramp_stop);

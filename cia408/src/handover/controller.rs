@@ -5,7 +5,7 @@ use core::{fmt, mem::MaybeUninit};
 use canopen_core::od::ObjectBlock;
 
 use super::exchange;
-use crate::{Cycle, Loops, Valve, device::Findings};
+use crate::{Cycle, Loops, Valve};
 
 /// The control loops of the valve `V`, apart from its dictionary.
 ///
@@ -18,13 +18,6 @@ pub struct Controller<V: Valve> {
     pub(super) primed: bool,
 }
 
-/// What an exchange takes from a controller.
-pub(super) struct Results<V: Valve> {
-    pub(super) findings: Findings,
-    pub(super) report: V::Report,
-    pub(super) primed: bool,
-}
-
 impl<V: Valve> Controller<V> {
     /// A controller at rest.
     #[inline(always)]
@@ -33,7 +26,7 @@ impl<V: Valve> Controller<V> {
     }
 
     /// Like [`new`](Self::new), built where it stays, such as in a static cell. An optimised build
-    /// then needs no copy of it on the stack.
+    /// then needs no copy of it on the stack, provided that the loops' `Default`s are inlined.
     #[inline(never)]
     pub fn new_in(place: &mut MaybeUninit<Self>) -> &mut Self {
         place.write(Self::new())
@@ -75,14 +68,6 @@ impl<V: Valve> Controller<V> {
         select: impl Fn(&mut D) -> &mut V,
     ) {
         exchange::run(self, dictionary, select);
-    }
-
-    pub(super) fn report(&self, valve: &mut V) -> Results<V> {
-        Results {
-            report: valve.report(&self.loops),
-            findings: self.cycle.findings,
-            primed: self.primed,
-        }
     }
 
     /// The device as the latest step saw it.

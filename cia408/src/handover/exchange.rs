@@ -2,7 +2,7 @@
 
 use canopen_core::{objects::logical, od::ObjectBlock};
 
-use super::{Controller, controller::Results};
+use super::Controller;
 use crate::{Fault, Valve, device::Findings};
 
 /// The sensor interfaces hand their coefficients over in one round each.
@@ -47,13 +47,17 @@ impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
             return switch_off(&mut controller, valve);
         }
         let mut results = None;
-        controller.with(|controller| results = Some(controller.report(valve)));
-        let Some(Results { findings, report, primed }) = &results else { return };
+        let mut findings = Findings::NONE;
+        controller.with(|controller| {
+            results = Some((valve.report(&mut controller.loops), controller.primed));
+            findings = controller.cycle.findings;
+        });
+        let Some((report, primed)) = &results else { return };
         let restarts = valve.device().follow_link();
         valve.show(report);
         valve.update();
 
-        let mut exchange = Exchange { controller, valve, findings, restarts };
+        let mut exchange = Exchange { controller, valve, findings: &findings, restarts };
         let all = !primed || exchange.valve.device().causes().contains(Fault::PARAMETERS);
         if all || exchange.valve.is_written() {
             exchange.recompute(all);

@@ -90,6 +90,10 @@ macro_rules! part_items {
         fn written(&mut self) -> &mut canopen_core::od::Written {
             &mut self.written
         }
+
+        fn only_copies() -> bool {
+            true
+        }
     };
     (no_process_data) => {
         $crate::objects::part_items!();

@@ -8,6 +8,10 @@ use crate::blocks::{ParameterError, Period};
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct StepRate(Option<Period>);
 
+impl canopen_core::__private::Zeroed for StepRate {
+    const ZERO: Self = Self(None);
+}
+
 impl StepRate {
     /// Stored values load before the first exchange. They pass if they suit one of these.
     const LIKELY: [Period; 3] =

@@ -207,8 +207,8 @@ impl<D: ObjectDictionary> Node<D> {
             let channel = self.channels.as_mut().get_mut(number)?;
             if let Some(response) = channel.server.take_response() {
                 let frame = Frame::from_word(channel.response_id, response.0, 8);
-                // A further channel or the next block segment may have more.
-                if Self::CHANNELS > 1 || channel.server.owes_block_segment::<D>() {
+                let rest = self.channels.as_ref().get(number..).unwrap_or_default();
+                if rest.iter().any(|channel| channel.server.has_frames::<D>()) {
                     self.due |= due::SDO;
                 }
                 return Some(frame);

@@ -23,7 +23,7 @@ pub(in crate::can) struct Buffers<D: ObjectDictionary> {
 impl<D: ObjectDictionary> Buffers<D> {
     #[inline(always)]
     pub(in crate::can) fn new() -> Self {
-        Self { short: Array::repeat(Buffer::zeroed()), long: Buffer::zeroed() }
+        Self { short: Array::zeroed(), long: Buffer::zeroed() }
     }
 
     /// The buffer of channel `number`, given the channel that borrowed the long one last.

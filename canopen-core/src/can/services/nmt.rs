@@ -136,9 +136,15 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     pub(in crate::can) fn resume_reset(&mut self) {
-        if self.is_reset_postponed()
-            && (self.postponed.patience.expired(&mut self.clock)
-                || !logical::awaits_switch_off(&mut self.dictionary))
+        if self.is_reset_postponed() {
+            self.try_to_complete_reset();
+        }
+    }
+
+    #[cold]
+    fn try_to_complete_reset(&mut self) {
+        if self.postponed.patience.expired(&mut self.clock)
+            || !logical::awaits_switch_off(&mut self.dictionary)
         {
             let is_of_all = core::mem::take(&mut self.postponed).is_of_all;
             self.complete_reset(if is_of_all { Area::All } else { Area::Communication });

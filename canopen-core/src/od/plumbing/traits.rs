@@ -235,23 +235,12 @@ pub trait ObjectBlock: Sized {
 
 /// An array whose length the derive works out.
 pub trait Array<T>: AsRef<[T]> + AsMut<[T]> {
-    fn repeat(element: T) -> Self
-    where
-        T: Copy;
     fn zeroed() -> Self
     where
         T: Zeroed;
 }
 
 impl<T, const N: usize> Array<T> for [T; N] {
-    #[inline(always)]
-    fn repeat(element: T) -> Self
-    where
-        T: Copy,
-    {
-        [element; N]
-    }
-
     #[inline(always)]
     fn zeroed() -> Self
     where

@@ -25,3 +25,7 @@ impl Zeroed for Option<u8> {
 impl Zeroed for Written {
     const ZERO: Self = Self::NOTHING;
 }
+
+impl Zeroed for crate::Duration {
+    const ZERO: Self = Self::ZERO;
+}

@@ -3,8 +3,8 @@
 use super::Unit;
 use crate::AbortCode;
 use crate::od::{
-    ObjectCode, ObjectField,
-    plumbing::{Cell, Leaf, LeafDecl, Role, Shape, Storage, SubDecl},
+    ObjectCode, ObjectField, ObjectValue,
+    plumbing::{Cell, Leaf, LeafDecl, Role, Shape, Storage, SubDecl, Zeroed},
 };
 
 /// A record of value, unit and prefix whose unit and prefix are fixed by the `unit` and `prefix`
@@ -108,4 +108,8 @@ impl<T: Leaf> ObjectField for ScaledQuantity<T> {
     fn fetch(&self, sub_index: u8) -> Option<u64> {
         self.value.fetch().filter(|_| sub_index == 1)
     }
+}
+
+impl<T: ObjectValue> Zeroed for ScaledQuantity<T> {
+    const ZERO: Self = Self { value: T::BLANK, unit: Unit::NONE, prefix: 0 };
 }

@@ -91,8 +91,8 @@ macro_rules! loops {
                 type Setpoint = __Setpoint;
                 type Report = __Report;
 
-                // Each call then writes its result where that stays, not on the stack.
-                #[inline(never)]
+                // Only inlined can the optimiser build the fields where they stay.
+                #[inline(always)]
                 fn new_loop() -> $loops {
                     $loops {
                         $($field: <$type as $crossing>::new_loop(),)*
@@ -151,8 +151,8 @@ macro_rules! loops {
                 }
 
                 #[inline]
-                fn report(&mut self, source: &$loops) -> __Report {
-                    __Report { $($field: <$type as $crossing>::report(&mut self.$field, &source.$field),)* }
+                fn report(&mut self, source: &mut $loops) -> __Report {
+                    __Report { $($field: <$type as $crossing>::report(&mut self.$field, &mut source.$field),)* }
                 }
             }
         };

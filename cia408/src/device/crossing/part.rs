@@ -133,7 +133,7 @@ pub trait Crossing<Direction> {
     /// In a critical section, after `setpoint`.
     fn accept(&self, target: &mut Self::Loop, setpoint: &Self::Setpoint);
     /// In a critical section, before `show`.
-    fn report(&mut self, source: &Self::Loop) -> Self::Report;
+    fn report(&mut self, source: &mut Self::Loop) -> Self::Report;
 }
 
 /// The directions, spelt as [`loops!`](crate::loops) spells them.
@@ -155,7 +155,7 @@ impl<P: Part> Crossing<direction::part> for P {
     type Setpoint = Option<<P::Loop as Loop>::Setpoint>;
     type Report = Option<<P::Loop as Loop>::Report>;
 
-    #[inline(never)]
+    #[inline(always)]
     fn new_loop() -> Self::Loop {
         Default::default()
     }
@@ -210,7 +210,7 @@ impl<P: Part> Crossing<direction::part> for P {
     }
 
     #[inline]
-    fn report(&mut self, source: &Self::Loop) -> Self::Report {
+    fn report(&mut self, source: &mut Self::Loop) -> Self::Report {
         if P::only_copies() {
             Part::show(self, source.report());
             return None;
@@ -260,7 +260,7 @@ impl<T: Copy + Default> Crossing<direction::input> for T {
         *target = *self;
     }
 
-    fn report(&mut self, _: &T) {}
+    fn report(&mut self, _: &mut T) {}
 }
 
 impl<T: Copy + Default> Crossing<direction::output> for T {
@@ -268,7 +268,7 @@ impl<T: Copy + Default> Crossing<direction::output> for T {
 
     fn accept(&self, _: &mut T, (): &()) {}
 
-    fn report(&mut self, source: &T) {
+    fn report(&mut self, source: &mut T) {
         *self = *source;
     }
 }

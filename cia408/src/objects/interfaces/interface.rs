@@ -59,6 +59,7 @@ impl SensorType {
 
 /// An actual value whose unit and prefix follow the type of its sensor.
 #[derive(Clone, Copy, Debug, ObjectRecord)]
+#[od(__zeroed)]
 #[non_exhaustive]
 pub struct Reading<W: Width> {
     /// Value
@@ -74,6 +75,7 @@ pub struct Reading<W: Width> {
 
 /// One of the [`Interfaces`](super::Interfaces).
 #[derive(Clone, Debug, ObjectBlock)]
+#[od(__zeroed)]
 #[non_exhaustive]
 pub struct Interface<W: Width> {
     /// Actual value
@@ -89,6 +91,7 @@ pub struct Interface<W: Width> {
 /// How an [`Interface`] scales its reading. Which parameters count depends on the type.
 #[derive(Clone, Debug, ObjectBlock)]
 #[od(validate = |sensor: &Self| sensor.rate.admits(|period| sensor.widened().build(period)))]
+#[od(__zeroed)]
 #[non_exhaustive]
 pub struct SensorParameters<W: Width> {
     /// Sensor type

@@ -3,8 +3,6 @@
 mod interface;
 mod sensors;
 
-use core::num::NonZeroU16;
-
 use canopen_core::od::{ObjectBlock, Virtual, Written};
 pub use interface::{Interface, Reading, SensorParameters, SensorType};
 pub use sensors::{Position, Sensors};
@@ -21,6 +19,7 @@ use crate::{
 ///
 /// Its half in the step is [`Sensors`].
 #[derive(Clone, Debug, ObjectBlock)]
+#[od(__zeroed)]
 #[non_exhaustive]
 pub struct Interfaces<W: Width, const N: usize> {
     /// Highest interface number
@@ -48,13 +47,14 @@ pub struct Interfaces<W: Width, const N: usize> {
 
 /// An interface's actual value at an index of its own, for PDOs.
 #[derive(Clone, Debug, ObjectBlock)]
+#[od(__zeroed)]
 struct Mappable<W: Width> {
     /// Actual value
     #[od(offset = 0, ro)]
     actual: Reading<W>,
     /// How many of the step's units make one of `actual`.
-    #[od(skip, default = NonZeroU16::MIN)]
-    divisor: NonZeroU16,
+    #[od(skip)]
+    divisor: u16,
 }
 
 impl<W: Width, const N: usize> Interfaces<W, N> {
@@ -66,7 +66,7 @@ impl<W: Width, const N: usize> Interfaces<W, N> {
     ) -> Option<Result<Setup, ParameterError>> {
         let interface = self.interfaces.get_mut(place)?;
         let mappable = self.values.get_mut(place)?;
-        mappable.divisor = interface.choose_unit();
+        mappable.divisor = interface.choose_unit().get();
         mappable.actual = interface.actual;
         self.connected &= !(1 << place);
         self.connected |= u8::from(interface.sensor.kind != SensorType::None) << place;
@@ -75,9 +75,9 @@ impl<W: Width, const N: usize> Interfaces<W, N> {
 }
 
 /// The nearest integer to the quotient; halves go away from zero.
-fn divide_rounding(value: i32, divisor: NonZeroU16) -> i32 {
-    let divisor = i32::from(divisor.get());
-    if divisor == 1 {
+fn divide_rounding(value: i32, divisor: u16) -> i32 {
+    let divisor = i32::from(divisor);
+    if divisor <= 1 {
         return value;
     }
     let half = if value < 0 { -divisor / 2 } else { divisor / 2 };
@@ -92,7 +92,7 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Setpoint = ();
     type Report = ();
 
-    #[inline(never)]
+    #[inline(always)]
     fn new_loop() -> Sensors<N> {
         const { assert!(N <= 8, "the profile has 8 interfaces") };
         Sensors::new()
@@ -126,8 +126,8 @@ impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
 
     fn show(&mut self, (): &()) {}
 
-    fn report(&mut self, source: &Sensors<N>) {
-        let mut rest = self.connected.into();
+    fn report(&mut self, source: &mut Sensors<N>) {
+        let mut rest = (self.connected & source.take_fresh()).into();
         while let Some(place) = take_lowest(&mut rest) {
             let (Some(interface), Some(mappable), Some(measured)) =
                 (self.interfaces.get_mut(place), self.values.get_mut(place), source.value(place))

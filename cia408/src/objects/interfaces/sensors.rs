@@ -75,6 +75,8 @@ pub struct Sensors<const N: usize> {
     sensors: [Sensor; N],
     /// One bit for each interface that has a sensor.
     connected: u8,
+    /// Those whose values the dictionary may not have yet.
+    fresh: u8,
     /// The interfaces whose turn is still to come, and the steps that the round has taken.
     waiting: u8,
     round_steps: u8,
@@ -88,6 +90,7 @@ impl<const N: usize> Sensors<N> {
         Self {
             sensors: [Sensor::default(); N],
             connected: 0,
+            fresh: 0,
             waiting: 0,
             round_steps: 0,
             broken: false,
@@ -102,8 +105,13 @@ impl<const N: usize> Sensors<N> {
         }
         sensor.setup = *setup;
         sensor.sound = false;
+        self.fresh |= 1 << place;
         self.connected &= !(1 << place);
         self.connected |= u8::from(setup.kind != SensorType::None) << place;
+    }
+
+    pub(super) fn take_fresh(&mut self) -> u8 {
+        core::mem::take(&mut self.fresh)
     }
 
     pub(super) fn value(&self, place: usize) -> Option<i32> {
@@ -150,6 +158,7 @@ impl<const N: usize> Sensors<N> {
     #[inline(always)]
     fn condition(&mut self, cycle: &mut Cycle, readings: &[Option<i32>; N], due: u8) {
         self.broken = false;
+        self.fresh |= due;
         self.convert(readings, due.into());
         if self.broken {
             self.report_broken(cycle, due);
@@ -261,6 +270,7 @@ impl<const N: usize> Sensors<N> {
             sensor.state.set_reference();
             sensor.referenced = true;
             sensor.sound = false;
+            self.fresh = u8::MAX;
         }
     }
 

@@ -188,6 +188,8 @@ impl Valve<Bench> {
         }
         self.write(0x1803, 2, 1);
         self.write(0x1803, 1, 0x481);
+        // The timers that paced the TPDOs before run out.
+        self.settle(200);
         let inputs = [(0x6041, 0), (0x6301, 1), (0x6381, 1)]
             .map(|(index, sub_index)| (self.read(index, sub_index) as u16).to_le_bytes());
         let cost = self.worst(|valve, number| {
