@@ -29,7 +29,7 @@ pub(crate) struct Parameters {
 #[derive(Debug)]
 pub(crate) enum Medium {
     File(FileStore),
-    Memory(FactoryFlashStore<RamFlash<Vec<u8>>>),
+    Memory(Box<FactoryFlashStore<RamFlash<Vec<u8>>>>),
 }
 
 impl Parameters {
@@ -48,7 +48,7 @@ impl Parameters {
             None => {
                 let blank = RamFlash::new(vec![0xFF; 2 * RANGE_BYTES as usize]);
                 let store = FlashStore::new(blank, 0..RANGE_BYTES)?;
-                Medium::Memory(store.with_factory_range(RANGE_BYTES..2 * RANGE_BYTES)?)
+                Medium::Memory(Box::new(store.with_factory_range(RANGE_BYTES..2 * RANGE_BYTES)?))
             }
         };
         Ok(Self { storage: Storage::new(medium), is_mounted, log })
@@ -112,7 +112,7 @@ impl Medium {
     fn store(&mut self) -> &mut dyn Store {
         match self {
             Self::File(file) => file,
-            Self::Memory(flash) => flash,
+            Self::Memory(flash) => flash.as_mut(),
         }
     }
 }
