@@ -25,8 +25,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, plot::Plotted};
-use operations::{measure, scan, state, storage};
+use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, observe, plot::Plotted};
+use operations::{list, measure, scan, state, storage, unlock};
 use session::Session;
 
 /// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.
@@ -43,10 +43,18 @@ struct Cli {
 enum Command {
     /// List the nodes on the bus
     Scan,
+    /// Browse the entries, with their units, limits and named choices
+    List(list::List),
     /// Read entries by index or name
     Read(entries::ReadCommand),
     /// Write an entry by index or name
     Write(entries::WriteCommand),
+    /// Read entries again and again
+    Watch(observe::WatchCommand),
+    /// Show what the PDOs carry, or change that
+    Pdo(observe::PdoCommand),
+    /// Raise a device's access level with a key
+    Unlock(unlock::Unlock),
     /// Make a device store its parameters
     Save(storage::Storage),
     /// Make a device forget its stored parameters
@@ -79,6 +87,8 @@ enum Command {
     Monitor(monitor::Monitor),
     /// Boot and supervise the nodes that DCFs describe; enable nothing
     Manage(manage::Manage),
+    /// Record up to four entries with a valve's own logger
+    Scope(observe::ScopeCommand),
     /// Measure a step response: rise time, overshoot and settling time
     Step(Plotted<measure::Step>),
     /// Measure a frequency response: the -3 dB and -90 degree frequencies
@@ -116,6 +126,14 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Scan => session.publish(scan::scan(&mut session.device()?)?),
         Command::Read(read) => read.run(session),
         Command::Write(write) => write.run(session),
+        Command::List(list) => observe::list(session, list),
+        Command::Watch(watch) => watch.run(session),
+        Command::Scope(scope) => scope.run(session),
+        Command::Pdo(pdo) => pdo.run(session),
+        Command::Unlock(key) => {
+            let eds = session.eds()?;
+            session.publish(unlock::unlock(&mut session.sole_device()?, eds, &key)?)
+        }
         Command::Save(save) => {
             session.ensure_whole_node()?;
             session.publish(storage::save(&mut session.sole_device()?, &save)?)

@@ -15,6 +15,9 @@ pub(crate) const RPDOS: u16 = 0x1400;
 pub(crate) const TPDOS: u16 = 0x1800;
 /// From a PDO's communication object to its mapping object.
 pub(crate) const TO_MAPPING: u16 = 0x200;
+/// EtherCAT's lists of the mapping objects in use.
+pub(crate) const OUTPUT_ASSIGNMENT: u16 = 0x1C12;
+pub(crate) const INPUT_ASSIGNMENT: u16 = 0x1C13;
 pub(crate) const INVALID: u32 = 1 << 31;
 
 #[derive(Clone, Default)]

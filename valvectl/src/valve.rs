@@ -51,6 +51,10 @@ impl Status {
         self.0 & R == 0
     }
 
+    pub(crate) fn is_local(self) -> bool {
+        self.0 & LOCAL != 0
+    }
+
     pub(crate) fn drives_outputs(self) -> bool {
         self.0 & ACTIVE > DISABLED
     }
@@ -76,34 +80,39 @@ impl fmt::Display for Status {
     }
 }
 
+pub(crate) const CONTROL_MODES: &[(i8, &str)] = &[
+    (1, "spool position, open loop"),
+    (2, "spool position, closed loop"),
+    (3, "pressure, open loop"),
+    (4, "pressure, closed loop"),
+    (5, "p/Q"),
+    (6, "axis, open loop"),
+    (7, "axis speed"),
+    (8, "axis force or pressure"),
+    (9, "axis position"),
+    (10, "position-dependent deceleration"),
+];
+
 pub(crate) fn control_mode_name(mode: i8) -> &'static str {
-    match mode {
-        1 => "spool position, open loop",
-        2 => "spool position, closed loop",
-        3 => "pressure, open loop",
-        4 => "pressure, closed loop",
-        5 => "p/Q",
-        6 => "axis, open loop",
-        7 => "axis speed",
-        8 => "axis force or pressure",
-        9 => "axis position",
-        10 => "position-dependent deceleration",
-        ..=-1 => "vendor-specific",
-        _ => "undefined",
-    }
+    mode_name(CONTROL_MODES, mode)
 }
 
+pub(crate) const DEVICE_MODES: &[(i8, &str)] = &[
+    (1, "setpoint from the bus"),
+    (2, "local setpoint"),
+    (3, "install"),
+    (4, "reference"),
+    (5, "automatic"),
+    (6, "automatic, single step"),
+];
+
 pub(crate) fn device_mode_name(mode: i8) -> &'static str {
-    match mode {
-        1 => "setpoint from the bus",
-        2 => "local setpoint",
-        3 => "install",
-        4 => "reference",
-        5 => "automatic",
-        6 => "automatic, single step",
-        ..=-1 => "vendor-specific",
-        _ => "undefined",
-    }
+    mode_name(DEVICE_MODES, mode)
+}
+
+fn mode_name(names: &[(i8, &'static str)], mode: i8) -> &'static str {
+    let other = if mode < 0 { "vendor-specific" } else { "undefined" };
+    names.iter().find(|known| known.0 == mode).map_or(other, |known| known.1)
 }
 
 /// The index of the setpoint that counts in a control mode. The actual value follows it.
@@ -152,7 +161,7 @@ impl Device {
     /// The status of a valve that would obey a command to move.
     pub(crate) fn ready_status(&mut self) -> Result<Status> {
         let status = self.status()?;
-        if status.is_fault() || status.0 & LOCAL != 0 {
+        if status.is_fault() || status.is_local() {
             return Err(self.stuck(status, "cannot be enabled"));
         }
         Ok(status)
@@ -226,7 +235,7 @@ impl Device {
 
     fn stuck(&mut self, status: Status, failure: &str) -> anyhow::Error {
         let latest = self.read_optional::<u32>(0x1003, 1).unwrap_or_default().unwrap_or(0) as u16;
-        let cure = if status.0 & LOCAL != 0 {
+        let cure = if status.is_local() {
             "it is under local control; write 0 to 0x604F"
         } else if status.is_fault() && matches!(latest, 0x8100..=0x82FF) {
             "it misses the master, heartbeat or PDO that it watches; bring that back and run \

@@ -8,4 +8,5 @@ pub(crate) mod lss;
 pub(crate) mod manage;
 pub(crate) mod monitor;
 pub(crate) mod nmt;
+pub(crate) mod observe;
 pub(crate) mod plot;

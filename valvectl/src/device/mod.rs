@@ -9,7 +9,7 @@ use std::time::Duration;
 use anyhow::Result;
 use canopen_core::{
     ObjectValue,
-    can::{NodeId, client::SdoMode, lss::LssAddress},
+    can::{NmtCommand, NmtState, NodeId, client::SdoMode, lss::LssAddress},
 };
 use canopen_host::{
     bus::Bus,
@@ -222,6 +222,22 @@ impl Device {
         sub: u8,
     ) -> Result<Option<T>, Error> {
         optional(self.read(index, sub))
+    }
+
+    /// The items of a mapping or an assignment: as many as its sub-index 0 counts.
+    pub(crate) fn read_list<T: ObjectValue>(&mut self, index: u16) -> Result<Vec<T>, Error> {
+        let count = self.read_optional::<u8>(index, 0)?.unwrap_or(0);
+        (1..=count).map(|sub| self.read(index, sub)).collect()
+    }
+
+    /// Whether the node shows that it exchanges process data.
+    pub(crate) fn is_operational(&mut self) -> Result<bool, Error> {
+        Ok(self.nmt_state()? == Some(NmtState::Operational))
+    }
+
+    /// Makes the node pre-operational.
+    pub(crate) fn stop_process_data(&mut self) -> Result<(), Error> {
+        self.nmt(NmtCommand::EnterPreOperational)
     }
 
     /// Writes a number in the selected channel.

@@ -1,5 +1,6 @@
 //! The names and types of entries: from the device's EDS, or else the standard's.
 
+mod choices;
 mod source;
 
 use std::fmt;
@@ -89,6 +90,11 @@ impl Address {
         (0x6000..0xA000).contains(&self.index).then(|| ((self.index - 0x6000) / 0x800) as u8 + 1)
     }
 
+    /// How a PDO mapping names this many bits of the entry.
+    pub(crate) fn mapping(self, bits: u8) -> u32 {
+        u32::from(self.index) << 16 | u32::from(self.sub) << 8 | u32::from(bits)
+    }
+
     /// The entry and its length in bits that a PDO mapping names.
     pub(crate) fn from_mapping(mapping: u32) -> (Self, u8) {
         (Self { index: (mapping >> 16) as u16, sub: (mapping >> 8) as u8 }, mapping as u8)
@@ -105,7 +111,7 @@ pub(crate) struct Dictionary {
     pub(crate) eds: Eds,
     pub(crate) is_valve: bool,
     /// Whether it is the device's own, rather than the standard's.
-    is_complete: bool,
+    pub(crate) is_complete: bool,
 }
 
 impl Dictionary {
@@ -158,6 +164,17 @@ impl Dictionary {
 
     pub(crate) fn entry(&self, address: Address) -> Option<&Entry> {
         self.eds.entry(address.index, address.sub)
+    }
+
+    pub(crate) fn type_of(&self, address: Address) -> Result<DataType> {
+        let cure = if self.is_complete {
+            "see `valvectl list`"
+        } else {
+            "give the device's EDS with --eds"
+        };
+        (self.entry(address).map(Entry::data_type)).ok_or_else(|| {
+            Exit::Usage.because(format_args!("the type of {address} is not known: {cure}"))
+        })
     }
 
     /// The entry's name. The value of a quantity goes by the name of its object.
@@ -255,7 +272,7 @@ impl Dictionary {
             .collect();
         let cure = match (similar.is_empty(), self.is_complete) {
             (false, _) => format!("try {}", self.choices(&similar)),
-            (true, true) => "use a name from the EDS, or an index such as 0x6300:01".into(),
+            (true, true) => "see `valvectl list`, or give an index such as 0x6300:01".into(),
             (true, false) => {
                 "give the device's EDS with --eds, or an index such as 0x6300:01".into()
             }

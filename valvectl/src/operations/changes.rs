@@ -32,6 +32,20 @@ impl Changes {
         self.set_bytes(device, device.in_channel(Address { index, sub }), &bytes_of(value))
     }
 
+    /// Fills a mapping or an assignment, whose count must be 0 meanwhile.
+    pub(crate) fn set_list<T: ObjectValue>(
+        &mut self,
+        device: &mut Device,
+        index: u16,
+        items: &[T],
+    ) -> Result<(), Error> {
+        self.set(device, index, 0, 0u8)?;
+        for (sub, &item) in (1..=u8::MAX).zip(items) {
+            self.set(device, index, sub, item)?;
+        }
+        self.set(device, index, 0, u8::try_from(items.len()).unwrap_or(u8::MAX))
+    }
+
     /// Writes the bytes of a number.
     pub(crate) fn set_bytes(
         &mut self,
@@ -85,7 +99,7 @@ impl Changes {
                 Err(error) if error.is_abort() => {
                     device.job.warn(format_args!("a setting was not put back: {error}"));
                 }
-                result => result.context("it keeps the test's settings until it is reset")?,
+                result => result.context("it keeps the changed settings until it is reset")?,
             }
         }
         Ok(())

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::{
     Report,
     storage::{self, Group},
+    unlock,
 };
 use crate::{
     device::{Device, value_of},
@@ -33,8 +34,8 @@ pub(crate) struct Read {
 pub(crate) struct Write {
     /// A name, or an index and sub-index in hexadecimal: 0x6300:01
     pub(crate) entry: String,
-    /// A raw number, one with a unit (50%, 250ms, 80bar), text, bytes in hexadecimal, or the
-    /// words `save` for 0x1010 and `load` for 0x1011
+    /// A raw number, one with a unit (50%, 250ms, 80bar), the name of a choice, text, bytes in
+    /// hexadecimal, or the words `save` for 0x1010 and `load` for 0x1011
     #[arg(allow_hyphen_values = true)]
     pub(crate) value: Option<String>,
     /// In place of a value.
@@ -180,7 +181,13 @@ pub(crate) fn write(
     let result = device.using_timeout(timeout, |device| {
         device.download_long(address, value.as_bytes(), options.transfer.mode(), "writing")
     });
-    result.or_else(|error| device.job.check().and(Err(error.into())))?;
+    if let Err(error) = result {
+        device.job.check()?;
+        let entry = dictionary.entry(address);
+        let is_locked =
+            error.abort_code().is_some_and(|code| unlock::explains(device, entry, code));
+        return if is_locked { Err(error).context(unlock::CURE) } else { Err(error.into()) };
+    }
     if options.save {
         storage::store(device, Group::All)?;
     }
@@ -203,7 +210,17 @@ pub(crate) fn parse_value(
     data_type: DataType,
     text: &str,
 ) -> Result<Value> {
-    let _ = address;
+    let choices = dictionary.named_values(address);
+    if !choices.is_empty() && Value::parse(data_type, text).is_err() {
+        let number = dictionary.named_value(address, text).ok_or_else(|| {
+            let names =
+                Vec::from_iter(choices.iter().map(|(_, name)| format!("{name:?}"))).join(", ");
+            Exit::Usage.because(format_args!(
+                "{text:?} is no value of {address}: give a number, or one of {names}"
+            ))
+        })?;
+        return Ok(Value::from_integer(data_type, number)?);
+    }
     let is_signal =
         *scale == Scale::Plain && dictionary.is_valve && data_type == DataType::Integer16;
     if is_signal { &Scale::INTERNAL } else { scale }.parse(data_type, text)
@@ -218,8 +235,21 @@ pub(crate) struct Shown<'a> {
 }
 
 impl Shown<'_> {
+    /// The entry's name, or else its address.
+    pub(crate) fn label(&self) -> String {
+        self.dictionary.name(self.address).unwrap_or(self.address.to_string())
+    }
+
+    fn choice(&self) -> Option<String> {
+        let mut choices = self.dictionary.named_values(self.address).into_iter();
+        choices.find(|choice| Some(choice.0) == self.value.as_integer()).map(|choice| choice.1)
+    }
+
     pub(crate) fn text(&self) -> String {
         let value = &self.value;
+        if let Some(name) = self.choice() {
+            return format!("{value} ({name})");
+        }
         let is_bits = matches!(
             value.data_type(),
             DataType::Unsigned8
@@ -244,16 +274,9 @@ impl Shown<'_> {
 
     pub(crate) fn json(&self) -> serde_json::Value {
         let value = &self.value;
-        let raw = match (value.as_integer().and_then(serde_json::Number::from_i128), value.as_f64())
-        {
-            (Some(integer), _) => integer.into(),
-            // By way of its text, so that an f32 keeps its few digits.
-            (_, Some(real)) if real.is_finite() => json!(value.to_string().parse().unwrap_or(real)),
-            _ => json!(value.to_string()),
-        };
         let mut record = json!({
             "index": self.address.index, "sub": self.address.sub, "name": self.dictionary.name(self.address),
-            "type": value.data_type().to_string(), "value": raw,
+            "type": value.data_type().to_string(), "value": raw_json(value),
         });
         if let (Some(raw), (unit, count)) = (value.as_f64(), self.scale.shown())
             && !unit.is_empty()
@@ -261,7 +284,19 @@ impl Shown<'_> {
             record["scaled"] = json!(raw * count);
             record["unit"] = json!(unit);
         }
+        if let Some(name) = self.choice() {
+            record["choice"] = json!(name);
+        }
         record
+    }
+}
+
+pub(crate) fn raw_json(value: &Value) -> serde_json::Value {
+    match (value.as_integer().and_then(serde_json::Number::from_i128), value.as_f64()) {
+        (Some(integer), _) => integer.into(),
+        // By way of its text, so that an f32 keeps its few digits.
+        (_, Some(real)) if real.is_finite() => json!(value.to_string().parse().unwrap_or(real)),
+        _ => json!(value.to_string()),
     }
 }
 

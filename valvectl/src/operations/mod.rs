@@ -7,7 +7,14 @@
 pub(crate) mod backup;
 pub(crate) mod changes;
 pub(crate) mod entries;
+pub(crate) mod list;
 pub(crate) mod measure;
+pub(crate) mod pdo;
+pub(crate) mod recorder;
+pub(crate) mod scope;
+pub(crate) mod unlock;
+pub(crate) mod watch;
+
 pub(crate) mod scan;
 pub(crate) mod state;
 pub(crate) mod storage;

@@ -1,14 +1,19 @@
 //! `status`, `enable`, `disable` and `reset-fault`
 
+use std::time::Duration;
+
 use anyhow::Result;
 use canopen_host::eds::Value;
 use serde_json::json;
 
-use super::{Report, entries::Shown, measure::diversions};
+use super::{Report, entries::Shown, measure::diversions, supervision::Supervision};
 use crate::{
+    clock,
     device::{Device, optional},
     dictionary::{Address, Dictionary},
-    emergency, output,
+    emergency,
+    exit::Exit,
+    output, typed,
     units::Scale,
     valve::{
         self, ACTIVE, CONTROL_MODE, CONTROL_WORD, DEVICE_MODE, DISABLED, HOLD, INIT, PQ_MODE,
@@ -16,7 +21,7 @@ use crate::{
     },
 };
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub(crate) struct Enable {
     /// Go to HOLD, where the hold setpoint counts, instead of ACTIVE
     #[arg(long)]
@@ -24,6 +29,10 @@ pub(crate) struct Enable {
     /// In p/Q mode, clear bit 8 of the control word, so that the pressure is not limited
     #[arg(long)]
     pub(crate) no_pressure_limit: bool,
+    /// Stay for this time while the valve watches this command, and then disable it [default: leave
+    /// it enabled; on EtherCAT, stay until Ctrl-C]
+    #[arg(long, alias = "for", value_name = "TIME", value_parser = typed::duration)]
+    pub(crate) duration: Option<Duration>,
 }
 
 #[derive(clap::Args)]
@@ -36,12 +45,63 @@ pub(crate) struct Disable {
     pub(crate) every_channel: bool,
 }
 
+/// Returns with the valve enabled if that can last: on CAN, or within a [`Supervision`]. Otherwise,
+/// and with a duration, it stays until the end and disables it.
 pub(crate) fn enable(device: &mut Device, options: &Enable) -> Result<Report> {
+    let can_last = device.is_can() || device.is_supervised();
+    if can_last && options.duration.is_none() {
+        let until = if device.is_supervised() { " until it is stopped here" } else { "" };
+        let is_limited = announce(device, options, until)?;
+        let status = engage(device, options, is_limited)?;
+        return Ok(report(device, status));
+    }
+    while_enabled(device, options, |device| stay(device, options))?;
+    let status = device.status()?;
+    Ok(report(device, status))
+}
+
+/// Runs `work` while the valve is enabled and watches this process, and disables it however that ends.
+pub(crate) fn while_enabled<T>(
+    device: &mut Device,
+    options: &Enable,
+    work: impl FnOnce(&mut Device) -> Result<T>,
+) -> Result<T> {
+    let is_limited = announce(device, options, " until this command ends")?;
+    device.job.protect()?;
+    let supervision = Supervision::start(device)?;
+    let result = engage(device, options, is_limited).and_then(|_| work(device));
+    supervision.end(device).and(result)
+}
+
+/// Ends well when the time is up, the job is cancelled, or somebody disables the valve.
+fn stay(device: &mut Device, options: &Enable) -> Result<()> {
+    const LOOK: Duration = Duration::from_millis(100);
+    let _progress = device.job.progress("enabled; Ctrl-C disables it", 0);
+    let (started, duration) = (clock::now(), options.duration.unwrap_or(Duration::MAX));
+    while let Some(left) = duration.checked_sub(clock::since(started)) {
+        match device.wait(left.min(LOOK)) {
+            Err(_) if device.job.is_cancelled() => break,
+            result => result?,
+        }
+        match device.status()? {
+            status if status.is_fault() => {
+                return Err(Exit::Refused
+                    .because(format_args!("the valve went to {status}: see `valvectl status`")));
+            }
+            status if !status.drives_outputs() => break,
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Says what will happen, and asks. Returns whether the pressure is to be limited.
+fn announce(device: &mut Device, options: &Enable, until: &str) -> Result<bool> {
     let job = device.job.clone();
     device.ready_status()?;
     let dictionary = Dictionary::standard_for(device)?;
     let mode = device.read_optional(CONTROL_MODE, 0)?;
-    let signals = signals(device, &dictionary, mode)?;
+    let signals = signals(device, &dictionary)?;
     let setpoint = signals.first().map(Shown::text);
     let is_limited = !options.no_pressure_limit && device.has_pressure_limit()?;
     let pressure = device.in_channel(Address { index: PRESSURE_SETPOINT, sub: 1 });
@@ -61,13 +121,15 @@ pub(crate) fn enable(device: &mut Device, options: &Enable) -> Result<Report> {
         (false, Some(setpoint)) => format!("its setpoint, now {setpoint}"),
         (false, None) => "its setpoint".into(),
     };
-    let until =
-        if device.is_supervised() || !device.is_can() { " until it is stopped here" } else { "" };
     job.confirm(format_args!(
         "Node {} will move to {target}{limit}, and stay enabled{until}.",
         device.label()
     ))?;
+    Ok(is_limited)
+}
 
+fn engage(device: &mut Device, options: &Enable, is_limited: bool) -> Result<Status> {
+    let job = device.job.clone();
     job.protect()?;
     if is_limited || options.no_pressure_limit {
         let word = device.read::<u16>(CONTROL_WORD, 0)? & !PRESSURE_CONTROLLER;
@@ -78,7 +140,7 @@ pub(crate) fn enable(device: &mut Device, options: &Enable) -> Result<Report> {
         device.disable(DISABLED)?;
     }
     job.check()?;
-    Ok(report(device, status))
+    Ok(status)
 }
 
 pub(crate) fn disable(device: &mut Device, options: &Disable) -> Result<Report> {
@@ -137,7 +199,7 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
         row("Device mode", format!("{mode}: {}", valve::device_mode_name(mode)));
     }
     let dictionary = Dictionary::standard_for(device)?;
-    let signals = signals(device, &dictionary, control_mode)?;
+    let signals = signals(device, &dictionary)?;
     for signal in &signals {
         row(&dictionary.name(signal.address).unwrap_or_default(), signal.text());
     }
@@ -171,12 +233,12 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
     Ok(Report::new(output::table(&rows), record))
 }
 
-/// The setpoints and actual values of a control mode, as far as the valve has them.
-fn signals<'a>(
+/// The setpoints and actual values of the control mode, as far as the valve has them.
+pub(crate) fn signals<'a>(
     device: &mut Device,
     dictionary: &'a Dictionary,
-    mode: Option<i8>,
 ) -> Result<Vec<Shown<'a>>> {
+    let mode = device.read_optional(CONTROL_MODE, 0)?;
     let pressure_too = (mode == Some(PQ_MODE)).then_some(PRESSURE_SETPOINT);
     let setpoints =
         mode.map_or(Some(0x6300), valve::setpoint_index).into_iter().chain(pressure_too);

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use canopen_host::eds::{Eds, Value};
 
-use super::place::{self, INVALID, LOCAL, Place};
-use crate::{device::FLUID_POWER_PROFILE, dictionary::Address};
+use super::place::{self, INVALID, Place};
+use crate::dictionary::Address;
 
 /// Bit 30 of the COB-IDs of SYNC and TIME.
 const PRODUCES: i128 = 1 << 30;
@@ -32,8 +32,9 @@ impl Gate {
     pub(super) fn around(places: impl Iterator<Item = Place>, file: &Eds) -> BTreeSet<Self> {
         let mut gates: BTreeSet<_> = places.flat_map(Self::before).collect();
         // Under local control a valve could start on half of the new values.
-        let local = Self { closing: Closing::LeaveLocalControl, place: LOCAL.into() };
-        gates.extend((place::profile(file) == Some(FLUID_POWER_PROFILE)).then_some(local));
+        let leave =
+            |switch: Address| Self { closing: Closing::LeaveLocalControl, place: switch.into() };
+        gates.extend(place::local_switches(file).map(leave));
         gates
     }
 
@@ -46,6 +47,7 @@ impl Gate {
             (0x1600..=0x17FF | 0x1A00..=0x1BFF, _) => {
                 vec![gate(SetInvalid, index - TO_MAPPING, 1), gate(Zero, index, 0)]
             }
+            (0x1C10..=0x1C2F, _) => vec![gate(Zero, index, 0)],
             (0x1005 | 0x1012, 0) => vec![gate(StopProducing, index, 0)],
             (0x1014 | 0x1015, 0) => vec![gate(SetInvalid, 0x1014, 0)],
             // No two consumers may watch one node, not even while they trade places.
@@ -71,7 +73,7 @@ impl Gate {
     /// mapping would put its bytes into the wrong entries.
     pub(super) fn is_blocked_by(self, failed: Place) -> bool {
         self.closing == Closing::LeaveLocalControl
-            || matches!(failed.address.index, 0x1400..=0x1BFF)
+            || matches!(failed.address.index, 0x1400..=0x1C2F)
                 && Self::before(failed).contains(&self)
     }
 }

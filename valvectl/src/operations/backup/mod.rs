@@ -14,7 +14,7 @@ use canopen_host::eds::Eds;
 
 pub(crate) use self::{
     diff::{diff, diff_files},
-    place::is_parameter,
+    place::{is_factory_data, is_parameter, is_recorded},
     restore::{Restore, restore},
     take::{Backup, backup},
 };

@@ -7,7 +7,10 @@ use anyhow::{Result, bail};
 use canopen_core::can::NodeId;
 use canopen_host::eds::{DataType, Eds, Entry, Setting, Value};
 
-use crate::{device::FLUID_POWER_PROFILE as FLUID_POWER, dictionary::Address};
+use crate::{
+    device::{FLUID_POWER_PROFILE as FLUID_POWER, MOST_CHANNELS},
+    dictionary::Address,
+};
 
 pub(super) const DRIVES: u16 = 402;
 const INPUT_OUTPUT: u16 = 401;
@@ -95,7 +98,7 @@ fn is_read_write(entry: &Entry) -> bool {
 }
 
 /// Whether a backup reads the entry: not if that starts something, or yields a log or a program.
-pub(super) fn is_recorded(entry: &Entry) -> bool {
+pub(crate) fn is_recorded(entry: &Entry) -> bool {
     let is_log = entry.data_type() == DataType::Domain && !entry.access().is_writable();
     let is_service = matches!(entry.index(), ..0x1000 | 0x1021..=0x1026 | 0x1F50)
         || (entry.index() == 0x1003 && entry.sub_index() > 0);
@@ -120,11 +123,17 @@ fn is_command(profile: Option<u16>, entry: &Entry) -> bool {
     }
 }
 
+/// Whether the value belongs to this one device, as its calibration does.
+pub(crate) fn is_factory_data(entry: &Entry) -> bool {
+    entry.key("FactoryData").is_some_and(|flag| flag != "0")
+}
+
 /// Whether the entry is one that is set once and kept.
 pub(crate) fn is_parameter(file: &Eds, entry: &Entry) -> bool {
     is_read_write(entry)
         && is_recorded(entry)
         && !entry.refuses_download()
+        && !is_factory_data(entry)
         && !is_command(profile(file), entry)
 }
 
@@ -191,13 +200,21 @@ fn is_mark_of_local_control(file: &Eds, entry: &Entry) -> bool {
 }
 
 pub(super) fn sets_local_control(file: &Eds) -> bool {
-    profile(file) == Some(FLUID_POWER) && stated(file, LOCAL).is_some_and(|local| local != 0)
+    local_switches(file).any(|switch| stated(file, switch).is_some_and(|local| local != 0))
 }
 
-/// A mapping slot beyond the number of mapped objects, which holds whatever was there last.
+/// [`LOCAL`] of each channel that has it.
+pub(super) fn local_switches(file: &Eds) -> impl Iterator<Item = Address> {
+    let is_valve = profile(file) == Some(FLUID_POWER);
+    (1..=MOST_CHANNELS)
+        .map(|channel| LOCAL.in_channel(channel))
+        .filter(move |switch| is_valve && file.entry(switch.index, switch.sub).is_some())
+}
+
+/// A slot of a mapping or an assignment beyond the number of mapped objects, which holds whatever was there last.
 fn is_unused_slot(file: &Eds, entry: &Entry) -> bool {
     let count = file.entry(entry.index(), 0).and_then(|count| count.value()?.fixed()?.as_integer());
-    matches!(entry.index(), 0x1600..=0x17FF | 0x1A00..=0x1BFF)
+    matches!(entry.index(), 0x1600..=0x17FF | 0x1A00..=0x1BFF | 0x1C10..=0x1C2F)
         && count.is_some_and(|count| i128::from(entry.sub_index()) > count)
 }
 

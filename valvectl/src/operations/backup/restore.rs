@@ -1,18 +1,20 @@
 //! `restore`
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, Result, bail, ensure};
-use canopen_core::can::{NmtCommand, NmtState, NodeId};
+use canopen_core::can::NodeId;
 use canopen_host::eds::{Eds, Value};
 use serde_json::json;
 
 use super::apply::{Failure, Failures, Patience, Writer};
 use super::gate::Gate;
-use super::place::{self, DRIVES, Place, Source, Values};
+use super::place::{self, DRIVES, LOCAL, Place, Source, Values};
 use super::target::Target;
 use super::{describe, identity};
-use crate::device::Device;
+use crate::device::{Device, optional};
 use crate::exit::Exit;
-use crate::operations::{Report, storage};
+use crate::operations::{Report, storage, unlock};
 use crate::valve::{CONTROL_WORD, DISABLED, STATUS_WORD};
 
 #[derive(clap::Args)]
@@ -40,12 +42,16 @@ pub(crate) fn restore(device: &mut Device, file: &Eds, options: &Restore) -> Res
         None => {}
     }
 
+    if !options.keep_going {
+        check_levels(&mut target, &wanted)?;
+    }
+
     let has_store_command =
         file.entry(0x1010, 1).is_some() || target.device.read_optional::<u32>(0x1010, 1)?.is_some();
     let is_driving = drives_outputs(target.device, file)?;
     if is_driving {
         job.confirm(format_args!("Node {node} is enabled, and will be disabled."))?;
-    } else if target.device.is_can() && target.device.nmt_state()? == Some(NmtState::Operational) {
+    } else if target.device.is_operational()? {
         job.confirm(format_args!("Node {node} is operational, and its PDOs will stop."))?;
     }
     if place::sets_local_control(file) {
@@ -53,9 +59,7 @@ pub(crate) fn restore(device: &mut Device, file: &Eds, options: &Restore) -> Res
     }
     job.protect()?;
     // With its PDOs stopped, no master can enable it while half of the values are new.
-    if target.device.is_can() {
-        target.device.nmt(NmtCommand::EnterPreOperational)?;
-    }
+    target.device.stop_process_data()?;
     if is_driving {
         disable(target.device)?;
     }
@@ -132,8 +136,13 @@ impl Restore {
                     return Ok((wanted.iter().filter(is_changed).count(), failures));
                 }
                 let count = failures.values().filter(|f| !matches!(f, Failure::LeftClosed)).count();
+                let is_locked = failures.values().any(|failure| {
+                    matches!(*failure, Failure::Refused(code) if unlock::explains(target.device, None, code))
+                });
+                let cure =
+                    if is_locked { "`valvectl unlock KEY` opens locked ones, and " } else { "" };
                 Exit::Refused.because(format_args!(
-                    "the device did not take {count} of the values; --keep-going restores the rest"
+                    "the device did not take {count} of the values; {cure}--keep-going restores the rest"
                 ))
             }
             Err(error) => error,
@@ -147,6 +156,35 @@ impl Restore {
             (false, false) => "some values are new and may outlast a reset, so restore the node before it is used",
         })
     }
+}
+
+/// Fails, before anything is stopped or written, if a locked value would have to change.
+fn check_levels(target: &mut Target<'_>, wanted: &Values) -> Result<()> {
+    let mut levels = BTreeMap::new();
+    for &place in wanted.keys() {
+        if let Some(entry) = target.file.entry(place.address.index, place.address.sub) {
+            levels.extend(unlock::missing_level(target.device, entry)?.map(|level| (place, level)));
+        }
+    }
+    if levels.is_empty() {
+        return Ok(());
+    }
+    // A bank cannot be read without moving its selector, which is left for the restore itself.
+    let places: Vec<_> = levels.keys().copied().filter(|place| place.bank.is_none()).collect();
+    let (present, _) = target.read_all(&places)?;
+    levels.retain(|place, _| present.get(place).is_some_and(|value| *value != wanted[place]));
+    for (&place, level) in &levels {
+        let name = describe(target.file, place);
+        target.device.job.warn(format_args!("{place} {name}: differs, and needs {level} level"));
+    }
+    if levels.is_empty() {
+        return Ok(());
+    }
+    Err(Exit::Refused.because(format_args!(
+        "nothing was written, since {} of the values are locked: run `valvectl unlock KEY` first, or \
+         give --keep-going to restore the rest",
+        levels.len()
+    )))
 }
 
 fn list(target: &Target<'_>, failures: &Failures) {
@@ -167,7 +205,17 @@ fn drives_outputs(device: &mut Device, file: &Eds) -> Result<bool> {
 
 fn disable(device: &mut Device) -> Result<()> {
     if device.is_valve()? {
-        device.each_channel(|device| device.disable(DISABLED))?;
+        device.each_channel(|device| {
+            // Under local control it ignores the bus. The word that will then count comes first.
+            if device.status()?.is_local() {
+                optional(device.write(CONTROL_WORD, 0, DISABLED))?;
+                device.write(LOCAL.index, LOCAL.sub, 0i8).context("local control was not ended")?;
+                device
+                    .job
+                    .warn("local control (0x604F) is off, unless the file switches it on again");
+            }
+            device.disable(DISABLED)
+        })?;
     } else {
         // CiA 402's "disable voltage".
         device.write(CONTROL_WORD, 0, 0_u16)?;

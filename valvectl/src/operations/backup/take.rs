@@ -14,7 +14,10 @@ use super::target::{Refusals, Target};
 use super::{describe, identity, slips};
 use crate::device::Device;
 use crate::dictionary::{Address, own_eds};
-use crate::{exit::Exit, operations::Report};
+use crate::{
+    exit::Exit,
+    operations::{Report, unlock},
+};
 
 #[derive(clap::Args)]
 pub(crate) struct Backup {
@@ -138,6 +141,18 @@ fn find_banks(target: &mut Target<'_>, selector: Address) -> Result<Vec<Bank>> {
             Err(code @ (AbortCode::DEVICE_STATE | AbortCode::LOCAL_CONTROL)) => {
                 return Err(Exit::Refused.because(format_args!(
                     "the selector {selector} cannot be moved to read its banks: {code}; disable the device"
+                )));
+            }
+            Err(code)
+                if unlock::explains(
+                    target.device,
+                    file.entry(selector.index, selector.sub),
+                    code,
+                ) =>
+            {
+                return Err(Exit::Refused.because(format_args!(
+                    "the selector {selector} cannot be moved to read its banks: {}",
+                    unlock::CURE
                 )));
             }
             Err(_) if banks.is_empty() => {}
