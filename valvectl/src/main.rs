@@ -29,7 +29,7 @@ use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, observe, 
 use operations::{list, measure, scan, state, storage, unlock};
 use session::Session;
 
-/// Commission, back up and tune a CANopen valve. The general commands work with any CANopen device.
+/// Commission, back up and tune a valve on CANopen or EtherCAT. The general commands work with any CANopen or CoE device.
 #[derive(Parser)]
 #[command(version, after_help = exit::HELP)]
 struct Cli {
@@ -150,7 +150,7 @@ fn run(session: &Session, command: Command) -> Result<()> {
         }
         Command::Disable(mut disable) => {
             disable.every_channel = session.channel.is_none();
-            session.publish(state::disable(&mut session.device()?, &disable)?)
+            session.publish(state::disable(&mut session.device_to_stop()?, &disable)?)
         }
         Command::ResetFault => session.publish(state::reset_fault(&mut session.sole_device()?)?),
         Command::Backup(backup) => backup.run(session),

@@ -16,7 +16,7 @@ use canopen_host::{
 };
 
 use crate::{
-    device::{Device, MOST_CHANNELS},
+    device::{Device, MOST_CHANNELS, Master},
     exit::Exit,
     files::{self, Kind},
     job::Job,
@@ -29,11 +29,11 @@ use crate::{
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub(crate) struct Session {
-    /// socketcan:can0, slcan:/dev/ttyACM0[@BAUD], slcan:HOST:PORT or listen:127.0.0.1:PORT
+    /// socketcan:can0, slcan:/dev/ttyACM0[@BAUD], slcan:HOST:PORT, listen:127.0.0.1:PORT or ethercat:eth0
     #[arg(short, long, global = true, env = "VALVECTL_BUS")]
     bus: Option<BusSpec>,
 
-    /// The node-ID of the device
+    /// The node-ID of the device; on EtherCAT its place on the line, from 1
     #[arg(short, long, alias = "node-id", global = true, env = "VALVECTL_NODE", default_value = "1", value_parser = parse_node_id)]
     pub(crate) node: NodeId,
 
@@ -94,7 +94,22 @@ impl Session {
 
     /// Opens the bus, to talk to the node and channel that `--node` and `--channel` name.
     pub(crate) fn device(&self) -> Result<Device> {
-        let mut device = Device::on_can(self.open()?, self.node, self.job());
+        self.connect(false)
+    }
+
+    /// The same for `disable`, to which another `valvectl` that is the EtherCAT master gives way.
+    pub(crate) fn device_to_stop(&self) -> Result<Device> {
+        self.connect(true)
+    }
+
+    fn connect(&self, stops_other: bool) -> Result<Device> {
+        let mut device = match &self.bus {
+            Some(BusSpec::EtherCat(interface)) => {
+                let master = Master::open(interface, self.timeout, stops_other)?;
+                Device::on_ethercat(master, self.node, self.job())
+            }
+            _ => Device::on_can(self.open()?, self.node, self.job()),
+        };
         device.select(self.node, self.channel.unwrap_or(1));
         device.set_timeout(self.timeout);
         Ok(device)
@@ -112,6 +127,16 @@ impl Session {
         let mut device = self.device()?;
         device.twin_warning()?.inspect(|warning| output::warn(warning));
         Ok(device)
+    }
+
+    /// For a command that makes no sense on EtherCAT. `instead` says why, or what does.
+    pub(crate) fn ensure_can(&self, command: &str, instead: &str) -> Result<()> {
+        match self.bus {
+            Some(BusSpec::EtherCat(_)) => {
+                Err(Exit::Usage.because(format_args!("`{command}` is for CAN only: {instead}")))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// For a command that would touch more than the user means by `--channel`.

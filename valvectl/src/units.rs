@@ -173,6 +173,24 @@ impl Scale {
     }
 }
 
+/// The text for a unit of SDO information: a power of ten, and two codes above and below the line.
+pub(crate) fn from_code(code: u32) -> Option<String> {
+    let [power, above, below, _] = code.to_be_bytes();
+    let symbol = |code| UNITS.iter().find(|known| known.0 == code).map(|known| known.1);
+    let prefix = match (power.cast_signed(), above) {
+        (0, _) => String::new(),
+        (-6, 1..) => "u".into(),
+        (-3, 1..) => "m".into(),
+        (3, 1..) => "k".into(),
+        (power, _) => format!("{} ", 10f64.powi(power.into())),
+    };
+    match (above, below) {
+        (_, 0) => Some(format!("{prefix}{}", symbol(above)?)),
+        (0, _) => Some(format!("{prefix}1/{}", symbol(below)?)),
+        _ => Some(format!("{prefix}{}/{}", symbol(above)?, symbol(below)?)),
+    }
+}
+
 /// The times of CiA 301, whose units an EDS has no key for.
 fn standard_unit(Address { index, sub }: Address) -> Option<&'static str> {
     match (index, sub) {

@@ -187,7 +187,13 @@ impl Device {
 
     /// The edge of the reset bit comes with the bits of the present state, so nothing starts moving.
     pub(crate) fn reset_fault(&mut self, status: Status) -> Result<Status> {
-        let level = status.0 & HOLD;
+        let (level, node) = (status.0 & HOLD, self.node());
+        // A watchdog that has expired is a cause until its error is acknowledged.
+        if let Some(master) = self.ethercat()
+            && master.status(node)?.error.is_some()
+        {
+            master.stop_process_data(node)?;
+        }
         self.command(level)?;
         // A valve that samples its control word must see the bit low.
         self.pause(Duration::from_millis(20))?;
@@ -237,7 +243,7 @@ impl Device {
         let latest = self.read_optional::<u32>(0x1003, 1).unwrap_or_default().unwrap_or(0) as u16;
         let cure = if status.is_local() {
             "it is under local control; write 0 to 0x604F"
-        } else if status.is_fault() && matches!(latest, 0x8100..=0x82FF) {
+        } else if status.is_fault() && self.is_can() && matches!(latest, 0x8100..=0x82FF) {
             "it misses the master, heartbeat or PDO that it watches; bring that back and run \
              `valvectl reset-fault`, or restart it with its stored settings by `valvectl nmt reset`"
         } else if status.is_fault() {

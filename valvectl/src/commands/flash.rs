@@ -1,4 +1,4 @@
-//! `flash`: program download as in CiA 302-3.
+//! `flash`: program download as in CiA 302-3, or by FoE on EtherCAT.
 
 use std::{
     path::PathBuf,
@@ -6,15 +6,16 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use canopen_core::can::{NmtCommand, client::SdoMode};
+use canopen_core::can::client::SdoMode;
 use serde_json::json;
 
 use crate::{
-    device::{Device, Error},
+    device::{Device, Error, follow},
     dictionary::Address,
     exit::Exit,
     files::{self, Kind},
     session::Session,
+    typed,
     valve::DISABLED,
 };
 
@@ -32,6 +33,11 @@ const SIGNING: &str = " (for a canopen-update bootloader, then `canopen-pack pac
 /// Erasing a large flash takes this long.
 const FLASH_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// How long a new program must run before a rollback is no longer looked for.
+const TRIAL: Duration = Duration::from_secs(5);
+/// A request that comes during a restart is lost, so none is waited for any longer than this.
+const TRIAL_TIMEOUT: Duration = Duration::from_secs(1);
+
 #[derive(clap::Args)]
 pub(crate) struct Flash {
     /// The firmware, as a binary image
@@ -45,6 +51,15 @@ pub(crate) struct Flash {
     /// Send the file as it is, also if it is Intel HEX, S-records, ELF or text
     #[arg(long)]
     raw: bool,
+    /// Do not stay to see whether the new program keeps running
+    #[arg(long)]
+    no_wait: bool,
+    /// On EtherCAT, the name that the device expects [default: that of the file]
+    #[arg(long)]
+    name: Option<String>,
+    /// On EtherCAT, the password that the device expects
+    #[arg(long, value_name = "NUMBER", default_value = "0", value_parser = typed::number)]
+    password: u32,
 }
 
 impl Flash {
@@ -57,24 +72,38 @@ impl Flash {
         }
         let mut device = session.sole_device()?;
         let node = device.node();
-        device.read::<u8>(CONTROL, self.program).context("program download is not available")?;
+        self.check_device(&mut device)?;
         device
             .job
             .confirm(format_args!("Node {node} will be stopped, and its firmware replaced."))?;
 
         device.job.protect()?;
-        if device.drives_outputs()? {
-            device.each_channel(|device| device.disable(DISABLED))?;
-        }
-        device.nmt(NmtCommand::EnterPreOperational)?;
-        let usual = device.timeout();
-        self.control(&mut device, STOP).context("the old program was not stopped")?;
-        device.set_timeout(usual.max(FLASH_TIMEOUT));
-        self.download(&mut device, &image).context("the download is incomplete, so flash again")?;
-        let identification = device.read_optional::<u32>(IDENTIFICATION, self.program)?;
-        device.set_timeout(usual);
-        if !self.no_start {
-            self.control(&mut device, START).context("the new program did not start")?;
+        let old = self.stop(&mut device)?;
+        let mut identification = if device.is_can() {
+            self.replace(&mut device, &image)?
+        } else {
+            self.send_file(&mut device, &image)
+                .context("the download is incomplete, so flash again")?;
+            None
+        };
+        // Only on CAN does the device name the new program before it runs.
+        let can_tell = old.is_some() && (!device.is_can() || identification != old);
+        if !self.no_start && !self.no_wait && (can_tell || !device.is_can()) {
+            let running =
+                self.await_trial(&mut device, if can_tell { TRIAL } else { Duration::ZERO })?;
+            match running.filter(|_| running == old) {
+                Some(old) if device.is_can() => {
+                    return Err(Exit::Refused.because(format_args!(
+                        "node {node} took the new program, but has rolled back to the old one, \
+                         0x{old:08X}: the new one did not start or failed its self-test"
+                    )));
+                }
+                Some(old) => device.job.warn(format_args!(
+                    "node {node} runs program 0x{old:08X} as before: unless the file is that \
+                     version, it was rolled back"
+                )),
+                None => identification = identification.or(running),
+            }
         }
 
         let known =
@@ -83,6 +112,98 @@ impl Flash {
         let record = json!({"node": node.get(), "size": image.len(), "identification": identification, "started": !self.no_start});
         session
             .print(format_args!("node {node} took {} bytes{known}, {started}", image.len()), record)
+    }
+
+    fn check_device(&self, device: &mut Device) -> Result<()> {
+        let node = device.node();
+        let Some(master) = device.ethercat() else {
+            return device
+                .read::<u8>(CONTROL, self.program)
+                .map(drop)
+                .context("program download is not available");
+        };
+        if self.no_start || self.program != 1 {
+            let cause = "--no-start and --program are for CAN: on EtherCAT --name picks the program, \
+                         and it starts as the device leaves BOOT";
+            Err(Exit::Usage.because(cause))
+        } else if master.has_foe(node)? {
+            Ok(())
+        } else {
+            Err(Exit::Refused
+                .because(format_args!("node {node} has no FoE, and so takes no firmware")))
+        }
+    }
+
+    /// Disables a valve. Returns the identification of the program that it has.
+    fn stop(&self, device: &mut Device) -> Result<Option<u32>> {
+        match device.read_optional(IDENTIFICATION, self.program) {
+            // Without a program an EtherCAT device has no dictionary, and drives nothing.
+            Err(error) if !device.is_can() && error.exit() == Exit::Refused => Ok(None),
+            old => {
+                if device.drives_outputs()? {
+                    device.each_channel(|device| device.disable(DISABLED))?;
+                }
+                device.stop_process_data()?;
+                Ok(old?)
+            }
+        }
+    }
+
+    /// Returns the identification of the new program.
+    fn replace(&self, device: &mut Device, image: &[u8]) -> Result<Option<u32>> {
+        self.control(device, STOP).context("the old program was not stopped")?;
+        let identification =
+            device.using_timeout(device.timeout().max(FLASH_TIMEOUT), |device| {
+                self.download(device, image)
+                    .context("the download is incomplete, so flash again")?;
+                anyhow::Ok(device.read_optional(IDENTIFICATION, self.program)?)
+            })?;
+        if !self.no_start {
+            self.control(device, START).context("the new program did not start")?;
+        }
+        Ok(identification)
+    }
+
+    fn send_file(&self, device: &mut Device, image: &[u8]) -> Result<()> {
+        let own_name = || self.file.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let name = self.name.clone().unwrap_or_else(own_name);
+        let (node, go_on) = (device.node(), follow(device.job.clone(), "flashing"));
+        let sent = device.using_timeout(device.timeout().max(FLASH_TIMEOUT), |device| {
+            let master = device.ethercat();
+            master.map_or(Ok(()), |master| {
+                master.write_file(node, &name, self.password, image, go_on)
+            })
+        });
+        sent.or_else(|error| device.job.check().and(Err(error.into())))
+    }
+
+    /// Waits until the device has answered alike for `trial`, and returns its identification then.
+    fn await_trial(&self, device: &mut Device, trial: Duration) -> Result<Option<u32>> {
+        let _progress = device.job.progress("watching the new program", 0);
+        // There is time for a swap and for the swap back.
+        let deadline = Instant::now() + 2 * device.timeout().max(FLASH_TIMEOUT) + trial;
+        let mut steady = None;
+        loop {
+            let answer = device.using_timeout(TRIAL_TIMEOUT, |device| {
+                device.read_optional::<u32>(IDENTIFICATION, self.program)
+            });
+            match answer {
+                Ok(number) => {
+                    steady.take_if(|(before, _)| *before != number);
+                    if steady.get_or_insert((number, Instant::now())).1.elapsed() >= trial {
+                        return Ok(number);
+                    }
+                }
+                Err(_) => steady = None,
+            }
+            if Instant::now() > deadline {
+                return Err(Exit::NoAnswer.because(
+                    "the device took the program, but does not stay on the bus: look for it with \
+                     `valvectl scan`, as its node-ID or bit rate may be new",
+                ));
+            }
+            device.wait(Duration::from_millis(100))?;
+        }
     }
 
     /// Few devices take anything but an image, and they say so only once their program is cleared.

@@ -108,6 +108,7 @@ pub(crate) struct Fastscan {
 
 impl Lss {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
+        session.ensure_can("lss", "on EtherCAT a node's number is its place on the line")?;
         let mut device = session.device()?;
         // Before, in case another tool has left a device selected; after, whatever went wrong.
         device.can()?.lss(|lss| lss.release())?;

@@ -55,6 +55,7 @@ pub(crate) struct Manage {
 
 impl Manage {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
+        session.ensure_can("manage", "on EtherCAT use `restore`, and a PLC to run the line")?;
         let lists = self.read_files()?;
         let settings: Vec<_> = lists.values().map(|list| self.settings(list)).collect();
         let mut manager = Manager::new(self.own_id(&lists)?);

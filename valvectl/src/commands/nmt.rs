@@ -39,6 +39,10 @@ enum Action {
 
 impl Nmt {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
+        session.ensure_can(
+            "nmt",
+            "on EtherCAT `scan` shows the states, and each command sets the one that it needs",
+        )?;
         let command = match self.action {
             Action::Start => NmtCommand::Start,
             Action::Stop => NmtCommand::Stop,

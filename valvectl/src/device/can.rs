@@ -8,8 +8,8 @@ use canopen_core::{
 };
 use canopen_host::{bus::BusEvent, client::Client};
 
-use super::{Device, Error, Link, optional};
-use crate::clock;
+use super::{Cause, Device, Error, Link, optional};
+use crate::{clock, exit::Exit};
 
 /// How much later than the first a second device may answer, and still be noticed.
 const ECHO_TIME: Duration = Duration::from_millis(40);
@@ -22,6 +22,7 @@ impl Device {
     pub(crate) fn can(&mut self) -> Result<&mut Client, Error> {
         match &mut self.link {
             Link::Can { client, .. } => Ok(client),
+            Link::EtherCat(_) => Err(needs_can()),
         }
     }
 
@@ -34,19 +35,23 @@ impl Device {
     pub(crate) fn sign_of_life(&self) -> Option<Frame> {
         match &self.link {
             Link::Can { signs, .. } => signs.of(self.node),
+            Link::EtherCat(_) => None,
         }
     }
 
     /// Has `frame` sent again and again, for as long as this device is used. No thread does it, so
     /// a process that hangs falls silent like one that was killed.
     pub(crate) fn repeat(&mut self, frame: Option<Frame>) {
-        match &self.link {
-            Link::Can { signs, .. } => signs.set(self.node, frame),
+        if let Link::Can { signs, .. } = &self.link {
+            signs.set(self.node, frame);
         }
     }
 
     /// Asks one question, and says what to do if it gets two answers.
     pub(crate) fn twin_warning(&mut self) -> Result<Option<String>, Error> {
+        if !self.is_can() {
+            return Ok(None);
+        }
         self.can()?.discard_received()?;
         let started = clock::now();
         self.device_type = None;
@@ -126,6 +131,10 @@ impl Device {
             _ => None,
         })
     }
+}
+
+fn needs_can() -> Error {
+    Error::new(Cause::Other(Exit::Usage), "this needs a CAN bus, and EtherCAT has nothing like it")
 }
 
 /// How many more answers about 0x1000 are among these frames than other masters have asked for.

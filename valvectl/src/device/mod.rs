@@ -2,6 +2,7 @@
 
 mod can;
 mod error;
+mod ethercat;
 mod port;
 
 use std::time::Duration;
@@ -20,6 +21,7 @@ use canopen_host::{
 pub(crate) use self::{
     can::{spare_answers, twin_warning},
     error::{Error, optional},
+    ethercat::{EntryInfo, Master, ObjectInfo},
 };
 use self::{
     error::Cause,
@@ -31,6 +33,8 @@ pub(crate) const FLUID_POWER_PROFILE: u16 = 408;
 pub(crate) const MOST_CHANNELS: u8 = 8;
 /// The longest that an operation should wait without a look at its job.
 pub(crate) const LATENCY: Duration = Duration::from_millis(20);
+/// How long a supervised valve goes on without a sign of life.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
 /// The least time-out for a request that makes a device write to its flash, or restart.
 const SLOW_ANSWER: Duration = Duration::from_secs(10);
 /// From this many bytes on, a transfer reports its progress.
@@ -49,20 +53,38 @@ pub(crate) struct Device {
 }
 
 enum Link {
-    Can { client: Client, signs: SignsOfLife },
+    Can { client: Box<Client>, signs: SignsOfLife },
+    EtherCat(Box<Master>),
 }
 
 impl Device {
     /// The first channel of a node on a CAN bus.
     pub(crate) fn on_can(bus: Box<dyn Bus>, node: NodeId, job: Job) -> Self {
         let signs = SignsOfLife::default();
-        let client = Client::new(Port::new(bus, signs.clone()));
+        let client = Box::new(Client::new(Port::new(bus, signs.clone())));
         Self::new(Link::Can { client, signs }, node, job)
     }
 
     /// The same for a client that must see frames just as they are. It cannot be supervised.
     pub(crate) fn on_client(client: Client, node: NodeId, job: Job) -> Self {
-        Self::new(Link::Can { client, signs: SignsOfLife::default() }, node, job)
+        Self::new(Link::Can { client: client.into(), signs: SignsOfLife::default() }, node, job)
+    }
+
+    /// The first channel of the device at this place on an EtherCAT line, counted from 1.
+    pub(crate) fn on_ethercat(master: Master, node: NodeId, job: Job) -> Self {
+        Self::new(Link::EtherCat(master.into()), node, job)
+    }
+
+    pub(crate) fn ethercat(&mut self) -> Option<&mut Master> {
+        match &mut self.link {
+            Link::EtherCat(master) => Some(master),
+            Link::Can { .. } => None,
+        }
+    }
+
+    /// What brings back the stored settings, as words for advice.
+    pub(crate) fn restart_advice(&self) -> &'static str {
+        if self.is_can() { "`valvectl nmt reset`" } else { "a power cycle" }
     }
 
     fn new(link: Link, node: NodeId, job: Job) -> Self {
@@ -117,12 +139,14 @@ impl Device {
     pub(crate) fn timeout(&self) -> Duration {
         match &self.link {
             Link::Can { client, .. } => client.timeout(),
+            Link::EtherCat(master) => master.timeout,
         }
     }
 
     pub(crate) fn set_timeout(&mut self, timeout: Duration) {
         match &mut self.link {
             Link::Can { client, .. } => client.set_timeout(timeout),
+            Link::EtherCat(master) => master.timeout = timeout,
         }
     }
 
@@ -182,6 +206,10 @@ impl Device {
                 let go_on = |progress: Progress| go_on(progress.done, progress.total);
                 Ok(client.upload_with(self.node, address.index, address.sub, mode, go_on)?)
             }
+            Link::EtherCat(master) => match master.output(self.node, address)? {
+                Some(bytes) => Ok(bytes),
+                None => master.upload(self.node, address, go_on),
+            },
         }
     }
 
@@ -198,6 +226,10 @@ impl Device {
                 let go_on = |progress: Progress| go_on(progress.done, progress.total);
                 Ok(client.download_with(self.node, index, sub, bytes, mode, go_on)?)
             }
+            Link::EtherCat(master) => match master.set_output(self.node, address, bytes)? {
+                true => Ok(()),
+                false => master.download(self.node, address, bytes, go_on),
+            },
         }
     }
 
@@ -232,12 +264,18 @@ impl Device {
 
     /// Whether the node shows that it exchanges process data.
     pub(crate) fn is_operational(&mut self) -> Result<bool, Error> {
-        Ok(self.nmt_state()? == Some(NmtState::Operational))
+        match &mut self.link {
+            Link::Can { .. } => Ok(self.nmt_state()? == Some(NmtState::Operational)),
+            Link::EtherCat(master) => Ok(master.status(self.node)?.is_operational()),
+        }
     }
 
     /// Makes the node pre-operational.
     pub(crate) fn stop_process_data(&mut self) -> Result<(), Error> {
-        self.nmt(NmtCommand::EnterPreOperational)
+        match &mut self.link {
+            Link::Can { .. } => self.nmt(NmtCommand::EnterPreOperational),
+            Link::EtherCat(master) => master.stop_process_data(self.node),
+        }
     }
 
     /// Writes a number in the selected channel.
@@ -266,6 +304,7 @@ impl Device {
         while let Some(left) = time.checked_sub(clock::since(started)) {
             match &mut self.link {
                 Link::Can { client, .. } => _ = client.receive(left)?,
+                Link::EtherCat(master) => master.pause(left)?,
             }
         }
         Ok(())
@@ -273,7 +312,10 @@ impl Device {
 
     /// Whether the node watches this process, and stops when that falls silent.
     pub(crate) fn is_supervised(&self) -> bool {
-        self.sign_of_life().is_some()
+        match &self.link {
+            Link::Can { signs, .. } => signs.of(self.node).is_some(),
+            Link::EtherCat(master) => master.is_cyclic(self.node),
+        }
     }
 
     fn device_type(&mut self) -> Result<u32, Error> {
@@ -323,7 +365,7 @@ impl Device {
 }
 
 /// Reports the progress of a long transfer, and says whether it may go on.
-fn follow(job: Job, activity: &'static str) -> impl FnMut(usize, Option<usize>) -> bool {
+pub(crate) fn follow(job: Job, activity: &'static str) -> impl FnMut(usize, Option<usize>) -> bool {
     let mut progress = None;
     move |done, total| {
         if let Some(total @ LONG_TRANSFER..) = total {

@@ -1,6 +1,7 @@
 //! The names and types of entries: from the device's EDS, or else the standard's.
 
 mod choices;
+mod information;
 mod source;
 
 use std::fmt;
@@ -8,7 +9,7 @@ use std::fmt;
 use anyhow::Result;
 use canopen_host::eds::{DataType, Eds, Entry};
 
-pub(crate) use self::source::own_eds;
+pub(crate) use self::source::backup_eds;
 use crate::{device::FLUID_POWER_PROFILE, exit::Exit, typed};
 
 /// `INDEX TYPE NAME` for a single value; `INDEX - NAME` and then `:SUB TYPE NAME` for a record.
@@ -245,6 +246,14 @@ impl Dictionary {
         let mut found = find(&format!("Channel {channel} {name}"));
         if found.is_empty() {
             found = find(name);
+        }
+        // The standard's name is good for an entry that the maker has named otherwise.
+        if found.is_empty()
+            && self.is_complete
+            && let Ok(standard) = Self::standard_in(self.is_valve, channel)
+        {
+            found = standard.find(name, channel);
+            found.retain(|&address| self.entry(address).is_some());
         }
         if found.iter().any(|address| address.channel() == Some(channel)) {
             found.retain(|address| address.channel().is_none_or(|other| other == channel));

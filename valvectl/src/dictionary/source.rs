@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail};
 use canopen_core::{AbortCode, can::client::SdoMode};
 use canopen_host::eds::Eds;
 
-use super::{Address, Dictionary};
+use super::{Address, Dictionary, information};
 use crate::{
     device::Device,
     operations::backup::identity::{self, Fit},
@@ -62,15 +62,23 @@ impl Dictionary {
         entries: &[String],
         needs_types: bool,
     ) -> Result<Self> {
-        if given.is_none() {
-            let standard = Self::standard_for(device)?;
-            if let Ok(found) = standard.resolve_all(entries, device.channel())
-                && (!needs_types || found.iter().all(|&one| standard.entry(one).is_some()))
-            {
-                return Ok(standard);
-            }
+        if given.is_some() {
+            return Self::complete(device, given, may_misfit);
         }
-        Self::complete(device, given, may_misfit)
+        let standard = Self::standard_for(device)?;
+        let Ok(found) = standard.resolve_all(entries, device.channel()) else {
+            return Self::complete(device, None, may_misfit);
+        };
+        if found.iter().all(|&address| standard.entry(address).is_some()) {
+            return Ok(standard);
+        }
+        // SDO information can be asked about single objects.
+        let indices = found.iter().map(|address| address.index).collect();
+        match information::read(device, Some(indices), None)? {
+            Some(eds) => Ok(Self { is_valve: standard.is_valve, ..Self::from_eds(eds) }),
+            None if needs_types => Self::complete(device, None, may_misfit),
+            None => Ok(standard),
+        }
     }
 
     /// The entries that a standard gives the device's selected channel.
@@ -79,8 +87,27 @@ impl Dictionary {
     }
 }
 
+/// How a device describes itself: by SDO information, or else by an EDS.
+fn own_eds(device: &mut Device) -> Result<Option<Eds>> {
+    information::read(device, None, None)?.map_or_else(|| stored_eds(device), |eds| Ok(Some(eds)))
+}
+
+/// What a backup is made from. On EtherCAT an EDS describes the device as it is on CAN, so it only
+/// adds what SDO information cannot say.
+pub(crate) fn backup_eds(device: &mut Device, given: Option<Eds>) -> Result<Option<Eds>> {
+    let eds = given.map_or_else(|| stored_eds(device), |eds| Ok(Some(eds)))?;
+    let described = information::read(device, None, eds.as_ref())?;
+    if described.is_some() && eds.is_none() {
+        device.job.warn(
+            "SDO information does not tell which of the maker's entries have several banks: if the \
+             device has such, give its EDS with --eds, or only the selected bank is saved",
+        );
+    }
+    Ok(described.or(eds))
+}
+
 /// The EDS that a device may keep in 0x1021.
-pub(crate) fn own_eds(device: &mut Device) -> Result<Option<Eds>> {
+fn stored_eds(device: &mut Device) -> Result<Option<Eds>> {
     if device.read_optional::<u8>(STORE_FORMAT, 0)?.unwrap_or(0) != 0 {
         return Ok(None);
     }

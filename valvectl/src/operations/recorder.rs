@@ -123,13 +123,17 @@ impl Recorder {
         changes.remember(device, Address { index: DIVIDER, sub: 0 }, DataType::Unsigned16)
     }
 
-    /// Returns the seconds between samples, which are `wanted` or the next longer time possible.
-    pub(crate) fn arm(&self, device: &mut Device, wanted: f64) -> Result<f64, Error> {
+    /// Stops the logger. Returns the seconds between samples, which are `wanted` or the next longer
+    /// time possible.
+    pub(crate) fn set_period(&self, device: &mut Device, wanted: f64) -> Result<f64, Error> {
         let divider = (wanted * self.rate).ceil().max(1.0) as u16;
         self.disarm(device)?;
         device.write(DIVIDER, 0, divider)?;
-        device.write(CONTROL, 0, 1u8)?;
         Ok(f64::from(divider) / self.rate)
+    }
+
+    pub(crate) fn arm(&self, device: &mut Device) -> Result<(), Error> {
+        device.write(CONTROL, 0, 1u8)
     }
 
     /// A recording that has begun is finished.

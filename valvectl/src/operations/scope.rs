@@ -178,7 +178,8 @@ impl Scope {
         trigger: Option<&Trigger>,
         once_armed: impl FnOnce(&mut Device) -> Result<()>,
     ) -> Result<(f64, Vec<Vec<f64>>)> {
-        let period = recorder.arm(device, self.duration.as_secs_f64() / capacity as f64)?;
+        let period = recorder.set_period(device, self.duration.as_secs_f64() / capacity as f64)?;
+        recorder.arm(device)?;
         let before = trigger.map_or(0, |trigger| trigger.before);
         device.wait(Duration::from_secs_f64(1.5 * period * before as f64) + POLL)?;
         once_armed(device)?;

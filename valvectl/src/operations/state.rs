@@ -114,7 +114,10 @@ fn announce(device: &mut Device, options: &Enable, until: &str) -> Result<bool> 
         );
     }
     for diversion in diversions(device)? {
-        job.warn(format_args!("{diversion}; `valvectl nmt reset` brings back the stored settings"));
+        job.warn(format_args!(
+            "{diversion}; {} brings back the stored settings",
+            device.restart_advice()
+        ));
     }
     let target = match (options.hold, setpoint) {
         (true, _) => "its hold setpoint".into(),
@@ -189,6 +192,12 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
     }
     row("State", format!("{status} (status word 0x{:04X})", status.0));
     row("Flags", list(&status.flags()));
+    let node = device.node();
+    if let Some(master) = device.ethercat() {
+        let status = master.status(node)?;
+        row("EtherCAT", status.to_string());
+        record["ethercat"] = json!({"state": status.name(), "error": status.error});
+    }
 
     let control_mode = device.read_optional(CONTROL_MODE, 0)?;
     let device_mode = device.read_optional(DEVICE_MODE, 0)?;
@@ -212,7 +221,10 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
     let mut history = Vec::new();
     for sub in 1..=device.read_optional::<u8>(0x1003, 0)?.unwrap_or(0) {
         let Some(entry) = device.read_optional::<u32>(0x1003, sub)? else { break };
-        let (code, meaning) = (entry as u16, emergency::meaning(entry as u16, true));
+        let code = entry as u16;
+        // In an emergency these codes end an error, which no history keeps.
+        let meaning =
+            if code <= 0xFF { "a code of the maker's own" } else { emergency::meaning(code, true) };
         // The history is the node's. The first of the maker's bytes has the channel, from 0.
         let is_of_channel = channels > 1 && !matches!(code, 0x8101..=0x82FF);
         let channel = is_of_channel.then_some((entry >> 16 & 0xFF) + 1);

@@ -89,7 +89,7 @@ pub(crate) fn factory_reset(device: &mut Device, options: &Storage) -> Result<Re
     ))?;
     command(device, RESTORE_DEFAULTS, options.group, b"load")
         .context("the defaults were not restored")?;
-    let restart = if device.is_can() { "`valvectl nmt reset`" } else { "its next power-up" };
+    let restart = device.restart_advice();
     Ok(Report::new(
         format_args!(
             "node {node} will have the defaults of {parameters} after {restart}; do not save before"

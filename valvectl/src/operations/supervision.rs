@@ -3,22 +3,29 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use canopen_core::can::{CanId, Frame, NmtCommand, NodeId};
+use canopen_core::can::{CanId, Frame, NodeId};
 
-use super::changes::Changes;
+use super::{changes::Changes, recorder::has_layout};
 use crate::{
-    device::{Device, Error, optional},
+    device::{Device, Error, Master, PATIENCE, optional},
     dictionary::Address,
     mapping::{INVALID, RPDOS, TO_MAPPING},
-    valve::DISABLED,
+    valve::{CONTROL_WORD, DISABLED},
 };
 
-/// How long the valve goes on without a sign of life: ten of them.
-const PATIENCE_MS: u16 = 1000;
+const PATIENCE_MS: u16 = PATIENCE.as_millis() as u16;
 /// How long a node has to show that a node-ID is taken.
 const PROBE: Duration = Duration::from_millis(100);
 /// A byte that an RPDO carries to no effect: the dummy UNSIGNED8.
 const DUMMY: Address = Address { index: 0x0005, sub: 0 };
+
+/// A table of reactions by fault number plus one, which some valves have, and in which a lost
+/// master may be set to do nothing.
+const REACTIONS: u16 = 0x2830;
+const REACTION_COUNT: u8 = 120;
+/// Communication stopped, the deadlines of the four RPDOs, and guarding or heartbeat lost.
+const LOST_MASTER: [u8; 6] = [90, 94, 95, 96, 97, 110];
+const DISABLE: i8 = 2;
 
 /// While this lasts, the valve faults unless its [`Device`] is used at least once a second.
 #[must_use = "a valve whose supervision is not ended will fault"]
@@ -27,6 +34,8 @@ pub(crate) struct Supervision {
     channel: u8,
     changes: Changes,
     watch: Option<Watch>,
+    /// Whether it has taken an EtherCAT device to OP.
+    is_cyclic: bool,
 }
 
 /// A watch that has been set up.
@@ -44,6 +53,7 @@ impl Supervision {
             channel: device.channel(),
             changes: Changes::default(),
             watch: None,
+            is_cyclic: false,
         };
         if !device.is_supervised()
             && let Err(error) = supervision.watch(device)
@@ -55,8 +65,20 @@ impl Supervision {
         Ok(supervision)
     }
 
-    /// Uses the first way that the valve has and no other master needs.
+    /// On CAN it uses the first way that the valve has and no other master needs.
     fn watch(&mut self, device: &mut Device) -> Result<()> {
+        arm_reactions(device, &mut self.changes)?;
+        if !device.is_can() {
+            // An old command must not take effect in OP.
+            let status = device.status()?;
+            if !status.drives_outputs() {
+                device.command(status.0 & DISABLED)?;
+            }
+            let word = device.in_channel(Address { index: CONTROL_WORD, sub: 0 }).mapping(16);
+            self.is_cyclic = true;
+            let start = |master: &mut Master| master.start_cyclic(self.node, &[word], &[]);
+            return Ok(device.ethercat().map_or(Ok(()), start)?);
+        }
         for way in [by_heartbeat, by_guarding, by_rpdo] {
             // A refusal only means that this way is closed. What it changed is put back at the end.
             if let Some(watch) = optional(way(device, &mut self.changes))?.flatten() {
@@ -89,15 +111,22 @@ impl Supervision {
         if self.watch.is_some() {
             device.visit(self.node, self.channel, |device| device.repeat(None));
         }
+        if let Some(master) = device.ethercat().filter(|_| self.is_cyclic) {
+            master.abandon(self.node);
+        }
     }
 
-    /// Puts the old settings back, and leaves the valve in its state.
+    /// Puts the old settings back, and leaves the valve in its state. On EtherCAT that ends OP, and
+    /// so an enabled valve faults.
     pub(crate) fn release(mut self, device: &mut Device) -> Result<()> {
         device.visit(self.node, self.channel, |device| {
             // This comes before the old settings, which a further sign of life would arm.
             if let Some(Watch { switch: (address, size), .. }) = self.watch {
                 device.repeat(None);
                 optional(device.download(address, &vec![0; size]))?;
+            }
+            if let Some(master) = device.ethercat().filter(|_| self.is_cyclic) {
+                master.stop_cyclic(self.node)?;
             }
             self.changes.put_back(device)
         })
@@ -107,8 +136,29 @@ impl Supervision {
 pub(crate) fn disable_surely(device: &mut Device) -> Result<()> {
     if device.disable(DISABLED).is_err() {
         // This tells a running node that its master is gone, and makes a stopped one listen.
-        let _ = device.nmt(NmtCommand::EnterPreOperational);
+        let _ = device.stop_process_data();
         device.disable(DISABLED).context("THE VALVE MAY STILL BE ENABLED")?;
+    }
+    Ok(())
+}
+
+/// Makes a valve that would only note a lost master switch off instead.
+fn arm_reactions(device: &mut Device, changes: &mut Changes) -> Result<(), Error> {
+    let layout = [(REACTIONS, REACTION_COUNT, 1), (REACTIONS + 1, 4, 4)];
+    if device.read_optional(REACTIONS, 0)? != Some(REACTION_COUNT) || !has_layout(device, &layout)?
+    {
+        return Ok(());
+    }
+    for sub in LOST_MASTER.map(|fault| fault + 1) {
+        if device.read::<i8>(REACTIONS, sub)? < DISABLE
+            && optional(changes.set(device, REACTIONS, sub, DISABLE))?.is_none()
+        {
+            device.job.warn(format_args!(
+                "the valve is set to ignore a lost master ({}), and may keep moving if this command \
+                 is killed: keep the enable input within reach",
+                Address { index: REACTIONS, sub }
+            ));
+        }
     }
     Ok(())
 }

@@ -68,6 +68,7 @@ impl Monitor {
     }
 
     fn watch(&self, session: &Session, eds: Option<Eds>) -> Result<()> {
+        session.ensure_can("monitor", "on EtherCAT use `watch`, or Wireshark for the frames")?;
         let mut decoder = Decoder::new(eds.clone(), &self.nodes)?;
         let mut device = Device::on_client(session.observer()?, session.node, session.job());
         let create = |path: &PathBuf| {

@@ -15,12 +15,13 @@ use crate::{device::Device, operations::Report, output};
 
 /// Compares the device with a backup, or with the defaults of an EDS.
 pub(crate) fn diff(device: &mut Device, file: &Eds, title: &str) -> Result<Report> {
-    let ours = parameters(file, device.node())?;
+    let mut ours = parameters(file, device.node())?;
     identity::mismatch(device, file)?.inspect(|cause| device.job.warn(cause));
     device.job.protect()?;
+    let mut target = Target::new(device, file);
+    target.drop_other_bus(&mut ours)?;
     let places: Vec<_> = ours.keys().copied().collect();
-    let (theirs, refusals) =
-        Target::new(device, file).selecting(|target| target.read_all(&places))?;
+    let (theirs, refusals) = target.selecting(|target| target.read_all(&places))?;
     let their_title = format!("node {}", device.node());
     Ok(compare([file, file], [title, &their_title], [&ours, &theirs], &refusals))
 }

@@ -137,6 +137,16 @@ pub(crate) fn is_parameter(file: &Eds, entry: &Entry) -> bool {
         && !is_command(profile(file), entry)
 }
 
+/// Whether the entry is a service of the bus that the device is not on: of CAN if it is on EtherCAT.
+/// The PDO mappings, and what the profile and the maker add, are the same on both.
+pub(super) fn is_of_other_bus(place: Place, is_can: bool) -> bool {
+    match place.address.index {
+        0x10F0..=0x10FF | 0x1C00..=0x1C4F => is_can,
+        0x1600..=0x17FF | 0x1A00..=0x1BFF => false,
+        index => !is_can && (0x1000..0x2000).contains(&index),
+    }
+}
+
 /// Which of an entry's settings in a file are meant.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Source {

@@ -32,7 +32,7 @@ pub(crate) struct Restore {
 
 pub(crate) fn restore(device: &mut Device, file: &Eds, options: &Restore) -> Result<Report> {
     let (node, job) = (device.node(), device.job.clone());
-    let wanted = options.values(file, node, "the file")?;
+    let mut wanted = options.values(file, node, "the file")?;
     let mut target = Target::new(device, file);
     match identity::mismatch(target.device, file)? {
         Some(cause) if options.force => job.warn(cause),
@@ -42,6 +42,7 @@ pub(crate) fn restore(device: &mut Device, file: &Eds, options: &Restore) -> Res
         None => {}
     }
 
+    target.drop_other_bus(&mut wanted)?;
     if !options.keep_going {
         check_levels(&mut target, &wanted)?;
     }

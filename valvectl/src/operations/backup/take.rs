@@ -13,7 +13,7 @@ use super::place::{self, Bank, Place, Values};
 use super::target::{Refusals, Target};
 use super::{describe, identity, slips};
 use crate::device::Device;
-use crate::dictionary::{Address, own_eds};
+use crate::dictionary::{Address, backup_eds};
 use crate::{
     exit::Exit,
     operations::{Report, unlock},
@@ -37,17 +37,22 @@ pub(crate) fn backup(
     file: &str,
 ) -> Result<(Eds, Report)> {
     let job = device.job.clone();
-    let eds = match given {
-        Some(eds) => eds,
-        None => own_eds(device)?.ok_or_else(|| {
-            Exit::Usage.because("a backup needs the device's EDS: give it with --eds")
-        })?,
+    let check = |device: &mut Device, eds: &Eds| {
+        slips(eds, "the EDS").for_each(|slip| job.warn(slip));
+        match identity::mismatch(device, eds)? {
+            Some(cause) if options.force => job.warn(cause),
+            Some(cause) => bail!("{cause}: give the device's own EDS, or --force"),
+            None => {}
+        }
+        Ok(())
     };
-    slips(&eds, "the EDS").for_each(|slip| job.warn(slip));
-    match identity::mismatch(device, &eds)? {
-        Some(cause) if options.force => job.warn(cause),
-        Some(cause) => bail!("{cause}: give the device's own EDS, or --force"),
-        None => {}
+    let is_given = given.is_some();
+    given.iter().try_for_each(|eds| check(device, eds))?;
+    let eds = backup_eds(device, given)?.ok_or_else(|| {
+        Exit::Usage.because("a backup needs the device's EDS: give it with --eds")
+    })?;
+    if !is_given && device.is_can() {
+        check(device, &eds)?;
     }
     job.protect()?;
     let (values, refusals) = Target::new(device, &eds).selecting(read_everything)?;

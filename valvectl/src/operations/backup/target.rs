@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use canopen_core::AbortCode;
 use canopen_host::eds::{Eds, Value};
 
-use super::place::{Bank, Place, Values};
+use super::place::{Bank, Place, Values, is_of_other_bus};
 use crate::{
     device::{Device, Error, value_of},
     dictionary::Address,
@@ -33,6 +33,23 @@ pub(super) struct Target<'a> {
 impl<'a> Target<'a> {
     pub(super) fn new(device: &'a mut Device, file: &'a Eds) -> Self {
         Self { device, file, selections: BTreeMap::new() }
+    }
+
+    /// Leaves out what the device lacks because the file was made on the other bus.
+    pub(super) fn drop_other_bus(&mut self, values: &mut Values) -> Result<()> {
+        let is_can = self.device.is_can();
+        let places: Vec<_> =
+            values.keys().copied().filter(|&it| is_of_other_bus(it, is_can)).collect();
+        let (_, mut refusals) = self.read_all(&places)?;
+        refusals.retain(|_, code| *code == AbortCode::NO_OBJECT);
+        values.retain(|place, _| !refusals.contains_key(place));
+        if !refusals.is_empty() {
+            let (count, bus) = (refusals.len(), if is_can { "EtherCAT" } else { "CAN" });
+            self.device.job.warn(format_args!(
+                "{count} values of the file are for {bus} only, and are left out"
+            ));
+        }
+        Ok(())
     }
 
     /// Reads many places, until the job is cancelled.

@@ -108,7 +108,7 @@ impl Signal {
 
     /// The entry as a PDO mapping or a logger channel names it.
     pub(crate) fn pointer(&self, address: Address) -> u32 {
-        u32::from(address.index) << 16 | u32::from(address.sub) << 8 | (8 * self.size() as u32)
+        address.mapping(8 * self.size() as u8)
     }
 
     /// The raw number for what the user typed, or the resting value.

@@ -2,9 +2,7 @@
 
 use std::{f64::consts::TAU, time::Duration};
 
-use anyhow::{Result, ensure};
-use canopen_core::can::client::SdoMode;
-use canopen_host::eds::{DataType, Value};
+use anyhow::Result;
 
 use super::{
     Loop, Trace,
@@ -12,25 +10,11 @@ use super::{
 };
 use crate::{
     clock,
-    device::{Device, Error, optional},
+    device::{Device, Error},
     dictionary::Address,
     exit::Exit,
+    operations::recorder::{Recorder, Slope, Trigger, has_layout},
 };
-
-const CONTROL: u16 = 0x3180;
-const STATUS: u16 = 0x3181;
-const DIVIDER: u16 = 0x3182;
-const SAMPLE_COUNT: u16 = 0x3183;
-const CHANNEL_ENABLED: u16 = 0x3184;
-const CHANNEL_SOURCE: u16 = 0x3185;
-const MEMORY: Address = Address { index: 0x3186, sub: 0 };
-const START_OFFSET: u16 = 0x3187;
-const TRIGGER_TYPE: u16 = 0x3188;
-const TRIGGER_SOURCE: u16 = 0x3189;
-const TRIGGER_COUPLING: u16 = 0x318A;
-const TRIGGER_SLOPE: u16 = 0x318B;
-const TRIGGER_LEVEL: u16 = 0x318C;
-const TRIGGER_POSITION: u16 = 0x318D;
 
 const SHAPE: u16 = 0x3100;
 const FREQUENCY: u16 = 0x3103;
@@ -41,10 +25,6 @@ const GENERATOR_OUTPUT: u32 = 0x3101_0010;
 const PRESSURE_ROUTE: u16 = 0x3310;
 const SPOOL_ROUTE: u16 = 0x3320;
 
-const READY: u8 = 3;
-const SINGLE: u8 = 2;
-const DC: u8 = 1;
-const BOTH_SLOPES: u8 = 3;
 const SINE: i8 = 5;
 /// With a frequency prefix of -1.
 const COUNTS_PER_HERTZ: f64 = 10.0;
@@ -52,9 +32,7 @@ const COUNTS_PER_HERTZ: f64 = 10.0;
 const PLAYED_INTERVAL: Duration = Duration::from_micros(700);
 
 pub(crate) struct Logger {
-    /// Samples a second with a divider of 1.
-    rate: f64,
-    memory_bytes: usize,
+    recorder: Recorder,
     /// The route by which the function generator can feed the loop.
     route: Option<u16>,
 }
@@ -97,17 +75,6 @@ pub(crate) fn diversions(device: &mut Device) -> Result<Vec<String>, Error> {
     Ok(found)
 }
 
-/// Whether the device has each of these entries, with this size.
-fn has_layout(device: &mut Device, layout: &[(u16, u8, usize)]) -> Result<bool, Error> {
-    for &(index, sub, size) in layout {
-        let bytes = optional(device.upload(Address { index, sub }))?;
-        if bytes.is_none_or(|bytes| bytes.len() != size) {
-            return Ok(false);
-        }
-    }
-    Ok(true)
-}
-
 impl Logger {
     /// These indices are the manufacturer's, so the objects must have just the expected sizes.
     pub(crate) fn find(
@@ -116,19 +83,7 @@ impl Logger {
         needs_generator: bool,
         rate: f64,
     ) -> Result<Option<Self>, Error> {
-        let layout = [
-            (CONTROL, 0, 1),
-            (STATUS, 0, 1),
-            (DIVIDER, 0, 2),
-            (CHANNEL_ENABLED, 4, 1),
-            (CHANNEL_SOURCE, 4, 4),
-            (START_OFFSET, 0, 4),
-            (TRIGGER_SOURCE, 0, 4),
-            (TRIGGER_POSITION, 0, 4),
-        ];
-        if !has_layout(device, &layout)? {
-            return Ok(None);
-        }
+        let Some(recorder) = Recorder::find(device, rate)? else { return Ok(None) };
         let mut route = setpoint_source(signal);
         if let Some(source) = route {
             let generator = [
@@ -143,13 +98,11 @@ impl Logger {
         if needs_generator && route.is_none() {
             return Ok(None);
         }
-        let memory = device.upload_long(MEMORY, SdoMode::PreferBlock, "reading");
-        Ok(optional(memory)?.map(|memory| Self { rate, memory_bytes: memory.len(), route }))
+        Ok(Some(Self { recorder, route }))
     }
 
-    /// The samples of a capture. A memory that holds too few is refused when they are collected.
     fn capacity(&self, signal: &Signal) -> usize {
-        (self.memory_bytes / (2 * signal.size())).max(1)
+        self.recorder.capacity(2 * signal.size())
     }
 
     pub(crate) fn highest_frequency(&self) -> f64 {
@@ -157,7 +110,7 @@ impl Logger {
             Some(_) => 10_000.0 / COUNTS_PER_HERTZ,
             None => 0.15 / PLAYED_INTERVAL.as_secs_f64(),
         };
-        (self.rate / 8.0).min(source)
+        (self.recorder.rate / 8.0).min(source)
     }
 
     pub(crate) fn step(
@@ -170,9 +123,11 @@ impl Logger {
         let before = self.capacity(signal) / 10;
         self.prepare(bench, signal, signal.pointer(signal.setpoint), (from + to) / 2.0, before)?;
         bench.enable(signal, from)?;
-        let period = self
-            .set_period(bench, duration.as_secs_f64() / (self.capacity(signal) - before) as f64)?;
-        bench.device.write(CONTROL, 0, 1u8)?;
+        let period = self.recorder.set_period(
+            bench.device,
+            duration.as_secs_f64() / (self.capacity(signal) - before) as f64,
+        )?;
+        self.recorder.arm(bench.device)?;
         // Time to settle, and for the logger to take what comes before the step.
         bench.wait(
             super::step::lead_time(duration)
@@ -228,12 +183,12 @@ impl Logger {
     ) -> Result<Trace> {
         let [settling, recording] = super::sweep::times(hertz);
         let wanted = recording.as_secs_f64() / self.capacity(signal) as f64;
-        let period = self.set_period(bench, wanted)?;
+        let period = self.recorder.set_period(bench.device, wanted)?;
         if self.route.is_some() {
             bench.device.write(FREQUENCY, 0, (hertz * COUNTS_PER_HERTZ).round() as u16)?;
             bench.device.write(MAGNITUDE, 0, amplitude as i16)?;
             bench.wait(settling)?;
-            bench.device.write(CONTROL, 0, 1u8)?;
+            self.recorder.arm(bench.device)?;
             return self.collect(bench, signal, period);
         }
 
@@ -255,7 +210,7 @@ impl Logger {
             anyhow::Ok(())
         };
         play(bench, settling.as_secs_f64())?;
-        bench.device.write(CONTROL, 0, 1u8)?;
+        self.recorder.arm(bench.device)?;
         let armed = clock::since(started).as_secs_f64();
         // The trigger waits for the next crossing, and the sine ends at one.
         let end = armed + period * self.capacity(signal) as f64 + 0.5 / hertz + 0.01;
@@ -272,29 +227,15 @@ impl Logger {
         level: f64,
         before: usize,
     ) -> Result<()> {
-        bench.set(CONTROL, 0, 0u8)?;
-        for (channel, source) in [(1, setpoint), (2, signal.pointer(signal.actual))] {
-            bench.set(CHANNEL_SOURCE, channel, source)?;
-        }
-        for channel in 1..=4 {
-            bench.set(CHANNEL_ENABLED, channel, u8::from(channel <= 2))?;
-        }
-        bench.set(TRIGGER_TYPE, 0, SINGLE)?;
-        bench.set(TRIGGER_SOURCE, 0, setpoint)?;
-        bench.set(TRIGGER_COUPLING, 0, DC)?;
-        bench.set(TRIGGER_SLOPE, 0, BOTH_SLOPES)?;
-        bench.set(TRIGGER_LEVEL, 0, level as i32)?;
-        bench.set(TRIGGER_POSITION, 0, -(before as i32))?;
-        Ok(bench.remember(Address { index: DIVIDER, sub: 0 }, DataType::Unsigned16)?)
-    }
-
-    /// Stops the logger. Returns the time between samples, which is `wanted` or the next longer one
-    /// possible.
-    fn set_period(&self, bench: &mut Bench, wanted: f64) -> Result<f64> {
-        let divider = (wanted * self.rate).ceil().max(1.0) as u16;
-        bench.device.write(CONTROL, 0, 0u8)?;
-        bench.device.write(DIVIDER, 0, divider)?;
-        Ok(f64::from(divider) / self.rate)
+        let trigger = Trigger {
+            source: setpoint,
+            level: level as i32,
+            is_mask: false,
+            slope: Slope::Both,
+            before,
+        };
+        let sources = [setpoint, signal.pointer(signal.actual)];
+        Ok(self.recorder.prepare(bench.device, &mut bench.changes, &sources, Some(&trigger))?)
     }
 
     fn collect(&self, bench: &mut Bench, signal: &Signal, period: f64) -> Result<Trace> {
@@ -302,9 +243,9 @@ impl Logger {
         let deadline = clock::now() + 4 * expected + 2 * bench.device.timeout();
         loop {
             let overdue = clock::now() > deadline;
-            let status = bench.device.read::<u8>(STATUS, 0)?;
+            let is_ready = self.recorder.is_ready(bench.device)?;
             bench.check()?;
-            if status == READY {
+            if is_ready {
                 break;
             } else if overdue {
                 return Err(
@@ -314,32 +255,10 @@ impl Logger {
             bench.wait(Duration::from_millis(10))?;
         }
 
-        let device = &mut bench.device;
-        let count = usize::try_from(device.read::<i32>(SAMPLE_COUNT, 0)?).unwrap_or(0);
-        let start = device.read::<u32>(START_OFFSET, 0)? as usize;
-        let ring = device.upload_long(MEMORY, SdoMode::PreferBlock, "reading");
-        device.job.check()?;
-        let mut ring = ring?;
-        let length = count.saturating_mul(2 * signal.size());
-        ensure!(
-            count >= 32 && length <= ring.len() && start < length,
-            "the logger's memory does not match its sample count: try --via pdo"
-        );
-        ring[..length].rotate_left(start);
-
-        let mut trace = Trace::default();
-        for (number, sample) in ring[..length].chunks(2 * signal.size()).enumerate() {
-            for (samples, bytes) in [&mut trace.setpoint, &mut trace.actual]
-                .into_iter()
-                .zip(sample.chunks(signal.size()))
-            {
-                samples.extend(
-                    Value::from_bytes(signal.data_type, bytes)?
-                        .as_f64()
-                        .map(|raw| (number as f64 * period, raw)),
-                );
-            }
-        }
-        Ok(trace)
+        let channels = self.recorder.fetch(bench.device, &[signal.data_type; 2])?;
+        let timed = |values: &[f64]| {
+            (0..).map(|number| f64::from(number) * period).zip(values.iter().copied()).collect()
+        };
+        Ok(Trace { setpoint: timed(&channels[0]), actual: timed(&channels[1]) })
     }
 }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     clock,
-    device::{LATENCY, optional},
+    device::{Device, LATENCY, optional},
     dictionary::Address,
     exit::Exit,
     mapping::{INVALID, Mappings, RPDOS, TO_MAPPING, TPDOS},
@@ -27,6 +27,12 @@ pub(crate) struct Pdo {
 /// A valve that is enabled and exchanges PDOs.
 pub(crate) struct Stream {
     interval: Duration,
+    /// `None` on EtherCAT, where the device keeps the process data.
+    frames: Option<Frames>,
+}
+
+/// The two PDOs on CAN.
+struct Frames {
     setpoint: Slot,
     /// The RPDO's data, with the other mapped entries as they were.
     data: Vec<u8>,
@@ -56,6 +62,16 @@ impl Pdo {
         signal: &Signal,
         setpoint: f64,
     ) -> Result<Stream> {
+        let node = bench.device.node();
+        if let Some(master) = bench.device.ethercat() {
+            master.start_cyclic(
+                node,
+                &[signal.pointer(signal.setpoint)],
+                &[signal.pointer(signal.actual)],
+            )?;
+            bench.enable(signal, setpoint)?;
+            return Ok(Stream { interval: self.interval, frames: None });
+        }
         let mappings = Mappings::read(bench.device)?;
         let mut prepare = |first, address| {
             self.prepare(bench, signal, &mappings, first, address)
@@ -74,7 +90,10 @@ impl Pdo {
             }
             data.resize(end, 0);
         }
-        Ok(Stream { interval: self.interval, setpoint: slot, data, actual })
+        Ok(Stream {
+            interval: self.interval,
+            frames: Some(Frames { setpoint: slot, data, actual }),
+        })
     }
 
     /// Takes a PDO that carries the entry, since some devices cannot remap, or else remaps the first.
@@ -134,33 +153,25 @@ impl Stream {
         duration: Duration,
         setpoint: impl Fn(f64) -> f64,
     ) -> Result<Trace> {
-        let (job, fence) = (bench.device.job.clone(), bench.fence.clone());
-        let client = bench.device.can()?;
-        client.discard_received()?;
+        if self.frames.is_some() {
+            bench.device.can()?.discard_received()?;
+        }
         let (started, mut due, mut trace) = (clock::now(), Duration::ZERO, Trace::default());
         while let now = clock::since(started)
             && now < duration
         {
-            job.check()?;
+            bench.device.job.check()?;
             if now >= due {
                 let raw = setpoint(now.as_secs_f64());
-                self.data[self.setpoint.bytes.clone()]
-                    .copy_from_slice(signal.encode(raw)?.as_bytes());
-                client.send(
-                    &Frame::new(self.setpoint.id, &self.data)
-                        .context("the RPDO maps more than 8 bytes")?,
-                )?;
+                self.send(bench.device, signal, signal.encode(raw)?.as_bytes())?;
                 trace.setpoint.push((now.as_secs_f64(), raw));
                 due = (due + self.interval).max(now + self.interval / 2);
             }
-            if let Some(BusEvent::Frame(frame)) = client.receive((due - now).min(LATENCY))?
-                && let Some(bytes) = frame
-                    .data()
-                    .get(self.actual.bytes.clone())
-                    .filter(|_| frame.id() == self.actual.id)
+            if let Some(bytes) =
+                self.receive(bench.device, signal, due.saturating_sub(clock::since(started)))?
             {
-                let raw = Value::from_bytes(signal.data_type, bytes)?.as_f64();
-                fence.iter().zip(raw).try_for_each(|(fence, raw)| fence.admit(raw))?;
+                let raw = Value::from_bytes(signal.data_type, &bytes)?.as_f64();
+                bench.fence.iter().zip(raw).try_for_each(|(fence, raw)| fence.admit(raw))?;
                 trace.actual.extend(raw.map(|raw| (clock::since(started).as_secs_f64(), raw)));
             }
         }
@@ -169,5 +180,36 @@ impl Stream {
             return Err(Exit::NoAnswer.because("the valve sends too few TPDOs: check that they can be event-driven, or lower --interval"));
         }
         Ok(trace)
+    }
+
+    fn send(&mut self, device: &mut Device, signal: &Signal, bytes: &[u8]) -> Result<()> {
+        let Some(Frames { setpoint, data, .. }) = &mut self.frames else {
+            return Ok(device.download(signal.setpoint, bytes)?);
+        };
+        data[setpoint.bytes.clone()].copy_from_slice(bytes);
+        let frame = Frame::new(setpoint.id, data).context("the RPDO maps more than 8 bytes")?;
+        Ok(device.can()?.send(&frame)?)
+    }
+
+    /// The bytes of the next actual value, if one comes within `time`.
+    fn receive(
+        &self,
+        device: &mut Device,
+        signal: &Signal,
+        time: Duration,
+    ) -> Result<Option<Vec<u8>>> {
+        let (node, time) = (device.node(), time.min(LATENCY));
+        if let Some(master) = device.ethercat() {
+            master.pause(time)?;
+            return Ok(master.input(node, signal.actual)?);
+        }
+        Ok(match (device.can()?.receive(time)?, &self.frames) {
+            (Some(BusEvent::Frame(frame)), Some(Frames { actual, .. }))
+                if frame.id() == actual.id =>
+            {
+                frame.data().get(actual.bytes.clone()).map(<[u8]>::to_vec)
+            }
+            _ => None,
+        })
     }
 }
