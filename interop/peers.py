@@ -32,10 +32,11 @@ def catch_up(bench: Bench) -> list[str]:
 
 
 class Valvectl:
-    """`valvectl` with options for every call, on the SLCAN server at a loopback port."""
+    """`valvectl` with options for every call, on a bus or the SLCAN server at a loopback port."""
 
-    def __init__(self, port: int, *options: Argument) -> None:
-        self.options = ["--bus", f"slcan:127.0.0.1:{port}", *options]
+    def __init__(self, bus: int | str, *options: Argument) -> None:
+        name = bus if isinstance(bus, str) else f"slcan:127.0.0.1:{bus}"
+        self.options = ["--bus", name, *options]
 
     def start(self, *arguments: Argument, timeout: str = f"{PATIENCE}s") -> subprocess.Popen[str]:
         """Starts a command, with pipes for all three streams."""

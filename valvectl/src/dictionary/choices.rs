@@ -10,6 +10,7 @@ const SIGN: Names = &[(-1, "inverted"), (1, "normal")];
 const DITHER: Names = &[(0, "off"), (1, "square"), (2, "triangle"), (3, "sine")];
 const DEAD_BAND: Names = &[(0, "off"), (1, "jump"), (2, "continuous")];
 const DIRECTIONAL_GAIN: Names = &[(0, "off"), (1, "on")];
+const CHARACTERISTIC: Names = &[(-1, "table"), (0, "off")];
 const RAMP: Names = &[
     (0, "off"),
     (1, "one time"),
@@ -59,6 +60,7 @@ fn of_profile(index: u16) -> Names {
         (0x6102 | 0x6202, _) => SENSOR,
         (0x6103 | 0x6203 | 0x62F0, _) => SIGN,
         (0x62A0, _) | (0x6300..0x6400, 0x40) => DIRECTIONAL_GAIN,
+        (0x62A2, _) | (0x6300..0x6400, 0x46) => CHARACTERISTIC,
         (0x62B0, _) | (0x6300..0x6400, 0x42) => DEAD_BAND,
         (0x62D0, _) | (0x6300..0x6480, 0x60) => DITHER,
         (0x6300..0x6680, 0x30) => RAMP,

@@ -92,7 +92,11 @@ impl Changes {
 
     pub(crate) fn put_back(&mut self, device: &mut Device) -> Result<()> {
         if std::mem::take(&mut self.started) {
-            device.nmt(NmtCommand::EnterPreOperational)?;
+            if device.drives_outputs()? {
+                device.job.warn("the node stays operational, since a channel is enabled");
+            } else {
+                device.nmt(NmtCommand::EnterPreOperational)?;
+            }
         }
         while let Some((address, before)) = self.undo.pop() {
             match device.download(address, &before) {
