@@ -63,6 +63,7 @@ impl Client {
         });
         if let Some((at, values)) = kept {
             self.backlog.remove(at);
+            self.declined -= usize::from(at < self.declined);
             return Ok(Some(values));
         }
         let mut values = None;

@@ -3,6 +3,8 @@
 mod candump;
 mod csv;
 mod pcan;
+#[cfg(test)]
+mod properties;
 mod vector;
 
 use std::{io::BufRead, time::Duration};

@@ -256,7 +256,7 @@ impl EntryInfo {
         let size = usize::from(bits.div_ceil(8));
         let mut sizes = [4, size, size, size].into_iter();
         let [unit, values @ ..] = VALUE_FLAGS.map(|flag| {
-            let size = sizes.next().filter(|_| flags & flag != 0)?;
+            let size = sizes.next().filter(|&size| size > 0 && flags & flag != 0)?;
             rest.split_off(..size).map(<[u8]>::to_vec)
         });
         Self {
