@@ -5,7 +5,6 @@ pysoem is the witness: it looks at the device after valvectl has gone.
 
 import json
 import random
-import re
 import signal
 import struct
 import subprocess
@@ -15,7 +14,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 from ethercat.line import Line, served
-from harness import Bench, eds_text, program, wait_until
+from harness import ValveNode, eds_text, program, wait_until
 from peers import Valvectl
 
 DEVICES = ["valve", "spool-valve", "twin-valve", "ethercat-valve", "obe-valve"]
@@ -125,7 +124,8 @@ def test_the_logger_and_the_generator_work_beside_cyclic_data(start):
     sweep = ctl.json("sweep", "--from", 20, "--to", 200, "--points", 4)
     assert 40 < sweep["frequency_3db"] < 120
     ctl("write", "spool setpoint", "30%")
-    scope = ctl.json("scope", "--enable", "spool demand value", "status word")
+    scope = ctl.json("scope", "--enable", "spool demand value", "status word", "--level", "10%")
+    assert scope["samples"][0][1:] == [0, 9]
     assert scope["samples"][-1][1:] == [pytest.approx(30, abs=0.01), 15]
 
 
@@ -160,12 +160,23 @@ def test_a_suspended_command_stops_the_valve_and_does_not_start_it_again(start):
 
 def test_a_second_valvectl_only_stops_the_first(start):
     ctl = start("twin-valve")
-    process = ctl.start("--channel", 2, "enable")
-    wait_until(lambda: any(re.search(r"\bOP\b", line) for line in ctl.log))
+    process = driving(ctl, "--channel", 2)
     assert "another valvectl" in ctl("status", code=3)
     assert [it["state"] for it in ctl.json("disable")["all_channels"]] == ["DISABLED"] * 2
-    process.communicate()
+    assert "stopped by" in process.communicate()[1]
     assert not ctl.json("--channel", 2, "status")["fault"]
+
+
+def test_a_cut_cable_stops_the_valve(start, ends):
+    ctl = start()
+    process = driving(ctl)
+    subprocess.check_call(["ip", "link", "set", ends[0], "down"])
+    process.communicate()
+    assert process.returncode in (3, 4)
+    wait_until(lambda: sum("SAFEOP" in line for line in ctl.log) > 1)
+    subprocess.check_call(["ip", "link", "set", ends[0], "up"])
+    wait_until(lambda: b"state UP" in subprocess.check_output(["ip", "link", "show", ends[0]]))
+    assert ctl.json("status")["state"] == "FAULT_DISABLED"
 
 
 def test_ctrl_c_ends_enable_without_a_fault(start):
@@ -208,9 +219,11 @@ def test_a_backup_moves_between_the_buses(start, ends, tmp_path):
     subprocess.check_call(["ip", "link", "set", "lo", "up"])
     ctl, of_can, of_ethercat = start("spool-valve"), tmp_path / "can.dcf", tmp_path / "ec.dcf"
     (tmp_path / "eds").write_text(eds_text("spool-valve"))
-    with closing(Bench(device="spool-valve")) as bench:
-        bench.write(0x6320, 1, 9000)
-        on_can = Valvectl(bench.served.port, "--yes", "--eds", tmp_path / "eds")
+    with ExitStack() as stack:
+        node = ValveNode("--device", "spool-valve")
+        stack.callback(node.stop)
+        on_can = Valvectl(node.port, "--yes", "--eds", tmp_path / "eds")
+        on_can("write", "0x6320", 9000)
         on_can("backup", of_can)
         assert ctl.json("restore", of_can)["changed"] == 1
         assert witness(ends, (0x6320, 1)) == [struct.pack("<h", 9000)]

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+from contextlib import ExitStack
 
 import pytest
 from harness import ValveNode, eds_text, wait_until
@@ -22,6 +23,19 @@ def ctl(bench, tmp_path):
     return Valvectl(bench.served.port, "--yes", "--eds", tmp_path / "valve.eds")
 
 
+@pytest.fixture
+def alone():
+    """Serves a device without python-canopen, which takes long to read thousands of frames."""
+    with ExitStack() as stack:
+
+        def start(device, *options):
+            node = ValveNode("--device", device, *options)
+            stack.callback(node.stop)
+            return node.port
+
+        yield start
+
+
 def test_list_gives_what_python_canopen_reads_from_the_eds(bench, ctl):
     listed = {(it["index"], it["sub"]): it for it in ctl.json("list", "--all")}
     for index, item in bench.node.object_dictionary.items():
@@ -35,18 +49,14 @@ def test_list_gives_what_python_canopen_reads_from_the_eds(bench, ctl):
     assert "no entry fits" in ctl("list", "nonsense", code=1)
 
 
-def test_a_device_that_serves_its_eds_needs_no_file():
-    # Without python-canopen, which takes long to read so many frames.
-    served = ValveNode("--device", "twin-valve")
-    try:
-        ctl = Valvectl(served.port, "--channel", 2)
-        assert ctl.json("write", "spool dither type", "Sine")["choice"] == "sine"
-        assert Valvectl(served.port)("read", "0x6360", "0x6B60", "--raw").split() == ["0", "3"]
-        assert '"triangle"' in ctl("write", "spool dither type", "round", code=2)
-        [entry] = ctl.json("list", "spool", "dither type", "--values")
-        assert (entry["index"], entry["value"], len(entry["choices"])) == (0x6B60, 3, 4)
-    finally:
-        served.stop()
+def test_a_device_that_serves_its_eds_needs_no_file(alone):
+    port = alone("twin-valve")
+    ctl = Valvectl(port, "--channel", 2)
+    assert ctl.json("write", "spool dither type", "Sine")["choice"] == "sine"
+    assert Valvectl(port)("read", "0x6360", "0x6B60", "--raw").split() == ["0", "3"]
+    assert '"triangle"' in ctl("write", "spool dither type", "round", code=2)
+    [entry] = ctl.json("list", "spool", "dither type", "--values")
+    assert (entry["index"], entry["value"], len(entry["choices"])) == (0x6B60, 3, 4)
 
 
 def test_a_channel_is_driven_alone_and_disable_takes_all(serve):
@@ -129,11 +139,15 @@ def test_save_and_factory_reset_decide_what_a_restart_brings(serve, tmp_path):
     assert read(bench, 0x6320, 1) == bench.node.object_dictionary[0x6320][1].default
 
 
-def test_restore_asks_for_a_level_and_leaves_factory_data_alone(serve, tmp_path):
-    bench, file = serve("--store", tmp_path / "store", device="obe-valve"), tmp_path / "backup.dcf"
+def test_restore_asks_for_a_level_and_leaves_factory_data_alone(alone, tmp_path):
+    port, file = alone("obe-valve", "--store", tmp_path / "store"), tmp_path / "backup.dcf"
     (tmp_path / "eds").write_text(eds_text("obe-valve"))
-    ctl = Valvectl(bench.served.port, "--yes", "--eds", tmp_path / "eds")
-    gain = bench.read(0x2100)
+    ctl = Valvectl(port, "--yes", "--eds", tmp_path / "eds")
+
+    def values():
+        return [it["value"] for it in ctl.json("read", "0x2010", "0x2100", "0x6320")]
+
+    _, gain, limit = values()
     ctl("backup", file)
     assert "valvectl unlock" in ctl("write", "0x2100", 1, code=5)
     assert "key is wrong" in ctl("unlock", 1234, code=5)
@@ -142,13 +156,13 @@ def test_restore_asks_for_a_level_and_leaves_factory_data_alone(serve, tmp_path)
         ctl("write", entry, value)
     ctl("unlock", 0)
     assert "needs service level" in ctl("restore", file, code=5)
-    assert read(bench, 0x6320, 1) == 9000
+    assert values() == [77, 1, 9000]
     ctl("restore", file, "--keep-going", code=5)
-    assert read(bench, 0x6320, 1) != 9000
+    assert values() == [77, 1, limit]
     ctl("unlock", FACTORY_KEY)
     assert ctl.json("restore", file)["changed"] == 1
-    assert (read(bench, 0x2100), read(bench, 0x2010)) == (gain, 77)
-    assert Valvectl(bench.served.port).json("unlock", SERVICE_KEY)["level"] == "service"
+    assert values() == [77, gain, limit]
+    assert Valvectl(port).json("unlock", SERVICE_KEY)["level"] == "service"
 
 
 def test_no_key_goes_to_a_device_without_levels(bench, ctl):

@@ -69,38 +69,13 @@ impl PdoCommand {
     }
 }
 
-/// For looking at a valve that no other master drives.
-#[derive(clap::Args)]
-struct Drive {
-    /// Keep the valve enabled meanwhile, and disable it afterwards
-    #[arg(long)]
-    enable: bool,
-}
-
-impl Drive {
-    fn device(&self, session: &Session) -> Result<Device> {
-        if self.enable { session.sole_device() } else { session.device_to_read() }
-    }
-
-    fn around<T>(
-        &self,
-        device: &mut Device,
-        work: impl FnOnce(&mut Device) -> Result<T>,
-    ) -> Result<T> {
-        if self.enable {
-            state::while_enabled(device, &Enable::default(), work)
-        } else {
-            work(device)
-        }
-    }
-}
-
 #[derive(clap::Args)]
 pub(crate) struct ScopeCommand {
     #[command(flatten)]
     options: Scope,
-    #[command(flatten)]
-    drive: Drive,
+    /// Enable the valve once the logger is armed, and disable it afterwards
+    #[arg(long)]
+    enable: bool,
     #[command(flatten)]
     files: Files,
 }
@@ -113,8 +88,14 @@ impl ScopeCommand {
         let mut entries = with_sub_indices_joined(&self.options.entries);
         entries.extend(self.options.trigger.clone());
         let dictionary = Dictionary::typing(&mut device, eds, false, &entries)?;
-        let record = |device: &mut Device| scope::scope(device, &dictionary, &self.options);
-        self.files.publish(session, self.drive.around(&mut device, record)?)
+        let plot = if self.enable {
+            state::supervised(&mut device, &Enable::default(), |device, start| {
+                scope::scope_with(device, &dictionary, &self.options, start)
+            })
+        } else {
+            scope::scope(&mut device, &dictionary, &self.options)
+        };
+        self.files.publish(session, plot?)
     }
 }
 
@@ -135,20 +116,27 @@ pub(crate) struct WatchCommand {
     /// Print a line only when a value has changed
     #[arg(long)]
     changes: bool,
-    #[command(flatten)]
-    drive: Drive,
+    /// Keep the valve enabled meanwhile, and disable it afterwards
+    #[arg(long)]
+    enable: bool,
 }
 
 impl WatchCommand {
     pub(crate) fn run(self, session: &Session) -> Result<()> {
         let eds = session.eds()?;
-        let mut device = self.drive.device(session)?;
+        let mut device =
+            if self.enable { session.sole_device() } else { session.device_to_read() }?;
         let entries = with_sub_indices_joined(&self.entries);
         let dictionary = Dictionary::typing(&mut device, eds, true, &entries)?;
         let watcher = Watcher::new(&mut device, &dictionary, &entries)?;
         // An entry that cannot be read is found before anything moves.
         watcher.sample(&mut device)?;
-        self.drive.around(&mut device, |device| self.follow(session, device, &watcher))
+        let follow = |device: &mut Device| self.follow(session, device, &watcher);
+        if self.enable {
+            state::while_enabled(&mut device, &Enable::default(), follow)
+        } else {
+            follow(&mut device)
+        }
     }
 
     fn follow(&self, session: &Session, device: &mut Device, watcher: &Watcher<'_>) -> Result<()> {

@@ -258,7 +258,8 @@ impl Device {
 
     /// The items of a mapping or an assignment: as many as its sub-index 0 counts.
     pub(crate) fn read_list<T: ObjectValue>(&mut self, index: u16) -> Result<Vec<T>, Error> {
-        let count = self.read_optional::<u8>(index, 0)?.unwrap_or(0);
+        // The two highest counts mark multiplexed PDOs, which have no list.
+        let count = self.read_optional::<u8>(index, 0)?.filter(|&count| count < 0xFE).unwrap_or(0);
         (1..=count).map(|sub| self.read(index, sub)).collect()
     }
 
@@ -293,6 +294,9 @@ impl Device {
         let started = clock::now();
         loop {
             self.job.check()?;
+            if self.ethercat().is_some_and(|master| std::mem::take(&mut master.was_stopped)) {
+                return Err(Exit::Interrupted.because("stopped by `valvectl disable`"));
+            }
             let Some(left) = time.checked_sub(clock::since(started)) else { return Ok(()) };
             self.pause(left.min(LATENCY))?;
         }

@@ -66,10 +66,26 @@ pub(crate) fn while_enabled<T>(
     options: &Enable,
     work: impl FnOnce(&mut Device) -> Result<T>,
 ) -> Result<T> {
+    supervised(device, options, |device, start| start(device).and_then(|()| work(device)))
+}
+
+/// The same, but `work` decides when the valve is enabled, by calling the function that it gets.
+pub(crate) fn supervised<T>(
+    device: &mut Device,
+    options: &Enable,
+    work: impl FnOnce(&mut Device, &dyn Fn(&mut Device) -> Result<()>) -> Result<T>,
+) -> Result<T> {
     let is_limited = announce(device, options, " until this command ends")?;
     device.job.protect()?;
     let supervision = Supervision::start(device)?;
-    let result = engage(device, options, is_limited).and_then(|_| work(device));
+    let result = work(device, &|device| engage(device, options, is_limited).map(drop));
+    // What was seen of a fault is worth keeping, so it is no error.
+    if result.is_ok()
+        && let Ok(status) = device.status()
+        && status.is_fault()
+    {
+        device.job.warn(format_args!("the valve went to {status}: see `valvectl status`"));
+    }
     supervision.end(device).and(result)
 }
 

@@ -257,7 +257,9 @@ impl EntryInfo {
         let mut sizes = [4, size, size, size].into_iter();
         let [unit, values @ ..] = VALUE_FLAGS.map(|flag| {
             let size = sizes.next().filter(|&size| size > 0 && flags & flag != 0)?;
-            rest.split_off(..size).map(<[u8]>::to_vec)
+            let value = rest.get(..size).map(<[u8]>::to_vec);
+            rest = tail(rest, size);
+            value
         });
         Self {
             data_type: word(reply, 4),

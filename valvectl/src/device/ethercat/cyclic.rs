@@ -317,6 +317,7 @@ impl Master {
     fn send_outputs(&mut self) -> Result<(), Error> {
         self.next_cycle = Instant::now() + PERIOD;
         let must_stop = self.wire.is_stop_requested();
+        self.was_stopped = (self.was_stopped || must_stop) && !self.images.is_empty();
         for (&node, Image { outputs, data, .. }) in &mut self.images {
             for (address, _) in outputs.slots().filter(|slot| must_stop && is_control_word(slot.0))
             {

@@ -51,6 +51,8 @@ pub(crate) struct Master {
     /// Of the nodes that get cyclic data.
     images: BTreeMap<NodeId, Image>,
     next_cycle: Instant,
+    /// Whether another `valvectl` has had the valves disabled, and nobody here has been told yet.
+    pub(super) was_stopped: bool,
 }
 
 /// The state of a device's application layer. It prints as `OP`, with the error if there is one.
@@ -115,6 +117,7 @@ impl Master {
             mailboxes: BTreeMap::new(),
             images: BTreeMap::new(),
             next_cycle: Instant::now(),
+            was_stopped: false,
         })
     }
 

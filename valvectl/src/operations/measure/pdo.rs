@@ -199,9 +199,9 @@ impl Stream {
         time: Duration,
     ) -> Result<Option<Vec<u8>>> {
         let (node, time) = (device.node(), time.min(LATENCY));
-        if let Some(master) = device.ethercat() {
-            master.pause(time)?;
-            return Ok(master.input(node, signal.actual)?);
+        if !device.is_can() {
+            device.wait(time)?;
+            return Ok(device.ethercat().map_or(Ok(None), |it| it.input(node, signal.actual))?);
         }
         Ok(match (device.can()?.receive(time)?, &self.frames) {
             (Some(BusEvent::Frame(frame)), Some(Frames { actual, .. }))
