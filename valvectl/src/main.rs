@@ -26,6 +26,7 @@ use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, observe, plot::Plotted};
+use dictionary::Dictionary;
 use operations::{list, measure, scan, state, storage, unlock};
 use session::Session;
 
@@ -93,6 +94,10 @@ enum Command {
     Step(Plotted<measure::Step>),
     /// Measure a frequency response: the -3 dB and -90 degree frequencies
     Sweep(Plotted<measure::Sweep>),
+    /// Measure hysteresis and linearity, with a setpoint that falls and rises in small steps
+    Hysteresis(Plotted<measure::Hysteresis>),
+    /// Serve the commissioning page, and open it in a browser
+    Ui(commands::ui::Ui),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -162,6 +167,12 @@ fn run(session: &Session, command: Command) -> Result<()> {
         Command::Manage(manage) => manage.run(session),
         Command::Step(step) => step.run(session, measure::step),
         Command::Sweep(sweep) => sweep.run(session, measure::sweep),
+        Command::Hysteresis(plotted) => plotted.run(session, |device, options| {
+            let response = options.response.as_slice();
+            let dictionary = Dictionary::typing(device, session.eds()?, false, response)?;
+            measure::hysteresis(device, &dictionary, options)
+        }),
+        Command::Ui(ui) => ui.run(session),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "valvectl", &mut script);

@@ -19,7 +19,7 @@ pub(crate) const HOLD: u16 = 0b011;
 pub(crate) const ACTIVE: u16 = 0b111;
 /// Bit 3: reset fault in the control word, ready in the status word.
 const R: u16 = 0b1000;
-const LOCAL: u16 = 1 << 4;
+pub(crate) const LOCAL: u16 = 1 << 4;
 /// In the control word: in p/Q mode the pressure controller takes part.
 pub(crate) const PRESSURE_CONTROLLER: u16 = 1 << 8;
 /// In the status word.

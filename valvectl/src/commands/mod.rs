@@ -10,3 +10,4 @@ pub(crate) mod monitor;
 pub(crate) mod nmt;
 pub(crate) mod observe;
 pub(crate) mod plot;
+pub(crate) mod ui;

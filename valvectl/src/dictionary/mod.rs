@@ -2,6 +2,7 @@
 
 mod choices;
 mod information;
+mod profile;
 mod source;
 
 use std::fmt;
@@ -125,10 +126,11 @@ impl Dictionary {
 
     /// The entries that every device has, or every valve.
     pub(crate) fn standard(is_valve: bool) -> Result<Self> {
-        Self::standard_in(is_valve, 1)
+        Self::standard_in(is_valve, 1, "")
     }
 
-    fn standard_in(is_valve: bool, channel: u8) -> Result<Self> {
+    /// `more` has further lines for the table of a valve.
+    fn standard_in(is_valve: bool, channel: u8, more: &str) -> Result<Self> {
         let list = |index: u16, name: &str, kind: &str, item: &str, count: u8| {
             let items: String =
                 (1..=count).map(|sub| format!(":{sub:X} {kind} {item} {sub}\n")).collect();
@@ -149,14 +151,12 @@ impl Dictionary {
         }
         if is_valve {
             table += VALVE;
+            table += more;
             for (base, block, kind) in BLOCKS {
                 for (offset, signal) in
                     [(0, "setpoint"), (1, "actual value"), (0x10, "demand value")]
                 {
-                    let index = base + offset;
-                    table += &format!(
-                        "{index:X} - {block} {signal}\n:1 {kind} Value\n:2 u8 Unit\n:3 i8 Prefix\n"
-                    );
+                    table += &quantity(base + offset, &format!("{block} {signal}"), kind);
                 }
             }
         }
@@ -250,7 +250,7 @@ impl Dictionary {
         // The standard's name is good for an entry that the maker has named otherwise.
         if found.is_empty()
             && self.is_complete
-            && let Ok(standard) = Self::standard_in(self.is_valve, channel)
+            && let Ok(standard) = Self::standard_in(self.is_valve, channel, "")
         {
             found = standard.find(name, channel);
             found.retain(|&address| self.entry(address).is_some());
@@ -308,8 +308,20 @@ pub(crate) fn parse_sub_index(text: &str) -> Option<u8> {
     u8::from_str_radix(digits, 16).ok().filter(|_| digits.len() < 4)
 }
 
+/// The table's lines for a record of value, unit and prefix.
+fn quantity(index: u16, name: &str, kind: &str) -> String {
+    format!("{index:X} - {name}\n:1 {kind} Value\n:2 u8 Unit\n:3 i8 Prefix\n")
+}
+
+/// The table's entries that a device only shows, by the index in its first channel.
+fn is_read_only(index: u16) -> bool {
+    let is_signal = index >= 0x6300 && matches!(index & 0x7F, 0x01 | 0x10 | 0x50);
+    let is_identity = matches!(index, 0x1008..=0x100A | 0x1018 | 0x6050 | 0x6052 | 0x6054 | 0x6057);
+    is_signal || is_identity || matches!(index, 0x1000 | 0x1001 | 0x6041 | 0x604E | 0x605F)
+}
+
 fn table_as_eds(table: &str, channel: u8) -> Result<String> {
-    let (mut text, mut object) = (String::new(), 0);
+    let (mut text, mut object, mut access) = (String::new(), 0, "rw");
     for line in table.lines() {
         let Some((place, (kind, name))) =
             line.split_once(' ').and_then(|(place, rest)| Some((place, rest.split_once(' ')?)))
@@ -321,13 +333,14 @@ fn table_as_eds(table: &str, channel: u8) -> Result<String> {
             None => {
                 let index = u16::from_str_radix(place, 16)?;
                 object = Address { index, sub: 0 }.in_channel(channel).index;
+                access = if is_read_only(index) { "ro" } else { "rw" };
                 format!("[{object:X}]\n")
             }
         };
         text += &match kind {
             "-" => format!("ParameterName={name}\nObjectType=9\n"),
             _ => format!(
-                "ParameterName={name}\nDataType={}\nAccessType=rw\n",
+                "ParameterName={name}\nDataType={}\nAccessType={access}\n",
                 kind.parse::<DataType>()?.code()
             ),
         };

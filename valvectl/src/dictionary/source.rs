@@ -24,7 +24,7 @@ impl Dictionary {
         let Some(eds) = given else {
             return match own_eds(device)? {
                 Some(eds) => Ok(Self { is_valve: device.is_valve()?, ..Self::from_eds(eds) }),
-                None => Self::standard_for(device),
+                None => Self::profile_for(device),
             };
         };
         match identity::compare(device, &eds)? {
@@ -83,7 +83,12 @@ impl Dictionary {
 
     /// The entries that a standard gives the device's selected channel.
     pub(crate) fn standard_for(device: &mut Device) -> Result<Self> {
-        Self::standard_in(device.is_valve()?, device.channel())
+        Self::standard_in(device.is_valve()?, device.channel(), "")
+    }
+
+    /// The same with all the parameters that the profile lets a valve have.
+    pub(crate) fn profile_for(device: &mut Device) -> Result<Self> {
+        Self::standard_in(device.is_valve()?, device.channel(), &super::profile::parameters())
     }
 }
 

@@ -5,6 +5,7 @@
 pub(crate) mod analysis;
 mod bench;
 mod fence;
+mod hysteresis;
 mod logger;
 mod pdo;
 mod step;
@@ -17,6 +18,7 @@ use anyhow::Result;
 pub(crate) use self::{
     bench::{Bench, Signal},
     fence::Fence,
+    hysteresis::{Hysteresis, hysteresis},
     logger::{Logger, diversions},
     pdo::{Pdo, Stream},
     step::{Step, step},
