@@ -11,6 +11,45 @@ use crate::{Cycle, Loops, Valve};
 ///
 /// A program with one thread, or with a lock of its own, calls [`exchange`](Self::exchange) and
 /// [`step`](Self::step) directly. Firmware shares it through a [`Handover`](super::Handover).
+///
+/// ```
+/// use canopen_core::ObjectDictionary;
+/// use cia408::{ControlMode, Controller, Cycle, Device, Valve};
+///
+/// #[derive(ObjectDictionary)]
+/// struct Driver {
+///     #[od(flatten)]
+///     device: Device<Driver>,
+///     #[od(index = 0x2000, rw, default = 800, unit = "mA")]
+///     current: u16,
+/// }
+///
+/// cia408::loops! { struct Loops for Driver { input current: u16 } }
+///
+/// impl Valve for Driver {
+///     type Inputs = bool;
+///     type Outputs = u16;
+///     const CONTROL_MODES: &[ControlMode] = &[ControlMode::SPOOL_OPEN_LOOP];
+///
+///     fn device(&mut self) -> &mut Device<Self> {
+///         &mut self.device
+///     }
+///
+///     fn step(loops: &mut Loops, cycle: &mut Cycle, enable_pin: &bool) -> u16 {
+///         cycle.set_enable(*enable_pin);
+///         loops.current
+///     }
+/// }
+///
+/// let (mut driver, mut controller) = (Driver::new(), Controller::<Driver>::new());
+/// driver.write(0x6040, 0, 7_u16)?;
+/// let currents = [true, true, false].map(|enable_pin| {
+///     controller.exchange(&mut driver);
+///     controller.step(&enable_pin)
+/// });
+/// assert_eq!(currents, [0, 800, 0]);
+/// # Ok::<(), canopen_core::AbortCode>(())
+/// ```
 pub struct Controller<V: Valve> {
     pub(super) loops: Loops<V>,
     pub(super) cycle: Cycle,
