@@ -2,7 +2,17 @@
 
 use std::time::{Duration, Instant};
 
+#[cfg(test)]
+thread_local! {
+    /// The time of a simulation that runs in this thread.
+    pub(crate) static SIMULATED: std::cell::Cell<Option<Instant>> = const { std::cell::Cell::new(None) };
+}
+
 pub(crate) fn now() -> Instant {
+    #[cfg(test)]
+    if let Some(now) = SIMULATED.get() {
+        return now;
+    }
     Instant::now()
 }
 

@@ -27,7 +27,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use commands::{backup, eds, entries, flash, lss, manage, monitor, nmt, observe, plot::Plotted};
 use dictionary::Dictionary;
-use operations::{list, measure, scan, state, storage, unlock};
+use operations::{list, measure, scan, state, storage, tune, unlock};
 use session::Session;
 
 /// Commission, back up and tune a valve on CANopen or EtherCAT. The general commands work with any CANopen or CoE device.
@@ -98,6 +98,8 @@ enum Command {
     Hysteresis(Plotted<measure::Hysteresis>),
     /// Serve the commissioning page, and open it in a browser
     Ui(commands::ui::Ui),
+    /// Measure a control loop, and work out gains for it
+    Tune(Box<Plotted<tune::Tune>>),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -173,6 +175,10 @@ fn run(session: &Session, command: Command) -> Result<()> {
             measure::hysteresis(device, &dictionary, options)
         }),
         Command::Ui(ui) => ui.run(session),
+        Command::Tune(tune) => {
+            let eds = session.eds()?;
+            tune.run(session, |device, options| tune::tune(device, options, eds))
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "valvectl", &mut script);

@@ -19,6 +19,7 @@ pub(crate) mod scan;
 pub(crate) mod state;
 pub(crate) mod storage;
 pub(crate) mod supervision;
+pub(crate) mod tune;
 
 use std::fmt::Display;
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use canopen_host::eds::Value;
 use serde_json::json;
 
-use super::{Report, entries::Shown, measure::diversions, supervision::Supervision};
+use super::{Report, entries::Shown, measure::diversions, supervision::Supervision, tune};
 use crate::{
     clock,
     device::{Device, optional},
@@ -129,6 +129,7 @@ fn announce(device: &mut Device, options: &Enable, until: &str) -> Result<bool> 
                  write a limit to 0x6380 first",
         );
     }
+    tune::leftover(device)?.inspect(|warning| job.warn(warning));
     for diversion in diversions(device)? {
         job.warn(format_args!(
             "{diversion}; {} brings back the stored settings",
@@ -229,8 +230,9 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
         row(&dictionary.name(signal.address).unwrap_or_default(), signal.text());
     }
 
-    let diversions = diversions(device)?;
-    diversions.iter().for_each(|diversion| row("Note", diversion.clone()));
+    let mut notes = diversions(device)?;
+    notes.extend(tune::leftover(device)?);
+    notes.iter().for_each(|note| row("Note", note.clone()));
 
     let register = device.read_optional(0x1001, 0)?.unwrap_or(0);
     row("Errors now", list(&emergency::register_bits(register)));
@@ -254,7 +256,7 @@ pub(crate) fn status(device: &mut Device) -> Result<Report> {
     record["control_mode"] = json!(control_mode);
     record["device_mode"] = json!(device_mode);
     record["values"] = signals.iter().map(Shown::json).collect();
-    record["notes"] = json!(diversions);
+    record["notes"] = json!(notes);
     record["error_register"] = json!(register);
     record["errors"] = json!(history);
     record["channels"] = json!(channels);

@@ -1,7 +1,5 @@
 //! `step` and `sweep`: the operations that move a valve to measure it.
 
-#![allow(dead_code, unused_imports, reason = "for the tuner")]
-
 pub(crate) mod analysis;
 mod bench;
 mod fence;
