@@ -13,6 +13,9 @@ const FAST_READ: u8 = 0x0B;
 /// The instruction and the address.
 const WRITE_HEADER: usize = 3;
 
+/// In an address: each further word is that of the next register.
+const INCREMENT: u16 = 0x4000;
+
 const ID_REV: u16 = 0x050;
 const BYTE_TEST: u16 = 0x064;
 const HW_CFG: u16 = 0x074;
@@ -137,6 +140,15 @@ impl<S: SpiDevice> Lan9252<S> {
         Ok(u32::from_le_bytes(word))
     }
 
+    /// Writes a register and the one after it in one transaction.
+    fn write_pair(&mut self, address: u16, [first, second]: [u32; 2]) -> Result<(), Error<S::Error>> {
+        let [high, low] = (address | INCREMENT).to_be_bytes();
+        let mut bytes = [WRITE, high, low, 0, 0, 0, 0, 0, 0, 0, 0];
+        let [_, _, _, data @ ..] = &mut bytes;
+        *data = (u64::from(second) << 32 | u64::from(first)).to_le_bytes();
+        self.spi.transaction(&mut [Operation::Write(&bytes)]).map_err(Error::Spi)
+    }
+
     fn write_word(&mut self, address: u16, word: u32) -> Result<(), Error<S::Error>> {
         let [high, low] = address.to_be_bytes();
         let [first, second, third, fourth] = word.to_le_bytes();
@@ -168,8 +180,7 @@ impl<S: SpiDevice> Lan9252<S> {
                 self.wait(command, BUSY, 0)?;
             }
         }
-        self.write_word(fifo.range, (length as u32) << 16 | u32::from(address))?;
-        self.write_word(fifo.command, BUSY)
+        self.write_pair(fifo.range, [(length as u32) << 16 | u32::from(address), BUSY])
     }
 
     /// Waits for the FIFO, and says how many bytes of whole words to move next, out of `wanted`.

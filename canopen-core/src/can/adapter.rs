@@ -165,7 +165,7 @@ impl<C: Can> Adapter<C> {
                 }
             }
             let [Some(first), ..] = &self.kept else { break };
-            let boots = is_boot_up(node, first);
+            let boots = embedded_can::Frame::dlc(first) == 1 && is_boot_up(node, first);
             if !self.offer_first()? {
                 break;
             } else if boots {

@@ -374,6 +374,8 @@ impl<D: ObjectDictionary> Node<D> {
         self.list_ids(&mut visit);
     }
 
+    // Inlined for each `visit`, it would cost a valve 900 bytes.
+    #[inline(never)]
     fn list_ids(&mut self, visit: &mut dyn FnMut(CanId)) {
         if has!(D, Lss) {
             visit(lss::REQUEST_ID);

@@ -185,6 +185,8 @@ impl Link {
         self.note(LinkLoss::empty(), Notes::APPLICATION_RESET);
     }
 
+    // Copies of it would cost a small node 200 bytes.
+    #[inline(never)]
     fn note(&mut self, losses: LinkLoss, notes: Notes) {
         let news = News { losses, notes: notes | Notes::CHANGED };
         self.new.add(news);

@@ -273,6 +273,7 @@ impl<const BYTES: usize> Recording<BYTES> {
 
 impl<const BYTES: usize> Default for Recording<BYTES> {
     fn default() -> Self {
-        Self::new()
+        // As a constant it is cleared where it stays, and needs no copy on the stack.
+        const { Self::new() }
     }
 }

@@ -207,8 +207,9 @@ impl<D: ObjectDictionary> Node<D> {
             let channel = self.channels.as_mut().get_mut(number)?;
             if let Some(response) = channel.server.take_response() {
                 let frame = Frame::from_word(channel.response_id, response.0, 8);
-                let rest = self.channels.as_ref().get(number..).unwrap_or_default();
-                if rest.iter().any(|channel| channel.server.has_frames::<D>()) {
+                let owes_more = channel.server.owes_block_segment::<D>();
+                let mut later = self.channels.as_ref().iter().skip(number + 1);
+                if owes_more || later.any(|channel| channel.server.has_frames::<D>()) {
                     self.due |= due::SDO;
                 }
                 return Some(frame);

@@ -56,6 +56,11 @@ impl<D: ObjectDictionary> Node<D> {
         let Some((entry, writes)) = channels.get(number).and_then(|own| own.server.access()) else {
             return Ok(());
         };
+        let is_borrower = number == self.long_buffer_borrower.into();
+        if !writes && !is_borrower && entry.data_type().size().is_some() {
+            // Reading a number disturbs nobody.
+            return Ok(());
+        }
         let mut result = Ok(());
         let mut is_long_free = true;
         for (place, other) in channels.iter().enumerate() {

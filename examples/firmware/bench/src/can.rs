@@ -35,7 +35,9 @@ impl embedded_can::nb::Can for CanController {
         let head = fifo.head.get();
         let mailbox = &fifo.mailboxes[usize::from(head)];
         let mut data = [[0; 4]; 2];
-        if let Some(bytes) = data.as_flattened_mut().get_mut(..frame.data().len()) {
+        if let ([low, high], []) = frame.data().as_chunks() {
+            data = [*low, *high];
+        } else if let Some(bytes) = data.as_flattened_mut().get_mut(..frame.data().len()) {
             bytes.copy_from_slice(frame.data());
         }
         mailbox.id.set(frame.id().cob_id());

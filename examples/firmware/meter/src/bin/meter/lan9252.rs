@@ -12,6 +12,7 @@ use meter::{board, timer};
 use crate::image::instructions;
 
 const BUSY: u32 = 1 << 31;
+const INCREMENT: u16 = 0x4000;
 
 /// What has happened on the bus.
 #[derive(Clone, Copy, Default)]
@@ -80,8 +81,10 @@ impl Chip {
             }
         }
         if let [0x02, _, _, words @ ..] = &sent[..] {
-            for &word in words.as_chunks().0 {
-                self.write(address(&sent), u32::from_le_bytes(word));
+            let stride = if address(&sent) & INCREMENT == 0 { 0 } else { 4 };
+            for (number, &word) in (0..).zip(words.as_chunks().0) {
+                let place = (address(&sent) & !INCREMENT) + number * stride;
+                self.write(place, u32::from_le_bytes(word));
             }
         }
         self.traffic.bytes += sent.len() as u32;
