@@ -357,6 +357,8 @@ impl<D: ObjectDictionary> Node<D> {
         }
     }
 
+    // Copies of it would cost a valve 750 bytes.
+    #[inline(never)]
     pub(super) fn listen_anew(&mut self) {
         // Any frame may be the one that finds the node ready to boot.
         let mut filter = [if self.state == NmtState::Initialising { u8::MAX } else { 0 }; 8];
@@ -374,8 +376,6 @@ impl<D: ObjectDictionary> Node<D> {
         self.list_ids(&mut visit);
     }
 
-    // Inlined for each `visit`, it would cost a valve 900 bytes.
-    #[inline(never)]
     fn list_ids(&mut self, visit: &mut dyn FnMut(CanId)) {
         if has!(D, Lss) {
             visit(lss::REQUEST_ID);

@@ -47,17 +47,17 @@ impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
             return switch_off(&mut controller, valve);
         }
         let mut results = None;
-        let mut findings = Findings::NONE;
+        let mut findings = None;
         controller.with(|controller| {
             results = Some((valve.report(&mut controller.loops), controller.primed));
-            findings = controller.cycle.findings;
+            findings = Some(controller.cycle.findings);
         });
-        let Some((report, primed)) = &results else { return };
+        let (Some((report, primed)), Some(findings)) = (&results, &findings) else { return };
         let restarts = valve.device().follow_link();
         valve.show(report);
         valve.update();
 
-        let mut exchange = Exchange { controller, valve, findings: &findings, restarts };
+        let mut exchange = Exchange { controller, valve, findings, restarts };
         let all = !primed || exchange.valve.device().causes().contains(Fault::PARAMETERS);
         if all || exchange.valve.is_written() {
             exchange.recompute(all);

@@ -52,8 +52,14 @@ impl<D: ObjectDictionary> Node<D> {
 
     /// Messages wait while the node is stopped or the inhibit time runs.
     pub(in crate::can) fn review_errors(&mut self) {
-        if self.has_emergency()
-            && (self.is_talking() || self.has_last_words())
+        if self.has_emergency() {
+            self.offer_emergency();
+        }
+    }
+
+    #[cold]
+    fn offer_emergency(&mut self) {
+        if (self.is_talking() || self.has_last_words())
             && parts::emcy(&mut self.dictionary, 0).is_some_and(|emcy| !emcy.inhibit.is_running())
         {
             self.due |= due::EMCY;
