@@ -426,6 +426,8 @@ impl<S: Store> Storage<S> {
         Some(stored.map(drop))
     }
 
+    // Apart, so that its buffers are not on the stack while the main loop does other work.
+    #[inline(never)]
     fn work<D: ObjectDictionary>(&mut self, dictionary: &mut D) -> Option<StorageEvent> {
         let outcome = if self.job.plan.is_factory_of::<D>() {
             self.advance_factory_data(dictionary)
