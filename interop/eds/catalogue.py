@@ -38,7 +38,8 @@ def descriptions() -> list[tuple[str, int | None]]:
     found: list[tuple[str, int | None]] = []
     for device in can_devices():
         found.append((device, None))
-        sections = eds(device).stdout.split("\n[")
+        # A locked entry has no default to send either, in any mode.
+        sections = [it for it in eds(device).stdout.split("\n[") if ";@AccessLevel" not in it]
         if any(";@DefaultValue" in it and not HOLD_SETPOINT.match(it) for it in sections):
             modes = eds(device, "--control-mode", "127").stderr.split("choose from")[1]
             found += [(device, int(mode)) for mode in modes.split(",")]

@@ -59,7 +59,9 @@ def test_each_node_is_booted_on_its_own_and_nothing_is_enabled(devices, tmp_path
     assert re.search(r"(?m)^3 +identifying +- +no answer", "".join(tool.lines))
 
 
-@pytest.mark.parametrize("device", ["valve", "axis-valve", "amplifier", "pq-valve", "twin-valve", "obe-valve"])
+@pytest.mark.parametrize(
+    "device", ["valve", "axis-valve", "amplifier", "pq-valve", "twin-valve", "obe-valve"]
+)
 def test_a_backup_makes_a_new_device_equal_to_the_old(devices, tmp_path, device):
     tool, backup, eds = Valvectl(devices.port), tmp_path / "old.dcf", tmp_path / "device.eds"
     eds.write_text(eds_text(device))

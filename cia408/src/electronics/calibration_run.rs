@@ -75,7 +75,7 @@ pub struct RunInputs {
 /// mean of the two returns, which cancels friction. For the null it then creeps back and forth, and
 /// takes the middle of the places where the load pressure passes plus and minus a threshold.
 ///
-/// **The valve opens fully in both directions.** A run takes about 3 s, and up to 23 s more for the null.
+/// **The valve opens fully in both directions.** A run takes 2.5 s, and up to 21 s more for the null.
 ///
 /// ```
 /// use cia408::{blocks::Period, electronics::*};

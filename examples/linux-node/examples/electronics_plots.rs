@@ -54,7 +54,9 @@ impl Stand {
         valve.write(0x6043, 0, 1_i8)?;
         valve.write(0x6300, 1, setpoint)?;
         valve.write(0x6040, 0, 7_u16)?;
-        Ok(Self { valve, simulation: Simulation::new(1) })
+        let mut simulation = Simulation::new(1);
+        simulation.run(&mut valve, 1);
+        Ok(Self { valve, simulation })
     }
 
     fn run(&mut self, steps: u32) -> &ObeBench {

@@ -10,6 +10,9 @@ mod blocks {}
 #[doc = include_str!("../../../docs/eds.md")]
 mod eds {}
 
+#[doc = include_str!("../../../docs/electronics.md")]
+mod electronics {}
+
 #[doc = include_str!("../../../docs/ethercat.md")]
 mod ethercat {}
 
