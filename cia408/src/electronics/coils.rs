@@ -12,6 +12,7 @@ use super::{
 use crate::{
     Cycle, Fault, Loop, Part, StatusWord,
     blocks::{ParameterError, Period},
+    control::Phase,
     locks::DRIVING,
     objects::rules::StepRate,
 };
@@ -250,13 +251,26 @@ impl Side {
     }
 
     fn step(&mut self, cycle: &mut Cycle, demand: i32, supply: Supply) -> Bridge {
-        let order = &self.order;
-        if order.is_overheated {
+        let allowed = i32::from(self.order.allowed);
+        if demand.min(16384) > allowed {
+            cycle.show(StatusWord::LIMIT_TOUCHED);
+        }
+        let demand = demand.min(allowed) as u16;
+        let outcome = self.order.control.step(&mut self.state, demand, self.current, supply);
+        self.supervise(cycle, outcome)
+    }
+
+    fn rest(&mut self, cycle: &mut Cycle) -> Bridge {
+        let outcome = self.state.rest(self.current).map_or(Ok(Bridge::OFF), Err);
+        self.supervise(cycle, outcome)
+    }
+
+    fn supervise(&mut self, cycle: &mut Cycle, outcome: Result<Bridge, CoilFault>) -> Bridge {
+        if self.order.is_overheated {
             cycle.raise(Fault::OVERHEATED);
         }
-        let demand = demand.min(order.allowed.into()) as u16;
-        let fault = match order.control.step(&mut self.state, demand, self.current, supply) {
-            Ok(_) if order.has_shorted_turns => CoilFault::Shorted,
+        let fault = match outcome {
+            Ok(_) if self.order.has_shorted_turns => CoilFault::Shorted,
             Ok(bridge) => return bridge,
             Err(fault) => fault,
         };
@@ -282,7 +296,7 @@ impl CoilsLoop {
     }
 
     /// The bridges of A and B for a `demand` that is positive for A, with this step's `dither` apart
-    /// from it. Call it in every step: while the valve does not drive, both are off.
+    /// from it. Call it in every step: both are off until the second step that drives.
     ///
     /// Status bit 10 shows that a lowered limit, or derating, cuts the demand.
     pub fn step(
@@ -293,22 +307,22 @@ impl CoilsLoop {
         millivolts: u16,
     ) -> [Bridge; 2] {
         let [a, b] = &mut self.sides;
-        let (mut demand_a, mut demand_b) = (0, 0);
-        if cycle.is_driving() {
-            if cycle.starts() {
-                a.fault = None;
-                b.fault = None;
-            }
-            let demand = i32::from(self.dither.step(dither, demand, self.current));
-            demand_a = i32::from(self.scale.standing) + demand.max(0);
-            demand_b = i32::from(self.scale.standing) - demand.min(0);
-            let is_cut = |demand: i32, side: &Side| demand.min(16384) > side.order.allowed.into();
-            if is_cut(demand_a, a) || is_cut(demand_b, b) {
-                cycle.show(StatusWord::LIMIT_TOUCHED);
-            }
+        if !cycle.is_driving() {
+            return [a.rest(cycle), b.rest(cycle)];
         }
+        // The controllers start in this step, which makes it the longest. The coils wait for the next.
+        if cycle.phase() == Phase::Starting {
+            a.fault = None;
+            b.fault = None;
+            return [a.rest(cycle), b.rest(cycle)];
+        }
+        let demand = i32::from(self.dither.step(dither, demand, self.current));
+        let standing = i32::from(self.scale.standing);
         let supply = Supply::from_millivolts(millivolts);
-        [a.step(cycle, demand_a, supply), b.step(cycle, demand_b, supply)]
+        [
+            a.step(cycle, standing + demand.max(0), supply),
+            b.step(cycle, standing - demand.min(0), supply),
+        ]
     }
 }
 

@@ -178,8 +178,10 @@ impl CurrentControl {
         let applied = if is_dead { voltage.max(0) } else { voltage };
         state.spare = applied - self.drop_at(current);
         state.totals.millivolts = state.totals.millivolts.wrapping_add(applied);
+        // A step's answer may come late, so none counts for more than a quarter of the limit.
+        let counted = applied.min(self.per_unit >> 1);
         state.unanswered =
-            if is_dead && demand >= 2 * NO_CURRENT { state.unanswered + applied } else { 0 };
+            if is_dead && demand >= 2 * NO_CURRENT { state.unanswered + counted } else { 0 };
         if let Some(fault) = state.note(current, true) {
             return Err(fault);
         }

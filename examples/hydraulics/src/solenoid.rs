@@ -157,7 +157,7 @@ impl Solenoid {
             _ => 0.0,
         };
         // The play closes towards zero, so that a coil without current leaves no force.
-        let play = self.current.min(PLAY * params.rated_current);
+        let play = limit(self.current, 0.0, PLAY * params.rated_current);
         self.remembered = limit(self.remembered, self.current - play, self.current + play);
         let cooling = (self.temperature() - ambient_temperature) / params.thermal_resistance;
         self.temperature.add((heating - cooling) * STEP / params.heat_capacity);

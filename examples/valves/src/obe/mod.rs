@@ -6,7 +6,7 @@ mod step;
 pub use board::{ObeBench, ObeInputs, ObeOutputs};
 use canopen_core::{
     AbortCode, ObjectDictionary,
-    can::{Communication, HeartbeatConsumer, Lss},
+    can::{Communication, Guarding, HeartbeatConsumer, Lss},
     objects::AccessLevels,
     od::Virtual,
     storage::StorageObjects,
@@ -44,6 +44,8 @@ pub struct ObeValve {
     pub communication: Communication<2, 2, 4>,
     #[od(flatten)]
     master: HeartbeatConsumer<1>,
+    #[od(flatten)]
+    guarding: Guarding,
     #[od(flatten)]
     lss: Lss,
     #[od(flatten)]
