@@ -195,6 +195,8 @@ static void a_failed_flash_is_reported(void) {
 }
 
 static void the_master_saves_and_sets_the_address(void) {
+  CHECK(valve_set_store_parameters_all_parameters(SAVE) == VALVE_ERROR_DEFERRED);
+  run(50);
   CHECK(sdo_write(0x6320, 1, 2, 6000) == 0 && sdo_write(0x1010, 1, 4, SAVE) == 0);
   CHECK(valve_set_fan_threshold(33) == VALVE_OK);
 
@@ -235,6 +237,13 @@ static void that_outlasts_a_power_cycle_too(void) {
   CHECK(sdo_read(0x2001, 0) == 55);
 }
 
+static void c_restores_the_defaults(void) {
+  CHECK(valve_restore_defaults() == VALVE_OK);
+  run(100);
+  nmt(0x81);
+  CHECK(receive(HEARTBEAT + node) == 0 && sdo_read(0x2001, 0) == 60);
+}
+
 #define TEST(name) (name(), lasting->passed++, platform_print("ok " #name "\n"))
 
 void run_tests(void) {
@@ -262,6 +271,7 @@ void run_tests(void) {
     break;
   default:
     TEST(that_outlasts_a_power_cycle_too);
+    TEST(c_restores_the_defaults);
     print_number(lasting->passed);
     platform_print(" passed, 0 failed\n");
     platform_exit(true);

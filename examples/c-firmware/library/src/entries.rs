@@ -39,7 +39,12 @@ fn with_entry<T>(
 fn write(entry: Entry, product: &mut Product, data: &[u8]) -> Result<(), Refusal> {
     let is_supplied = rules::is_supplied_by_firmware(Product::TABLE.object(entry.index())?, entry);
     let mode = if is_supplied { WriteMode::Restore } else { WriteMode::Bus };
-    Ok(entry.write_as(product, data, mode)?)
+    let result = entry.write_as(product, data, mode);
+    if result == Err(AbortCode::PENDING) {
+        // An answer that C did not fetch would be taken for that to a master's next request.
+        entry.cancel(product);
+    }
+    Ok(result?)
 }
 
 /// The bytes that a number has on the bus, if `c_size` is the size of its C type.

@@ -144,6 +144,16 @@ pub extern "C" fn valve_poll_storage() -> Outcome {
     })
 }
 
+/// Has all parameters start from their defaults after the next reset, as a master does with 0x1011.
+/// The events of a save tell how it went.
+#[unsafe(no_mangle)]
+pub extern "C" fn valve_restore_defaults() -> Outcome {
+    runtime::with(|runtime| {
+        runtime.storage.request_restore(Group::All);
+        Ok(())
+    })
+}
+
 /// Begins to save all parameters, as a master does with 0x1010. An event tells how it went.
 #[unsafe(no_mangle)]
 pub extern "C" fn valve_save() -> Outcome {

@@ -10,8 +10,8 @@ pub type Outcome = u32;
 pub const VALVE_OK: Outcome = 0;
 /// There is no frame or event to take.
 pub const VALVE_NOTHING: Outcome = 1;
-/// A command has begun. Repeat the call in later passes of the main loop, until it gives a result.
-pub const VALVE_PENDING: Outcome = 2;
+/// The entry answers later, as 0x1010 does, so only a master can use it. Nothing was done.
+pub const VALVE_ERROR_DEFERRED: Outcome = 2;
 /// A pointer or a callback is null.
 pub const VALVE_ERROR_NULL: Outcome = 3;
 /// A frame has more than 8 bytes, a buffer is too small, or a size is not that of the entry's type.
@@ -36,7 +36,7 @@ pub(crate) const ARGUMENT: Refusal = Refusal(VALVE_ERROR_ARGUMENT);
 
 impl From<AbortCode> for Refusal {
     fn from(code: AbortCode) -> Self {
-        Self(if code == AbortCode::PENDING { VALVE_PENDING } else { code.get() })
+        Self(if code == AbortCode::PENDING { VALVE_ERROR_DEFERRED } else { code.get() })
     }
 }
 
