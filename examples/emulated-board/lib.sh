@@ -15,7 +15,7 @@ need_unicorn() {
   export LIBUNICORN
 }
 
-# need_images [CARGO_OPTION...]: builds the bootloader and the images, and points IMAGES at them.
+# need_images [CARGO_OPTION...]: builds the STM32F405's bootloader and images, and points IMAGES at them.
 need_images() {
   IMAGES=$(
     cd examples/firmware
@@ -23,6 +23,17 @@ need_images() {
     cross build --release -p stm32f405-boot -p stm32f405 "$@" && realpath "$images"
   )
   export IMAGES
+}
+
+# Builds the STM32F072's image, and points M0_IMAGES at its folder.
+need_m0_image() {
+  M0_IMAGES=$(
+    cd examples/firmware
+    source lib.sh
+    target=thumbv6m-none-eabi
+    cross build --release --locked -p stm32f072 && realpath "${CARGO_TARGET_DIR:-target}/$target/release"
+  )
+  export M0_IMAGES
 }
 
 # emulator SUBCOMMAND [ARGUMENT...]: cargo, for the emulated board.

@@ -1,4 +1,4 @@
-"""python-canopen and valvectl commission the STM32F405's CAN image on the emulated board.
+"""python-canopen and valvectl commission the CAN images on the emulated boards.
 
 The board is started as a user starts it. Its time does not follow the wall clock, so nothing here
 asserts a duration: the tests in examples/emulated-board do.
@@ -46,9 +46,9 @@ def await_node(port, node_id):
 
 
 @contextmanager
-def commissioner(port, node_id):
+def commissioner(port, node_id, device="valve"):
     """python-canopen, once the node has booted."""
-    objects = dictionary(node_id=node_id)
+    objects = dictionary(device, node_id)
     await_node(port, node_id)
     with closing(Master(port)) as master:
         yield master, master.add_node(node_id, objects)
@@ -96,6 +96,23 @@ def test_python_canopen_commissions_it_for_good(tmp_path):
         assert node.sdo[0x6053].raw == "boom cylinder"
         node.tpdo[1].read()
         assert [(entry.index, entry.subindex) for entry in node.tpdo[1]] == [(0x6301, 1)]
+        move_spool(node, 3000)
+
+
+def test_python_canopen_commissions_the_stm32f072(tmp_path):
+    options = ("--chip", "stm32f072", "--flash", tmp_path / "flash")
+    with board(*options) as port, commissioner(port, NODE, "obe-valve") as (master, node):
+        node.sdo[0x6320][1].raw = 6000
+        move_spool(node, -4096)
+        node.store()
+        lss = master.network.lss
+        lss.send_switch_state_global(lss.CONFIGURATION_STATE)
+        node.sdo[0x6040].raw = 1
+        lss.configure_node_id(5)
+        lss.store_configuration()
+
+    with board(*options) as port, commissioner(port, 5, "obe-valve") as (_, node):
+        assert node.sdo[0x6320][1].raw == 6000
         move_spool(node, 3000)
 
 

@@ -2,35 +2,23 @@
 
 use std::{cell::Cell, fmt, time::Duration};
 
-use anyhow::Result;
-use fieldbus_ethercat_coe::software::SoftwareEsc;
+use anyhow::{Result, ensure};
 
 use crate::{
-    CanBus, Flash, Observations, Plant, Reset, Timing,
-    chip::{self, SYSTEM_MEMORY, exceptions::Exception, flash},
-    cpu::{self, Cpu, Memory, Register},
-    system::{System, wiring},
+    CanBus, Circuit, Flash, Observations, Reset, Timing,
+    cpu::{self, Cpu, Register},
+    flash,
+    peripherals::exceptions::Exception,
+    system::{CORE, RAM, System, UNWRITTEN},
     time::{self, Picos},
 };
 
-const RAM: u32 = 0x2000_0000;
-const RAM_SIZE: usize = 128 << 10;
-/// What the RAM holds at power-up, so that nothing can count on zeros.
-const UNWRITTEN: u8 = 0xA5;
-/// Handlers return here, in place of the magic addresses of a real core.
-const EXCEPTION_RETURN: u32 = SYSTEM_MEMORY;
-/// An exception's frame, with the floating-point registers.
-const FRAME_BYTES: u32 = 104;
-/// Entry and return, with lazy stacking of the floating-point registers.
-const EXCEPTION_CYCLES: u64 = 12 + 10 + 2 * 17;
-
-/// An STM32F405 on a valve's board, with a CAN bus and a LAN9252.
+/// A valve's board with a CAN bus. `C` is the chip and what is wired to it.
 ///
 /// Time passes only in [`run`](Self::run), and the same calls always give the same result.
-pub struct Board {
-    cpu: Cpu<System>,
-    system: System,
-    ram: Memory,
+pub struct Board<C> {
+    cpu: Cpu<System<C>>,
+    pub(crate) system: System<C>,
     /// Whether the main loop or the whole processor is stuck, until the next reset.
     is_main_loop_stuck: bool,
     is_locked_up: bool,
@@ -38,13 +26,16 @@ pub struct Board {
     last_step: Picos,
 }
 
-impl Board {
+impl<C: Circuit> Board<C> {
+    /// Handlers return here, in place of the magic addresses of a real core.
+    const EXCEPTION_RETURN: u32 = C::CHIP.system_memory;
+
     /// Switches a board with this flash on.
     pub fn new(flash: Flash, timing: Timing) -> Result<Self> {
+        ensure!(flash.size() == C::CHIP.flash_size, "the flash is that of another chip");
         let system = System::new(flash, timing);
-        let ram = cpu::memory(&vec![UNWRITTEN; RAM_SIZE]);
-        let cpu = boot(&system.flash, &ram)?;
-        Ok(Self { cpu, system, ram, is_main_loop_stuck: false, is_locked_up: false, last_step: 0 })
+        let cpu = boot(&system)?;
+        Ok(Self { cpu, system, is_main_loop_stuck: false, is_locked_up: false, last_step: 0 })
     }
 
     /// The emulated time since [`new`](Self::new).
@@ -65,8 +56,7 @@ impl Board {
             } else if let Some(cause) = self.system.due_reset() {
                 self.reset(cause)?;
             } else if self.system.now >= self.system.deadline {
-                self.system.plant.advance(self.system.now);
-                self.system.lan9252.advance(self.system.now);
+                self.system.circuit.advance_outside(self.system.now);
                 return Ok(());
             } else {
                 self.execute()?;
@@ -86,10 +76,10 @@ impl Board {
             return Ok(());
         }
         self.system.look_again();
-        if !self.cpu.run(&mut self.system, EXCEPTION_RETURN) {
+        if !self.cpu.run(&mut self.system, Self::EXCEPTION_RETURN) {
             self.is_locked_up = running == Some(Exception::HardFault);
             self.enter(Exception::HardFault)
-        } else if self.cpu.registers().get(Register::Pc) == EXCEPTION_RETURN {
+        } else if self.cpu.registers().get(Register::Pc) == Self::EXCEPTION_RETURN {
             self.leave()
         } else {
             Ok(())
@@ -98,20 +88,21 @@ impl Board {
 
     fn enter(&mut self, exception: Exception) -> Result<()> {
         let system = &mut self.system;
-        if exception == Exception::SysTick {
-            if system.plant.coils().powered {
+        if exception == C::CHIP.step {
+            if system.circuit.is_powered() {
                 let longest = &mut system.observations.longest_powered_gap;
                 *longest = time::duration(system.now - self.last_step).max(*longest);
             }
             self.last_step = system.now;
         }
         system.chip.exceptions.enter(exception, system.now);
-        system.spend_cycles(EXCEPTION_CYCLES);
-        let handler = vector(&system.flash, system.chip.exceptions.vector_table, exception as u32);
+        system.spend_cycles(C::CHIP.exception_cycles);
+        let handler =
+            vector(&system.flash, system.chip.exceptions.vector_table, exception.number());
         self.cpu.push_context()?;
-        let stack = self.cpu.registers().get(Register::Sp).wrapping_sub(FRAME_BYTES) & !7;
+        let stack = self.cpu.registers().get(Register::Sp).wrapping_sub(C::CHIP.frame_bytes) & !7;
         self.cpu.set(Register::Sp, stack);
-        self.cpu.set(Register::Lr, EXCEPTION_RETURN | 1);
+        self.cpu.set(Register::Lr, Self::EXCEPTION_RETURN | 1);
         self.cpu.set(Register::Pc, handler);
         Ok(())
     }
@@ -120,10 +111,12 @@ impl Board {
         let Some((exception, since)) = self.system.chip.exceptions.active.pop() else {
             return self.enter(Exception::HardFault);
         };
-        if exception == Exception::SysTick {
+        if exception == C::CHIP.step {
             let seen = &mut self.system.observations;
             seen.steps += 1;
-            seen.longest_step = seen.longest_step.max(time::duration(self.system.now - since));
+            let span = time::duration(self.system.now - since);
+            seen.time_in_steps += span;
+            seen.longest_step = seen.longest_step.max(span);
         }
         self.cpu.pop_context()
     }
@@ -134,13 +127,13 @@ impl Board {
         self.is_main_loop_stuck = false;
         self.is_locked_up = false;
         // A new engine, because the old one has translated code that may be gone.
-        self.cpu = boot(&self.system.flash, &self.ram)?;
+        self.cpu = boot(&self.system)?;
         Ok(())
     }
 
     /// Cuts the chip's power and switches it on again. What the flash is doing is left half done.
     pub fn cycle_power(&mut self) -> Result<()> {
-        self.ram.iter().for_each(|byte| byte.set(UNWRITTEN));
+        self.system.ram.iter().for_each(|byte| byte.set(UNWRITTEN));
         self.reset(Reset::Power)
     }
 
@@ -154,24 +147,24 @@ impl Board {
         self.is_locked_up = true;
     }
 
+    /// Has the processor meet an instruction that faults.
+    pub fn raise_hard_fault(&mut self) -> Result<()> {
+        self.enter(Exception::HardFault)
+    }
+
     /// The CAN bus.
     pub fn can(&mut self) -> &mut CanBus {
         &mut self.system.can
     }
 
-    /// The LAN9252, as an EtherCAT master reaches it.
-    pub fn esc(&mut self) -> &mut SoftwareEsc {
-        &mut self.system.lan9252.core
+    /// Whether the power stage is on.
+    pub fn is_powered(&self) -> bool {
+        self.system.circuit.is_powered()
     }
 
-    /// Connects or breaks the LAN9252's SPI.
-    pub fn connect_lan9252(&mut self, is_connected: bool) {
-        self.system.lan9252.is_fitted = is_connected;
-    }
-
-    /// The valve.
-    pub fn plant(&mut self) -> &mut Plant {
-        &mut self.system.plant
+    /// The hydraulics. Change them to inject faults.
+    pub fn rig(&mut self) -> &mut hydraulics::Rig {
+        self.system.circuit.rig()
     }
 
     /// Whether the green and the red LED are lit.
@@ -191,12 +184,13 @@ impl Board {
 
     /// The RAM, as a debug probe reaches it.
     pub fn ram(&self) -> &[Cell<u8>] {
-        &self.ram
+        &self.system.ram
     }
 
     /// The most RAM that has been in use since power-up: all but the longest unwritten stretch.
     pub fn used_ram(&self) -> usize {
-        RAM_SIZE - self.ram.split(|byte| byte.get() != UNWRITTEN).map(<[_]>::len).max().unwrap_or(0)
+        let unwritten = self.ram().split(|byte| byte.get() != UNWRITTEN).map(<[_]>::len);
+        C::CHIP.ram_size - unwritten.max().unwrap_or(0)
     }
 
     /// What has been observed. Take it to start afresh.
@@ -205,19 +199,20 @@ impl Board {
     }
 }
 
-impl fmt::Debug for Board {
+impl<C: Circuit> fmt::Debug for Board<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Board").field("now", &self.now()).finish_non_exhaustive()
     }
 }
 
 /// A processor at its reset vector.
-fn boot(flash: &Flash, ram: &Memory) -> Result<Cpu<System>> {
-    let mut cpu = Cpu::new()?;
-    cpu.map_rom(flash::START, &flash.0)?;
-    cpu.map_rom(SYSTEM_MEMORY, &cpu::memory(&chip::system_memory()))?;
-    cpu.map_ram(RAM, ram)?;
-    for range in [wiring::PERIPHERALS, wiring::BIT_BAND, wiring::CORE] {
+fn boot<C: Circuit>(system: &System<C>) -> Result<Cpu<System<C>>> {
+    let flash = &system.flash;
+    let mut cpu = Cpu::new(C::CHIP.core)?;
+    cpu.map_rom(flash::START, &flash.bytes)?;
+    cpu.map_rom(C::CHIP.system_memory, &cpu::memory(&C::system_memory()))?;
+    cpu.map_ram(RAM, &system.ram)?;
+    for range in C::CHIP.peripherals.into_iter().chain([CORE]) {
         cpu.map_registers(range)?;
     }
     cpu.set(Register::Sp, vector(flash, flash::START, 0));
@@ -228,7 +223,7 @@ fn boot(flash: &Flash, ram: &Memory) -> Result<Cpu<System>> {
 /// An entry of a vector table. Outside the flash it is an address that faults.
 fn vector(flash: &Flash, table: u32, number: u32) -> u32 {
     let offset = (table.wrapping_sub(flash::START) + 4 * number) as usize;
-    match flash.0.get(offset..offset + 4) {
+    match flash.bytes.get(offset..offset + 4) {
         Some([a, b, c, d]) => u32::from_le_bytes([a, b, c, d].map(Cell::get)),
         _ => u32::MAX,
     }

@@ -1,4 +1,4 @@
-//! The Cortex-M4F's instructions, executed by the Unicorn engine. All unsafe code is here.
+//! The processor's instructions, executed by the Unicorn engine. All unsafe code is here.
 //!
 //! The library is loaded at run time, so that a prebuilt one will do.
 
@@ -23,13 +23,19 @@ type Writer = extern "C" fn(Engine, u64, c_uint, u64, Pointer);
 
 // From unicorn.h and arm.h.
 const ARCH_ARM: c_int = 1;
-const MODE_THUMB_M_CLASS: c_int = 16 | 32;
+// With the flag for M-class cores, Unicorn would ignore the model and take a Cortex-M33.
+const MODE_THUMB: c_int = 16;
 const SET_CPU_MODEL: c_uint = 7 | 1 << 26 | 1 << 30;
-const CORTEX_M4: c_int = 9;
 const HOOK_BLOCK: c_int = 8;
 const HOOK_PROTECTED_WRITE: c_int = 256;
 const READ_WRITE: u32 = 3;
 const READ_EXECUTE: u32 = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Core {
+    M0 = 7,
+    M4 = 9,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) enum Register {
@@ -143,13 +149,13 @@ pub(crate) struct Cpu<S> {
 }
 
 impl<S: Surroundings> Cpu<S> {
-    pub(crate) fn new() -> Result<Self> {
+    pub(crate) fn new(core: Core) -> Result<Self> {
         let api = api()?;
         let mut engine = ptr::null_mut();
         // SAFETY: the arguments are those that unicorn.h asks for.
         unsafe {
-            check((api.uc_open)(ARCH_ARM, MODE_THUMB_M_CLASS, &mut engine))?;
-            check((api.uc_ctl)(engine, SET_CPU_MODEL, CORTEX_M4))?;
+            check((api.uc_open)(ARCH_ARM, MODE_THUMB, &mut engine))?;
+            check((api.uc_ctl)(engine, SET_CPU_MODEL, core as c_int))?;
         }
         Ok(Self {
             shared: Rc::new(Shared { api, engine, surroundings: Cell::new(ptr::null_mut()) }),

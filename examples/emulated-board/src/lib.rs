@@ -1,20 +1,22 @@
-//! An emulated STM32F405 valve board. [`Board`] is the place to start.
+//! Emulated valve boards, with an STM32F405 or an STM32F072. [`Board`] is the place to start.
 
 mod board;
-mod chip;
+mod can_bus;
+mod circuit;
 mod cpu;
 mod elf;
-mod outside;
+mod flash;
+mod peripherals;
+mod stm32f072;
+mod stm32f405;
 mod system;
 mod time;
 
 pub use board::Board;
-pub use chip::{
-    Reset,
-    flash::{Flash, FlashOperation},
-};
-pub use outside::{
-    can_bus::{CanBus, Line},
-    plant::{Coils, Plant},
-};
+pub use can_bus::{CanBus, Line};
+pub use circuit::Circuit;
+pub use flash::{Flash, FlashOperation};
+pub use peripherals::Reset;
+pub use stm32f072::{BridgePlant, Stm32f072};
+pub use stm32f405::{Coils, Plant, Stm32f405};
 pub use system::{Observations, Timing};

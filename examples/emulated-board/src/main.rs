@@ -1,4 +1,4 @@
-//! Runs the CAN image on the emulated board, for a master on a bus outside.
+//! Runs a CAN image on an emulated board, for a master on a bus outside.
 
 use std::{
     fs::{self, File},
@@ -11,16 +11,25 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use canopen_host::bus::{Bus, BusEvent, BusSpec};
-use clap::Parser;
-use emulated_board::{Board, Flash, Timing};
+use clap::{Parser, ValueEnum};
+use emulated_board::{Board, Circuit, Flash, Stm32f072, Stm32f405, Timing};
 use hydraulics::Consumer;
 
-/// Runs STM32F405 firmware on an emulated board with simulated hydraulics.
+#[derive(Clone, Copy, ValueEnum)]
+enum Chip {
+    Stm32f405,
+    Stm32f072,
+}
+
+/// Runs STM32 firmware on an emulated board with simulated hydraulics.
 #[derive(Parser)]
 struct Options {
-    /// The ELF files to program into a new board: the bootloader and the valve
+    /// The ELF files to program into a new board: the valve, and its bootloader if it has one
     #[arg(required = true)]
     elf: Vec<PathBuf>,
+    /// The board's chip. The STM32F072 runs `obe-valve`
+    #[arg(long, value_enum, default_value_t = Chip::Stm32f405)]
+    chip: Chip,
     /// The bus that the board's CAN is joined to
     #[arg(long, default_value = "listen:127.0.0.1:4408")]
     bus: BusSpec,
@@ -37,18 +46,25 @@ struct Options {
 
 fn main() -> Result<()> {
     let options = Options::parse();
+    match options.chip {
+        Chip::Stm32f405 => run::<Stm32f405>(&options),
+        Chip::Stm32f072 => run::<Stm32f072>(&options),
+    }
+}
+
+fn run<C: Circuit>(options: &Options) -> Result<()> {
     let mut bus = options.bus.open()?;
     let (flash, mut file) = match &options.flash {
         Some(path) => {
-            let opened = open_flash(path, &options.elf);
+            let opened = open_flash::<C>(path, &options.elf);
             opened.map(|(flash, file)| (flash, Some(file))).context(path.display().to_string())?
         }
-        None => (program(&options.elf)?, None),
+        None => (program::<C>(&options.elf)?, None),
     };
-    let mut board = Board::new(flash, Timing::TYPICAL)?;
+    let mut board = Board::<C>::new(flash, Timing::TYPICAL)?;
     board.can().bit_rate = options.bit_rate;
     if options.volume {
-        board.plant().rig.consumer = Consumer::Volume;
+        board.rig().consumer = Consumer::Volume;
     }
     match bus.listen_address() {
         Some(address) => println!("the emulated board is on slcan:{address}; Ctrl-C ends it"),
@@ -75,7 +91,7 @@ fn main() -> Result<()> {
 }
 
 /// Frames from outside are the master's.
-fn run_a_millisecond(board: &mut Board, bus: &mut dyn Bus) -> Result<()> {
+fn run_a_millisecond(board: &mut Board<impl Circuit>, bus: &mut dyn Bus) -> Result<()> {
     // More than these stay outside until the emulated bus has caught up.
     const QUEUED_FRAMES: usize = 256;
     while board.can().from_master.len() < QUEUED_FRAMES
@@ -92,8 +108,8 @@ fn run_a_millisecond(board: &mut Board, bus: &mut dyn Bus) -> Result<()> {
     Ok(())
 }
 
-fn program(files: &[PathBuf]) -> Result<Flash> {
-    let mut flash = Flash::erased();
+fn program<C: Circuit>(files: &[PathBuf]) -> Result<Flash> {
+    let mut flash = Flash::erased::<C>();
     for path in files {
         let load = |flash: &mut Flash| flash.load_elf(&fs::read(path)?);
         load(&mut flash).with_context(|| format!("{} cannot be loaded", path.display()))?;
@@ -102,17 +118,17 @@ fn program(files: &[PathBuf]) -> Result<Flash> {
 }
 
 /// The flash of an earlier run, or else a new one with `files` in it.
-fn open_flash(path: &Path, files: &[PathBuf]) -> Result<(Flash, File)> {
-    let mut flash = program(files)?;
+fn open_flash<C: Circuit>(path: &Path, files: &[PathBuf]) -> Result<(Flash, File)> {
+    let mut flash = program::<C>(files)?;
     let mut file =
         File::options().read(true).write(true).create(true).truncate(false).open(path)?;
     file.try_lock().context("another board uses it")?;
     let size = file.metadata()?.len();
     if size == 0 {
-        file.write_all(&flash.read(0..Flash::SIZE))?;
+        file.write_all(&flash.read(0..flash.size()))?;
     } else {
-        ensure!(size == Flash::SIZE as u64, "it is not the flash file of an earlier run");
-        let mut bytes = vec![0; Flash::SIZE];
+        ensure!(size == flash.size() as u64, "it is not the flash file of an earlier run");
+        let mut bytes = vec![0; flash.size()];
         file.read_exact(&mut bytes)?;
         // Any other file of that size would be written to.
         let stack_is_in_ram = bytes[3] == 0x20;

@@ -1,17 +1,18 @@
-//! The STM32F405 images on the emulated board. All times are emulated ones.
+//! The images on the emulated boards. All times are emulated ones.
 //!
 //! `.ci/run board update` builds what these need, and runs them.
 
 mod can;
 mod ethercat;
 mod masters;
+mod obe;
 mod safety;
 mod storage;
 mod update;
 
 use std::{env, fs, ops::Range, path::PathBuf, time::Duration};
 
-use emulated_board::{Board, Flash, Timing};
+use emulated_board::{Board, Circuit, Flash, Stm32f405, Timing};
 
 /// The flash's layout, as docs/firmware.md gives it.
 const PARAMETERS: Range<usize> = 0x8000..0x1_0000;
@@ -37,7 +38,7 @@ fn elf(name: &str) -> Vec<u8> {
 
 /// A new chip with the bootloader and an image.
 fn programmed(image: &str) -> Flash {
-    let mut flash = Flash::erased();
+    let mut flash = Flash::erased::<Stm32f405>();
     for name in ["bootloader", image] {
         flash.load_elf(&elf(name)).unwrap();
     }
@@ -46,10 +47,10 @@ fn programmed(image: &str) -> Flash {
 
 /// Runs in small steps until `condition` holds, and returns how long that took.
 #[track_caller]
-fn run_until(
-    board: &mut Board,
+fn run_until<C: Circuit>(
+    board: &mut Board<C>,
     limit: Duration,
-    mut condition: impl FnMut(&mut Board) -> bool,
+    mut condition: impl FnMut(&mut Board<C>) -> bool,
 ) -> Duration {
     let start = board.now();
     while !condition(board) {
@@ -59,10 +60,10 @@ fn run_until(
     board.now() - start
 }
 
-fn is_driven(board: &mut Board) -> bool {
-    board.plant().coils().powered
+fn is_driven(board: &mut Board<impl Circuit>) -> bool {
+    board.is_powered()
 }
 
-fn erases(board: &mut Board) -> usize {
+fn erases(board: &mut Board<impl Circuit>) -> usize {
     board.observations().flash_operations.iter().filter(|it| it.range().len() > 4).count()
 }

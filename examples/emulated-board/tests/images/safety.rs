@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use emulated_board::{Board, Reset, Timing};
+use emulated_board::{Board, Reset, Stm32f405, Timing};
 
 use crate::{
     WORST, is_driven,
@@ -12,7 +12,7 @@ use crate::{
 
 const SLOWEST_WATCHDOG: Timing = Timing { watchdog_hertz: 17_000, ..Timing::TYPICAL };
 
-fn expect_watchdog(board: &mut Board) {
+fn expect_watchdog(board: &mut Board<Stm32f405>) {
     run_until(board, millis(20), |board| !is_driven(board));
     assert_eq!(board.observations().resets, [Reset::Watchdog]);
 }

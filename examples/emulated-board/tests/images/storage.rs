@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command};
 
-use emulated_board::{Board, Flash, Timing};
+use emulated_board::{Board, Flash, Stm32f405, Timing};
 
 use crate::{
     ACTIVE_SLOT, PARAMETERS, WORST, erases, is_driven,
@@ -23,7 +23,7 @@ fn save_round(master: &mut impl Master, round: i16) -> Result<std::time::Duratio
 
 /// Wears the log out behind the firmware's back, so that the next save needs an erase: the rest of
 /// the first sector is no longer blank, and neither is the second.
-fn use_up_the_flash(board: &mut Board) {
+fn use_up_the_flash(board: &mut Board<Stm32f405>) {
     for offset in PARAMETERS.skip(SECTOR / 4).step_by(4) {
         if board.flash().read(offset..offset + 4) == [0xFF; 4] {
             board.flash_mut().overwrite(offset, &[0x55; 4]);
@@ -137,7 +137,8 @@ fn nothing_is_erased_while_ethercat_is_cyclic() {
 #[test]
 fn a_confirmed_autosave_survives_a_power_cut() {
     const LOCAL_CONTROL: u16 = 0x604F;
-    let mut master = CanMaster::of(Board::new(programmed("pq-valve"), Timing::TYPICAL).unwrap());
+    let mut master =
+        CanMaster::of(Board::<Stm32f405>::new(programmed("pq-valve"), Timing::TYPICAL).unwrap());
     master.await_boot_up();
     for value in [0_u8, 1, 0] {
         let start = master.board.now();
@@ -167,7 +168,7 @@ fn parameters_that_the_first_release_saved_are_loaded() {
 fn files_made_by_objcopy_leave_the_parameters_alone() {
     let mut master = CanMaster::new();
     save_round(&mut master, 1).unwrap();
-    let mut flash = Flash::erased();
+    let mut flash = Flash::erased::<Stm32f405>();
     flash.overwrite(PARAMETERS.start, &master.board.flash().read(PARAMETERS));
 
     let binary = tempfile::NamedTempFile::new().unwrap();

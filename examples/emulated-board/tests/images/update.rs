@@ -11,7 +11,7 @@ use std::{
 };
 
 use canopen_host::bus::{Bus, BusEvent, ListenBus};
-use emulated_board::{Board, Flash, FlashOperation, Line, Reset, Timing};
+use emulated_board::{Board, Flash, FlashOperation, Line, Reset, Stm32f405, Timing};
 use tempfile::TempDir;
 
 use crate::{
@@ -80,7 +80,7 @@ fn valvectl_flash(master: &mut CanMaster, image: &[u8]) -> Result<(), String> {
     let mut bus = ListenBus::bind("127.0.0.1:0").unwrap();
     let mut valvectl = Command::new(path_in("COMMANDS", "valvectl"))
         .args(["--node", "127", "--timeout", "120s", "--yes", "--bus"])
-        .args([&format!("slcan:{}", bus.address()), "flash"])
+        .args([&format!("slcan:{}", bus.address()), "flash", "--no-wait"])
         .arg(file.path())
         .stdout(Stdio::null())
         .stderr(Stdio::piped())
@@ -140,7 +140,7 @@ fn expect_working_valve(master: &mut CanMaster) -> u32 {
     master.read(VERSION, 1)
 }
 
-fn await_confirmation(board: &mut Board) {
+fn await_confirmation(board: &mut Board<Stm32f405>) {
     let before = board.observations().flash_operations.len();
     run_until(board, millis(1100), |board| board.observations().flash_operations.len() > before);
 }
@@ -159,7 +159,7 @@ impl Recording {
         RECORDING.get_or_init(|| {
             let mut master = commissioned(Timing::TYPICAL);
             assert_eq!(expect_working_valve(&mut master), OLD);
-            let before = master.board.flash().read(0..Flash::SIZE);
+            let before = master.board.flash().read(0..master.board.flash().size());
             let start = master.board.now();
             valvectl_flash(&mut master, &pack(&next_version("can"), true)).unwrap();
             let download = master.board.observations().flash_operations.len();
@@ -175,7 +175,7 @@ impl Recording {
     }
 
     fn after(&self, count: usize) -> Flash {
-        let mut flash = Flash::erased();
+        let mut flash = Flash::erased::<Stm32f405>();
         flash.overwrite(0, &self.before);
         self.operations[..count].iter().for_each(|operation| flash.apply(operation));
         flash
@@ -198,7 +198,7 @@ fn recover(flash: Flash) -> u32 {
     master.await_boot_up();
     let version = expect_working_valve(&mut master);
 
-    let mut whole = Flash::erased();
+    let mut whole = Flash::erased::<Stm32f405>();
     whole.load_elf(&if version == NEW { next_version("can") } else { elf("can") }).unwrap();
     assert!(
         master.board.flash().read(ACTIVE_SLOT) == whole.read(ACTIVE_SLOT),
@@ -329,7 +329,7 @@ fn the_ethercat_image_is_updated_by_foe() {
     await_confirmation(&mut master.board);
 
     let mut master = EthercatMaster::boot(master.board.flash().clone(), Timing::TYPICAL);
-    let mut whole = Flash::erased();
+    let mut whole = Flash::erased::<Stm32f405>();
     whole.load_elf(&new).unwrap();
     assert!(master.board.flash().read(ACTIVE_SLOT) == whole.read(ACTIVE_SLOT));
     master.start(millis(1));

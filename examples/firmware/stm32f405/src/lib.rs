@@ -6,6 +6,8 @@
 pub mod control;
 mod encoder;
 mod pace;
+#[path = "../../stm32/restart.rs"]
+mod restart;
 pub mod update;
 
 use canopen_core::storage::{Crc32, FlashStore, Storage};
@@ -44,15 +46,4 @@ pub fn set_serial_number(product: &mut Product) {
 pub fn storage(flash: Parameters) -> Storage<FlashStore<Parameters>> {
     let range = 0..flash.capacity() as u32;
     Storage::new(defmt::unwrap!(FlashStore::new(flash, range)))
-}
-
-/// A reset lets go of all pins, and their pull-downs switch the coils off.
-#[panic_handler]
-fn restart(_: &core::panic::PanicInfo) -> ! {
-    cortex_m::peripheral::SCB::sys_reset()
-}
-
-#[cortex_m_rt::exception]
-unsafe fn HardFault(_: &cortex_m_rt::ExceptionFrame) -> ! {
-    cortex_m::peripheral::SCB::sys_reset()
 }

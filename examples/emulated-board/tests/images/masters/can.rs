@@ -1,14 +1,14 @@
 use std::time::Duration;
 
 use canopen_core::can::{CanId, Frame};
-use emulated_board::{Board, Flash, Timing};
+use emulated_board::{Board, Circuit, Flash, Stm32f405, Timing};
 
 use super::{Master, PATIENCE};
 use crate::{millis, programmed};
 
 /// The master of node 127.
-pub(crate) struct CanMaster {
-    pub(crate) board: Board,
+pub(crate) struct CanMaster<C = Stm32f405> {
+    pub(crate) board: Board<C>,
     /// Frames to send again and again: each with its period, and when it is next due.
     cyclic: Vec<(Frame, Duration, Duration)>,
 }
@@ -23,8 +23,10 @@ impl CanMaster {
         master.await_boot_up();
         master
     }
+}
 
-    pub(crate) fn of(board: Board) -> Self {
+impl<C: Circuit> CanMaster<C> {
+    pub(crate) fn of(board: Board<C>) -> Self {
         Self { board, cyclic: Vec::new() }
     }
 
@@ -89,8 +91,10 @@ impl CanMaster {
     }
 }
 
-impl Master for CanMaster {
-    fn board(&mut self) -> &mut Board {
+impl<C: Circuit> Master for CanMaster<C> {
+    type Circuit = C;
+
+    fn board(&mut self) -> &mut Board<C> {
         &mut self.board
     }
 

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use emulated_board::{Board, Flash, Timing};
+use emulated_board::{Board, Flash, Stm32f405, Timing};
 
 use super::{Master, PATIENCE};
 use crate::{millis, programmed};
@@ -19,7 +19,7 @@ const SYNC_MANAGERS: [(u16, u16, u8); 4] =
 
 /// An EtherCAT master whose datagrams reach the controller's memory at once.
 pub(crate) struct EthercatMaster {
-    pub(crate) board: Board,
+    pub(crate) board: Board<Stm32f405>,
     /// The control word, and the spool's and the pressure's setpoints. `None` sends no frames.
     pub(crate) outputs: Option<[i16; 3]>,
     /// The status word and the two actual values.
@@ -155,7 +155,9 @@ impl EthercatMaster {
 }
 
 impl Master for EthercatMaster {
-    fn board(&mut self) -> &mut Board {
+    type Circuit = Stm32f405;
+
+    fn board(&mut self) -> &mut Board<Stm32f405> {
         &mut self.board
     }
 

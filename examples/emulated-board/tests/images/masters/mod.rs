@@ -5,7 +5,7 @@ mod ethercat;
 
 use std::time::Duration;
 
-use emulated_board::Board;
+use emulated_board::{Board, Circuit};
 
 pub(crate) use self::{can::CanMaster, ethercat::EthercatMaster};
 use crate::{is_driven, millis};
@@ -18,7 +18,9 @@ pub(crate) const ACTIVE: u32 = 0x0F;
 pub(crate) type Abort = u32;
 
 pub(crate) trait Master {
-    fn board(&mut self) -> &mut Board;
+    type Circuit: Circuit;
+
+    fn board(&mut self) -> &mut Board<Self::Circuit>;
 
     /// Lets time pass, with the master doing what it does cyclically.
     fn run(&mut self, span: Duration);
@@ -65,7 +67,7 @@ pub(crate) trait Master {
     #[track_caller]
     fn expect_spool_at(&mut self, setpoint: i16) {
         self.run(millis(40));
-        let position = self.board().plant().rig.valve.position();
+        let position = self.board().rig().valve.position();
         assert!(
             (position - f32::from(setpoint) / 16384.0).abs() < 0.02,
             "the spool is at {position}"

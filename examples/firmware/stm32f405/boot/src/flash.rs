@@ -11,10 +11,10 @@ use embedded_storage::nor_flash::{
 };
 use stm32f4xx_hal::{
     flash::flash_sectors,
-    pac::{FLASH, flash::cr::PSIZE},
+    pac::{FLASH, IWDG, flash::cr::PSIZE},
 };
 
-use crate::watchdog;
+use crate::watchdog::{self, Period};
 
 const START: u32 = 0x0800_0000;
 const SIZE: usize = 1 << 20;
@@ -108,7 +108,7 @@ impl<const SECTOR: usize, const WRITE: usize> NorFlash for Partition<SECTOR, WRI
 
     fn write(&mut self, offset: u32, mut bytes: &[u8]) -> Result<(), Self::Error> {
         nor_flash::check_write(self, offset, bytes.len())?;
-        watchdog::feed_if_relaxed();
+        feed_if_relaxed();
         let flash = Unlocked::new();
         let mut address = self.address() + offset;
         while !bytes.is_empty() {
@@ -126,6 +126,14 @@ impl<const SECTOR: usize, const WRITE: usize> NorFlash for Partition<SECTOR, WRI
 
 /// This flash has no error correction, so more bits of a word may be cleared later.
 impl<const SECTOR: usize, const WRITE: usize> MultiwriteNorFlash for Partition<SECTOR, WRITE> {}
+
+/// Gives long work on the flash a whole period. A strict one is left to run out.
+fn feed_if_relaxed() {
+    // SAFETY: reading the register has no effect.
+    if unsafe { IWDG::steal() }.rlr().read().rl().bits() == Period::Relaxed as u16 {
+        watchdog::feed();
+    }
+}
 
 /// The flash's registers, between unlocking and locking.
 struct Unlocked(FLASH);
@@ -155,7 +163,7 @@ impl Unlocked {
     }
 
     fn erase(&self, sector: u8) -> Result<(), NorFlashErrorKind> {
-        watchdog::feed_if_relaxed();
+        feed_if_relaxed();
         self.0.cr().write(|w| {
             // SAFETY: the chip has this sector.
             unsafe { w.snb().bits(sector) };
