@@ -170,12 +170,9 @@ impl WrappingClock {
     pub fn now(&mut self, counter_micros: u32) -> Instant {
         let elapsed = counter_micros.wrapping_sub(self.0.0 as u32);
         let age = elapsed.wrapping_neg();
-        if age <= Self::MOST_AGE_MICROS {
-            core::hint::cold_path();
-            // A first reading can be anything, but none is older than the start of time.
-            if u64::from(age) <= self.0.0 {
-                return self.0;
-            }
+        // A first reading can be anything, but none is older than the start of time.
+        if age <= Self::MOST_AGE_MICROS && u64::from(age) <= self.0.0 {
+            return self.0;
         }
         // Half a million years do not pass.
         self.0.0 = self.0.0.wrapping_add(elapsed.into());

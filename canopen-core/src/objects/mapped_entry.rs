@@ -81,7 +81,7 @@ impl MappedEntry {
     }
 
     fn address(self) -> Address {
-        Address::new(self.id.wrapping_sub(1), self.sub_index)
+        Address::new(self.id, self.sub_index).within(1)
     }
 
     /// Index, sub-index and length, as the mapping object shows them.

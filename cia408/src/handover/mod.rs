@@ -62,24 +62,23 @@ use crate::Valve;
 /// # Ok::<(), AbortCode>(())
 /// ```
 pub struct Handover<'a, V: Valve> {
-    place: Mutex<Cell<Place<'a, V>>>,
-}
-
-enum Place<'a, V: Valve> {
-    Empty,
-    Lent,
-    Here(&'a mut Controller<V>),
+    /// Empty until it is installed, and while it is lent.
+    place: Mutex<Cell<Option<&'a mut Controller<V>>>>,
+    is_installed: Mutex<Cell<bool>>,
 }
 
 impl<'a, V: Valve> Handover<'a, V> {
     /// A hand-over without a controller. Its steps give safe outputs.
     pub const fn new() -> Self {
-        Self { place: Mutex::new(Cell::new(Place::Empty)) }
+        Self { place: Mutex::new(Cell::new(None)), is_installed: Mutex::new(Cell::new(false)) }
     }
 
     /// Gives it its controller. Call it once, before the interrupt starts.
     pub fn install(&self, controller: &'a mut Controller<V>) {
-        critical_section::with(|section| self.place.borrow(section).set(Place::Here(controller)));
+        critical_section::with(|section| {
+            self.place.borrow(section).set(Some(controller));
+            self.is_installed.borrow(section).set(true);
+        });
     }
 
     /// The interrupt's half: [`Controller::step`].
@@ -91,18 +90,9 @@ impl<'a, V: Valve> Handover<'a, V> {
     /// Lends the controller to `work`, for an interrupt that does more than one plain step.
     /// `None` if there is no controller or it is lent already.
     pub fn lend<T>(&self, work: impl FnOnce(&mut Controller<V>) -> T) -> Option<T> {
-        let controller = critical_section::with(|section| {
-            let place = self.place.borrow(section);
-            match place.replace(Place::Lent) {
-                Place::Here(controller) => Some(controller),
-                other => {
-                    place.set(other);
-                    None
-                }
-            }
-        })?;
+        let controller = critical_section::with(|section| self.place.borrow(section).take())?;
         let result = work(controller);
-        self.install(controller);
+        critical_section::with(|section| self.place.borrow(section).set(Some(controller)));
         Some(result)
     }
 
@@ -130,14 +120,13 @@ impl<'a, V: Valve> Handover<'a, V> {
 impl<V: Valve> Reach<V> for &Handover<'_, V> {
     fn with(&mut self, mut work: impl FnMut(&mut Controller<V>)) {
         let mut finds_it_lent = |section: CriticalSection<'_>| {
-            let cell = self.place.borrow(section);
-            let mut place = cell.replace(Place::Lent);
-            let is_lent = matches!(place, Place::Lent);
-            if let Place::Here(controller) = &mut place {
-                work(controller);
-            }
-            cell.set(place);
-            is_lent
+            let place = self.place.borrow(section);
+            let Some(controller) = place.take() else {
+                return self.is_installed.borrow(section).get();
+            };
+            work(controller);
+            place.set(Some(controller));
+            false
         };
         while critical_section::with(&mut finds_it_lent) {
             core::hint::spin_loop();

@@ -103,7 +103,7 @@ impl<D: ObjectDictionary> Node<D> {
 
     fn read_mapped_values(&mut self, number: usize) -> u64 {
         let Some(mapping) = parts::tx_mapping(&mut self.dictionary, number) else { return 0 };
-        let len = mapping.len();
+        let len = mapping.count.into();
         let mut data = Data::new(0);
         let mut offset = 0;
         for place in 0..len {
