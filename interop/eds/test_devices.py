@@ -143,6 +143,13 @@ def check_pdos(bench, objects):
 
 
 @pytest.mark.parametrize("device", can_devices())
+def test_eds_check_finds_nothing_such_as_a_duplicate_name(device, tmp_path):
+    (tmp_path / "valve.eds").write_text(text_of(device, None))
+    command = [program("valvectl"), "eds", "check", tmp_path / "valve.eds"]
+    assert "warning" not in subprocess.check_output(command, text=True)
+
+
+@pytest.mark.parametrize("device", can_devices())
 def test_a_device_serves_its_own_eds(device, serve, tmp_path):
     # python-can takes a minute for the largest files. It reads a small one in the next test.
     bench = serve(device=device)

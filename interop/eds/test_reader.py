@@ -34,6 +34,15 @@ def test_check_ends_with_the_counts_or_names_the_error(tmp_path):
     assert "absent.eds" in result.stderr
 
 
+def test_check_warns_of_duplicate_names(tmp_path):
+    file = tmp_path / "device.eds"
+    section = "[{}]\nParameterName=Gain\nDataType=3\nAccessType=rw\n"
+    file.write_text(section.format(2000) + section.format(2001))
+    result = check(file)
+    assert result.returncode == 0
+    assert "line 6: warning: duplicate name: `2001` is called `Gain`, as `2000` is" in result.stdout
+
+
 def meaning(text, data_type):
     """valvectl's text for a value, as python-canopen would hold it."""
     if text is None or data_type in (datatypes.VISIBLE_STRING, datatypes.UNICODE_STRING):

@@ -2,7 +2,7 @@
 
 use canopen_core::can::{CanId, Frame, NodeId};
 
-use crate::eds::{AccessType, DataType, Eds, Value};
+use crate::eds::{DataType, Eds, Entry, Value};
 
 const FIRST_RPDO: u16 = 0x1400;
 const FIRST_TPDO: u16 = 0x1800;
@@ -115,13 +115,18 @@ impl Pdo {
     pub fn with_entries(mut self, eds: &Eds, entries: &[(u16, u8)]) -> Result<Self, PdoError> {
         let is_tpdo = self.index >= FIRST_TPDO;
         self.entries = fitting(entries.iter().map(|&(index, sub_index)| {
-            let suits = |access: AccessType| {
-                if is_tpdo { access.is_readable() } else { access.is_writable() }
+            let can_map = |entry: &Entry| {
+                let access = entry.access();
+                entry.is_mappable() && if is_tpdo { access.is_readable() } else { access.is_writable() }
             };
             match eds.entry(index, sub_index).filter(|_| !is_gap(index)) {
-                Some(entry) if !entry.is_mappable() || !suits(entry.access()) => Err(PdoError(
-                    format!("0x{index:04X}:{sub_index:02X} cannot be mapped into this PDO"),
-                )),
+                Some(entry) if !can_map(entry) => {
+                    let means_first = sub_index == 0 && eds.entry(index, 1).is_some_and(can_map);
+                    let hint = if means_first { ": is sub-index 1 meant?" } else { "" };
+                    Err(PdoError(format!(
+                        "0x{index:04X}:{sub_index:02X} cannot be mapped into this PDO{hint}"
+                    )))
+                }
                 _ => MappedEntry::new(eds, index, sub_index, None),
             }
         }))?;

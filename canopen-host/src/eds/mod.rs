@@ -29,6 +29,7 @@ mod compact;
 mod encoding;
 mod finding;
 mod ini;
+mod names;
 mod number;
 mod object;
 mod read;
@@ -65,6 +66,7 @@ pub struct Eds {
     node_id: Option<NodeId>,
     missing_objects: Vec<u16>,
     warnings: Vec<Finding>,
+    duplicate_names: Vec<Finding>,
     reals: Reals,
 }
 
@@ -89,6 +91,12 @@ impl Eds {
     /// The slips that the reader passed over, in the order of their lines.
     pub fn warnings(&self) -> &[Finding] {
         &self.warnings
+    }
+
+    /// A warning for each object that has the name of another, and for each such entry within an
+    /// object. They do no harm to the file, but [`find`](Self::find) cannot tell them apart.
+    pub fn duplicate_names(&self) -> &[Finding] {
+        &self.duplicate_names
     }
 
     /// The indices that the file lists but does not describe, as one that was cut short does.
@@ -139,10 +147,7 @@ impl Eds {
     /// with this name; failing that, those with this name of their own. Only letters and digits
     /// count, in either case.
     pub fn find(&self, name: &str) -> Vec<&Entry> {
-        fn letters(name: &str) -> impl Iterator<Item = char> {
-            name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
-        }
-        let is_wanted = |other: &str| letters(other).eq(letters(name));
+        let is_wanted = |other: &str| names::letters(other).eq(names::letters(name));
         let mut found: Vec<_> = self.entries().filter(|e| is_wanted(&self.full_name(e))).collect();
         if found.is_empty() {
             found.extend(

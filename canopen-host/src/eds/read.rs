@@ -9,7 +9,7 @@ use super::ini::{Heading, Ini, Section};
 use super::number::Integer;
 use super::read_entry::{self, Inherited};
 use super::write::OBJECT_LISTS;
-use super::{Eds, EdsError, Entry, Object, ObjectType, Reals, compact, encoding};
+use super::{Eds, EdsError, Entry, Object, ObjectType, Reals, compact, encoding, names};
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Eds, EdsError> {
     if bytes.len() > Eds::MAX_BYTES {
@@ -48,6 +48,7 @@ fn parse_with(bytes: &[u8], mut findings: Findings) -> Result<Eds, EdsError> {
     });
     Ok(Eds {
         sections: sections.collect(),
+        duplicate_names: names::duplicates(&ini, &objects),
         objects: objects.into_values().collect(),
         node_id,
         missing_objects,

@@ -144,7 +144,10 @@ const SENSOR: &str = "\
 [2000]\nParameterName=Angle\nDataType=3\nAccessType=ro\nPDOMapping=1
 [2001]\nParameterName=Lamp\nDataType=1\nAccessType=rw\nPDOMapping=1
 [2002]\nParameterName=Count\nDataType=0x1B\nAccessType=rw\nPDOMapping=1
-[2003]\nParameterName=Gain\nDataType=6\nAccessType=rw\nPDOMapping=0";
+[2003]\nParameterName=Gain\nDataType=6\nAccessType=rw\nPDOMapping=0
+[6300]\nParameterName=Setpoint\nObjectType=9
+[6300sub0]\nParameterName=Count\nDataType=5\nAccessType=ro
+[6300sub1]\nParameterName=Value\nDataType=3\nAccessType=rw\nPDOMapping=1";
 
 #[test]
 fn a_pdo_is_decoded_and_encoded_bit_by_bit_as_the_file_maps_it() {
@@ -169,6 +172,7 @@ fn a_pdo_is_decoded_and_encoded_bit_by_bit_as_the_file_maps_it() {
     let refusal = |entries: &[_]| rpdo.clone().with_entries(&eds, entries).unwrap_err().to_string();
     assert_eq!(refusal(&[(0x2000, 0)]), "0x2000:00 cannot be mapped into this PDO");
     assert_eq!(refusal(&[(0x2003, 0)]), "0x2003:00 cannot be mapped into this PDO");
+    assert!(refusal(&[(0x6300, 0)]).ends_with("into this PDO: is sub-index 1 meant?"));
     assert_eq!(refusal(&[(0x2004, 0)]), "0x2004:00 is not in the file");
     assert_eq!(refusal(&[(0x2002, 0), (0x2001, 0)]), "the entries take 72 bits, and a PDO has 64");
     assert_eq!(tpdo.encode(&values).unwrap_err().to_string(), "the PDO has 3 entries, not 1");

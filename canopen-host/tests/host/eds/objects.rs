@@ -85,3 +85,29 @@ fn entries_are_found_by_name() {
     assert_eq!(found("Gain").len(), 13);
     assert_eq!(found("Gai"), []);
 }
+
+#[test]
+fn duplicate_names_are_found_among_objects_and_within_one() {
+    let entry = |heading, name| format!("[{heading}]\nParameterName={name}\nDataType=5\nAccessType=rw\n");
+    let record = |index, name| format!("[{index}]\nParameterName={name}\nObjectType=9\n");
+    let eds = read(
+        [
+            entry("2000", "Ramp time"),
+            entry("2001", "ramp_time"),
+            record("2002", "Limits"),
+            entry("2002sub1", "Value"),
+            entry("2002sub2", "Value"),
+            record("2003", "Gains"),
+            entry("2003sub1", "Value"),
+            entry("2003sub2", "Ramp time"),
+        ]
+        .concat(),
+    );
+    assert_eq!(
+        eds.duplicate_names().iter().map(ToString::to_string).collect::<Vec<_>>(),
+        [
+            "line 6: warning: duplicate name: `2001` is called `ramp_time`, as `2000` is",
+            "line 17: warning: duplicate name: `2002sub2` is called `Value`, as `2002sub1` is",
+        ]
+    );
+}

@@ -52,7 +52,8 @@ impl EdsCommand {
 fn check(session: &Session, path: &Path) -> Result<()> {
     let (eds, findings) = match Eds::read(path) {
         Ok(eds) => {
-            let warnings = eds.warnings().to_vec();
+            let mut warnings = [eds.warnings(), eds.duplicate_names()].concat();
+            warnings.sort_by_key(|warning| warning.line());
             (Some(eds), warnings)
         }
         Err(EdsError::Invalid(findings)) => (None, findings),
