@@ -24,6 +24,9 @@ const SIGNATURE: Range<usize> = DIGEST.end..DIGEST.end + 64;
 impl Label {
     /// The header that makes an image of the program with this label, unless that has 4 GiB or
     /// more. `sign` returns the Ed25519 signature of the bytes that it is given.
+    ///
+    /// This is for `canopen-pack`, and not stable: a later layout may have a longer header.
+    #[doc(hidden)]
     pub fn image_header(
         &self,
         program: &[u8],

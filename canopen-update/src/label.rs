@@ -43,7 +43,8 @@ impl Label {
         Self { mark: MARK, product, version: version.to_le_bytes(), public_key }
     }
 
-    /// The labels in the bytes of a program.
+    /// The labels in the bytes of a program. This is for `canopen-pack`, and not stable.
+    #[doc(hidden)]
     pub fn find_all(program: &[u8]) -> impl Iterator<Item = Self> {
         program.windows(size_of::<Self>()).filter_map(|bytes| {
             let (&product, rest) = bytes.strip_prefix(&MARK)?.split_first_chunk()?;

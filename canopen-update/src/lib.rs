@@ -7,6 +7,7 @@ mod label;
 mod slot;
 mod updater;
 
+#[doc(hidden)]
 pub use header::HEADER_LEN;
 pub use label::Label;
 pub use updater::Updater;

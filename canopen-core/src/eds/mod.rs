@@ -18,7 +18,10 @@ use core::{
 };
 
 pub use self::{
-    booted::BootedEds, file_time::FileTime, stored::StoredEds, text::Reals,
+    booted::BootedEds,
+    file_time::FileTime,
+    stored::StoredEds,
+    text::{ParseRealsError, Reals},
     verify::VerifyConfiguration,
 };
 use self::{

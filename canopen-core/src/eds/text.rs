@@ -16,17 +16,29 @@ pub enum Reals {
 }
 
 impl core::str::FromStr for Reals {
-    type Err = &'static str;
+    type Err = ParseRealsError;
 
     /// Takes `decimal` or `hex`.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text {
             _ if text.eq_ignore_ascii_case("decimal") => Ok(Self::Decimal),
             _ if text.eq_ignore_ascii_case("hex") => Ok(Self::Hex),
-            _ => Err("use `decimal`, as python-canopen needs, or `hex`, as Lely does"),
+            _ => Err(ParseRealsError(())),
         }
     }
 }
+
+/// The text names no kind of [`Reals`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ParseRealsError(());
+
+impl Display for ParseRealsError {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("use `decimal`, as python-canopen needs, or `hex`, as Lely does")
+    }
+}
+
+impl core::error::Error for ParseRealsError {}
 
 pub(super) fn number(data_type: DataType, raw: u64, reals: Reals) -> impl Display {
     let spare = data_type.spare_bits();

@@ -19,6 +19,7 @@ mod reporter;
 pub use emergency::{Emergency, ErrorRegister};
 pub use errors::ErrorState;
 pub use general::{General, Identity};
+#[doc(inline)]
 pub use levels::AccessLevels;
 pub use link::{Link, LinkLoss};
 pub use mapped_entry::{MappedEntry, write_pdo};

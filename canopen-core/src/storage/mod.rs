@@ -53,5 +53,6 @@ pub use engine::{Storage, StorageEvent};
 pub use flash::{FactoryFlashStore, FlashStore, InvertedFlash, RamFlash};
 pub(crate) use format::BusAddress;
 pub use objects::{Group, StorageObjects};
+#[doc(hidden)]
 pub use receipt::Receipt;
 pub use store::{Section, Store, StoreError};

@@ -3,7 +3,8 @@
 use super::StoreError;
 use crate::{AbortCode, ObjectDictionary, od::Entry, parts};
 
-/// Tells a bus engine when it may confirm a write to an `autosave` entry.
+/// Tells a bus engine when it may confirm a write to an `autosave` entry. This is for the crates of
+/// this family, and not stable.
 ///
 /// ```
 /// use canopen_core::{
