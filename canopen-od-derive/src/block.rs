@@ -214,7 +214,7 @@ fn route(
         (has_own || mounts.is_empty()).then(|| (quote!(0), own)).into_iter().collect();
     for (number, mount) in mounts.iter().enumerate() {
         let (ident, block) = (mount.ident, block_type(mount));
-        let first_id = quote!(const { <Self as __od::ObjectBlock>::DECL.first_id(#number) });
+        let first_id = quote!(const { <Self as __od::ObjectBlock>::DECL.first_id(#number) as u32 });
         let at = quote!(at.within(#first_id));
         let place = if let Some(select) = &mount.attributes.select {
             let first =
@@ -284,6 +284,7 @@ fn visit_devices(input: &Struct) -> Tokens {
 fn declaration(input: &Struct) -> Tokens {
     let objects = input.fields(Role::Entries).map(|field| {
         let Field { number, name, ty, attributes, .. } = field;
+        let ident = field.ident.to_string();
         let (index, needs_base) =
             (attributes.index.as_ref().or(attributes.offset.as_ref()), attributes.offset.is_some());
         let entry = attributes
@@ -292,12 +293,13 @@ fn declaration(input: &Struct) -> Tokens {
         let patches = attributes.patches.iter().map(patch);
         let shape = quote_spanned!(ty.span()=> &<#ty as __od::ObjectField>::SHAPE);
         quote!(__od::ObjectDecl {
-            field: #number, index: #index, needs_base: #needs_base, name: #name,
+            field: #number, ident: #ident, index: #index, needs_base: #needs_base, name: #name,
             shape: #shape, attributes: #entry, patches: &[#(#patches),*],
         })
     });
     let mounts = input.fields(Role::Mount).map(|field| {
         let Field { number, name, attributes, .. } = field;
+        let ident = field.ident.to_string();
         let block = block_type(field);
         let block = quote_spanned!(block.span()=> <#block as __od::ObjectBlock>::DECL);
         let [base, stride] = [&attributes.base, &attributes.stride].map(|n| n.as_ref().map_or(quote!(0), |n| quote!(#n)));
@@ -310,7 +312,7 @@ fn declaration(input: &Struct) -> Tokens {
         let for_all = for_all.then(|| attributes.entry.expand(Scope::Objects, None)).into_iter();
         let patches = attributes.patches.iter().map(patch);
         quote!(__od::MountDecl {
-            field: #number, base: #base, name: #name, block: #block, copies: #copies, stride: #stride, banks: #banks,
+            field: #number, ident: #ident, base: #base, name: #name, block: #block, copies: #copies, stride: #stride, banks: #banks,
             selector: #selector,
             patches: &[#(__od::Patch::everywhere(#for_all),)* #(#patches),*],
         })

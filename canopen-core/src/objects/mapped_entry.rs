@@ -58,7 +58,7 @@ impl MappedEntry {
         };
         let whole = usize::from(bits) == 8 * entry.data_type().width();
         let plain = whole && entry.has(flag::IN_RAM) && !entry.has(checks);
-        Ok(Self { id: (entry.address.id() + 1) | if plain { 0 } else { CHECKED }, sub_index, bits })
+        Ok(Self { id: (entry.id + 1) | if plain { 0 } else { CHECKED }, sub_index, bits })
     }
 
     /// How many bits of the PDO it takes.

@@ -239,11 +239,26 @@ impl Entry {
         let mut call = Call::new(D::TABLE, raw, &[]);
         // It fails only for what is no value of the type, which the write then refuses.
         let _ = self.run(dictionary, Hook::ClampWith, &mut call);
-        if !self.has(flag::RANGE) {
-            return call.raw;
-        }
         let (low, high) = self.limit_keys();
-        data_type.raw_of_key(data_type.order_key(call.raw).max(low).min(high))
+        match self.has(flag::RANGE).then(|| self.check_range(call.raw)) {
+            Some(Err(code)) => {
+                data_type.raw_of_key(if code == AbortCode::VALUE_TOO_LOW { low } else { high })
+            }
+            _ => call.raw,
+        }
+    }
+
+    /// The entry must have a range.
+    fn check_range(&self, raw: u64) -> Result<(), AbortCode> {
+        let key = self.data_type().order_key(raw);
+        let (low, high) = self.limit_keys();
+        if key < low {
+            Err(AbortCode::VALUE_TOO_LOW)
+        } else if key > high {
+            Err(AbortCode::VALUE_TOO_HIGH)
+        } else {
+            Ok(())
+        }
     }
 
     fn tell_origin<D: ObjectDictionary>(
@@ -268,6 +283,7 @@ impl Entry {
     }
 
     /// Writes the value in `call`, once access and length are known good.
+    // Inlined, a write without checks saves no registers for them: 15 instructions of an SDO.
     #[inline(always)]
     fn write_checked<D: ObjectDictionary>(
         &self,
@@ -295,14 +311,8 @@ impl Entry {
             self.check_level(dictionary)?;
             self.check_level_of_mapped(dictionary, call.raw)?;
         }
-        if self.has(flag::RANGE) {
-            let key = self.data_type().order_key(call.raw);
-            let (low, high) = self.limit_keys();
-            if key < low {
-                return Err(AbortCode::VALUE_TOO_LOW);
-            } else if key > high {
-                return Err(AbortCode::VALUE_TOO_HIGH);
-            }
+        if const { D::TABLE.any(flag::RANGE) } && self.has(flag::RANGE) {
+            self.check_range(call.raw)?;
         }
         self.run(dictionary, Hook::Validate, call)?;
         if mode != WriteMode::Restore {
@@ -376,7 +386,7 @@ impl Entry {
         let locks = Locks((self.spec.flags >> flag::LOCKS_SHIFT) as u16);
         if locks != Locks::NONE
             && dictionary
-                .closed_locks(crate::objects::logical::owner::<D>(self.index(), self.address.id()))
+                .closed_locks(crate::objects::logical::owner::<D>(self.index(), self.id))
                 .intersects(locks)
         {
             return Err(AbortCode::DEVICE_STATE);
@@ -385,6 +395,7 @@ impl Entry {
     }
 
     /// Runs the cross-field rules of the structs around the entry.
+    #[inline(never)]
     pub fn check_rules<D: ObjectDictionary>(&self, dictionary: &mut D) -> Result<(), AbortCode> {
         self.run(dictionary, Hook::Rule, &mut Call::new(D::TABLE, 0, &[]))
     }
@@ -432,12 +443,13 @@ impl Entry {
     }
 
     /// Like [`is_streamed`](Self::is_streamed), and a constant in a dictionary without streams.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_stream_of<D: ObjectDictionary>(&self) -> bool {
         (const { D::TABLE.has_streams() }) && self.is_streamed()
     }
 
     /// Takes one step of a stream's transfer, and returns the size that it gave, if any.
+    #[inline(never)]
     pub(super) fn stream<D: ObjectDictionary>(
         &self,
         dictionary: &mut D,
@@ -457,7 +469,7 @@ impl Entry {
         dictionary: &'a mut D,
         written: Written,
     ) -> Option<&'a mut dyn Cell> {
-        dictionary.cell(self.address, written)
+        dictionary.cell(self.address(), written)
     }
 
     #[inline]
@@ -480,7 +492,7 @@ impl Entry {
             return Ok(());
         }
         call.hook = hook;
-        dictionary.hook(self.address, call)
+        dictionary.hook(self.address(), call)
     }
 }
 

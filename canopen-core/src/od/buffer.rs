@@ -12,7 +12,7 @@ mod sealed {
 }
 
 impl<const N: usize> Buffer for [u8; N] {
-    #[inline(always)]
+    #[inline]
     fn zeroed() -> Self {
         [0; N]
     }

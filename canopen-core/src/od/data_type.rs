@@ -95,7 +95,7 @@ impl DataType {
     }
 
     /// Bytes in a value, or `None` for strings and domains.
-    #[inline(always)]
+    #[inline]
     pub const fn size(self) -> Option<usize> {
         match self.width() {
             0 => None,

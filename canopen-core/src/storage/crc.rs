@@ -33,6 +33,8 @@ impl Crc32 {
 
     /// The checksum with these bytes added.
     #[must_use]
+    // Otherwise each of the flash log's headers gets a copy of the loop.
+    #[inline(never)]
     pub fn update(self, bytes: &[u8]) -> Self {
         let nibble = |crc: u32| (crc >> 4) ^ NIBBLES[(crc & 15) as usize];
         Self(!bytes.iter().fold(!self.0, |crc, &byte| nibble(nibble(crc ^ u32::from(byte)))))

@@ -192,7 +192,7 @@ impl Load {
         entry: &Entry,
         records: &mut Records,
     ) -> Result<(), StoreError> {
-        let record = records.current();
+        let record = *records.current();
         let banks = entry.banks_in::<D>();
         if record.width != 0 {
             // Most stored values are the defaults, and a plain field that has its value needs no write.
@@ -214,13 +214,13 @@ impl Load {
                     }
                 }
                 let raw = records.number(store, self.node_id, bank)?;
-                self.load_number(dictionary, &entry.in_bank_of::<D>(bank), records.current(), raw);
+                self.load_number(dictionary, &entry.in_bank_of::<D>(bank), &record, raw);
                 bank += 1;
             }
         } else if record.banks < banks {
             let is_string =
                 const { format::stores::<D>(STRINGS) } && entry.data_type().size().is_none();
-            if !is_string || !write_string(dictionary, store, entry, record)? {
+            if !is_string || !write_string(dictionary, store, entry, &record)? {
                 self.refuse(entry);
             }
         }

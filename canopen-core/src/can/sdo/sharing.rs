@@ -69,7 +69,7 @@ impl<D: ObjectDictionary> Node<D> {
             }
             is_long_free &= place != self.long_buffer_borrower.into();
             if let Some((theirs, they_write)) = other.server.access()
-                && theirs.address == entry.address
+                && theirs.address() == entry.address()
                 && clash(&entry, writes, they_write)
             {
                 result = Err(AbortCode::NO_SDO_CONNECTION);

@@ -94,6 +94,7 @@ const ROOT: Mounted = Mounted {
 const UNPLACED: Placed = Placed {
     declaration: &ObjectDecl {
         field: 0,
+        ident: "",
         index: 0,
         needs_base: false,
         name: "",

@@ -33,12 +33,12 @@ macro_rules! widths {
                 self & !others
             }
 
-            #[inline(always)]
+            #[inline]
             fn insert(&mut self, member: usize) {
                 *self |= Self::only(member);
             }
 
-            #[inline(always)]
+            #[inline]
             fn remove(&mut self, member: usize) {
                 *self &= !Self::only(member);
             }
@@ -57,7 +57,7 @@ macro_rules! widths {
                 self == 0
             }
 
-            #[inline(always)]
+            #[inline]
             fn pop(&mut self) -> Option<usize> {
                 let member = core::num::NonZero::new(*self)?.trailing_zeros();
                 *self &= *self - 1;

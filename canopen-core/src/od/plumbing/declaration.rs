@@ -164,6 +164,7 @@ impl Patch {
 pub struct ObjectDecl {
     /// The position among the fields of the struct, for pointing at mistakes.
     pub field: u16,
+    pub ident: &'static str,
     pub index: u16,
     pub needs_base: bool,
     pub name: &'static str,
@@ -175,6 +176,7 @@ pub struct ObjectDecl {
 #[derive(Clone, Copy)]
 pub struct MountDecl {
     pub field: u16,
+    pub ident: &'static str,
     pub base: u16,
     pub name: &'static str,
     pub block: &'static BlockDecl,

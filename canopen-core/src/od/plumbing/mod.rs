@@ -9,6 +9,7 @@ pub mod flag;
 mod hook;
 mod literal;
 mod owner;
+mod parameters;
 mod support;
 mod traits;
 mod zeroed;

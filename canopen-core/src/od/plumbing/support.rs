@@ -19,18 +19,18 @@ pub type Result<T> = core::result::Result<T, AbortCode>;
 pub enum ManyValues {}
 
 /// The block of an array that an address lies in.
-#[inline(always)]
+#[inline]
 pub fn copy_at<B: ObjectBlock>(copies: &mut [B], at: Address) -> Option<(&mut B, Address)> {
-    let (copy, at) = at.split(const { B::DECL.total.objects as u16 });
+    let (copy, at) = at.split(const { B::DECL.total.objects as u32 });
     Some((copies.get_mut(copy)?, at))
 }
 
-#[inline(always)]
+#[inline]
 pub fn selected<B>(bank: usize, banks: &mut [B], at: Address) -> Option<(&mut B, Address)> {
     Some((banks.get_mut(bank)?, at))
 }
 
-#[inline(always)]
+#[inline]
 pub fn found<T>(place: Option<T>) -> Result<T> {
     place.ok_or(AbortCode::NO_DATA)
 }
@@ -38,7 +38,7 @@ pub fn found<T>(place: Option<T>) -> Result<T> {
 pub const PROCESS_DATA: Written = Written::PROCESS_DATA;
 pub const FROM_PDO: crate::od::Origin = crate::od::Origin::PDO;
 
-#[inline(always)]
+#[inline]
 pub fn mark(marker: &mut Written, written: Written) {
     marker.merge(written);
 }

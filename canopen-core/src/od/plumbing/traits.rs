@@ -1,7 +1,7 @@
 //! The traits by which an address finds its field without pointer arithmetic.
 //!
-//! `put` and `fetch` are always inlined, so that a PDO's value costs a few comparisons and one load
-//! or store. `blank` is, so that a dictionary is built in its place and not on the stack.
+//! A block's `put` and `fetch` are always inlined, so that a PDO's value costs a few comparisons and
+//! one load or store. Its `blank` is, so that a dictionary is built in its place and not on the stack.
 
 use super::{BlockDecl, Call, Cell, LeafDecl, LogicalDevice, Owner, Role, Shape, SubDecl, Zeroed};
 use crate::{
@@ -10,35 +10,41 @@ use crate::{
     parts::Part,
 };
 
-/// Where an entry lies: accessor number, sub-index and bank, packed to travel in one register.
+/// Where an entry lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Address(u32);
+pub struct Address {
+    /// The accessor number. In a word of its own, the matches of nested blocks need no masks.
+    id: u32,
+    sub_index: u8,
+    /// Counted from 1; or 0 for the selected one.
+    bank: u8,
+}
 
 impl Address {
     #[inline]
     pub(crate) const fn new(id: u16, sub_index: u8) -> Self {
-        Self(id as u32 | (sub_index as u32) << 16)
+        Self { id: id as u32, sub_index, bank: 0 }
     }
 
     #[inline]
-    pub(crate) const fn in_bank(self, bank: u8) -> Self {
-        Self(self.0 & 0x00FF_FFFF | (bank.saturating_add(1) as u32) << 24)
+    pub(crate) const fn with_bank(self, bank: u8) -> Self {
+        Self { bank, ..self }
     }
 
     #[inline]
-    pub const fn id(self) -> u16 {
-        self.0 as u16
+    pub const fn id(self) -> u32 {
+        self.id
     }
 
     #[inline]
     pub const fn sub_index(self) -> u8 {
-        (self.0 >> 16) as u8
+        self.sub_index
     }
 
     /// The bank that was asked for, or else the selected one.
     #[inline]
     pub const fn bank(self, selected: usize) -> usize {
-        match self.0 >> 24 {
+        match self.bank {
             0 => selected,
             bank => bank as usize - 1,
         }
@@ -46,15 +52,15 @@ impl Address {
 
     /// The address within a block whose accessor numbers start at `first_id`.
     #[inline]
-    pub const fn within(self, first_id: u16) -> Self {
-        Self(self.0.wrapping_sub(first_id as u32))
+    pub const fn within(self, first_id: u32) -> Self {
+        Self { id: self.id.wrapping_sub(first_id), ..self }
     }
 
     /// The copy of a block of `ids` objects in which the address lies, and the address there.
     #[inline]
-    pub const fn split(self, ids: u16) -> (usize, Self) {
-        match self.id().checked_div(ids) {
-            Some(copy) => (copy as usize, self.within(copy.wrapping_mul(ids))),
+    pub const fn split(self, ids: u32) -> (usize, Self) {
+        match self.id.checked_div(ids) {
+            Some(copy) => (copy as usize, Self { id: self.id % ids, ..self }),
             None => (0, self),
         }
     }
@@ -73,12 +79,12 @@ pub trait Leaf: Sized {
     fn cell(&mut self) -> Option<&mut dyn Cell>;
 
     /// What the cell of a plain number does, without `dyn`.
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, _raw: u64) -> Option<Result<(), AbortCode>> {
         None
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self) -> Option<u64> {
         None
     }
@@ -89,22 +95,22 @@ impl<T: ObjectValue> Leaf for T {
     const LEAF: LeafDecl = LeafDecl::of::<T>();
     type Value<'a> = T;
 
-    #[inline(always)]
+    #[inline]
     fn blank() -> Self {
         T::BLANK
     }
 
-    #[inline(always)]
+    #[inline]
     fn cell(&mut self) -> Option<&mut dyn Cell> {
         Some(self)
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, raw: u64) -> Option<Result<(), AbortCode>> {
         Some(T::from_raw(raw).map(|value| *self = value).ok_or(AbortCode::INVALID_VALUE))
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self) -> Option<u64> {
         Some(self.to_raw())
     }
@@ -128,17 +134,17 @@ pub trait ObjectField: Sized {
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell>;
     /// `None` leaves the entry to the general path.
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, _sub_index: u8, _raw: u64) -> Option<Result<(), AbortCode>> {
         None
     }
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn fetch(&self, _sub_index: u8) -> Option<u64> {
         None
     }
     #[doc(hidden)]
-    #[inline(always)]
+    #[inline]
     fn hook(&mut self, _sub_index: u8, _call: &mut Call<'_>) -> Result<(), AbortCode> {
         Ok(())
     }
@@ -150,22 +156,22 @@ impl<T: Leaf> ObjectField for T {
         Shape::new(ObjectCode::Var, &[SubDecl::implied(0, T::LEAF, Role::Value)], &[]);
     type Value<'a> = T::Value<'a>;
 
-    #[inline(always)]
+    #[inline]
     fn blank() -> Self {
         Leaf::blank()
     }
 
-    #[inline(always)]
+    #[inline]
     fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
         Leaf::cell(self)
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, _: u8, raw: u64) -> Option<Result<(), AbortCode>> {
         Leaf::put(self, raw)
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self, _: u8) -> Option<u64> {
         Leaf::fetch(self)
     }
@@ -186,18 +192,24 @@ impl<T: Leaf, const N: usize> ObjectField for [T; N] {
 
     #[inline]
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
-        Leaf::cell(self.get_mut(usize::from(sub_index).wrapping_sub(1))?)
+        element(self, sub_index)
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, sub_index: u8, raw: u64) -> Option<Result<(), AbortCode>> {
         Leaf::put(self.get_mut(usize::from(sub_index).wrapping_sub(1))?, raw)
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self, sub_index: u8) -> Option<u64> {
         Leaf::fetch(self.get(usize::from(sub_index).wrapping_sub(1))?)
     }
+}
+
+/// Out of line, all arrays of one type share it.
+#[inline(never)]
+fn element<T: Leaf>(array: &mut [T], sub_index: u8) -> Option<&mut dyn Cell> {
+    Leaf::cell(array.get_mut(usize::from(sub_index).wrapping_sub(1))?)
 }
 
 /// A group of objects that a dictionary mounts with `#[od(flatten)]`.

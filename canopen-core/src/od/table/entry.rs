@@ -42,7 +42,10 @@ pub enum Fieldbus {
 pub struct Entry {
     pub(crate) table: &'static Table,
     pub(crate) spec: &'static Spec,
-    pub(crate) address: Address,
+    /// The parts of its [`Address`].
+    pub(crate) id: u16,
+    pub(super) sub_index: u8,
+    pub(super) bank: u8,
     pub(super) index: u16,
     pub(crate) row: u16,
 }
@@ -63,7 +66,12 @@ impl Entry {
     /// The sub-index.
     #[inline]
     pub const fn sub_index(self) -> u8 {
-        self.address.sub_index()
+        self.sub_index
+    }
+
+    #[inline]
+    pub(crate) const fn address(&self) -> Address {
+        Address::new(self.id, self.sub_index).with_bank(self.bank)
     }
 
     /// The type.
@@ -151,6 +159,7 @@ impl Entry {
     }
 
     /// The most bytes it can hold; `u32::MAX` if no limit is declared.
+    #[inline(never)]
     pub fn capacity(&self) -> u32 {
         match self.data_type().size() {
             Some(size) => size as u32,
@@ -166,7 +175,7 @@ impl Entry {
     /// The entry of bank `bank`, counted from 0, in place of the selected one.
     #[must_use]
     pub const fn in_bank(self, bank: u8) -> Self {
-        Self { address: self.address.in_bank(bank), ..self }
+        Self { bank: bank.saturating_add(1), ..self }
     }
 
     /// [`banks`](Self::banks), as a constant in a dictionary without any.

@@ -12,10 +12,7 @@ pub(crate) use names::{MountName, ObjectName};
 pub use names::{Name, Names};
 pub use object::{Object, ObjectCode};
 
-use super::{
-    DataType, Level,
-    plumbing::{Address, flag},
-};
+use super::{DataType, Level, plumbing::flag};
 use crate::AbortCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -262,7 +259,7 @@ impl Table {
     }
 
     /// The slots of the object in `row`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn slots_at(&self, row: usize) -> Option<core::ops::Range<usize>> {
         let first = self.objects.get(row)?.first_slot.into();
         Some(
@@ -281,7 +278,7 @@ impl Table {
     }
 
     /// The slot must exist.
-    #[inline(always)]
+    #[inline]
     const fn place_of_spec(&self, slot: usize) -> usize {
         let high = if slot < self.high_slots.len() { self.high_slots[slot] } else { 0 };
         u16::from_le_bytes([self.slots[slot], high]) as usize
@@ -303,13 +300,7 @@ impl Table {
         let slot = slots.start + usize::from(sub_index);
         let spec = if slot < slots.end { self.spec(slot)? } else { return None };
         let &ObjectRow { index, id, .. } = self.objects.get(row)?;
-        Some(Entry {
-            table: self,
-            spec,
-            address: Address::new(id, sub_index),
-            index,
-            row: row as u16,
-        })
+        Some(Entry { table: self, spec, id, sub_index, bank: 0, index, row: row as u16 })
     }
 
     /// Moves to the next entry, or from `None` to the first, that has any of `flags`.
@@ -325,9 +316,9 @@ impl Table {
                 if let Some(spec) = self.spec(first + sub_index)
                     && spec.flags & flags != 0
                 {
-                    let address = Address::new(object.id, sub_index as u8);
-                    let index = object.index;
-                    *entry = Some(Entry { table: self, spec, address, index, row: row as u16 });
+                    let (&ObjectRow { index, id, .. }, row) = (object, row as u16);
+                    let sub_index = sub_index as u8;
+                    *entry = Some(Entry { table: self, spec, id, sub_index, bank: 0, index, row });
                     return;
                 }
                 sub_index += 1;

@@ -52,7 +52,7 @@ macro_rules! buffered {
             const LEAF: LeafDecl = LeafDecl::bytes(DataType::$data_type, N as u32);
             type Value<'a> = $value;
 
-            #[inline(always)]
+            #[inline]
             fn blank() -> Self {
                 const { $empty }
             }

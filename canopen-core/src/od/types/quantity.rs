@@ -66,17 +66,17 @@ impl<T: Leaf> ObjectField for Quantity<T> {
         Self { value: T::blank() }
     }
 
-    #[inline(always)]
+    #[inline]
     fn cell(&mut self, _: u8) -> Option<&mut dyn Cell> {
         self.value.cell()
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, _: u8, raw: u64) -> Option<Result<(), AbortCode>> {
         self.value.put(raw)
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self, _: u8) -> Option<u64> {
         self.value.fetch()
     }
@@ -91,6 +91,8 @@ impl<T: Leaf> ObjectField for ScaledQuantity<T> {
         Self { value: T::blank(), unit: Unit::NONE, prefix: 0 }
     }
 
+    // A valve has dozens of these fields, and each would get a copy.
+    #[inline(never)]
     fn cell(&mut self, sub_index: u8) -> Option<&mut dyn Cell> {
         match sub_index {
             2 => Some(&mut self.unit),
@@ -99,12 +101,12 @@ impl<T: Leaf> ObjectField for ScaledQuantity<T> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, sub_index: u8, raw: u64) -> Option<Result<(), AbortCode>> {
         if sub_index == 1 { self.value.put(raw) } else { None }
     }
 
-    #[inline(always)]
+    #[inline]
     fn fetch(&self, sub_index: u8) -> Option<u64> {
         self.value.fetch().filter(|_| sub_index == 1)
     }
