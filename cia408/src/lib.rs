@@ -23,5 +23,8 @@ pub use handover::{Controller, Handover};
 
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::device::crossing::{Crossing, direction};
+    pub use crate::device::crossing::{
+        Crossing, direction,
+        mistakes::{Ask, Instead, Otherwise, check},
+    };
 }

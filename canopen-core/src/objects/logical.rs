@@ -7,7 +7,7 @@
 
 use core::ops::Range;
 
-use super::{Emergency, ErrorState, Link, LinkLoss};
+use super::{Emergency, Link, LinkLoss};
 use crate::{
     od::{
         ObjectBlock,
@@ -36,6 +36,8 @@ pub struct LogicalDevice {
     active: u16,
     told: u16,
     codes: [u16; MOST_ERRORS],
+    /// The maker's bytes for each; zeros if the product gave none.
+    data: [[u8; 5]; MOST_ERRORS],
 }
 
 impl LogicalDevice {
@@ -48,11 +50,27 @@ impl LogicalDevice {
             if let Some(free) = self.codes.get_mut(place) {
                 *free = code;
                 self.active |= 1 << place;
+                if known.is_none() {
+                    self.data[place] = [0; 5];
+                }
             }
         } else if let Some(place) = known {
             self.active &= !(1 << place);
         }
         self.has_untold = true;
+    }
+
+    /// Sets the maker's bytes of an error that has just begun.
+    pub fn set_error_data(&mut self, code: u16, data: [u8; 5]) {
+        if let Some(place) = self.place_of(code, self.active) {
+            self.data[place % MOST_ERRORS] = data;
+        }
+    }
+
+    /// The emergency for the error in a place. `name` stands in for the maker's bytes.
+    fn emergency(&self, place: usize, name: [u8; 5]) -> Emergency {
+        let (code, data) = (self.codes[place % MOST_ERRORS], self.data[place % MOST_ERRORS]);
+        Emergency::new(code).with_data(if data == [0; 5] { name } else { data })
     }
 
     fn place_of(&self, code: u16, among: u16) -> Option<usize> {
@@ -74,14 +92,14 @@ impl LogicalDevice {
         self.has_untold |= self.active != 0 && self.link.has_new(LinkLoss::RESET);
     }
 
-    /// The next code that began or ended, and whether it began. Beginnings come first, so that the
+    /// The next error that began or ended, and whether it began. Beginnings come first, so that the
     /// error register is not clear in between.
-    fn take_change(&mut self) -> Option<(u16, bool)> {
+    fn take_change(&mut self, name: [u8; 5]) -> Option<(Emergency, bool)> {
         let began = self.active & !self.told;
-        let (place, code) =
+        let (place, _) =
             self.places(if began == 0 { self.told & !self.active } else { began }).next()?;
         self.told ^= 1 << place;
-        Some((code, began != 0))
+        Some((self.emergency(place, name), began != 0))
     }
 }
 
@@ -132,13 +150,14 @@ fn share_link<D: ObjectBlock>(dictionary: &mut D) {
 fn collect_errors<D: ObjectBlock>(dictionary: &mut D) {
     for ordinal in 0..parts::count::<D>(PartKind::LogicalDevice) {
         let name = name::<D>(ordinal);
-        while let Some((code, began)) = with(dictionary, ordinal, LogicalDevice::take_change) {
+        while let Some((error, began)) = with(dictionary, ordinal, |it| it.take_change(name)) {
+            let code = error.code();
             let lasts = any(dictionary, |device| device.place_of(code, device.active).is_some());
             let Some(errors) = parts::errors(dictionary, 0) else { return };
             if began && has_several::<D>() {
-                errors.raise_again(Emergency::new(code).with_data(name));
+                errors.raise_again(error);
             } else if began {
-                errors.raise(Emergency::new(code));
+                errors.raise(error);
             } else {
                 errors.clear_for(code, name, lasts);
             }
@@ -146,19 +165,16 @@ fn collect_errors<D: ObjectBlock>(dictionary: &mut D) {
     }
     // The error state may have had no room for an error, or have lost it in a reset.
     for ordinal in 0..parts::count::<D>(PartKind::LogicalDevice) {
-        let device = with(dictionary, ordinal, |device| {
-            device.has_untold = false;
-            Some(device.clone())
-        });
-        if let (Some(device), Some(errors)) = (device, parts::errors(dictionary, 0)) {
-            raise_missing(&device, errors, name::<D>(ordinal));
+        for place in 0..MOST_ERRORS {
+            let error = with(dictionary, ordinal, |device| {
+                device.has_untold = false;
+                (device.active >> place & 1 != 0)
+                    .then(|| device.emergency(place, name::<D>(ordinal)))
+            });
+            if let (Some(error), Some(errors)) = (error, parts::errors(dictionary, 0)) {
+                errors.raise(error);
+            }
         }
-    }
-}
-
-fn raise_missing(device: &LogicalDevice, errors: &mut ErrorState, name: [u8; 5]) {
-    for (_, code) in device.places(device.active) {
-        errors.raise(Emergency::new(code).with_data(name));
     }
 }
 

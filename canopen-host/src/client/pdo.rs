@@ -117,7 +117,8 @@ impl Pdo {
         self.entries = fitting(entries.iter().map(|&(index, sub_index)| {
             let can_map = |entry: &Entry| {
                 let access = entry.access();
-                entry.is_mappable() && if is_tpdo { access.is_readable() } else { access.is_writable() }
+                entry.is_mappable()
+                    && if is_tpdo { access.is_readable() } else { access.is_writable() }
             };
             match eds.entry(index, sub_index).filter(|_| !is_gap(index)) {
                 Some(entry) if !can_map(entry) => {

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::Object;
 use super::finding::{Excerpt, Finding, Findings};
 use super::ini::{Heading, Ini};
-use super::Object;
 
 /// What counts of a name when it is looked up.
 pub(super) fn letters(name: &str) -> impl Iterator<Item = char> {

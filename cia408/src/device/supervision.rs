@@ -88,6 +88,16 @@ impl<V: Valve> Device<V> {
         self.has_stopped = false;
     }
 
+    /// Gives the emergencies of the faults that have begun since those `before` the product's bytes.
+    pub(crate) fn describe_faults(valve: &mut V, before: Faults) {
+        for fault in (valve.device().faults() - before).iter() {
+            let data = valve.fault_data(fault);
+            if data != [0; 5] {
+                valve.device().logical.set_error_data(fault.code_in(V::FAULTS), data);
+            }
+        }
+    }
+
     /// Brings the state up to date, and tells the master what has changed.
     ///
     /// After a restart the steps' faults do not count: parameters that are gone may have caused

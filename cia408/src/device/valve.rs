@@ -2,7 +2,8 @@
 
 use super::crossing::{Crossing, direction};
 use crate::{
-    ControlMode, Cycle, Device, DeviceMode, FaultRule, Reactions, blocks::Period, policy::Policy,
+    ControlMode, Cycle, Device, DeviceMode, Fault, FaultRule, Reactions, blocks::Period,
+    policy::Policy,
 };
 
 /// The struct that [`loops!`](crate::loops) declared for `V`.
@@ -43,6 +44,16 @@ pub trait Valve: Crossing<direction::part> + Sized {
     /// The product's own work in the main loop. Every exchange calls it after the step's results
     /// are in the dictionary and before new setpoints leave.
     fn update(&mut self) {}
+
+    /// The five manufacturer-specific bytes in the emergency for a fault, on CAN and on EtherCAT. The
+    /// first two also go into the error history, 0x1003.
+    ///
+    /// The exchange in which the fault begins asks for them, after [`update`](Self::update). Faults
+    /// that share an error code share one emergency. With several channels, five zeros stand for the
+    /// usual bytes, of which the first is the channel's number.
+    fn fault_data(&self, _fault: Fault) -> [u8; 5] {
+        [0; 5]
+    }
 
     /// The reactions in effect. Override it if a master may change them, as with
     /// [`FaultReactions`](crate::objects::FaultReactions).

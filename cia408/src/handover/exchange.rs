@@ -3,7 +3,7 @@
 use canopen_core::{objects::logical, od::ObjectBlock};
 
 use super::Controller;
-use crate::{Fault, Valve, device::Findings};
+use crate::{Device, Fault, Valve, device::Findings};
 
 /// The sensor interfaces hand their coefficients over in one round each.
 const MOST_ROUNDS: u8 = 8;
@@ -96,7 +96,9 @@ impl<V: Valve, R: Reach<V>> Exchange<'_, V, R> {
     fn order(&mut self, mut update: Option<&mut V::Update>) {
         let Self { controller, valve, findings, restarts } = self;
         let reactions = valve.reactions();
+        let told = valve.device().faults();
         valve.device().supervise(findings, &reactions, *restarts);
+        Device::describe_faults(*valve, told);
         if valve.device().take_stop() {
             valve.on_stop();
         }

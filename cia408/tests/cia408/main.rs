@@ -3,8 +3,10 @@
 mod blocks;
 mod electronics;
 mod events;
+mod fault_data;
 mod handover;
 mod layers;
+mod mistakes;
 mod products;
 #[cfg(feature = "serde")]
 mod serde;

@@ -4,6 +4,9 @@
 #[doc = include_str!("../../../README.md")]
 mod readme {}
 
+#[doc = include_str!("../../../docs/access.md")]
+mod access {}
+
 #[doc = include_str!("../../../docs/blocks.md")]
 mod blocks {}
 

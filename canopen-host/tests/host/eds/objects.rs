@@ -88,7 +88,8 @@ fn entries_are_found_by_name() {
 
 #[test]
 fn duplicate_names_are_found_among_objects_and_within_one() {
-    let entry = |heading, name| format!("[{heading}]\nParameterName={name}\nDataType=5\nAccessType=rw\n");
+    let entry =
+        |heading, name| format!("[{heading}]\nParameterName={name}\nDataType=5\nAccessType=rw\n");
     let record = |index, name| format!("[{index}]\nParameterName={name}\nObjectType=9\n");
     let eds = read(
         [

@@ -9,6 +9,8 @@
 /// | `input` | any `Copy + Default` value | a copy, renewed at every exchange |
 /// | `output` | any `Copy + Default` value | the original, copied back at every exchange |
 ///
+/// An `output` that is writable or stored would lose that value, and gets a warning.
+///
 /// Fields in a closing `with` block are the step's own, and start at their `Default`.
 ///
 /// ```
@@ -44,11 +46,13 @@ macro_rules! loops {
         }
         $(with { $($(#[$own_meta:meta])* $own:ident: $own_type:ty),* $(,)? })?
     ) => {
+        $($crate::__check_field!($direction $field: $type, $dictionary);)*
         $crate::loops! {
             @crossing $(#[$meta])* $vis struct $loops for $dictionary {
                 $(
                     $(#[$field_meta])* $field: $type
-                        as $crate::__private::Crossing<$crate::__private::direction::$direction>
+                        as $crate::__private::Crossing<<() as __Directions>::$field>
+                        where $crate::__direction!($direction, $type)
                 ),*
             }
             $($($(#[$own_meta])* $own: $own_type),*)?
@@ -56,7 +60,7 @@ macro_rules! loops {
     };
     (
         @crossing $(#[$meta:meta])* $vis:vis struct $loops:ident for $dictionary:ty {
-            $($(#[$field_meta:meta])* $field:ident: $type:ty as $crossing:path),*
+            $($(#[$field_meta:meta])* $field:ident: $type:ty as $crossing:path where $direction:ty),*
         }
         $($(#[$own_meta:meta])* $own:ident: $own_type:ty),*
     ) => {
@@ -65,12 +69,35 @@ macro_rules! loops {
             $(
                 #[doc = concat!("The step's half of `", stringify!($field), "`.")]
                 $(#[$field_meta])*
-                $vis $field: <$type as $crossing>::Loop,
+                $vis $field: <$type as $crate::__private::Crossing<$direction>>::Loop,
             )*
             $($(#[$own_meta])* $vis $own: $own_type,)*
         }
 
+        #[allow(dead_code)]
         const _: () = {
+            /// So that each direction is worked out once, and not at each use.
+            #[allow(non_camel_case_types)]
+            trait __Directions {
+                $(type $field;)*
+            }
+
+            impl __Directions for () {
+                $(type $field = $direction;)*
+            }
+
+            /// So that a field of another type is not an error at each use.
+            struct __Ref;
+            struct __Mut;
+
+            impl __Ref {
+                $(#[inline] fn $field(dictionary: &$dictionary) -> &$type { &dictionary.$field })*
+            }
+
+            impl __Mut {
+                $(#[inline] fn $field(dictionary: &mut $dictionary) -> &mut $type { &mut dictionary.$field })*
+            }
+
             $vis struct __Update {
                 /// If not, a critical section need not look at each field.
                 __is_due: bool,
@@ -85,6 +112,7 @@ macro_rules! loops {
                 $($field: <$type as $crossing>::Report,)*
             }
 
+            #[diagnostic::do_not_recommend]
             impl $crate::__private::Crossing<$crate::__private::direction::part> for $dictionary {
                 type Loop = $loops;
                 type Update = __Update;
@@ -102,14 +130,14 @@ macro_rules! loops {
 
                 #[inline]
                 fn is_written(&mut self) -> bool {
-                    false $(| <$type as $crossing>::is_written(&mut self.$field))*
+                    false $(| <$type as $crossing>::is_written(__Mut::$field(self)))*
                 }
 
                 #[inline(never)]
                 fn prepare(&mut self, period: $crate::blocks::Period, all: bool) -> __Update {
                     __Update {
                         __is_due: all || $crate::__private::Crossing::<$crate::__private::direction::part>::is_written(self),
-                        $($field: <$type as $crossing>::prepare(&mut self.$field, period, all),)*
+                        $($field: <$type as $crossing>::prepare(__Mut::$field(self), period, all),)*
                     }
                 }
 
@@ -120,16 +148,16 @@ macro_rules! loops {
 
                 #[inline]
                 fn setpoint(&self) -> __Setpoint {
-                    __Setpoint { $($field: <$type as $crossing>::setpoint(&self.$field),)* }
+                    __Setpoint { $($field: <$type as $crossing>::setpoint(__Ref::$field(self)),)* }
                 }
 
                 #[inline]
                 fn show(&mut self, report: &__Report) {
-                    $(<$type as $crossing>::show(&mut self.$field, &report.$field);)*
+                    $(<$type as $crossing>::show(__Mut::$field(self), &report.$field);)*
                 }
 
                 fn on_stop(&mut self) {
-                    $(<$type as $crossing>::on_stop(&mut self.$field);)*
+                    $(<$type as $crossing>::on_stop(__Mut::$field(self));)*
                 }
 
                 #[inline(never)]
@@ -147,12 +175,12 @@ macro_rules! loops {
 
                 #[inline]
                 fn accept(&self, target: &mut $loops, setpoint: &__Setpoint) {
-                    $(<$type as $crossing>::accept(&self.$field, &mut target.$field, &setpoint.$field);)*
+                    $(<$type as $crossing>::accept(__Ref::$field(self), &mut target.$field, &setpoint.$field);)*
                 }
 
                 #[inline]
                 fn report(&mut self, source: &mut $loops) -> __Report {
-                    __Report { $($field: <$type as $crossing>::report(&mut self.$field, &mut source.$field),)* }
+                    __Report { $($field: <$type as $crossing>::report(__Mut::$field(self), &mut source.$field),)* }
                 }
             }
         };

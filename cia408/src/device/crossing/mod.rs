@@ -1,6 +1,7 @@
 //! What crosses between the dictionary and the control step.
 
 mod compose;
+pub(crate) mod mistakes;
 mod part;
 mod plain;
 pub(crate) mod pointer;

@@ -47,6 +47,9 @@ use crate::blocks::{ParameterError, Period};
 /// let mut kick = Kick { length: 5, count: 0, written: Written::default() };
 /// assert_eq!(kick.coefficients(Period::from_hertz(10_000)), Ok(50));
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no `cia408::loops!` declaration, and is no `Part`"
+)]
 pub trait Part {
     /// The counterpart.
     type Loop: Loop;
@@ -112,6 +115,10 @@ pub trait Loop: Default {
 /// How one field crosses, in the way that `Direction` names. [`loops!`](crate::loops) implements
 /// it for a struct from those of its fields.
 #[allow(missing_docs, reason = "plumbing of the macro")]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no `cia408::loops!` declaration",
+    label = "it needs `cia408::loops! {{ struct Name for {Self} {{ … }} }}`, which lists the fields that the step works with"
+)]
 pub trait Crossing<Direction> {
     type Loop;
     /// Coefficients that have changed, if any.
@@ -149,6 +156,7 @@ pub(crate) fn is_due(written: &mut Written, all: bool) -> bool {
     written.take_parameters() || all
 }
 
+#[diagnostic::do_not_recommend]
 impl<P: Part> Crossing<direction::part> for P {
     type Loop = P::Loop;
     type Update = Option<Result<<P::Loop as Loop>::Coefficients, ParameterError>>;
@@ -212,10 +220,10 @@ impl<P: Part> Crossing<direction::part> for P {
     #[inline]
     fn report(&mut self, source: &mut Self::Loop) -> Self::Report {
         if P::only_copies() {
-            Part::show(self, source.report());
+            Part::show(self, Loop::report(source));
             return None;
         }
-        Some(source.report())
+        Some(Loop::report(source))
     }
 }
 
@@ -253,6 +261,7 @@ macro_rules! plain_value {
     };
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Copy + Default> Crossing<direction::input> for T {
     plain_value!();
 
@@ -263,6 +272,7 @@ impl<T: Copy + Default> Crossing<direction::input> for T {
     fn report(&mut self, _: &mut T) {}
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Copy + Default> Crossing<direction::output> for T {
     plain_value!();
 
