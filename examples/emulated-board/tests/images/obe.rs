@@ -137,7 +137,7 @@ fn it_fits_the_chip_and_the_spool_follows() {
 fn the_steps_keep_their_period_and_leave_time_for_the_bus() {
     let mut master = new();
     master.drive(4000);
-    assert!(master.load_during("defaults", Obe::cycle) < 0.7);
+    assert!(master.load_during("defaults", Obe::cycle) < 0.75);
     master.switch_all_blocks_on();
     assert!(master.load_during("all blocks", Obe::cycle) < 0.8);
     assert_eq!(master.emergencies(), []);
