@@ -21,7 +21,7 @@ def test_every_view_opens_on_a_valve_with_another_layout(
 ):
     page = open_page(start_server(start_valve(device, node=5).port))
     expect(page.locator("#commands")).to_contain_text("Node 5")
-    for view in ["Parameters", "Scope", "Measure", "Curves"]:
+    for view in ["Parameters", "Scope", "Measure", "Tune", "Curves"]:
         go_to(page, view)
     if curve:
         page.get_by_label("Curve", exact=True).select_option(label=curve)
@@ -49,6 +49,24 @@ def test_a_second_channel_moves_alone(start_valve, start_server, open_page):
     page.close()
     assert (valve.read(0x6300, 1), valve.read(0x6B00, 1)) == (0, 4096)
     assert (valve.state(1), valve.state(2)) == (INIT, DISABLED)
+
+
+def test_a_locked_parameter_takes_the_makers_key(start_valve, start_server, open_page):
+    page = open_page(start_server(start_valve("obe-valve").port))
+    go_to(page, "Parameters")
+    page.get_by_label("Search").fill("gain")
+    row = page.locator("tr[data-entry]", has_text="(service level)").first
+    field = row.get_by_role("textbox")
+    changed = f"{1.1 * float(field.input_value()):.3g}"
+    field.fill(changed)
+    field.press("Enter")
+    expect(page.locator("#messages .error")).to_contain_text("locked")
+    page.get_by_label("Key", exact=True).fill("0x53455256")
+    press(page, "Unlock")
+    expect(page.locator("#messages")).to_contain_text("at service level")
+    field.fill(changed)
+    field.press("Enter")
+    expect(row).to_contain_text("default")
 
 
 def foreign_eds():

@@ -179,3 +179,18 @@ def test_the_demo_needs_no_bus_and_its_loops_follow(start_server, open_page):
         expect(page.locator("#state")).to_have_text("DISABLED")
 
 
+def test_tuning_proposes_gains_and_writes_them_on_request(page, valve):
+    def gain():
+        return struct.unpack("<f", valve.read_bytes(0x2100))[0]
+
+    old = gain()
+    go_to(page, "Tune")
+    press(page, "Tune")
+    confirm(page)
+    proposal = card(page, "Proposal")
+    expect(proposal.locator(".u-legend")).to_contain_text(re.compile("predicted.*measured"))
+    assert (gain(), valve.state()) == (old, DISABLED)
+    new = figure(proposal, "0x2100:00", column=3)
+    press(proposal, "Apply the new gains")
+    expect(page.locator("#messages")).to_contain_text("has the new gains")
+    assert gain() == pytest.approx(new, rel=1e-3) and gain() != old

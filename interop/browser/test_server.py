@@ -81,7 +81,7 @@ def test_nothing_that_may_move_happens_without_its_ticket(server, valve):
         ("step", {}),
         ("sweep", {}),
         ("hysteresis", {}),
-        #        ("tune", {}),
+        ("tune", {}),
         ("restart", {}),
         ("capture", {"entries": ["0x6301:01"], "then": ["0x6040:00", "7"]}),
         ("write", {"values": [["0x6040:00", "7"]]}),

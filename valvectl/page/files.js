@@ -10,7 +10,7 @@ const MOST_MIB = 8;
  * @returns {Promise<{name: string, bytes: string} | null>}
  */
 export async function chooseFile() {
-  refuseDuringMotion();
+  await refuseDuringMotion();
   const input = h("input", { type: "file" });
   await new Promise((resolve) => {
     input.onchange = resolve;
@@ -28,8 +28,8 @@ export async function chooseFile() {
 }
 
 /** @param {string} name @param {string} text */
-export function saveFile(name, text) {
-  refuseDuringMotion();
+export async function saveFile(name, text) {
+  await refuseDuringMotion();
   const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
   h("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);

@@ -13,6 +13,7 @@ import { overviewView } from "./views/overview.js";
 import { parametersView } from "./views/parameters.js";
 import { reportView } from "./views/report.js";
 import { scopeView } from "./views/scope.js";
+import { tuneView } from "./views/tune.js";
 
 const STATUS_PERIOD_MS = 300;
 const RETRY_PERIOD_MS = 2000;
@@ -37,6 +38,7 @@ const views = [
   parametersView(),
   scopeView(),
   measureView(),
+  tuneView(),
   curvesView(),
   reportView(),
 ];

@@ -107,7 +107,12 @@ function row(entry, label) {
     "tr",
     { "data-entry": entry.address },
     h("td", { class: "address" }, entry.address),
-    h("td", { class: "name" }, label),
+    h(
+      "td",
+      { class: "name" },
+      label,
+      entry.level && h("small", { class: "hint" }, ` (${entry.level} level)`),
+    ),
     value,
     h("td", { class: "unit" }, canEdit && entry.unit),
     h("td", { class: "limits" }, limits(entry)),

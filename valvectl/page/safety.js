@@ -9,8 +9,9 @@ let latest = null;
 let isStopOwed = false;
 
 /** A browser's own dialog hides the stop button and takes Esc, so none opens during motion. */
-export function refuseDuringMotion() {
-  if (latest?.motion)
+export async function refuseDuringMotion() {
+  const { motion } = await post("news").catch(() => ({ motion: null }));
+  if (motion)
     throw new Error("Disable the valve first: the browser's dialog would cover the stop button");
 }
 

@@ -12,6 +12,8 @@ interface Listed {
   access: string;
   /** Whether it is set once and kept, unlike a command or a setpoint. */
   parameter: boolean;
+  /** The access level that a write needs. */
+  level?: string | null;
   unit?: string | null;
   /** Units for each count. */
   scale?: number | null;

@@ -46,6 +46,22 @@ function anyEntry() {
   );
 }
 
+/** Takes the maker's key for the entries that need an access level. */
+function accessLevel() {
+  const key = h("input", { type: "password", autocomplete: "off" });
+  const unlock = async () => {
+    const typed = key.value;
+    key.value = "";
+    say(sentence(await call("unlock", { key: typed })));
+  };
+  const lock = async () => say(sentence(await call("unlock", { key: "0" })));
+  return card(
+    "Access level",
+    [],
+    h("div", { class: "row" }, field("Key", key), button("Unlock", unlock), button("Lock", lock)),
+  );
+}
+
 /** @returns {View} */
 export function parametersView() {
   const search = h("input", {
@@ -61,6 +77,7 @@ export function parametersView() {
   const groups = h("nav", { class: "tabs", "aria-label": "Functions" });
   const notice = h("div");
   const banks = h("div");
+  const access = h("div");
   const list = h("div");
   let chosenGroup = "";
 
@@ -138,7 +155,7 @@ export function parametersView() {
 
   async function backUp() {
     const { name, text, summary } = await call("backup");
-    saveFile(name, text);
+    await saveFile(name, text);
     say(sentence(summary));
   }
 
@@ -198,6 +215,9 @@ export function parametersView() {
     inBackup.clear();
     fill(banks);
   });
+  on("layout", () =>
+    fill(access, entriesWhere((entry) => Boolean(entry.level)).length > 0 && accessLevel()),
+  );
   on("loaded", draw);
   const tools = [
     button("Read again", load),
@@ -213,6 +233,7 @@ export function parametersView() {
     { class: "stack" },
     card("Parameters", tools, notice, h("div", { class: "row" }, search, filter), groups, list),
     banks,
+    access,
     anyEntry(),
   );
   return { title: "Parameters", element, show };

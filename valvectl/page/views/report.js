@@ -111,8 +111,9 @@ export function reportView() {
     );
   }
 
-  const print = () => {
-    refuseDuringMotion();
+  const print = async () => {
+    await refuseDuringMotion();
+    if (valve.status) await load();
     window.print();
   };
   const element = h(

@@ -34,6 +34,7 @@ const FILES: &[(&str, &str)] = files![
     "views/parameters.js",
     "views/report.js",
     "views/scope.js",
+    "views/tune.js",
 ];
 
 /// The media type and the text of a file.

@@ -46,11 +46,11 @@ struct Lease {
     ends: Instant,
 }
 
-/// Leave to run one request once, with a yes to its first `answers` questions.
+/// Leave to run one request once, with a yes to these questions.
 struct Ticket {
     secret: String,
     request: Request,
-    answers: usize,
+    answered: Vec<String>,
     ends: Instant,
 }
 
@@ -164,15 +164,21 @@ impl Desk {
         self.lease.as_ref().is_some_and(|lease| lease.page != page)
     }
 
-    pub(super) fn issue(&mut self, secret: String, request: Request, answers: usize, now: Instant) {
+    pub(super) fn issue(
+        &mut self,
+        secret: String,
+        request: Request,
+        answered: Vec<String>,
+        now: Instant,
+    ) {
         if !self.is_cancelled {
-            self.ticket = Some(Ticket { secret, request, answers, ends: now + TICKET_LIFE });
+            self.ticket = Some(Ticket { secret, request, answered, ends: now + TICKET_LIFE });
         }
     }
 
     /// Comes before each operation that changes something, which outdates an open question.
-    /// Returns how many of the request's questions have a yes. With any, its page has the lease.
-    pub(super) fn redeem(&mut self, request: &Request, now: Instant) -> usize {
+    /// Returns the request's questions that have a yes. With any, its page has the lease.
+    pub(super) fn redeem(&mut self, request: &Request, now: Instant) -> Vec<String> {
         debug_assert!(!self.is_leased_to_another(&request.page));
         let is_for_request = |ticket: &Ticket| {
             let asked = &ticket.request;
@@ -181,9 +187,9 @@ impl Desk {
                 && (&asked.page, &asked.name, &asked.values)
                     == (&request.page, &request.name, &request.values)
         };
-        let Some(ticket) = self.ticket.take().filter(is_for_request) else { return 0 };
+        let Some(ticket) = self.ticket.take().filter(is_for_request) else { return Vec::new() };
         self.lease.get_or_insert_with(|| Lease { page: request.page.clone(), ends: now + LEASE });
-        ticket.answers
+        ticket.answered
     }
 
     /// Nothing moves at a page's word any more.
@@ -208,7 +214,12 @@ mod tests {
 
     fn asked(now: Instant) -> Desk {
         let mut desk = Desk::default();
-        desk.issue("secret".into(), request("a", "write", json!({"to": 1})), 1, now);
+        desk.issue(
+            "secret".into(),
+            request("a", "write", json!({"to": 1})),
+            vec!["Go?".into()],
+            now,
+        );
         desk
     }
 
@@ -227,8 +238,9 @@ mod tests {
     fn a_ticket_is_for_one_request_once_and_for_a_minute() {
         let now = Instant::now();
         let mut desk = asked(now);
-        assert_eq!([desk.redeem(&yes(), now), desk.redeem(&yes(), now)], [1, 0]);
-        assert_eq!(asked(now).redeem(&yes(), now + Duration::from_secs(61)), 0);
+        assert_eq!(desk.redeem(&yes(), now), ["Go?"]);
+        assert!(desk.redeem(&yes(), now).is_empty());
+        assert!(asked(now).redeem(&yes(), now + Duration::from_secs(61)).is_empty());
         for other in [
             request("b", "write", json!({"to": 1, "ticket": "secret"})),
             request("a", "enable", json!({"to": 1, "ticket": "secret"})),
@@ -236,7 +248,7 @@ mod tests {
             request("a", "write", json!({"to": 1, "ticket": "guess"})),
             request("a", "write", json!({"to": 1})),
         ] {
-            assert_eq!(asked(now).redeem(&other, now), 0);
+            assert!(asked(now).redeem(&other, now).is_empty());
         }
     }
 
@@ -263,8 +275,13 @@ mod tests {
         assert!(desk.is_cancelled(now));
         assert_eq!(waiting.try_recv().err(), Some(oneshot::error::TryRecvError::Closed));
         // The running operation may be just about to ask.
-        desk.issue("secret".into(), request("a", "write", json!({"to": 1})), 1, now);
+        desk.issue(
+            "secret".into(),
+            request("a", "write", json!({"to": 1})),
+            vec!["Go?".into()],
+            now,
+        );
         assert_eq!(stop_due(&mut desk, now), Some(Stop::Pressed));
-        assert_eq!(desk.redeem(&yes(), now), 0);
+        assert!(desk.redeem(&yes(), now).is_empty());
     }
 }

@@ -121,6 +121,7 @@ impl Server {
             "stop" => self.desk.lock().press_stop(),
             "leave" => self.desk.lock().leave(&request.page),
             "cancel" => self.desk.lock().cancel(&request.page),
+            "news" => return Reply::ok(self.desk.lock().news(&request.page)),
             "beat" => {
                 self.desk.lock().beat(&request.page, Instant::now());
                 sleep(BEAT).await;

@@ -38,8 +38,8 @@ pub(super) struct State {
 }
 
 impl State {
-    pub(super) fn begin_talk(&mut self, answers: usize) {
-        self.talk = Talk::new(self.desk.clone(), answers);
+    pub(super) fn begin_talk(&mut self, answered: Vec<String>) {
+        self.talk = Talk::new(self.desk.clone(), answered);
         self.device.job = Job::new(self.talk.clone());
     }
 
@@ -53,15 +53,15 @@ impl State {
             request.values["selection"] == desk.selection,
             "another node has been selected meanwhile, so nothing was done"
         );
-        let answers = desk.redeem(request, Instant::now());
+        let answered = desk.redeem(request, Instant::now());
         drop(desk);
-        self.begin_talk(answers);
+        self.begin_talk(answered);
         Ok(())
     }
 
     /// Whether the running request has come with a yes.
     pub(super) fn is_confirmed(&self) -> bool {
-        self.talk.heard().answers > 0
+        !self.talk.answered.is_empty()
     }
 
     pub(super) fn select(&mut self, node: NodeId, channel: u8) {
@@ -124,9 +124,9 @@ impl State {
         if Hold::is_sure(&mut self.device)? {
             return Ok(());
         }
-        let warning = "This valve would keep moving if valvectl were killed or the bus were cut.";
-        self.device.job.warn(warning);
-        self.device.job.confirm(warning)
+        self.device
+            .job
+            .confirm("This valve would keep moving if valvectl were killed or the bus were cut.")
     }
 
     /// Runs what should start nothing. A channel that drives after it and did not before is held
@@ -159,13 +159,18 @@ impl State {
             let node = self.device.label();
             self.device.job.confirm(format_args!("Node {node} will be disabled first."))?;
             self.end_hold()?;
-            self.talk.forget_last_answer();
         }
         Ok(())
     }
 
     pub(super) fn end_hold(&mut self) -> Result<()> {
         self.hold.take().map_or(Ok(()), |hold| hold.end(&mut self.device))
+    }
+
+    pub(super) fn end_lease_unless_held(&self) {
+        if self.hold.is_none() {
+            self.desk.lock().end_lease();
+        }
     }
 
     pub(super) fn halt_all(&mut self) -> Result<()> {

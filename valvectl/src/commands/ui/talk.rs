@@ -13,35 +13,36 @@ use crate::{exit::Exit, interrupt, job::Observer};
 
 pub(super) struct Talk {
     desk: Arc<SharedDesk>,
+    /// The questions that have a yes.
+    pub(super) answered: Vec<String>,
     heard: Mutex<Heard>,
 }
 
 #[derive(Default)]
 pub(super) struct Heard {
-    questions: usize,
-    /// How many questions have a yes.
-    pub(super) answers: usize,
     pub(super) unanswered: Option<String>,
+    /// A sentence to follow that question.
+    pub(super) remark: &'static str,
     /// Whether the user may answer it for all further setpoints too.
     pub(super) may_stand: bool,
     pub(super) warnings: Vec<String>,
 }
 
 impl Talk {
-    pub(super) fn new(desk: Arc<SharedDesk>, answers: usize) -> Arc<Self> {
-        Arc::new(Self { desk, heard: Mutex::new(Heard { answers, ..Heard::default() }) })
-    }
-
-    /// For a question that the next run will not ask, whose yes must not count for another.
-    pub(super) fn forget_last_answer(&self) {
-        let mut heard = self.heard();
-        heard.questions -= 1;
-        heard.answers -= 1;
+    pub(super) fn new(desk: Arc<SharedDesk>, answered: Vec<String>) -> Arc<Self> {
+        Arc::new(Self { desk, answered, heard: Mutex::default() })
     }
 
     pub(super) fn heard(&self) -> MutexGuard<'_, Heard> {
         self.heard.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Numbers do not count, since a position is never read twice alike; those that the user chose are
+/// part of the ticket. A supervised valve's question may go on to say that it will be stopped.
+fn is_same_question(asked: &str, answered: &str) -> bool {
+    let letters = |text: &str| text.replace(|c: char| !c.is_alphabetic(), "");
+    letters(asked).starts_with(&letters(answered))
 }
 
 impl Observer for Talk {
@@ -57,13 +58,11 @@ impl Observer for Talk {
         if self.is_cancelled() {
             return Err(Exit::Interrupted.because("interrupted"));
         }
-        let mut heard = self.heard();
-        heard.questions += 1;
-        if heard.questions > heard.answers {
-            heard.unanswered = Some(question.into());
-            return Err(Exit::Usage.because("not confirmed"));
+        if self.answered.iter().any(|answered| is_same_question(question, answered)) {
+            return Ok(());
         }
-        Ok(())
+        self.heard().unanswered = Some(question.into());
+        Err(Exit::Usage.because("not confirmed"))
     }
 
     fn progress(&self, activity: &'static str, done: usize, total: usize) {
@@ -72,5 +71,18 @@ impl Observer for Talk {
 
     fn idle(&self) {
         self.desk.lock().activity = None;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_yes_is_for_its_own_question_wherever_the_axis_is_read_to_be() {
+        let talk = Talk::new(Arc::default(), vec!["Node 1 will step from 250.01 mm.".into()]);
+        assert!(talk.confirm("Node 1 will step from 249.99 mm.").is_ok());
+        assert!(talk.confirm("Node 1 will be under local control.").is_err());
+        assert_eq!(talk.heard().unanswered.as_deref(), Some("Node 1 will be under local control."));
     }
 }

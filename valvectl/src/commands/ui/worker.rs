@@ -49,7 +49,7 @@ impl<'a> Worker<'a> {
             loaded_eds: BTreeMap::new(),
             nodes: None,
             started: Instant::now(),
-            talk: Talk::new(desk.clone(), 0),
+            talk: Talk::new(desk.clone(), Vec::new()),
             desk,
         };
         Ok(Self { connect, has_bus: true, state })
@@ -61,15 +61,18 @@ impl<'a> Worker<'a> {
             let task = self.state.desk.lock().next_task(Instant::now());
             match task {
                 Some(Task::Stop(stop)) => self.stop(stop),
-                Some(Task::Run(request, page)) => _ = page.send(self.answer(request)),
+                Some(Task::Run(request, page)) => {
+                    let reply = self.answer(request);
+                    self.state.end_lease_unless_held();
+                    // The page may have gone.
+                    let _ = page.send(reply);
+                }
                 None if self.has_bus => self.has_bus = self.state.device.pause(IDLE).is_ok(),
                 None => thread::sleep(IDLE),
             }
             if !self.has_bus && self.state.hold.is_some() {
                 self.stop(Stop::PageGone);
-            }
-            if self.state.hold.is_none() {
-                self.state.desk.lock().end_lease();
+                self.state.end_lease_unless_held();
             }
         }
         self.state.end_hold()
@@ -95,7 +98,7 @@ impl<'a> Worker<'a> {
         if stop == Stop::PageGone && self.state.hold.is_none() {
             return;
         }
-        self.state.begin_talk(0);
+        self.state.begin_talk(Vec::new());
         let result = self.ensure_bus().and_then(|()| match stop {
             Stop::Pressed => self.state.end_hold().and(self.state.halt_all()),
             Stop::PageGone => self.state.end_hold(),
@@ -119,7 +122,7 @@ impl<'a> Worker<'a> {
         let Some(route) = routes::find(&request.name) else {
             return Reply::refusal(StatusCode::NOT_FOUND, "there is no such operation");
         };
-        self.state.begin_talk(0);
+        self.state.begin_talk(Vec::new());
         let result = self.ensure_bus().and_then(|()| match route {
             Route::Look(look) => look(&mut self.state, &request),
             Route::Change(change) => {
@@ -135,13 +138,10 @@ impl<'a> Worker<'a> {
             (Ok(result), _) => Reply::ok(json!({"result": result})),
             (Err(_), Some(question)) => match super::secret() {
                 Ok(secret) => {
-                    let reply = Reply::question(&question, &secret, heard.may_stand);
-                    self.state.desk.lock().issue(
-                        secret,
-                        request,
-                        heard.answers + 1,
-                        Instant::now(),
-                    );
+                    let text = format!("{question} {}", heard.remark);
+                    let answered = [self.state.talk.answered.clone(), vec![question]].concat();
+                    let reply = Reply::question(text.trim_end(), &secret, heard.may_stand);
+                    self.state.desk.lock().issue(secret, request, answered, Instant::now());
                     reply
                 }
                 Err(error) => Reply::refusal(StatusCode::INTERNAL_SERVER_ERROR, error),

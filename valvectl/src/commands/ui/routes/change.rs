@@ -12,7 +12,7 @@ use crate::{
     commands::ui::{hold::UNTIL_THE_PAGE_GOES, writes::Writes},
     device::Device,
     dictionary::Dictionary,
-    operations::{Plot, Report, backup, measure, scope, state, storage},
+    operations::{Plot, Report, backup, measure, scope, state, storage, tune, unlock},
 };
 
 /// Enough for the largest characteristic.
@@ -59,11 +59,8 @@ fn outcome(report: Report) -> Result<Value> {
 pub(super) fn enable(state: &mut State, request: &Request) -> Result<Value> {
     state.ensure_one_valve()?;
     let options = request.options(&[])?;
-    let enabled = state.moving(|state| state::enable(&mut state.device, &options));
-    if let Some(question) = &mut state.talk.heard().unanswered {
-        *question = format!("{question} {UNTIL_THE_PAGE_GOES}");
-    }
-    outcome(enabled?)
+    state.talk.heard().remark = UNTIL_THE_PAGE_GOES;
+    outcome(state.moving(|state| state::enable(&mut state.device, &options))?)
 }
 
 pub(super) fn disable(state: &mut State, request: &Request) -> Result<Value> {
@@ -107,6 +104,18 @@ pub(super) fn write(state: &mut State, request: &Request) -> Result<Value> {
     Ok(Value::Null)
 }
 
+pub(super) fn unlock(state: &mut State, request: &Request) -> Result<Value> {
+    state.ensure_one_valve()?;
+    let options = request.options(&[request.text("key")?.into()])?;
+    let (device, dictionary) = state.described()?;
+    outcome(unlock::unlock(device, own_eds(dictionary), &options)?)
+}
+
+/// The device's own description, which an operation then need not read again.
+fn own_eds(dictionary: &Dictionary) -> Option<Eds> {
+    dictionary.is_complete.then(|| dictionary.eds.clone())
+}
+
 pub(super) fn save(state: &mut State, request: &Request) -> Result<Value> {
     state.ensure_one_valve()?;
     state.come_to_rest()?;
@@ -117,10 +126,10 @@ pub(super) fn backup(state: &mut State, request: &Request) -> Result<Value> {
     state.device.ensure_sole()?;
     state.come_to_rest()?;
     let (device, dictionary) = state.described()?;
-    ensure!(dictionary.is_complete, "a backup needs the device's EDS: load that first");
+    let eds = own_eds(dictionary).context("a backup needs the device's EDS: load that first")?;
     let name = format!("node-{}.dcf", device.node());
-    let eds = Some(dictionary.eds.clone());
-    let (file, report) = backup::backup(device, eds, &request.options(&[])?, &name)?;
+
+    let (file, report) = backup::backup(device, Some(eds), &request.options(&[])?, &name)?;
     Ok(json!({"name": name, "text": file.to_string(), "summary": outcome(report)?}))
 }
 
@@ -189,4 +198,10 @@ pub(super) fn sweep(state: &mut State, request: &Request) -> Result<Value> {
 
 pub(super) fn hysteresis(state: &mut State, request: &Request) -> Result<Value> {
     measuring(state, request, measure::hysteresis)
+}
+
+pub(super) fn tune(state: &mut State, request: &Request) -> Result<Value> {
+    measuring(state, request, |device, dictionary, options| {
+        tune::tune(device, options, own_eds(dictionary))
+    })
 }

@@ -34,6 +34,7 @@ pub(super) fn find(name: &str) -> Option<Route> {
         "reset-fault" => Change(change::reset_fault),
         "restart" => Change(change::restart),
         "write" => Change(change::write),
+        "unlock" => Change(change::unlock),
         "save" => Change(change::save),
         "backup" => Change(change::backup),
         "diff" => Change(change::diff),
@@ -42,6 +43,7 @@ pub(super) fn find(name: &str) -> Option<Route> {
         "step" => Change(change::step),
         "sweep" => Change(change::sweep),
         "hysteresis" => Change(change::hysteresis),
+        "tune" => Change(change::tune),
         _ => return None,
     })
 }
