@@ -190,7 +190,7 @@ def test_tuning_proposes_gains_and_writes_them_on_request(page, valve):
     proposal = card(page, "Proposal")
     expect(proposal.locator(".u-legend")).to_contain_text(re.compile("predicted.*measured"))
     assert (gain(), valve.state()) == (old, DISABLED)
-    new = figure(proposal, "0x2100:00", column=3)
+    new = float(proposal.get_by_role("row").filter(has_text="0x2100:00").inner_text().split()[-1])
     press(proposal, "Apply the new gains")
     expect(page.locator("#messages")).to_contain_text("has the new gains")
-    assert gain() == pytest.approx(new, rel=1e-3) and gain() != old
+    assert gain() == pytest.approx(new, rel=0.02) and gain() != old

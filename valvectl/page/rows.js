@@ -51,15 +51,17 @@ export function editor(entry, hasChoices = Boolean(entry.choices?.length)) {
     control.value = text;
     control.classList.remove("edited");
   };
-  let isWriting = false;
+  let writes = 0;
   const commit = async () => {
-    isWriting = true;
+    const typed = control.value;
+    writes += 1;
     isBeingEdited = true;
     try {
-      await write([[entry, hasChoices ? control.value : withUnit(entry, control.value)]]);
+      await write([[entry, hasChoices ? typed : withUnit(entry, typed)]]);
     } finally {
-      isWriting = false;
-      isBeingEdited = false;
+      writes -= 1;
+      // The user may have typed the next value meanwhile.
+      isBeingEdited = writes > 0 || (control.value !== typed && control === document.activeElement);
       update();
     }
   };
@@ -76,14 +78,14 @@ export function editor(entry, hasChoices = Boolean(entry.choices?.length)) {
       control.classList.add("edited");
     };
     control.onkeydown = (event) => {
-      if (event.key === "Enter" && !event.repeat && !isWriting) {
+      if (event.key === "Enter" && !event.repeat) {
         // Else the same key press would go on to the question's button.
         event.preventDefault();
         commit();
       }
     };
     control.onblur = () => {
-      isBeingEdited = isWriting;
+      isBeingEdited = writes > 0;
       update();
     };
   }

@@ -1,16 +1,16 @@
 // Automatic tuning: measures a loop, proposes gains, and writes them on request.
 
 import { say } from "../dialog.js";
-import { button, card, fill, h, hint, table } from "../dom.js";
+import { button, card, fill, h, hint } from "../dom.js";
 import { form } from "../form.js";
-import { addressOf, brief, inWords, isReal } from "../format.js";
+import { addressOf } from "../format.js";
 import { activeBlocks } from "../path.js";
 import { showResult } from "../plot.js";
 import { call } from "../server.js";
 import { load, on, profileEntry, read, valve } from "../valve.js";
 import { LOOPS, bodeLines } from "./measure.js";
 
-/** @typedef {{index: number, sub: number, name: string, type: string, old: number, new: number}} Gain */
+/** @typedef {{index: number, sub: number, type: string, old: number, new: number}} Gain */
 
 const TUNED_BLOCKS = [0x6300, 0x6380, 0x6600];
 /** The options that name the gains of another maker's valve. */
@@ -21,6 +21,7 @@ const GAIN_OPTIONS = {
   d: "Derivative gain",
   td: "or derivative time",
   type: "Type, without an EDS",
+  gains: "or the first index of a cia408 block",
 };
 
 /** @param {any} data What `valvectl tune --json` prints. @returns {Chart} */
@@ -47,38 +48,22 @@ const bodeCharts = (...pairs) =>
   }));
 
 /** @param {Gain[]} gains */
-function proposal(gains) {
-  const entryOf = (/** @type {Gain} */ gain) => valve.entries.get(addressOf(gain));
-  /** @param {Gain} gain @param {number} raw */
-  const shown = (gain, raw) => {
-    const entry = entryOf(gain);
-    return entry && !isReal(entry) ? inWords(entry, raw) : `${brief(raw)} ${entry?.unit ?? ""}`;
-  };
+function applyButtons(gains) {
+  const entries = gains.flatMap((gain) => valve.entries.get(addressOf(gain)) ?? []);
   /** @param {"old" | "new"} which */
   const send = async (which) => {
-    // They may differ in type, and a device without an EDS does not say.
-    for (const gain of gains)
-      await call("write", { values: [[addressOf(gain), String(gain[which])]], type: gain.type });
-    await read(gains.flatMap((gain) => entryOf(gain) ?? []));
+    // One request, so that one question covers all. Gains that no EDS lists have one type.
+    const values = gains.map((gain) => [addressOf(gain), String(gain[which])]);
+    const type = entries.length < gains.length ? gains[0].type : undefined;
+    await call("write", { values, type }).finally(() => read(entries));
     say(`The valve has the ${which} gains. Save them under Parameters to keep them.`);
   };
-  return [
-    table(
-      ["Entry", "Gain", "Old", "New"],
-      gains.map((gain) => [
-        addressOf(gain),
-        gain.name,
-        shown(gain, gain.old),
-        shown(gain, gain.new),
-      ]),
-    ),
-    h(
-      "div",
-      { class: "row" },
-      button("Apply the new gains", () => send("new"), "primary"),
-      button("Back to the old gains", () => send("old")),
-    ),
-  ];
+  return h(
+    "div",
+    { class: "row" },
+    button("Apply the new gains", () => send("new"), "primary"),
+    button("Back to the old gains", () => send("old")),
+  );
 }
 
 /** @returns {View} */
@@ -89,7 +74,9 @@ export function tuneView() {
 
   /** @param {Measured} measured */
   function present({ title, figures, data }) {
-    const result = { title, figures, charts: [stepChart(data)] };
+    // That row is about the command line's --apply.
+    const rows = figures.filter(([label]) => label !== "New gains");
+    const result = { title, figures: rows, charts: [stepChart(data)] };
     const margins = {
       title: "The open loop",
       figures: [],
@@ -121,7 +108,7 @@ export function tuneView() {
           ),
         ],
         showResult(step, result, 300),
-        ...proposal(data.gains),
+        applyButtons(data.gains),
       ),
       card(
         "Frequency response",
