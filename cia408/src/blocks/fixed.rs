@@ -76,6 +76,12 @@ impl Fixed {
         Self((whole as i64) << 32)
     }
 
+    /// The highest integer that is not above it.
+    #[inline]
+    pub(super) const fn floor(self) -> i32 {
+        (self.0 >> 32) as i32
+    }
+
     const fn end(is_lower: bool) -> Self {
         if is_lower { Self::MIN } else { Self::MAX }
     }
@@ -83,7 +89,7 @@ impl Fixed {
     /// The nearest integer; halves go away from zero.
     #[inline]
     pub(super) fn round(self) -> i32 {
-        let whole = (self.0 >> 32) as i32;
+        let whole = self.floor();
         whole.saturating_add((self.0 as u32 >= HALF as u32 + u32::from(whole < 0)).into())
     }
 
@@ -91,6 +97,12 @@ impl Fixed {
     #[inline]
     pub(super) fn round_within(self) -> i32 {
         (self.0.wrapping_add((HALF as u32 - u32::from(self.0 < 0)).into()) >> 32) as i32
+    }
+
+    /// The distance to a value that is not higher.
+    #[inline]
+    pub(super) fn above(self, lower: Self) -> u64 {
+        self.0.wrapping_sub(lower.0).cast_unsigned()
     }
 
     #[inline]
@@ -222,36 +234,54 @@ fn overflowed(is_negative: bool) -> Fixed {
     Fixed::end(is_negative)
 }
 
-/// It is quickest with a coefficient on the left: one below 1, or any times a 16-bit signal.
+/// It is quickest with a positive coefficient on the left: one below 1, or any times a 16-bit signal.
 impl Mul for Fixed {
     type Output = Self;
 
+    // Inlined, the test costs nothing where the compiler sees that `other` is such a signal.
+    #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let is_negative = (self.0 ^ other.0) < 0;
-        let (factor, value) = (self.0.unsigned_abs(), other.0.unsigned_abs());
-        let (whole, fraction) = ((factor >> 32) as u32, factor as u32);
-        let count = (value >> 32) as u32;
-        let size = if value as u32 == 0 && (count | whole) >> 16 == 0 {
-            (u64::from(whole * count) << 32) + product(fraction, count)
-        } else if whole == 0 {
-            long_share(value, fraction)
-        } else {
-            any_product(whole, fraction, value)
-        };
-        match i64::try_from(size) {
-            Ok(size) => Self(if is_negative { -size } else { size }),
-            Err(_) => overflowed(is_negative),
+        let is_count = other.0 as u32 == 0 && other.floor().unsigned_abs() >> 16 == 0;
+        match other.floor() {
+            0 if is_count => Self::ZERO,
+            count if is_count => self.times_count(count),
+            _ => self.times(other),
         }
     }
 }
 
-/// `value` times a factor of these two parts, saturated.
-#[inline(never)]
-fn any_product(whole: u32, fraction: u32, value: u64) -> u64 {
-    let Ok(upper) = u32::try_from(product(whole, (value >> 32) as u32)) else { return u64::MAX };
-    (u64::from(upper) << 32)
-        .saturating_add(product(whole, value as u32))
-        .saturating_add(long_share(value, fraction))
+impl Fixed {
+    /// The exact product with a `count` of at most 16 bits and a sign.
+    #[inline(never)]
+    fn times_count(self, count: i32) -> Self {
+        if self.floor() >> 15 != 0 {
+            return self.times_any(Self::new(count));
+        }
+        // The low 16 bits of a negative count are 2¹⁶ too large.
+        let low = count.cast_unsigned() & 0xFFFF;
+        let surplus = if count < 0 { self.0 << 16 } else { 0 };
+        let rest = product(self.0 as u32, low).cast_signed();
+        Self(Self::new(self.floor() * low.cast_signed()).0 + rest - surplus)
+    }
+
+    #[inline(never)]
+    fn times(self, other: Self) -> Self {
+        let Ok(share) = u32::try_from(self.0) else { return self.times_any(other) };
+        let size = long_share(other.0.unsigned_abs(), share).cast_signed();
+        Self(if other.0 < 0 { -size } else { size })
+    }
+
+    #[inline(never)]
+    fn times_any(self, other: Self) -> Self {
+        let is_negative = (self.0 ^ other.0) < 0;
+        let (factor, value) = (self.0.unsigned_abs(), other.0.unsigned_abs());
+        let whole = (factor >> 32) as u32;
+        let size = u32::try_from(product(whole, (value >> 32) as u32)).ok().and_then(|upper| {
+            let size = (u64::from(upper) << 32).checked_add(product(whole, value as u32))?;
+            i64::try_from(size.checked_add(long_share(value, factor as u32))?).ok()
+        });
+        size.map_or(Self::end(is_negative), |size| Self(if is_negative { -size } else { size }))
+    }
 }
 
 // Both conversions go by halves: casts between `f32` and 64 bits are library calls.

@@ -28,62 +28,82 @@ pub struct LowPass<F = f32> {
     sections: [Section<F>; 2],
 }
 
+/// Each `share` is that of the gap which reaches the output at once.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Section<F> {
-    /// Half of what the band-pass integrator loses of itself in a step.
-    loss: F,
-    /// The coupling between the two integrators.
-    couple: F,
-    /// The share of the gap that reaches the output at once.
-    share: F,
-    /// 1 to integrate by the trapezoidal rule, 0 by backward differences.
-    carry: F,
+enum Section<F> {
+    Idle,
+    /// By backward differences. The others integrate by the trapezoidal rule.
+    Lag {
+        share: F,
+    },
+    FirstOrder {
+        share: F,
+    },
+    SecondOrder {
+        /// Half of what the band-pass integrator loses of itself in a step.
+        loss: F,
+        /// The coupling between the two integrators.
+        couple: F,
+        share: F,
+    },
 }
 
 impl<F: Arithmetic> Section<F> {
-    fn lag(lag: Pt1<F>) -> Self {
-        // First-order sections have no band-pass integrator, and must leave none behind.
-        let loss = F::from_single(0.5);
-        Self { loss, couple: F::NIL, share: lag.share, carry: F::NIL }
-    }
-
-    fn idle() -> Self {
-        Self::lag(Pt1::default())
-    }
-
     /// The section's output for `signal`, both as distances from the filter's input.
     #[inline(always)]
     fn lead(&self, (band, low): &mut (F, F), signal: F, change: F) -> F {
         let level = *low - change;
         let gap = signal - level;
-        let push = self.couple * gap - self.loss * *band;
-        let rise = self.couple * *band + self.share * gap;
-        *band = *band + (push + push);
-        *low = level + rise + self.carry * rise;
-        level + rise
+        // Only the second order has a band-pass integrator. The others must leave none behind.
+        let before = core::mem::replace(band, F::NIL);
+        let rise = match *self {
+            Self::Idle => {
+                *low = signal;
+                return signal;
+            }
+            Self::Lag { share } => {
+                *low = level + share * gap;
+                return *low;
+            }
+            Self::FirstOrder { share } => share * gap,
+            Self::SecondOrder { loss, couple, share } => {
+                let push = couple * gap - loss * before;
+                *band = before + (push + push);
+                couple * before + share * gap
+            }
+        };
+        let output = level + rise;
+        *low = output + rise;
+        output
     }
 }
 
 impl<F: Real> Section<F> {
+    fn lag(lag: Pt1<F>) -> Self {
+        if lag == Pt1::default() { Self::Idle } else { Self::Lag { share: lag.share } }
+    }
+
     fn first_order(warped: F) -> Self {
-        Self { share: warped / (F::UNITY + warped), carry: F::UNITY, ..Self::idle() }
+        Self::FirstOrder { share: warped / (F::UNITY + warped) }
     }
 
     fn second_order(warped: F, damping: F) -> Self {
         let sum = warped + damping + damping;
         let couple = warped / (F::UNITY + warped * sum);
-        Self { loss: sum * couple, couple, share: warped * couple, carry: F::UNITY }
+        Self::SecondOrder { loss: sum * couple, couple, share: warped * couple }
     }
 }
 
 impl Section<f32> {
     fn cast<F: Arithmetic>(&self) -> Section<F> {
         let cast = F::from_single;
-        Section {
-            loss: cast(self.loss),
-            couple: cast(self.couple),
-            share: cast(self.share),
-            carry: cast(self.carry),
+        match *self {
+            Self::Idle => Section::Idle,
+            Self::Lag { share } => Section::Lag { share: cast(share) },
+            Self::FirstOrder { share } => Section::FirstOrder { share: cast(share) },
+            Self::SecondOrder { loss, couple, share } => {
+                Section::SecondOrder { loss: cast(loss), couple: cast(couple), share: cast(share) }
+            }
         }
     }
 }
@@ -91,7 +111,7 @@ impl Section<f32> {
 impl<F: Real> LowPass<F> {
     /// The first-order lag of [`Pt1::new`].
     pub fn pt1(time_constant: F, period: Period) -> Result<Self, ParameterError> {
-        Ok(Self { sections: [Section::idle(), Section::lag(Pt1::new(time_constant, period)?)] })
+        Ok(Self { sections: [Section::Idle, Section::lag(Pt1::new(time_constant, period)?)] })
     }
 
     /// `1 / (1 + 2 D s/ω + s²/ω²)` with damping `D` above zero and natural frequency `hertz`.
@@ -103,7 +123,7 @@ impl<F: Real> LowPass<F> {
         require(damping > F::NIL, ParameterError::Zero)?;
         // The slow pole of an overdamped filter must still move in a step.
         require(warped > damping * F::epsilon(), ParameterError::TooHigh)?;
-        Ok(Self { sections: [Section::idle(), Section::second_order(warped, damping)] })
+        Ok(Self { sections: [Section::Idle, Section::second_order(warped, damping)] })
     }
 
     /// A Butterworth filter of order 1 to 4 that is 3 dB down at `hertz`.
@@ -120,7 +140,7 @@ impl<F: Real> LowPass<F> {
         let first = match order {
             3 => Section::first_order(warped),
             4 => pair(1),
-            _ => Section::idle(),
+            _ => Section::Idle,
         };
         let last = if order == 1 { Section::first_order(warped) } else { pair(0) };
         Ok(Self { sections: [first, last] })
@@ -159,7 +179,7 @@ impl<F: Arithmetic> LowPass<F> {
 
 impl<F: Arithmetic> Default for LowPass<F> {
     fn default() -> Self {
-        Self { sections: [Section::idle(); 2] }
+        Self { sections: [Section::Idle; 2] }
     }
 }
 

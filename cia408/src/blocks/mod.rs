@@ -83,5 +83,6 @@ pub use ramp::{Ramp, RampState, RampTimes};
 pub use scaling::{DirectionalGain, Ratio, Scaling, Sign, ZeroCorrection};
 pub use solenoid::{Solenoid, SolenoidMode, SolenoidPair};
 pub use trajectory::{Motion, MotionLimits, Trajectory, TrajectoryState};
+pub(crate) use transducer::from_gray;
 pub use transducer::{CableBreak, SsiCode, Transducer, TransducerState};
 pub use trigger::{Trigger, TriggerCondition, TriggerMode, TriggerSlope};

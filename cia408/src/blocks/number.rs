@@ -31,7 +31,7 @@ mod sealed {
         fn from_single(value: f32) -> Self;
         fn from_signed(count: i32) -> Self;
         fn from_unsigned(count: u32) -> Self;
-        /// The nearest integer up to ±2³⁰.
+        /// The nearest integer up to ±2³⁰, and one of that size beyond.
         fn round_short(self) -> i32;
         /// The nearest integer, saturated.
         fn round_long(self) -> i32;
@@ -261,7 +261,7 @@ impl sealed::Operations for Fixed {
 
     #[inline]
     fn round_short(self) -> i32 {
-        bound(self.round(), -1 << 30, 1 << 30)
+        if self.floor().unsigned_abs() >> 30 == 0 { self.round_within() } else { self.floor() >> 1 }
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use super::error::{ParameterError, require};
 use super::period::nanos;
 use super::wave::sine_share;
-use super::wide::{Digits, long_share, quotient, share_of};
+use super::wide::{long_share, quotient, ratio, share_of};
 use super::{Duration, Fixed, Period, Signal};
 
 /// The time that a [`Ramp`] takes to cover the reference value, in each quadrant. Accelerating is
@@ -186,23 +186,25 @@ impl Ramp {
         state.output()
     }
 
+    // Inlined into a long step, it costs a Cortex-M0 its few registers.
+    #[inline(never)]
     fn advance(&self, state: &mut RampState, target: i32) -> i32 {
         let (position, goal) = (state.position, Fixed::new(target));
+        state.target = target;
         if position == goal {
             state.curve.left = 0;
-            state.target = target;
             return target;
         }
-        let falls = goal < position;
-        let ([outward, inward], nears_zero, crosses) = if falls {
-            (&self.rates[1], position > Fixed::ZERO, target < 0)
-        } else {
-            (&self.rates[0], position < Fixed::ZERO, target > 0)
-        };
+        let falls = position.floor() >= target;
         // This step belongs to a move to `end`, which is `distance` away.
-        let (mut end, mut distance) = (target, position.distance(goal));
-        let mut rate = if nears_zero { *inward } else { *outward };
-        if nears_zero && crosses {
+        let mut end = target;
+        let ([outward, inward], mut distance, nears_zero) = if falls {
+            (&self.rates[1], position.above(goal), position > Fixed::ZERO)
+        } else {
+            (&self.rates[0], goal.above(position), position < Fixed::ZERO)
+        };
+        let mut rate = *if nears_zero { inward } else { outward };
+        if nears_zero && (if falls { target < 0 } else { target > 0 }) {
             let beyond = u64::from(target.unsigned_abs()) << 32;
             let to_zero = distance - beyond;
             if jumps(rate) {
@@ -224,7 +226,6 @@ impl Ramp {
             distance.saturating_sub(rate)
         };
         state.position = Fixed::new(end).before(short, falls);
-        state.target = target;
         state.position.round_within()
     }
 }
@@ -235,8 +236,7 @@ fn beyond_zero(inward: u64, to_zero: u64, outward: u64) -> u64 {
     if jumps(outward) {
         return JUMP;
     }
-    let share =
-        Digits::of(inward.wrapping_sub(to_zero)).over(Digits::of(inward)).raised(32).whole();
+    let share = ratio(inward.wrapping_sub(to_zero), inward, 32);
     long_share(outward, share.try_into().unwrap_or(u32::MAX))
 }
 
@@ -288,11 +288,12 @@ struct SineCurve {
     left: u64,
     end: i32,
     falls: bool,
-    height: Digits,
+    /// With 30 fractional bits, because it can be twice the distance and more.
+    height: u64,
     /// The share of the height that is left, at 2³² to 1.
     short: u32,
     /// The height when the curve last began to speed up.
-    first_height: Digits,
+    first_height: u64,
     /// The share of the time that a step takes at this `rate`.
     pace: u64,
     rate: u64,
@@ -302,13 +303,12 @@ impl SineCurve {
     /// Takes a step toward `end`, which is `distance` away, and returns the distance then.
     #[inline(always)]
     fn advance(&mut self, end: i32, falls: bool, distance: u64, rate: u64) -> u64 {
-        let is_new = self.left == 0 || end != self.end;
-        if is_new {
-            self.aim(end, falls, distance);
-        }
-        if is_new || rate != self.rate {
-            self.rate = rate;
-            self.pace = Digits::of(rate).over(self.height).raised(64).whole() | 1;
+        if self.left == 0 || end != self.end {
+            self.end = end;
+            self.aim(falls, distance);
+            self.set_rate(rate);
+        } else if rate != self.rate {
+            self.set_rate(rate);
         }
         if self.pace >= self.left {
             self.left = 0;
@@ -317,32 +317,36 @@ impl SineCurve {
         self.left -= self.pace;
         let sine = sine_share((self.left >> 32) as u32);
         self.short = share_of(sine, sine);
-        self.height.share(self.short).min(distance)
+        long_share(self.height, self.short).min(distance >> 2) << 2
     }
 
     #[inline(always)]
-    fn aim(&mut self, end: i32, falls: bool, distance: u64) {
-        self.end = end;
-        let digits = Digits::of(distance);
+    fn aim(&mut self, falls: bool, distance: u64) {
         if self.left == 0 || falls != self.falls {
             self.left = u64::MAX;
             self.falls = falls;
-            self.height = digits;
-            self.first_height = digits;
+            self.height = distance >> 2;
+            self.first_height = self.height;
             return;
         }
         let mut short = self.short;
         let mut speeds_up = short >> 31 != 0;
         // Stretching the slow tail by more than a quarter would crawl, so carry on from the point
         // of equal slope in the first half.
-        if !speeds_up && distance > self.first_height.share(short + short / 4) {
+        if !speeds_up && distance >> 2 >= long_share(self.first_height, short + short / 4) {
             self.left = !self.left;
             short = !short;
             speeds_up = true;
         }
-        self.height = digits.over(Digits::of(short.into())).raised(32);
+        self.height = ratio(distance, short.into(), 30);
         if speeds_up {
             self.first_height = self.height;
         }
+    }
+
+    #[inline(never)]
+    fn set_rate(&mut self, rate: u64) {
+        self.rate = rate;
+        self.pace = ratio(rate, self.height | 1, 62) | 1;
     }
 }

@@ -231,7 +231,7 @@ impl Default for Transducer {
     }
 }
 
-fn from_gray(mut bits: u32) -> u32 {
+pub(crate) fn from_gray(mut bits: u32) -> u32 {
     bits ^= bits >> 16;
     bits ^= bits >> 8;
     bits ^= bits >> 4;

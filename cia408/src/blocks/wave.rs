@@ -34,15 +34,30 @@ pub(super) fn sqrt(value: f32) -> f32 {
     refine(refine(refine(f32::from_bits((value.to_bits() >> 1) + 0x1FBB_4F2E))))
 }
 
-/// `sin(x π/2)` in integers: both are shares, at 2³² to 1. It is within 2·10⁻⁷.
+/// A quarter of a sine in 128 pieces, and one more, at 2³¹ to 1.
+static SINES: [u32; 130] = {
+    let (mut table, mut place) = ([0; 130], 0);
+    // Each point is the one before, turned by π/256.
+    let (turn_sine, turn_cosine) = (0.012_271_538_285_719_925, 0.999_924_701_839_144_5);
+    let (mut sine, mut cosine) = (0.0_f64, 1.0);
+    while place < table.len() {
+        table[place] = (sine * 2_147_483_648.0 + 0.5) as u32;
+        let turned = sine * turn_cosine + cosine * turn_sine;
+        cosine = cosine * turn_cosine - sine * turn_sine;
+        sine = turned;
+        place += 1;
+    }
+    table
+};
+
+/// `sin(x π/2)` in integers, within 4·10⁻⁷: both are shares, at 2³² to 1.
 pub(super) fn sine_share(x: u32) -> u32 {
-    // The polynomial of `quarter_sine` at 2³¹ to 1. Its last terms are small enough for 16 bits.
-    let square = share_of(x, x);
-    let rough = square >> 16;
-    let last = 39_204 - ((rough * 40_609) >> 21);
-    let tail = 171_131_823 - ((rough * last) >> 8);
-    let slope = 3_373_259_426 - share_of(square, 1_387_196_419 - share_of(square, tail));
-    let half = share_of(x, slope);
+    // The parabola through three points of the table.
+    let (piece, along) = ((x >> 25) as usize, x >> 9 & 0xFFFF);
+    let (from, rise) = (SINES[piece], SINES[piece + 1] - SINES[piece]);
+    let bend = rise.wrapping_add(SINES[piece + 1]).wrapping_sub(SINES[piece + 2]);
+    let slope = rise + (((bend >> 4) * (0x1_0000 - along)) >> 13);
+    let half = from + share_of(slope, along << 16);
     half.saturating_add(half)
 }
 

@@ -2,30 +2,38 @@
 //!
 //! A *share* is a number from 0 to just under 1, at 2³² to 1.
 
+use super::fixed::{from_float, to_float};
+
 /// The share of one half.
 pub(super) const HALF: u64 = 1 << 31;
 
-/// ARMv6-M multiplies only to 32 bits, and the compiler's routine takes twice as long as
-/// [`by_halves`]. Among Arm's profiles it is the one without atomic operations.
-const MULTIPLIES_SHORT: bool = cfg!(all(target_arch = "arm", not(target_has_atomic = "32")));
+// Each of these chooses between two ways to one result, and the tests check both on any processor.
+
+/// A Cortex-M0 multiplies only to 32 bits and cannot count zeros, and the compiler's routines for
+/// that are slow. Among Arm's profiles it is the one without atomic operations.
+const IS_ARMV6M: bool = cfg!(all(target_arch = "arm", not(target_has_atomic = "32")));
+/// Whether a quotient of floats is one instruction.
+const DIVIDES_FLOATS: bool = cfg!(target_abi = "eabihf");
 
 #[inline(always)]
 pub(super) fn product(a: u32, b: u32) -> u64 {
-    if MULTIPLIES_SHORT { by_halves(a, b) } else { u64::from(a) * u64::from(b) }
+    if IS_ARMV6M { by_halves(a, b) } else { u64::from(a) * u64::from(b) }
 }
 
 #[inline(always)]
 fn by_halves(a: u32, b: u32) -> u64 {
     let (a_high, a_low, b_high, b_low) = (a >> 16, a & 0xFFFF, b >> 16, b & 0xFFFF);
     let first = a_high * b_low + ((a_low * b_low) >> 16);
-    let second = a_low * b_high + (first & 0xFFFF);
-    let high = a_high * b_high + (first >> 16) + (second >> 16);
+    // The compiler knows the usual ways to add the middle terms, and makes them its routine again.
+    let second = a_low * b_high;
+    let mean = (first & second) + ((first ^ second) >> 1);
+    let high = a_high * b_high + (mean >> 15);
     u64::from(high) << 32 | u64::from(a.wrapping_mul(b))
 }
 
 #[inline(always)]
 pub(super) fn signed_product(a: i32, b: i32) -> i64 {
-    if MULTIPLIES_SHORT { signed_by_halves(a, b) } else { i64::from(a) * i64::from(b) }
+    if IS_ARMV6M { signed_by_halves(a, b) } else { i64::from(a) * i64::from(b) }
 }
 
 #[inline(always)]
@@ -90,70 +98,75 @@ pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
     result
 }
 
-/// A positive number as its 32 leading binary digits and their place, so that a step can divide
-/// it with 32-bit multiplications.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Digits {
-    /// The number is `leading * 2^place`. The highest bit is set, except in the default.
-    leading: u32,
-    place: i32,
+/// `(dividend << shift) / divisor` within 2⁻²² of itself, saturated. Unlike [`quotient`] it is quick
+/// enough for a step. The divisor is not zero, and `shift` is 30 to 64.
+#[inline(always)]
+pub(super) fn ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
+    if DIVIDES_FLOATS {
+        float_ratio(dividend, divisor, shift)
+    } else {
+        integer_ratio(dividend, divisor, shift)
+    }
 }
 
-impl Digits {
-    /// Zero counts as one.
-    pub(super) fn of(value: u64) -> Self {
-        let (high, low) = ((value >> 32) as u32, value as u32);
-        let (high, low, place) = if high == 0 { (low.max(1), 0, 0) } else { (high, low, 32) };
-        let zeros = high.leading_zeros();
-        Self { leading: high << zeros | low >> 1 >> (31 - zeros), place: place - zeros as i32 }
-    }
+#[inline(always)]
+fn float_ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
+    from_float(to_float(dividend) / to_float(divisor) * ((1_u64 << (shift - 30)) as f32 / 4.0))
+}
 
-    /// Times `2^places`.
-    pub(super) fn raised(self, places: i32) -> Self {
-        Self { place: self.place + places, ..self }
+#[inline(always)]
+fn integer_ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
+    let ((dividend, dividend_zeros), (divisor, divisor_zeros)) =
+        (leading(dividend), leading(divisor));
+    let digits = u64::from(divide_leading(dividend, divisor));
+    // The digits stand for a quotient of 2⁻³¹ each.
+    match (shift + divisor_zeros).checked_sub(dividend_zeros + 31) {
+        Some(places @ ..=32) => digits << places,
+        Some(places) => (32..places).fold(digits << 32, |value, _| value.saturating_add(value)),
+        None => digits.unbounded_shr(dividend_zeros + 31 - shift - divisor_zeros),
     }
+}
 
-    /// The quotient, within 2⁻²⁵ of itself.
-    pub(super) fn over(self, divisor: Self) -> Self {
-        // Newton's method from a straight line gives `2⁴⁷ / divisor` to 13 bits, and never more.
-        let top = (divisor.leading >> 16) + 1;
-        let refine = |guess: u32| (guess * (top.wrapping_mul(guess).wrapping_neg() >> 16)) >> 15;
-        let inverse = refine(refine(92_521 - ((top * 61_681) >> 16)));
-        // The rest that this leaves is divided in the same way.
-        let rough = (self.leading >> 16) * inverse;
-        let rest = (self.leading >> 1) - share_of(rough, divisor.leading);
-        let mut quotient = Self {
-            leading: rough.saturating_add(((rest >> 3) * inverse) >> 12),
-            place: self.place - divisor.place - 31,
-        };
-        // Leading digits differ by a factor of 2 at most, which rounding down can just pass.
-        for _ in 0..2 {
-            if quotient.leading >> 31 == 0 {
-                quotient.leading <<= 1;
-                quotient.place -= 1;
-            }
+/// The 32 binary digits from the highest one on, and the zeros before them.
+#[inline(always)]
+fn leading(value: u64) -> (u32, u32) {
+    let (high, low) = ((value >> 32) as u32, value as u32);
+    let (high, low, skipped) = if high == 0 { (low, 0, 32) } else { (high, low, 0) };
+    let zeros = if IS_ARMV6M { zeros_by_table(high) } else { (high | 1).leading_zeros() };
+    (high << zeros | low >> 1 >> (31 - zeros), skipped + zeros)
+}
+
+/// The leading zeros, or 31 for zero, in half the instructions of the compiler's routine.
+#[inline(always)]
+fn zeros_by_table(mut value: u32) -> u32 {
+    /// Its products with the 32 numbers of the form 0…01…1 all differ in their top five bits.
+    const DE_BRUIJN: u32 = 0x07C4_ACDD;
+    const ZEROS: &[u8; 32] = &{
+        let (mut table, mut zeros) = ([0; 32], 0);
+        while zeros < 32 {
+            table[((u32::MAX >> zeros).wrapping_mul(DE_BRUIJN) >> 27) as usize] = zeros;
+            zeros += 1;
         }
-        quotient
-    }
-
-    /// `share` of it, rounded down to a whole number and saturated.
-    pub(super) fn share(self, share: u32) -> u64 {
-        shifted(product(self.leading, share), self.place - 32)
-    }
-
-    /// Rounded down to a whole number, and saturated.
-    pub(super) fn whole(self) -> u64 {
-        shifted(u64::from(self.leading) << 32, self.place - 32)
-    }
+        table
+    };
+    value |= value >> 1;
+    value |= value >> 2;
+    value |= value >> 4;
+    value |= value >> 8;
+    value |= value >> 16;
+    u32::from(ZEROS[(value.wrapping_mul(DE_BRUIJN) >> 27) as usize]) & 31
 }
 
-/// `value * 2^places`, rounded down and saturated.
-fn shifted(value: u64, places: i32) -> u64 {
-    if places <= 0 {
-        return value.unbounded_shr(places.unsigned_abs());
-    }
-    core::hint::cold_path();
-    (0..places).fold(value, |value, _| value.saturating_add(value))
+/// `2³¹ dividend / divisor` to 25 bits, for a divisor whose highest bit is set.
+fn divide_leading(dividend: u32, divisor: u32) -> u32 {
+    // Newton's method from a straight line gives `2⁴⁷ / divisor` to 13 bits, and never more.
+    let top = (divisor >> 16) + 1;
+    let refine = |guess: u32| (guess * (top.wrapping_mul(guess).wrapping_neg() >> 16)) >> 15;
+    let inverse = refine(refine(92_521 - ((top * 61_681) >> 16)));
+    // The rest that this leaves is divided in the same way.
+    let rough = (dividend >> 16) * inverse;
+    let rest = (dividend >> 1) - share_of(rough, divisor);
+    rough.saturating_add(((rest >> 3) * inverse) >> 12)
 }
 
 #[cfg(test)]
@@ -184,25 +197,36 @@ mod tests {
         }
 
         #[test]
-        fn digits_keep_the_32_leading_bits(value in 1..=u64::MAX, shift in 0..64_u32) {
-            let value = (value >> shift).max(1);
-            assert!(value - Digits::of(value).whole() <= value >> 31);
+        fn both_ratios_are_good_to_22_bits(
+            (dividend, divisor) in any::<(u64, u64)>(),
+            sizes in (0..64_u32, 0..64_u32),
+            shift in 30..=64_u32,
+        ) {
+            let (dividend, divisor) = (dividend >> sizes.0, (divisor >> sizes.1).max(1));
+            let exact = (u128::from(dividend) << shift) / u128::from(divisor);
+            let exact = u64::try_from(exact).unwrap_or(u64::MAX);
+            for ratio in [float_ratio, integer_ratio] {
+                assert!(ratio(dividend, divisor, shift).abs_diff(exact) <= (exact >> 22) + 1);
+            }
         }
+    }
+
+    #[test]
+    fn the_table_counts_zeros() {
+        for zeros in 0..32 {
+            assert_eq!([u32::MAX >> zeros, 1 << 31 >> zeros].map(zeros_by_table), [zeros; 2]);
+        }
+        assert_eq!(zeros_by_table(0), 31);
     }
 
     /// The first estimate depends on the divisor's upper half alone, so this tries every one.
     #[test]
-    fn a_quotient_is_good_to_25_bits() {
-        for top in 0x8000..=0xFFFF_u64 {
+    fn leading_digits_divide_to_25_bits() {
+        for top in 0x8000..=0xFFFF_u32 {
             for divisor in [top << 16, top << 16 | 0xFFFF] {
                 for dividend in [1 << 31, 0x8000_FFFF, divisor, 0xFFFF_0000, 0xFFFF_FFFF] {
-                    let found = Digits::of(dividend).over(Digits::of(divisor));
-                    let exact = (dividend << 32) / divisor;
-                    assert_eq!(found.leading >> 31, 1);
-                    assert!(
-                        found.raised(32).whole().abs_diff(exact) <= exact >> 25,
-                        "{divisor:#x}"
-                    );
+                    let exact = ((u64::from(dividend) << 31) / u64::from(divisor)) as u32;
+                    assert!(divide_leading(dividend, divisor).abs_diff(exact) <= exact >> 25);
                 }
             }
         }

@@ -162,9 +162,13 @@ impl<S: Signal + Sample<F>, F: Arithmetic, C: Regulate<F>> ClosedLoop<S, F, C> {
 
     /// Takes `excess` off what the integrator adds in one direction, down to nothing.
     pub(super) fn give_way(&mut self, downward: bool, excess: F) {
-        let along = |value: F| if downward { -value } else { value };
-        let kept = along(self.state.integral()) - excess;
-        self.state.unwind(if kept > F::NIL { along(kept) } else { F::NIL });
+        let integral = self.state.integral();
+        let (kept, is_left) = if downward {
+            (integral + excess, integral < -excess)
+        } else {
+            (integral - excess, integral > excess)
+        };
+        self.state.unwind(if is_left { kept } else { F::NIL });
     }
 
     pub(super) fn clear_integral(&mut self) {

@@ -131,16 +131,20 @@ impl PqSwitch {
         asked: i16,
         deviation: S,
     ) -> i16 {
-        let sense = if self.is_mirrored { -1 } else { 1 };
-        let excess = sense * (i32::from(asked) - i32::from(flow));
-        let is_short = if self.is_mirrored { deviation < S::ZERO } else { deviation > S::ZERO };
+        let more = i32::from(asked) - i32::from(flow);
+        let (excess, is_short) = if self.is_mirrored {
+            (-more, deviation < S::ZERO)
+        } else {
+            (more, deviation > S::ZERO)
+        };
         // A command that noise takes away for a moment need not be won anew.
-        let waits = self.awaits_pressure && is_short && !self.in_command && !self.shows_command();
-        self.in_command = excess < 0 && !waits;
-        if waits {
+        if !self.in_command && self.awaits_pressure && is_short && !self.shows_command() {
             controller.clear_integral();
-        } else if !self.in_command {
-            controller.give_way(self.is_mirrored, F::from_signed((excess - ROOM).max(0)));
+        } else {
+            self.in_command = excess < 0;
+            if !self.in_command {
+                controller.give_way(self.is_mirrored, F::from_signed((excess - ROOM).max(0)));
+            }
         }
         let [on, off] = self.delays;
         self.shown.follow(self.in_command, on, off);

@@ -138,6 +138,8 @@ impl<F: Arithmetic> PidLoop<F> {
     }
 
     /// The output for this demand and actual value.
+    // Inlined into a long step, it costs a Cortex-M0 its few registers.
+    #[inline(never)]
     pub fn step(&mut self, demand: i16, actual: i16) -> i16 {
         0_i16.plus(self.closed.step(demand, actual, F::NIL))
     }

@@ -37,6 +37,7 @@ mod interfaces;
 mod manual;
 mod modes;
 mod monitoring;
+mod places;
 mod program;
 mod reactions;
 pub(crate) mod rules;

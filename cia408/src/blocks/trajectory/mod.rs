@@ -324,21 +324,24 @@ impl TrajectoryState {
         if speed > 0.0 && (room <= 0.0 || keeps_landing) {
             return self.brake(distance, braking);
         }
-        // The gain in speed that uses up the room solves a quadratic.
-        let gain = |shape: Shape| {
+        // The gain in speed that uses up the room solves a quadratic with these coefficients.
+        let quadratic = |shape: Shape| {
             let time = shape.time() * limits.to_gain;
             let square = time - shape.distance() * limits.to_gain + per_square;
-            let linear = speed * (time + 2.0 * per_square) + 1.0;
-            let gain = 2.0 * room / (linear + sqrt(linear * linear + 4.0 * square * room));
-            bound(gain, 0.0, limits.speed - speed)
+            (square, speed * (time + 2.0 * per_square) + 1.0)
         };
-        let mut best = (gain(speeding), speeding);
-        if speeding.crawls(best.0, first_height) {
-            best = (gain(speeding.mirrored()), speeding.mirrored());
+        let most = limits.speed - speed;
+        let (mut shape, (mut square, mut linear)) = (speeding, quadratic(speeding));
+        let crawl = speeding.longest_rest(first_height);
+        if speeding.crawls(most, first_height) && (square * crawl + linear) * crawl < room {
+            shape = speeding.mirrored();
+            (square, linear) = quadratic(shape);
         }
-        if best.0 > 0.0 {
-            let top = bound(speed + best.0, 0.0, limits.speed);
-            self.begin(Stage::Approach, top * direction, best.1, limits.to_gain);
+        let gain = 2.0 * room / (linear + sqrt(linear * linear + 4.0 * square * room));
+        if gain > 0.0 && most > 0.0 {
+            let top =
+                if gain < most { bound(speed + gain, 0.0, limits.speed) } else { limits.speed };
+            self.begin(Stage::Approach, top * direction, shape, limits.to_gain);
         } else {
             self.stage = Stage::Cruise;
             self.change.shape.phase = 0.0;

@@ -56,7 +56,12 @@ impl Shape {
 
     /// Whether going `rest` further from here would stretch the slow tail of the curve to a crawl.
     pub(super) fn crawls(&self, rest: f32, first_height: f32) -> bool {
-        self.short < 0.5 && rest > 1.25 * first_height * self.short
+        self.short < 0.5 && rest > self.longest_rest(first_height)
+    }
+
+    /// How far the slow tail may be stretched from here.
+    pub(super) fn longest_rest(&self, first_height: f32) -> f32 {
+        1.25 * first_height * self.short
     }
 
     /// The point of equal acceleration in the other half of a smooth curve.

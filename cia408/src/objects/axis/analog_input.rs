@@ -1,5 +1,7 @@
 //! Analog inputs for voltage and current.
 
+use core::array::from_fn;
+
 use canopen_core::{
     AbortCode, Duration,
     od::{ObjectBlock, Written},
@@ -115,10 +117,49 @@ impl AnalogInputs {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tuning {
-    kinds: [i8; COUNT],
-    tested: [bool; COUNT],
-    lowest_current: f32,
+    ranges: [Range; COUNT],
     delay: u32,
+}
+
+/// What the type of an input makes of its signal, in volts or milliamperes.
+#[derive(Clone, Copy, Debug, Default)]
+struct Range {
+    zero: f32,
+    counts_per_unit: f32,
+    /// The lowest and the highest sound signal.
+    sound: (f32, f32),
+    lowest_value: i16,
+    is_voltage: bool,
+    finds_open_cable: bool,
+}
+
+impl Range {
+    fn of(kind: i8, is_tested: bool, lowest_current: f32) -> Self {
+        let is_voltage = matches!(kind, 1 | 2 | 9 | 10);
+        let (zero, span, lowest) = match kind {
+            _ if is_voltage => (0.0, 10.0, -HIGHEST_VOLTS),
+            5 | 8 => (4.0, 16.0, lowest_current),
+            11 | 12 => (12.0, 8.0, lowest_current),
+            _ => (0.0, 10.0, f32::MIN),
+        };
+        Self {
+            zero,
+            counts_per_unit: FULL / span,
+            sound: (lowest, if is_voltage { HIGHEST_VOLTS } else { f32::MAX }),
+            lowest_value: if matches!(kind, 1 | 9 | 3 | 6 | 11 | 12) { i16::MIN } else { 0 },
+            is_voltage,
+            finds_open_cable: is_voltage && is_tested,
+        }
+    }
+
+    /// The value of a sound signal.
+    fn convert(&self, signal: &AnalogSignal) -> Option<i16> {
+        let level = if self.is_voltage { signal.volts } else { signal.milliamperes };
+        let is_within = self.sound.0 <= level && level <= self.sound.1;
+        (is_within && !(self.finds_open_cable && signal.is_open)).then(|| {
+            ((level - self.zero) * self.counts_per_unit).to_signal::<i16>().max(self.lowest_value)
+        })
+    }
 }
 
 impl Part for AnalogInputs {
@@ -126,10 +167,12 @@ impl Part for AnalogInputs {
     part_items!();
 
     fn coefficients(&mut self, period: Period) -> Result<Tuning, ParameterError> {
+        let kinds = self.channels().map(|channel| channel.kind);
+        let tests = [0, 0, self.test_2, self.test_3, self.test_4];
         Ok(Tuning {
-            kinds: self.channels().map(|channel| channel.kind),
-            tested: [0, 0, self.test_2, self.test_3, self.test_4].map(|test| test != 0),
-            lowest_current: self.lowest_current,
+            ranges: from_fn(|input| {
+                Range::of(kinds[input], tests[input] != 0, self.lowest_current)
+            }),
             delay: period.steps(Duration::from_millis(self.delay.into())),
         })
     }
@@ -156,26 +199,13 @@ impl AnalogInputLoop {
     /// Converts this step's signals. One that is not sound leaves its last value standing.
     #[inline]
     pub fn measure(&mut self, signals: &[AnalogSignal; COUNT]) {
-        let &Tuning { ref kinds, ref tested, lowest_current, .. } = &self.tuning;
-        let inputs = signals.iter().zip(kinds).zip(tested);
-        let outputs = self.signals.iter_mut().zip(&mut self.unsound_steps);
-        for (((signal, &kind), &is_tested), (value, unsound_steps)) in inputs.zip(outputs) {
-            let &AnalogSignal { volts, milliamperes, is_open } = signal;
-            let (share, is_sound) = match kind {
-                1 | 2 | 9 | 10 => {
-                    (volts / 10.0, volts.abs() <= HIGHEST_VOLTS && !(is_tested && is_open))
+        for input in 0..COUNT {
+            match self.tuning.ranges[input].convert(&signals[input]) {
+                Some(value) => {
+                    self.signals[input] = value;
+                    self.unsound_steps[input] = 0;
                 }
-                5 | 8 => ((milliamperes - 4.0) / 16.0, milliamperes >= lowest_current),
-                11 | 12 => ((milliamperes - 12.0) / 8.0, milliamperes >= lowest_current),
-                _ => (milliamperes / 10.0, true),
-            };
-            let is_bipolar = matches!(kind, 1 | 9 | 3 | 6 | 11 | 12);
-            if is_sound && share.is_finite() {
-                let counts: i16 = (share * FULL).to_signal();
-                *value = if is_bipolar { counts } else { counts.max(0) };
-                *unsound_steps = 0;
-            } else {
-                *unsound_steps = unsound_steps.saturating_add(1);
+                None => self.unsound_steps[input] = self.unsound_steps[input].saturating_add(1),
             }
         }
     }

@@ -266,8 +266,7 @@ impl EncoderLoop {
                 self.errors = 0;
             }
             (Some(EncoderType::Ssi { gray, .. }), EncoderReading::Word(word)) => {
-                let shifts = if gray { &[16, 8, 4, 2, 1][..] } else { &[] };
-                let position = shifts.iter().fold(word, |bits, shift| bits ^ bits >> shift);
+                let position = if gray { crate::blocks::from_gray(word) } else { word };
                 self.raw = Some(position.cast_signed());
                 self.errors = 0;
             }

@@ -8,6 +8,7 @@ use canopen_core::{
 };
 use num_traits::Float;
 
+use super::terms::{both, resuming};
 use super::{FULL, LONGEST, PressureController, PressureLoop, loop_fields, terms::weighted};
 use crate::{
     Cycle, Loop, Part, Source,
@@ -254,21 +255,16 @@ impl FlowLoop {
         };
         let [supply, tank] = tuning.interfaces;
         let (supply, tank) = (read(supply, tuning.nominal_supply), read(tank, 0.0));
-        let [a, b] = pressure.chambers().map(|chamber| chamber.map(f32::from));
-        let edges =
-            [supply.zip(a), if tuning.b_side.is_some() { supply.zip(b) } else { a.zip(tank) }];
-        for ((drop, lag), edge) in self.drops.iter_mut().zip(&mut self.drop_lags).zip(edges) {
-            let input = edge.map(|(before, behind)| before - behind);
-            *lag = input.map(|input| lag.unwrap_or_else(|| LagState::at(input)));
-            *drop =
-                input.zip(lag.as_mut()).map(|(input, lag)| tuning.pressure_lag.step(lag, input));
-        }
+        let [a, b] = both(pressure.chambers(), |chamber| chamber.map(f32::from));
+        let other_edge = if tuning.b_side.is_some() { supply.zip(b) } else { a.zip(tank) };
+        let [lag, other_lag] = &mut self.drop_lags;
+        self.drops = both([(lag, supply.zip(a)), (other_lag, other_edge)], |(lag, edge)| {
+            resuming(lag, edge.map(|(before, behind)| before - behind), LagState::at)
+                .map(|(lag, drop)| tuning.pressure_lag.step(lag, drop))
+        });
 
-        let force = pressure.actual();
-        self.force = force.map(|input| self.force.unwrap_or_else(|| LagState::at(input)));
-        let change = force
-            .zip(self.force.as_mut())
-            .map(|(input, state)| tuning.high_pass.step(state, input));
+        let change = resuming(&mut self.force, pressure.actual(), LagState::at)
+            .map(|(state, force)| tuning.high_pass.step(state, force));
         let force = (tuning.force_gain * change.unwrap_or(0.0)).to_signal();
         self.signals = FlowSignals { force, ..FlowSignals::default() };
     }

@@ -8,6 +8,7 @@ use canopen_core::{
 };
 
 use super::loop_fields;
+use super::terms::both;
 use crate::{
     Cycle, Loop, Part, State, StatusWord,
     blocks::{Limit, ParameterError, Period, Ratio, Scaling, Signal},
@@ -182,19 +183,17 @@ impl DigitalOutputLoop {
     #[inline]
     pub fn step(&mut self, cycle: &Cycle, spool: Option<i16>) -> [bool; 2] {
         let (Order { functions, setpoints, window: [lower, upper] }, state) =
-            (self.order, cycle.state());
-        for ((level, function), setpoint) in self.signals.iter_mut().zip(functions).zip(setpoints) {
-            *level = match function {
-                0 => setpoint != 0,
-                1 => {
-                    state != State::Init
-                        && spool.is_some_and(|spool| (lower..=upper).contains(&spool))
-                }
-                2 => !state.is_fault(),
-                3 => state == State::Active,
-                _ => !cycle.shown().contains(StatusWord::CONTROL_ERROR),
-            };
-        }
+            (&self.order, cycle.state());
+        self.signals = both([0, 1], |output| match functions[output] {
+            0 => setpoints[output] != 0,
+            1 => {
+                state != State::Init
+                    && spool.is_some_and(|spool| (*lower..=*upper).contains(&spool))
+            }
+            2 => !state.is_fault(),
+            3 => state == State::Active,
+            _ => !cycle.shown().contains(StatusWord::CONTROL_ERROR),
+        });
         self.signals
     }
 }

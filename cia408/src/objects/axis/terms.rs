@@ -13,6 +13,26 @@ pub(super) fn bounded(value: f32, (lower, upper): (f32, f32)) -> f32 {
     bound(value, lower, upper)
 }
 
+/// `pair.map(work)` written out. Optimised for size, that is a loop of a dozen instructions a round.
+#[inline(always)]
+pub(super) fn both<T, U>([first, second]: [T; 2], mut work: impl FnMut(T) -> U) -> [U; 2] {
+    [work(first), work(second)]
+}
+
+/// A filter's state with its `input`. After a gap in that, the state starts anew `at` it.
+#[inline]
+pub(super) fn resuming<X: Copy, T>(
+    state: &mut Option<T>,
+    input: Option<X>,
+    at: impl FnOnce(X) -> T,
+) -> Option<(&mut T, X)> {
+    let Some(input) = input else {
+        *state = None;
+        return None;
+    };
+    Some((state.get_or_insert_with(|| at(input)), input))
+}
+
 /// Lets a controller run in every so many steps.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Divider {

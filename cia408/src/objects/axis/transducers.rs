@@ -7,7 +7,8 @@ use canopen_core::{
     od::{ObjectBlock, Virtual, Written},
 };
 
-use super::{EncoderType, loop_fields};
+use super::EncoderType;
+use crate::objects::places::take_lowest;
 use crate::{
     Loop, Part,
     blocks::{ParameterError, Period, Pt1, Sign, Signal, Transducer, TransducerState},
@@ -50,7 +51,7 @@ pub struct Transducers<D: ObjectDictionary> {
     #[od(flatten, stride = 1, name = "Interface")]
     values: [Value; COUNT],
     #[od(skip)]
-    ports: [Tap; COUNT],
+    ports: Ports,
     #[od(skip)]
     entries: [pointer::Resolved; COUNT],
     #[od(written)]
@@ -213,8 +214,16 @@ impl<D: ObjectDictionary> Transducers<D> {
     pub fn update(dictionary: &mut D, transducers: fn(&mut D) -> &mut Self) {
         let sources = transducers(dictionary).interfaces.each_ref().map(Interface::source);
         let ports = Tap::sample_all(dictionary, sources, |it| &mut transducers(it).entries);
-        transducers(dictionary).ports = ports;
+        let in_use = ports.iter().rfold(0, |bits, port| bits << 1 | u8::from(port.index() != 0));
+        transducers(dictionary).ports = Ports { taps: ports, in_use };
     }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ports {
+    taps: [Tap; COUNT],
+    /// A bit for each that points somewhere.
+    in_use: u8,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -237,7 +246,7 @@ impl<D: ObjectDictionary> Part for Transducers<D> {
         Ok(tuning)
     }
 
-    fn setpoint(&self) -> [Tap; COUNT] {
+    fn setpoint(&self) -> Ports {
         self.ports
     }
 
@@ -255,7 +264,7 @@ impl<D: ObjectDictionary> Part for Transducers<D> {
 #[derive(Clone, Debug, Default)]
 pub struct TransducerLoop {
     tuning: Tuning,
-    order: [Tap; COUNT],
+    ports: Ports,
     signals: [Option<i32>; COUNT],
     states: [TransducerState; COUNT],
 }
@@ -271,26 +280,30 @@ impl TransducerLoop {
     /// or `None` if it is that of a broken sensor.
     #[inline]
     pub fn sample(&self, read: impl Fn(Tap) -> Option<i32>) -> [Option<i32>; COUNT] {
-        let mut raw = [None; COUNT];
-        for (raw, &port) in raw.iter_mut().zip(&self.order).filter(|(_, port)| port.index() != 0) {
-            *raw = read(port);
+        let (mut raw, mut rest) = ([None; COUNT], self.ports.in_use.into());
+        while let Some(place) = take_lowest(&mut rest) {
+            raw[place % COUNT] = read(self.ports.taps[place % COUNT]);
         }
         raw
     }
 
-    /// Scales the raw signals.
+    /// Scales the raw signals of the interfaces that are in use.
     #[inline]
     pub fn step(&mut self, raw: [Option<i32>; COUNT]) {
-        let interfaces = self.tuning.transducers.iter().zip(&mut self.states);
-        for ((value, raw), (transducer, state)) in self.signals.iter_mut().zip(&raw).zip(interfaces)
-        {
-            if raw.is_none() && value.is_none() {
-                continue;
+        let mut rest = self.ports.in_use.into();
+        while let Some(place) = take_lowest(&mut rest).map(|place| place % COUNT) {
+            let (transducer, state) = (&self.tuning.transducers[place], &mut self.states[place]);
+            match raw[place].and_then(|raw| transducer.step(state, raw).ok()) {
+                Some(value) => self.signals[place] = Some(value),
+                None => self.forget(place),
             }
-            *value = raw.and_then(|raw| transducer.step(state, raw).ok());
-            if value.is_none() {
-                *state = TransducerState::default();
-            }
+        }
+    }
+
+    #[cold]
+    fn forget(&mut self, place: usize) {
+        if self.signals[place % COUNT].take().is_some() {
+            self.states[place % COUNT] = TransducerState::default();
         }
     }
 
@@ -302,5 +315,23 @@ impl TransducerLoop {
 }
 
 impl Loop for TransducerLoop {
-    loop_fields!(Tuning, [Tap; COUNT], [Option<i32>; COUNT]);
+    type Coefficients = Tuning;
+    type Setpoint = Ports;
+    type Report = [Option<i32>; COUNT];
+
+    fn configure(&mut self, tuning: &Tuning) {
+        self.tuning = *tuning;
+    }
+
+    fn accept(&mut self, ports: Ports) {
+        let mut dropped = (self.ports.in_use & !ports.in_use).into();
+        while let Some(place) = take_lowest(&mut dropped) {
+            self.forget(place);
+        }
+        self.ports = ports;
+    }
+
+    fn report(&self) -> [Option<i32>; COUNT] {
+        self.signals
+    }
 }

@@ -103,8 +103,11 @@ impl Health {
         watch(temperature > 105, own::BURNING);
         watch(inputs.coil_fault, Fault::POWER_STAGE);
         watch(inputs.pilot.is_none(), own::PILOT_SENSOR);
-        for (&is_present, &fault) in inputs.sensor_supply_faults.iter().zip(&own::SENSOR_SUPPLY) {
-            watch(is_present, fault);
+        if inputs.sensor_supply_faults != [false; _] {
+            for (&is_present, &fault) in inputs.sensor_supply_faults.iter().zip(&own::SENSOR_SUPPLY)
+            {
+                watch(is_present, fault);
+            }
         }
     }
 }

@@ -11,10 +11,15 @@ use cia408::{
         },
     },
     policy::{Hold, ModeChange, Policy, Withdrawal},
-    tools::{Generator, Logger, Route},
+    tools::{Generator, Logger, Route, RouteLoop},
 };
 
-use super::{AxisInputs, AxisOutputs, AxisValve, Demand, board::Health, faults::own};
+use super::{
+    AxisInputs, AxisOutputs, AxisValve, Demand,
+    board::Health,
+    faults::own,
+    probe::{Pointer, Readers},
+};
 use crate::Outputs;
 
 const FLOW: ControlMode = ControlMode::new(13);
@@ -58,6 +63,9 @@ cia408::loops! {
         part status: AxisStatus,
         part generator: Generator,
         part logger: Logger<AxisValve>,
+    }
+    with {
+        readers: Readers,
     }
 }
 
@@ -127,8 +135,10 @@ impl AxisLoops {
             cycle.raise(own::MAIN_SENSOR);
         }
         self.analog.measure(&inputs.analog);
-        for input in (0..5).filter(|&input| self.analog.value(input.into()).is_none()) {
-            cycle.raise(Fault::sensor(input + 1));
+        for input in 0..5 {
+            if self.analog.value(input.into()).is_none() {
+                cycle.raise(Fault::sensor(input + 1));
+            }
         }
         let kind = self.transducers.encoder();
         self.encoder.measure(cycle, kind, inputs.encoder);
@@ -144,7 +154,11 @@ impl AxisLoops {
     fn measure(&mut self, inputs: &AxisInputs) {
         let raw = self.transducers.sample(|port| self.sound_value(port, inputs));
         self.transducers.step(raw);
-        let sources = self.pressure.sources().map(|source| self.value(source));
+        let [feed_forward, preload] = self.pressure.sources();
+        let sources = [
+            self.value(Pointer::PressureFeedForward, feed_forward),
+            self.value(Pointer::PressurePreload, preload),
+        ];
         let narrow = |number| self.transducers.value::<i16>(number);
         let wide = |number| self.transducers.value::<i32>(number);
 
@@ -159,15 +173,27 @@ impl AxisLoops {
     /// Only the spool and the pressure have an analog setpoint. Without a sound one they hold.
     fn choose_setpoints(&mut self, cycle: &mut Cycle) {
         let [spool, pressure] = match cycle.device_mode() {
-            DeviceMode::BUS => [&self.spool_route, &self.pressure_route].map(|route| {
-                route.value(|index, sub| self.probe(index, sub)).map_or(Source::Bus, Source::Value)
-            }),
+            DeviceMode::BUS => [
+                self.routed(Pointer::SpoolSetpoint, self.spool_route.clone()),
+                self.routed(Pointer::PressureSetpoint, self.pressure_route.clone()),
+            ],
             DeviceMode::LOCAL => {
                 [0, 1].map(|input| self.analog.value(input).map_or(Source::Hold, Source::Share))
             }
             _ => return,
         };
         cycle.supply(if cycle.control_mode().is_drive() { Source::Bus } else { spool }, pressure);
+    }
+
+    fn routed(&mut self, pointer: Pointer, route: RouteLoop) -> Source {
+        route
+            .value(|index, sub| self.follow(pointer, index, sub))
+            .map_or(Source::Bus, Source::Value)
+    }
+
+    fn flow_sources(&mut self) -> [i32; 2] {
+        let [setpoint, feedback] = self.flow.sources();
+        [self.value(Pointer::FlowSetpoint, setpoint), self.value(Pointer::FlowFeedback, feedback)]
     }
 
     fn rest_idle_loops(&mut self, cycle: &Cycle) {
@@ -221,7 +247,6 @@ impl AxisLoops {
     }
 
     fn demand_for_the_spool(&mut self, cycle: &mut Cycle) -> i16 {
-        let flow_sources = |loops: &Self| loops.flow.sources().map(|source| loops.value(source));
         // The spool's compensation also straightens the valve for the loops of the axis.
         let opening = match cycle.control_mode() {
             ControlMode::PRESSURE_OPEN_LOOP | ControlMode::PRESSURE | ControlMode::FORCE => {
@@ -231,10 +256,13 @@ impl AxisLoops {
             }
             ControlMode::SPEED => self.control_velocity(cycle),
             ControlMode::POSITION => self.control_position(cycle),
-            FLOW => self.flow.control(cycle, flow_sources(self)),
+            FLOW => {
+                let sources = self.flow_sources();
+                self.flow.control(cycle, sources)
+            }
             P_FLOW => {
                 let limit = self.demand_for_the_pressure(cycle);
-                let sources = flow_sources(self);
+                let sources = self.flow_sources();
                 self.flow.control_within(cycle, sources, (&mut self.pressure, limit))
             }
             _ => self.spool.generator.step(cycle, cycle.flow_source(), opening_before(cycle)),
@@ -273,7 +301,8 @@ impl AxisLoops {
     }
 
     fn control_velocity(&mut self, cycle: &mut Cycle) -> i16 {
-        let output = self.velocity.control(cycle, self.value(self.velocity.source()));
+        let setpoint = self.value(Pointer::VelocitySetpoint, self.velocity.source());
+        let output = self.velocity.control(cycle, setpoint);
         let [deviation] = self.velocity.signals().deviation;
         self.velocity_monitoring.watch(cycle, deviation, Fault::SPEED_DEVIATION);
         output
@@ -282,7 +311,9 @@ impl AxisLoops {
     fn control_position(&mut self, cycle: &mut Cycle) -> i16 {
         let manual = self.encoder.manual_travel(cycle, &mut self.position, self.pressure.actual());
         let travel = manual.unwrap_or_else(|| match cycle.flow_source() {
-            Source::Bus => Travel::To(self.value(self.position.source())),
+            Source::Bus => {
+                Travel::To(self.value(Pointer::PositionSetpoint, self.position.source()))
+            }
             _ => Travel::Hold,
         });
         let output = self.position.control(cycle, travel);
@@ -295,8 +326,8 @@ impl AxisLoops {
         let pressures = (self.pressure_demand_value(), self.pressure.signals().actual.value);
         let (position, velocity) = (self.position.signals(), self.velocity.signals().actual);
         self.status.watch(cycle, self.encoder.referencing(), position, velocity, pressures);
-        let [first, second] =
-            [&self.output_0, &self.output_1].map(|output| self.value(output.source()));
+        let first = self.value(Pointer::FirstOutput, self.output_0.source());
+        let second = self.value(Pointer::SecondOutput, self.output_1.source());
         let analog = [self.output_0.step(first), self.output_1.step(second)];
         if let Some(sample) = self.logger.sample(|index, sub_index| self.probe(index, sub_index)) {
             self.logger.record(sample);

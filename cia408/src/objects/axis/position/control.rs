@@ -74,11 +74,10 @@ impl AxisPositionLoop {
     /// Takes the axes' positions from their interfaces, and returns this one's. Call it in every
     /// step, and then [`control`](Self::control) or [`rest`](Self::rest).
     pub fn measure(&mut self, interface: impl Fn(u8) -> Option<i32>) -> Option<i32> {
-        let values = self.positions.iter_mut().zip(&mut self.signals.actual);
-        for ((position, shown), &number) in values.zip(&self.tuning.interfaces) {
-            *position = interface(number);
-            *shown = position.unwrap_or(0);
-        }
+        let [own, second, third, fourth] = self.tuning.interfaces;
+        self.positions = [interface(own), interface(second), interface(third), interface(fourth)];
+        let shown = |axis: usize| self.positions[axis].unwrap_or(0);
+        self.signals.actual = [shown(0), shown(1), shown(2), shown(3)];
         self.is_due = self.divider.is_due(self.tuning.divider, false);
         match self.positions[0] {
             Some(position) if self.is_due => self.demand.axis.measure(position),
@@ -193,7 +192,7 @@ impl AxisPositionLoop {
         let lagged = tuning.proportional_lag.step(&mut lags.proportional, deviation as f32);
         let derivative = tuning
             .derivative
-            .step(lags.derivative.get_or_insert(LagState::at(deviation)), deviation);
+            .step(lags.derivative.get_or_insert_with(|| LagState::at(deviation)), deviation);
         let velocity = tuning.feedback_rate.step(&mut lags.feedback, actual);
         let acceleration =
             (velocity - core::mem::replace(&mut lags.velocity, velocity)) * tuning.demand.rate;
@@ -201,9 +200,9 @@ impl AxisPositionLoop {
         let mut values =
             [lagged, motion.velocity, motion.acceleration, velocity, acceleration, lead];
         let mut bias = derivative;
-        for ((value, term), &gain) in values.iter_mut().zip(terms).zip(&tuning.gains) {
-            *value = closed.weigh(term, gain, *value);
-            bias += *value;
+        for term in 0..TERMS {
+            values[term] = closed.weigh(&mut terms[term], tuning.gains[term], values[term]);
+            bias += values[term];
         }
         let sum = closed.step_position(filtered, actual, bias, self.demand.axis.stands());
         if closed.has_overflowed() {

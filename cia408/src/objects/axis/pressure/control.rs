@@ -1,6 +1,7 @@
 //! The pressure controller in the step.
 
 use super::{PressureSignals, sets::Set};
+use crate::objects::axis::terms::{both, resuming};
 use crate::{
     ControlWord, Cycle, Fault, Loop, StatusWord,
     blocks::{LagState, LowPass, LowPassState, PlainPid, Pt1, RampState, Real},
@@ -79,13 +80,11 @@ impl PressureLoop {
         sources: [i32; 2],
     ) {
         let Tuning { set, filter, area_ratio, .. } = &self.tuning;
-        for ((chamber, state), &number) in
-            self.chambers.iter_mut().zip(&mut self.filters).zip(&set.interfaces)
-        {
-            let pressure = interface(number);
-            *state = pressure.map(|input| state.unwrap_or_else(|| LowPassState::at(input)));
-            *chamber = pressure.zip(state.as_mut()).map(|(input, state)| filter.step(state, input));
-        }
+        let ([a, b], [a_number, b_number]) = (&mut self.filters, set.interfaces);
+        self.chambers = both([(a, a_number), (b, b_number)], |(state, number)| {
+            resuming(state, interface(number), LowPassState::at)
+                .map(|(state, input)| filter.step(state, input))
+        });
         self.actual = match (self.chambers, set.interfaces) {
             ([a, _], [_, 0]) => a,
             ([a, b], _) => {
@@ -95,7 +94,9 @@ impl PressureLoop {
         self.has_run = core::mem::take(&mut self.runs);
         let [feed_forward, preload] = sources;
         self.inputs = [spool.into(), feed_forward as f32, preload as f32];
-        self.signals = PressureSignals { integrator_status: 1, ..PressureSignals::default() };
+        if self.has_run || self.signals.integrator_status == 0 {
+            self.signals = PressureSignals { integrator_status: 1, ..PressureSignals::default() };
+        }
         self.signals.actual.value = self.actual.unwrap_or(0);
     }
 
@@ -187,15 +188,15 @@ impl PressureLoop {
     fn step(&mut self, cycle: &mut Cycle, demand: i16, rival: i16) -> i16 {
         let Tuning { set, set_number, fade, area_ratio, .. } = &self.tuning;
         let (actual, [spool, feed_forward, _]) = (cycle.require(self.actual), self.inputs);
-        let damped = set.derivatives.map(|term| f32::from(actual) + term.spool_gain * spool);
+        let damped = both(set.derivatives, |term| f32::from(actual) + term.spool_gain * spool);
         let weight = |ramped: i16| if ramped > 0 { *area_ratio } else { 1.0 };
         // A controller that was in command in the mode before simply goes on.
         let goes_on = cycle.takes_over() && self.has_run && self.in_command;
         let mut phase = if goes_on { Phase::Running } else { cycle.phase() };
         if phase != Phase::Running {
-            self.ramp = RampState::at(actual);
+            self.ramp.reset(actual);
             self.proportional = LagState::default();
-            self.derivatives = damped.map(LagState::at);
+            self.derivatives = both(damped, LagState::at);
             self.last_output = spool;
             self.closed.reset();
         } else if *set_number != self.last_set {
@@ -206,12 +207,10 @@ impl PressureLoop {
         let ramped = set.ramp.step(&mut self.ramp, demand);
         let deviation = ramped.saturating_sub(actual);
         let lagged = set.proportional_lag.step(&mut self.proportional, deviation.into());
-        let mut derivatives = [0.0; 2];
-        let terms = set.derivatives.iter().zip(&mut self.derivatives).zip(damped);
-        for (output, ((term, state), input)) in derivatives.iter_mut().zip(terms) {
-            *output = -term.gain * term.rate.step(state, input);
-        }
-        let [derivative, feedback_derivative] = derivatives;
+        let [derivative, feedback_derivative] = both([0, 1], |place| {
+            let (term, state) = (&set.derivatives[place], &mut self.derivatives[place]);
+            -term.gain * term.rate.step(state, damped[place])
+        });
         let is_reduced = deviation.unsigned_abs() > set.integral_range
             || f32::from(ramped.abs_diff(before)) > set.switch_rate;
 
@@ -247,7 +246,7 @@ impl PressureLoop {
             feedback_derivative,
             integrator_status: 1 + u8::from(is_reduced),
             output: self.last_output.to_signal(),
-            preloads: [rest, rest - set.feed_forward_offset].map(Real::to_signal),
+            preloads: both([rest, rest - set.feed_forward_offset], Real::to_signal),
             ..self.signals
         };
         self.signals.deviation.value = deviation;

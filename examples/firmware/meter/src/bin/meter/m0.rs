@@ -16,7 +16,8 @@ pub fn spool(image: Image) {
     let costs = KINDS.map(|(first, second)| {
         valve.prepare(ControlMode::SPOOL, first, 1);
         valve.set(0x6360, second);
-        valve.follow(2, SPOOL_RUN)
+        valve.follow(2, SPOOL_RUN);
+        valve.creep()
     });
     costs.into_iter().fold(Cost::default(), Cost::max).print("m0_step_spool");
 }

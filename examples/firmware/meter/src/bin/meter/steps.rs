@@ -54,12 +54,8 @@ pub const SPOOL_RUN: &[([Setting; 1], u32)] = &[
     ([(0x6300, 16_384)], 600),
     ([(0x6300, -8000)], 150),
     ([(0x6300, 3000)], 400),
-    ([(0x6300, 9000)], 65),
-    // The ramp is slowing down, and each of these lies further on.
-    ([(0x6300, 14_000)], 70),
-    ([(0x6300, 14_100)], 300),
     ([(0x6300, -12_000)], 600),
-    ([(0x6300, 50)], 400),
+    ([(0x6300, 2000)], 400),
 ];
 const PQ_RUN: &[([Setting; 2], u32)] = &[
     ([(0x6300, 16_384), (0x6380, 5000)], 1500),
@@ -129,6 +125,17 @@ impl<P: Plant> Valve<P> {
             assert!(has_moved, "in mode {mode} the valve did not act on {settings:x?}");
             self.assert_active();
         }
+        self.step
+    }
+
+    /// The worst step so far, or while the spool's setpoint creeps on. A ramp then plans anew all
+    /// the time, from every point of its curve.
+    pub fn creep(&mut self) -> Cost {
+        for (start, stride) in [(6000, 10), (10_000, 100)] {
+            (0..60).for_each(|count| self.write(0x6300, 1, start + count * stride));
+        }
+        self.settle(300);
+        self.assert_active();
         self.step
     }
 }
