@@ -39,6 +39,7 @@ fn main() -> ! {
         "steps" => steps::full(image),
         "axis" => steps::axis(image),
         "m0-spool" => m0::spool(image),
+        "m0-obe" => m0::obe(image),
         "m0-pq" => m0::pq(image),
         _ => panic!("there is no run called {run}"),
     }

@@ -18,12 +18,12 @@ pub const KINDS: [(i32, i32); 6] = [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 
 
 const THREE_QUARTERS: i32 = 0x0003_0004;
 
-/// Every block of the spool's or the pressure's control, as offsets from 0x6300 or 0x6380.
+/// Every block of the spool's or the pressure's control but the characteristic, as offsets from 0x6300 or 0x6380.
 #[rustfmt::skip]
 const CHANNEL: &[Setting] = &[
     (0x20, 15_000), (0x21, -15_000), (0x22, THREE_QUARTERS), (0x23, 30), (0x24, -20), // limit, scaling, zero
     (0x31, 20), (0x32, 20), (0x33, 25), (0x35, 30), (0x36, 15), // ramp
-    (0x40, 1), (0x41, THREE_QUARTERS), (0x43, 400), (0x44, 300), (0x45, 100), (0x46, -1), // compensations
+    (0x40, 1), (0x41, THREE_QUARTERS), (0x43, 400), (0x44, 300), (0x45, 100), // compensations
     (0x52, 5), (0x53, 300), (0x54, 300), (0x55, -300), // control monitoring
     (0x61, 100), (0x62, 250), // dither
     (0x71, 2), (0x72, 2), (0x73, 200), (0x74, 200), (0x75, -200), // target window
@@ -45,7 +45,7 @@ const POSITION: &[Setting] = &[
     (0x6652, 5), (0x6653, 500), (0x6654, 500), (0x6655, -500), (0x6656, 2000), (0x6657, 2000), (0x6658, -2000), // control monitoring
     (0x6671, 2), (0x6672, 2), (0x6673, 100), (0x6674, 100), (0x6675, -100), // target window
     (0x6293, 800), (0x6290, 2), // filter of the controller output
-    (0x62A0, 1), (0x62A1, THREE_QUARTERS), (0x62A2, -1), (0x62B1, 200), (0x62B2, 200), (0x62B3, 50), // its compensations
+    (0x62A0, 1), (0x62A1, THREE_QUARTERS), (0x62B1, 200), (0x62B2, 200), (0x62B3, 50), // its compensations
     (0x62C0, 10), (0x62D1, 50), (0x62D2, 200), (0x62E0, 9500), (0x62E1, -9500), // its zero, dither and limit
 ];
 
@@ -110,6 +110,11 @@ impl<P: Plant> Valve<P> {
         settings.iter().for_each(|&(offset, value)| self.set(base + offset, value));
     }
 
+    pub fn switch_channel_on(&mut self, base: u16, kind: i32) {
+        self.set_all(base, CHANNEL);
+        self.set_all(base, &[(0x30, 2 + kind), (0x42, kind), (0x51, kind), (0x70, kind)]);
+    }
+
     /// The worst step from switching on to the last setpoint.
     pub fn follow<const N: usize>(&mut self, mode: i32, setpoints: &[([Setting; N], u32)]) -> Cost {
         self.step = Cost::default();
@@ -141,13 +146,9 @@ impl<P: Plant> Valve<P> {
 }
 
 impl Valve<Bench> {
-    fn switch_channel_on(&mut self, base: u16, kind: i32) {
-        self.set_all(base, CHANNEL);
-        self.set_all(base, &[(0x30, 2 + kind), (0x42, kind), (0x51, kind), (0x70, kind)]);
-    }
-
-    fn bend_characteristics(&mut self, curves: u16) {
-        for index in 0x2200..0x2200 + curves {
+    fn bend_characteristics(&mut self, curves: usize) {
+        for (index, kind) in (0x2200..).zip([0x6346, 0x63C6, 0x62A2]).take(curves) {
+            self.set(kind, -1);
             for (point, x) in (1..=17).zip(-8_i32..) {
                 self.write(index, point, (x * (64 - x * x)).cast_unsigned());
             }
@@ -155,7 +156,7 @@ impl Valve<Bench> {
     }
 
     /// Starts from the defaults on a plant at rest, with all of the spool's blocks on.
-    pub fn prepare(&mut self, mode: ControlMode, kind: i32, curves: u16) {
+    pub fn prepare(&mut self, mode: ControlMode, kind: i32, curves: usize) {
         self.plant = Bench::new::<FullValve>(1);
         self.plant.rig.consumer = FullValve::consumer(mode);
         self.reset();
@@ -164,7 +165,7 @@ impl Valve<Bench> {
     }
 
     /// The worst step of p/Q control with one of the [`KINDS`].
-    pub fn control_pq(&mut self, (first, second): (i32, i32), curves: u16) -> Cost {
+    pub fn control_pq(&mut self, (first, second): (i32, i32), curves: usize) -> Cost {
         self.prepare(ControlMode::PQ, first, curves);
         self.switch_channel_on(0x6380, first);
         self.set_all(0, PQ);
