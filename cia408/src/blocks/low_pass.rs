@@ -52,10 +52,10 @@ impl<F: Arithmetic> Section<F> {
     /// The section's output for `signal`, both as distances from the filter's input.
     #[inline(always)]
     fn lead(&self, (band, low): &mut (F, F), signal: F, change: F) -> F {
-        let level = *low - change;
-        let gap = signal - level;
         // Only the second order has a band-pass integrator. The others must leave none behind.
         let before = core::mem::replace(band, F::NIL);
+        let level = *low - change;
+        let gap = signal - level;
         let rise = match *self {
             Self::Idle => {
                 *low = signal;

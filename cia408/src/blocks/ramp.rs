@@ -220,7 +220,7 @@ impl Ramp {
             }
         }
         let short = if self.shape == Shape::SineSquared && !jumps(rate) {
-            state.curve.advance(end, falls, distance, rate)
+            state.curve.advance(falls, distance, rate)
         } else {
             state.curve.left = 0;
             distance.saturating_sub(rate)
@@ -280,73 +280,85 @@ impl RampState {
     }
 }
 
-/// A move that is `height * sin²(left * π/2)` short of its end. Its slope depends on `left` and
+/// A move that is `height * sin²(left * π/2)` short of its end. Distances have 32 fractional bits.
+/// Its slope depends on `left` and
 /// the rate alone, so a new end changes only the height.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct SineCurve {
     /// The share of the time that is left, at 2⁶⁴ to 1. Zero when idle.
     left: u64,
-    end: i32,
     falls: bool,
-    /// With 30 fractional bits, because it can be twice the distance and more.
     height: u64,
-    /// The share of the height that is left, at 2³² to 1.
-    short: u32,
     /// The height when the curve last began to speed up.
     first_height: u64,
-    /// The share of the time that a step takes at this `rate`.
+    /// The share of the time that a step takes at this `rate`. A new height makes the rate zero.
     pace: u64,
     rate: u64,
+    /// The distance to its end after the latest step.
+    rest: u64,
 }
 
 impl SineCurve {
-    /// Takes a step toward `end`, which is `distance` away, and returns the distance then.
+    /// Takes a step toward an end that is `distance` away, and returns the distance then.
+    ///
+    /// A new end takes two divisions, one for the height and one for the pace. No step does both.
     #[inline(always)]
-    fn advance(&mut self, end: i32, falls: bool, distance: u64, rate: u64) -> u64 {
-        if self.left == 0 || end != self.end {
-            self.end = end;
-            self.aim(falls, distance);
-            self.set_rate(rate);
-        } else if rate != self.rate {
-            self.set_rate(rate);
+    fn advance(&mut self, falls: bool, distance: u64, rate: u64) -> u64 {
+        if self.left == 0 || falls != self.falls {
+            self.start(falls, distance);
         }
-        if self.pace >= self.left {
-            self.left = 0;
-            return 0;
+        let is_paced = rate == self.rate;
+        if !is_paced {
+            self.rate = rate;
+            self.pace = ratio(rate, self.height | 1, 64) | 1;
         }
-        self.left -= self.pace;
+        self.left = self.left.saturating_sub(self.pace);
         let sine = sine_share((self.left >> 32) as u32);
-        self.short = share_of(sine, sine);
-        long_share(self.height, self.short).min(distance >> 2) << 2
+        // The share of the height that is left.
+        let short = share_of(sine, sine);
+        let before = self.rest;
+        self.rest = long_share(self.height, short).min(before);
+        if distance == before {
+            return self.rest;
+        }
+        // The end has moved. This step goes as far as it would have gone toward the old one.
+        let distance = distance.saturating_sub(before - self.rest);
+        if is_paced {
+            self.aim(distance, short);
+        }
+        distance
     }
 
     #[inline(always)]
-    fn aim(&mut self, falls: bool, distance: u64) {
-        if self.left == 0 || falls != self.falls {
-            self.left = u64::MAX;
-            self.falls = falls;
-            self.height = distance >> 2;
-            self.first_height = self.height;
-            return;
-        }
-        let mut short = self.short;
+    fn start(&mut self, falls: bool, distance: u64) {
+        self.left = u64::MAX;
+        self.falls = falls;
+        self.height = distance;
+        self.first_height = distance;
+        self.rate = 0;
+        self.rest = distance;
+    }
+
+    /// Changes the height so that `short` of it is the `distance` to a new end.
+    #[inline(never)]
+    fn aim(&mut self, distance: u64, mut short: u32) {
         let mut speeds_up = short >> 31 != 0;
         // Stretching the slow tail by more than a quarter would crawl, so carry on from the point
         // of equal slope in the first half.
-        if !speeds_up && distance >> 2 >= long_share(self.first_height, short + short / 4) {
+        if !speeds_up && distance >= long_share(self.first_height, short + short / 4) {
             self.left = !self.left;
             short = !short;
             speeds_up = true;
         }
-        self.height = ratio(distance, short.into(), 30);
+        self.height = ratio(distance, short.into(), 32);
+        if self.height == u64::MAX {
+            // No curve is that high, so a new one starts from rest.
+            self.left = 0;
+        }
         if speeds_up {
             self.first_height = self.height;
         }
-    }
-
-    #[inline(never)]
-    fn set_rate(&mut self, rate: u64) {
-        self.rate = rate;
-        self.pace = ratio(rate, self.height | 1, 62) | 1;
+        self.rate = 0;
+        self.rest = distance;
     }
 }

@@ -99,7 +99,7 @@ pub(super) fn quotient(mut dividend: u64, divisor: u64, shift: u32) -> u64 {
 }
 
 /// `(dividend << shift) / divisor` within 2⁻²² of itself, saturated. Unlike [`quotient`] it is quick
-/// enough for a step. The divisor is not zero, and `shift` is 30 to 64.
+/// enough for a step. The divisor is not zero, and `shift` is 32 to 64.
 #[inline(always)]
 pub(super) fn ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
     if DIVIDES_FLOATS {
@@ -111,7 +111,7 @@ pub(super) fn ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
 
 #[inline(always)]
 fn float_ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
-    from_float(to_float(dividend) / to_float(divisor) * ((1_u64 << (shift - 30)) as f32 / 4.0))
+    from_float(to_float(dividend) / to_float(divisor) * (1_u64 << (shift - 32)) as f32)
 }
 
 #[inline(always)]
@@ -200,7 +200,7 @@ mod tests {
         fn both_ratios_are_good_to_22_bits(
             (dividend, divisor) in any::<(u64, u64)>(),
             sizes in (0..64_u32, 0..64_u32),
-            shift in 30..=64_u32,
+            shift in 32..=64_u32,
         ) {
             let (dividend, divisor) = (dividend >> sizes.0, (divisor >> sizes.1).max(1));
             let exact = (u128::from(dividend) << shift) / u128::from(divisor);

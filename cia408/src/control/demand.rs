@@ -206,9 +206,19 @@ impl<S: Signal> DemandPath<S> {
     }
 
     /// Makes the setpoint from `source` the one in effect. It keeps the last if there is none.
+    #[inline(always)]
     pub(super) fn select(&mut self, source: Source) {
+        if let Source::Bus = source {
+            self.present = self.bus;
+            self.stays = false;
+        } else {
+            self.select_other(source);
+        }
+    }
+
+    #[inline(never)]
+    fn select_other(&mut self, source: Source) {
         self.present = match source {
-            Source::Bus => self.bus,
             Source::Hold | Source::Stay => match self.hold {
                 Some(hold) => hold,
                 None => return,

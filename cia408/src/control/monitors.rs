@@ -33,7 +33,7 @@ impl<S: Signal> Monitor<S> {
     }
 
     /// Whether there is a control error.
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, phase: Phase, deviation: S) -> bool {
         self.begin(phase);
         self.monitor.step(&mut self.state, deviation)
@@ -79,7 +79,7 @@ impl<S: Signal> Target<S> {
     }
 
     /// Whether `actual` has reached `setpoint`.
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self, phase: Phase, setpoint: S, actual: S) -> bool {
         if phase != Phase::Running {
             self.rest();

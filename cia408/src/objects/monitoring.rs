@@ -120,6 +120,7 @@ pub struct MonitorLoop<W: Width> {
 
 impl<W: Width> MonitorLoop<W> {
     /// Watches a deviation. A control error shows in the status word and raises `fault`.
+    #[inline(always)]
     pub fn watch(&mut self, cycle: &mut Cycle, deviation: W, fault: Fault) {
         if self.monitor.step(cycle.phase(), deviation) {
             report_error(cycle, fault);
@@ -127,6 +128,7 @@ impl<W: Width> MonitorLoop<W> {
     }
 
     /// Like [`watch`](Self::watch), at a `speed` of which 16384 is the top.
+    #[inline(always)]
     pub fn watch_moving(&mut self, cycle: &mut Cycle, deviation: W, speed: i32, fault: Fault) {
         if self.monitor.step_moving(cycle.phase(), deviation, speed) {
             report_error(cycle, fault);
@@ -139,6 +141,7 @@ impl<W: Width> MonitorLoop<W> {
     }
 }
 
+#[inline(always)]
 fn report_error(cycle: &mut Cycle, fault: Fault) {
     cycle.show(StatusWord::CONTROL_ERROR);
     cycle.raise(fault);

@@ -52,6 +52,7 @@ pub struct WindowLoop<W: Width> {
 
 impl<W: Width> WindowLoop<W> {
     /// Shows in the status word whether `actual` has reached `setpoint`.
+    #[inline(always)]
     pub fn watch(&mut self, cycle: &mut Cycle, setpoint: W, actual: W) {
         if self.target.is_on() {
             cycle.show_window(self.target.step(cycle.phase(), setpoint, actual));

@@ -153,6 +153,7 @@ impl Range {
     }
 
     /// The value of a sound signal.
+    #[inline(always)]
     fn convert(&self, signal: &AnalogSignal) -> Option<i16> {
         let level = if self.is_voltage { signal.volts } else { signal.milliamperes };
         let is_within = self.sound.0 <= level && level <= self.sound.1;
@@ -199,14 +200,23 @@ impl AnalogInputLoop {
     /// Converts this step's signals. One that is not sound leaves its last value standing.
     #[inline]
     pub fn measure(&mut self, signals: &[AnalogSignal; COUNT]) {
-        for input in 0..COUNT {
-            match self.tuning.ranges[input].convert(&signals[input]) {
-                Some(value) => {
-                    self.signals[input] = value;
-                    self.unsound_steps[input] = 0;
-                }
-                None => self.unsound_steps[input] = self.unsound_steps[input].saturating_add(1),
+        // Written out: optimised for size, a loop would add a third.
+        let [first, second, third, fourth, fifth] = signals;
+        self.measure_one(0, first);
+        self.measure_one(1, second);
+        self.measure_one(2, third);
+        self.measure_one(3, fourth);
+        self.measure_one(4, fifth);
+    }
+
+    #[inline(always)]
+    fn measure_one(&mut self, input: usize, signal: &AnalogSignal) {
+        match self.tuning.ranges[input].convert(signal) {
+            Some(value) => {
+                self.signals[input] = value;
+                self.unsound_steps[input] = 0;
             }
+            None => self.unsound_steps[input] = self.unsound_steps[input].saturating_add(1),
         }
     }
 

@@ -225,14 +225,25 @@ impl<D: ObjectDictionary> Part for FlowController<D> {
     }
 }
 
+/// What the interfaces gave in this step.
+#[derive(Clone, Copy, Debug, Default)]
+struct Pressures {
+    supply: Option<i16>,
+    tank: Option<i16>,
+    a: Option<i16>,
+    b: Option<i16>,
+}
+
 /// The step's half of a [`FlowController`].
 #[derive(Clone, Debug, Default)]
 pub struct FlowLoop {
     tuning: Tuning,
     order: [Tap; 2],
     signals: FlowSignals,
-    /// Across the edges for positive and for negative flow.
-    drops: [Option<f32>; 2],
+    pressures: Pressures,
+    /// Whether the controller has run in this step. While it does not, its lags rest.
+    runs: bool,
+    /// Of the drops across the edges for positive and for negative flow.
     drop_lags: [Option<LagState<f32>>; 2],
     force: Option<LagState<i16>>,
     /// Hides the jump at a switch-over.
@@ -250,18 +261,13 @@ impl FlowLoop {
     /// Takes the pressures. Call it in every step, after `pressure` has measured.
     pub fn measure(&mut self, pressure: &PressureLoop, interface: impl Fn(u8) -> Option<i16>) {
         let tuning = &self.tuning;
-        let read = |number, assumed| {
-            if number == 0 { Some(assumed) } else { interface(number).map(f32::from) }
-        };
-        let [supply, tank] = tuning.interfaces;
-        let (supply, tank) = (read(supply, tuning.nominal_supply), read(tank, 0.0));
-        let [a, b] = both(pressure.chambers(), |chamber| chamber.map(f32::from));
-        let other_edge = if tuning.b_side.is_some() { supply.zip(b) } else { a.zip(tank) };
-        let [lag, other_lag] = &mut self.drop_lags;
-        self.drops = both([(lag, supply.zip(a)), (other_lag, other_edge)], |(lag, edge)| {
-            resuming(lag, edge.map(|(before, behind)| before - behind), LagState::at)
-                .map(|(lag, drop)| tuning.pressure_lag.step(lag, drop))
-        });
+        let [a, b] = pressure.chambers();
+        let [supply, tank] =
+            both(tuning.interfaces, |number| if number == 0 { None } else { interface(number) });
+        self.pressures = Pressures { supply, tank, a, b };
+        if !core::mem::take(&mut self.runs) {
+            self.drop_lags = [None; 2];
+        }
 
         let change = resuming(&mut self.force, pressure.actual(), LagState::at)
             .map(|(state, force)| tuning.high_pass.step(state, force));
@@ -305,12 +311,12 @@ impl FlowLoop {
     }
 
     fn opening(&mut self, cycle: &mut Cycle, [setpoint, feedback]: [i32; 2]) -> i16 {
+        let [positive, negative] = self.drops();
         let tuning = &self.tuning;
         let setpoint =
             if cycle.flow_source() == Source::Bus { setpoint } else { tuning.hold.into() };
         let demand =
             tuning.setpoint_factor * setpoint as f32 - tuning.feedback_gain * feedback as f32;
-        let [positive, negative] = self.drops;
         let factor = tuning.compensation.factor(cycle.require(if demand < 0.0 {
             negative
         } else {
@@ -322,6 +328,23 @@ impl FlowLoop {
         signals.deviation = demand.to_signal();
         signals.output = cycle.signal(output);
         signals.output
+    }
+
+    /// The lagged drops across the edges for positive and for negative flow.
+    fn drops(&mut self) -> [Option<f32>; 2] {
+        let (tuning, Pressures { supply, tank, a, b }) = (&self.tuning, self.pressures);
+        let [supply_number, tank_number] = tuning.interfaces;
+        let supply =
+            if supply_number == 0 { Some(tuning.nominal_supply) } else { supply.map(f32::from) };
+        let tank = if tank_number == 0 { Some(0.0) } else { tank.map(f32::from) };
+        let (a, b) = (a.map(f32::from), b.map(f32::from));
+        let other_edge = if tuning.b_side.is_some() { supply.zip(b) } else { a.zip(tank) };
+        self.runs = true;
+        let [lag, other_lag] = &mut self.drop_lags;
+        both([(lag, supply.zip(a)), (other_lag, other_edge)], |(lag, edge)| {
+            resuming(lag, edge.map(|(before, behind)| before - behind), LagState::at)
+                .map(|(lag, drop)| tuning.pressure_lag.step(lag, drop))
+        })
     }
 
     fn direct(&mut self, opening: i16) -> i16 {

@@ -23,8 +23,6 @@
 //! [`Valve::update`](crate::Valve::update). In the step, their loops name their
 //! [`Tap`](crate::tools::Tap)s and are given the values.
 
-#![allow(clippy::needless_range_loop, reason = "optimised for size, `zip` takes twice as long")]
-
 mod analog_input;
 mod encoder;
 mod faults;

@@ -270,10 +270,11 @@ impl Rate {
             newest: 0,
         });
         let lagged = self.lag.step(lag, input);
-        *newest = (*newest + 1) % samples.len();
+        *newest = if *newest < SPAN { *newest + 1 } else { 0 };
         samples[*newest] = lagged;
-        let earlier =
-            samples[(*newest + samples.len() - usize::from(self.span).min(SPAN)) % samples.len()];
+        let span = usize::from(self.span).min(SPAN);
+        let place = if span <= *newest { *newest - span } else { *newest + SPAN + 1 - span };
+        let earlier = samples.get(place).copied().unwrap_or(lagged);
         (lagged, lagged.minus(earlier) * self.per_second)
     }
 }

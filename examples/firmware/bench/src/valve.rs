@@ -3,7 +3,7 @@
 use canopen_core::{
     Instant,
     can::{Adapter, Event, Node},
-    storage::{FlashStore, RamFlash, Storage},
+    storage::{FlashStore, RamFlash, Storage, Store},
 };
 use cia408::{Handover, Valve};
 use meter::{ACTUATORS, FLASH, SENSORS, board, timer};
@@ -28,7 +28,7 @@ pub fn storage() -> Storage<Flash> {
 pub fn pass<P: Simulated>(
     node: &mut Node<P>,
     can: &mut Adapter<CanController>,
-    storage: &mut Storage<Flash>,
+    storage: &mut Storage<impl Store>,
     handover: &Handover<'_, P>,
     now: Instant,
 ) {

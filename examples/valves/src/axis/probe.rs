@@ -1,5 +1,7 @@
 //! The entries that pointers reach at the step rate. All others come from the main loop.
 
+use core::hint::cold_path;
+
 use cia408::tools::Tap;
 
 use super::{AxisInputs, step::AxisLoops};
@@ -22,30 +24,33 @@ pub(super) enum Pointer {
     SecondOutput,
 }
 
-/// For each [`Pointer`], the entry that it last named and its reader, which is found only when that
-/// changes.
-#[derive(Debug)]
-pub(super) struct Readers([((u16, u8), Reader); Pointer::SecondOutput as usize + 1]);
+/// For each [`Pointer`], the entry that it last named. Its reader is found only when that changes.
+#[derive(Debug, Default)]
+pub(super) struct Readers([Found; Pointer::SecondOutput as usize + 1]);
 
-impl Default for Readers {
-    fn default() -> Self {
-        Self([((0, 0), reader(0, 0)); _])
-    }
+#[derive(Clone, Copy, Debug, Default)]
+struct Found {
+    /// Index and sub-index, as in a pointer.
+    address: u32,
+    read: Option<Reader>,
 }
 
 impl AxisLoops {
     /// The value of `pointer`, whose tap is `source`.
+    #[inline(always)]
     pub(super) fn value(&mut self, pointer: Pointer, source: Tap) -> i32 {
         source.value(|index, sub_index| self.follow(pointer, index, sub_index))
     }
 
+    #[inline(always)]
     pub(super) fn follow(&mut self, pointer: Pointer, index: u16, sub_index: u8) -> Option<i32> {
-        let (entry, read) = &mut self.readers.0[pointer as usize];
-        if *entry != (index, sub_index) {
-            *entry = (index, sub_index);
-            *read = reader(index, sub_index);
+        let found = &mut self.readers.0[pointer as usize];
+        let address = u32::from(index) << 8 | u32::from(sub_index);
+        if found.address != address {
+            cold_path();
+            *found = Found { address, read: reader(index, sub_index) };
         }
-        (*read)(self, index, sub_index)
+        found.read?(self, index, sub_index)
     }
 
     /// The value for a transducer interface, which must know when a sensor is broken.
@@ -63,7 +68,7 @@ impl AxisLoops {
     }
 
     pub(super) fn probe(&self, index: u16, sub_index: u8) -> Option<i32> {
-        reader(index, sub_index)(self, index, sub_index)
+        reader(index, sub_index)?(self, index, sub_index)
     }
 
     fn analog_input(&self, index: u16) -> Option<i32> {
@@ -79,11 +84,11 @@ macro_rules! signal {
 }
 
 #[inline(never)]
-fn reader(index: u16, sub_index: u8) -> Reader {
+fn reader(index: u16, sub_index: u8) -> Option<Reader> {
     fn element<T: Copy + Into<i32>>(array: &[T], sub_index: u8) -> Option<i32> {
         array.get(usize::from(sub_index).wrapping_sub(1)).map(|&value| value.into())
     }
-    match (index, sub_index) {
+    Some(match (index, sub_index) {
         (0x2158, 0) => signal!(stages.signals().main_output),
         (0x2418, 0) => signal!(pressure.signals().output),
         (0x3101, 0) => signal!(generator.output()),
@@ -118,6 +123,6 @@ fn reader(index: u16, sub_index: u8) -> Reader {
         (0x6601, _) => |loops, _, sub_index| element(&loops.position.signals().actual, sub_index),
         (0x6610, 1) => signal!(position.signals().demand.value),
         (0x6650, 1) => signal!(position.signals().deviation[0]),
-        _ => |_, _, _| None,
-    }
+        _ => return None,
+    })
 }

@@ -135,10 +135,9 @@ impl AxisLoops {
             cycle.raise(own::MAIN_SENSOR);
         }
         self.analog.measure(&inputs.analog);
-        for input in 0..5 {
-            if self.analog.value(input.into()).is_none() {
-                cycle.raise(Fault::sensor(input + 1));
-            }
+        let is_broken = |input: u8| self.analog.value(input.into()).is_none();
+        if is_broken(0) || is_broken(1) || is_broken(2) || is_broken(3) || is_broken(4) {
+            (0..5).filter(|&it| is_broken(it)).for_each(|it| cycle.raise(Fault::sensor(it + 1)));
         }
         let kind = self.transducers.encoder();
         self.encoder.measure(cycle, kind, inputs.encoder);

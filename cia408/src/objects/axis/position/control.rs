@@ -197,13 +197,18 @@ impl AxisPositionLoop {
         let acceleration =
             (velocity - core::mem::replace(&mut lags.velocity, velocity)) * tuning.demand.rate;
 
-        let mut values =
-            [lagged, motion.velocity, motion.acceleration, velocity, acceleration, lead];
-        let mut bias = derivative;
-        for term in 0..TERMS {
-            values[term] = closed.weigh(&mut terms[term], tuning.gains[term], values[term]);
-            bias += values[term];
-        }
+        let mut weigh =
+            |term: usize, signal| closed.weigh(&mut terms[term], tuning.gains[term], signal);
+        let values = [
+            weigh(0, lagged),
+            weigh(1, motion.velocity),
+            weigh(2, motion.acceleration),
+            weigh(3, velocity),
+            weigh(4, acceleration),
+            weigh(5, lead),
+        ];
+        let bias =
+            derivative + values[0] + values[1] + values[2] + values[3] + values[4] + values[5];
         let sum = closed.step_position(filtered, actual, bias, self.demand.axis.stands());
         if closed.has_overflowed() {
             cycle.raise(Fault::NOT_FINITE);
