@@ -45,6 +45,12 @@ impl<F: Arithmetic> Pt1<F> {
         state.input.plus(-state.gap)
     }
 
+    /// What is left after a step of an output that falls to zero.
+    #[inline]
+    pub(crate) fn fade(&self, output: F) -> F {
+        output - self.share * output
+    }
+
     /// Takes a step and returns by how much the output moved.
     #[inline]
     fn close_gap<X: Sample<F>>(&self, state: &mut LagState<X, F>, input: X) -> F {
@@ -134,6 +140,10 @@ pub struct LagState<X, F = f32> {
     input: X,
     /// Input minus output. Keeping the gap, not the output, lets a slow filter settle exactly.
     gap: F,
+}
+
+impl LagState<i32> {
+    pub(super) const ZERO: Self = Self { input: 0, gap: 0.0 };
 }
 
 impl<X: Sample<F>, F: Arithmetic> LagState<X, F> {

@@ -160,6 +160,10 @@ impl<F: Arithmetic> LowPass<F> {
     #[inline]
     pub fn step<X: Sample<F>>(&self, state: &mut LowPassState<X, F>, input: X) -> X {
         let input = if input.is_valid() { input } else { state.input };
+        if let Section::Idle = self.sections[1] {
+            *state = LowPassState::at(input);
+            return input;
+        }
         let output = input.plus(self.lead(&mut state.integrators, input.minus(state.input)));
         state.input = input;
         if output.is_valid() {

@@ -81,6 +81,7 @@ pub(crate) use pid_tuning::PlainPid;
 pub use pid_tuning::{OutsideWindow, PidTuning};
 pub use ramp::{Ramp, RampState, RampTimes};
 pub use scaling::{DirectionalGain, Ratio, Scaling, Sign, ZeroCorrection};
+pub(crate) use slope::Slope;
 pub use solenoid::{Solenoid, SolenoidMode, SolenoidPair};
 pub use trajectory::{Motion, MotionLimits, Trajectory, TrajectoryState};
 pub(crate) use transducer::from_gray;

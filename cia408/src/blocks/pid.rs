@@ -147,7 +147,12 @@ impl<F: Arithmetic, L: Law<F>> Regulator<F, L> {
 
     #[inline(always)]
     fn limit_integral(&self, integral: F) -> F {
-        bound(integral, self.integral_limits.0, self.integral_limits.1)
+        let (lower, upper) = self.integral_limits;
+        if lower <= integral && integral <= upper {
+            return integral;
+        }
+        cold_path();
+        bound(integral, lower, upper)
     }
 
     fn advance(&self, terms: &mut Terms<F>, deviation: F, mut movement: F, bias: F) -> F {
@@ -249,11 +254,12 @@ pub struct PidState<X, F = f32> {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Terms<F> {
-    deviation: F,
-    proportional: F,
     integral: F,
     /// What the last addition to `integral` added too much.
     rounding: F,
+    // These two keep what a reset clears apart, or the compiler would call `memset` for it.
+    deviation: F,
+    proportional: F,
     derivative: F,
     /// The fading offset that hides a change of gains or mode.
     transfer: F,

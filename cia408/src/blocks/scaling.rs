@@ -48,12 +48,6 @@ impl Ratio {
         self.map(input, S::ZERO, S::ZERO)
     }
 
-    /// The product of a wide signal, saturated to a narrow one.
-    #[inline]
-    pub(crate) fn narrow(&self, input: i32) -> i16 {
-        moved(0, self.slope.times(input.unsigned_abs()), (input < 0) != self.negative)
-    }
-
     /// The value at `input` of the line with this slope through `(from, to)`.
     fn map<S: Signal>(&self, input: S, from: S, to: S) -> S {
         let distance = self.slope.times(input.into().abs_diff(from.into()));
@@ -193,7 +187,7 @@ impl DirectionalGain {
     pub fn apply<S: Signal>(&self, input: S) -> S {
         let wide: i32 = input.into();
         let loss = if wide < 0 { self.losses[1] } else { self.losses[0] };
-        let lost = ((product(wide.unsigned_abs(), loss) + HALF - 1) >> 32) as i32;
+        let lost = ((product(loss, wide.unsigned_abs()) + HALF - 1) >> 32) as i32;
         S::saturate(if wide < 0 { wide + lost } else { wide - lost })
     }
 }

@@ -9,13 +9,13 @@ use super::wide::{HALF, product, quotient, rounded_share, signed_product};
 ///
 /// `Slope::new(rise, run)` maps `run` to exactly `rise`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Slope {
+pub(crate) struct Slope {
     whole: u32,
     fraction: u32,
 }
 
 impl Slope {
-    pub(super) const ZERO: Self = Self { whole: 0, fraction: 0 };
+    pub(crate) const ZERO: Self = Self { whole: 0, fraction: 0 };
     pub(super) const ONE: Self = Self { whole: 1, fraction: 0 };
 
     pub(super) fn new(rise: u64, run: u64) -> Result<Self, ParameterError> {
@@ -27,7 +27,7 @@ impl Slope {
     }
 
     /// For a `rise` below 2³¹. A `run` of zero gives zero.
-    pub(super) fn of(rise: u32, run: u32) -> Self {
+    pub(crate) fn of(rise: u32, run: u32) -> Self {
         Self::rounded(rise.into(), run.into())
     }
 
@@ -40,13 +40,19 @@ impl Slope {
     /// The rounded product, which is at most 2⁶³ - 2³¹.
     #[inline]
     pub(super) fn times(self, value: u32) -> u64 {
-        product(value, self.whole) + u64::from(rounded_share(value, self.fraction))
+        product(self.whole, value) + u64::from(rounded_share(value, self.fraction))
     }
 
     /// The rounded product, for one that is known to be below 2³².
     #[inline]
     pub(super) fn times_short(self, value: u32) -> u32 {
         value.wrapping_mul(self.whole).wrapping_add(rounded_share(value, self.fraction))
+    }
+
+    /// The rounded product with a wide signal, saturated to a narrow one.
+    #[inline]
+    pub(crate) fn narrow(self, input: i32) -> i16 {
+        moved(0, self.times(input.unsigned_abs()), input < 0)
     }
 
     /// What it has beyond its whole part, at 2³² to 1.

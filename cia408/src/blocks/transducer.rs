@@ -255,6 +255,17 @@ pub struct TransducerState {
 }
 
 impl TransducerState {
+    /// The default.
+    pub(crate) const NEW: Self = Self {
+        value: 0,
+        lag: LagState::ZERO,
+        invalid_steps: 0,
+        counter: 0,
+        count: 0,
+        counts: false,
+        live: false,
+    };
+
     /// The latest actual value.
     #[inline]
     pub fn value(&self) -> i32 {

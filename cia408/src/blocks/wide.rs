@@ -15,6 +15,7 @@ const IS_ARMV6M: bool = cfg!(all(target_arch = "arm", not(target_has_atomic = "3
 /// Whether a quotient of floats is one instruction.
 const DIVIDES_FLOATS: bool = cfg!(target_abi = "eabihf");
 
+/// A `b` that the compiler knows to have 16 bits takes half the work.
 #[inline(always)]
 pub(super) fn product(a: u32, b: u32) -> u64 {
     if IS_ARMV6M { by_halves(a, b) } else { u64::from(a) * u64::from(b) }
@@ -54,7 +55,7 @@ pub(super) fn share_of(value: u32, share: u32) -> u32 {
 /// `share` of `value`, rounded to the nearest.
 #[inline(always)]
 pub(super) fn rounded_share(value: u32, share: u32) -> u32 {
-    ((product(value, share) + HALF) >> 32) as u32
+    ((product(share, value) + HALF) >> 32) as u32
 }
 
 /// [`share_of`] for a value of 64 bits.
@@ -122,7 +123,8 @@ fn integer_ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
     // The digits stand for a quotient of 2⁻³¹ each.
     match (shift + divisor_zeros).checked_sub(dividend_zeros + 31) {
         Some(places @ ..=32) => digits << places,
-        Some(places) => (32..places).fold(digits << 32, |value, _| value.saturating_add(value)),
+        Some(33) if digits >> 31 == 0 => digits << 33,
+        Some(_) => u64::MAX,
         None => digits.unbounded_shr(dividend_zeros + 31 - shift - divisor_zeros),
     }
 }

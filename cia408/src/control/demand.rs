@@ -8,7 +8,7 @@ use crate::blocks::{Limit, Ramp, RampState, Scaling, Signal};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct DemandTuning<S> {
-    hold: Option<S>,
+    hold: Option<Resolved<S>>,
     /// The magnitudes that are 100 %, for positive and for negative values.
     references: [u32; 2],
     limit: Limit<S>,
@@ -33,7 +33,7 @@ impl<S: Signal> Default for DemandTuning<S> {
 impl<S: Signal> DemandTuning<S> {
     /// With the setpoint of [`Source::Hold`]. `None` stays at the value that the path started from.
     pub fn with_hold(self, hold: Option<S>) -> Self {
-        Self { hold, ..self }
+        Self { hold: hold.map(|hold| self.resolve(hold)), ..self }
     }
 
     /// With the magnitudes that a [`Source::Share`] of 100 % stands for. They are 16384 otherwise.
@@ -43,12 +43,13 @@ impl<S: Signal> DemandTuning<S> {
 
     /// With limits for every setpoint.
     pub fn with_limit(self, limit: Limit<S>) -> Self {
-        Self { limit, ..self }
+        Self { limit, ..self }.with_hold(self.hold.map(|hold| hold.given))
     }
 
     /// With a scaling after the limits.
     pub fn with_scaling(self, scaling: Scaling<S>) -> Self {
         Self { scaling: (scaling != Scaling::OFF).then_some(scaling), ..self }
+            .with_hold(self.hold.map(|hold| hold.given))
     }
 
     /// With a ramp at the end.
@@ -83,7 +84,7 @@ impl<S: Signal> DemandTuning<S> {
 }
 
 /// A setpoint on its way to the ramp.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(align(4))]
 struct Resolved<S> {
     given: S,
@@ -117,9 +118,8 @@ pub struct DemandPath<S: Signal> {
     tuning: DemandTuning<S>,
     received: Setpoint<S>,
     standing: Standing,
-    /// These two are resolved as they arrive, which keeps that work out of the step.
+    /// It is resolved as it arrives, which keeps that work out of the step.
     bus: Resolved<S>,
-    hold: Option<Resolved<S>>,
     present: Resolved<S>,
     /// Whether `present` is a place to stay at, and no setpoint.
     stays: bool,
@@ -130,7 +130,6 @@ impl<S: Signal> DemandPath<S> {
     /// Takes new coefficients. The demand carries on from where it is.
     pub fn configure(&mut self, tuning: &DemandTuning<S>) {
         self.tuning = *tuning;
-        self.hold = tuning.hold.map(|hold| tuning.resolve(hold));
         self.resolve_bus();
     }
 
@@ -183,11 +182,20 @@ impl<S: Signal> DemandPath<S> {
     pub fn step(&mut self, cue: Cue, origin: S) -> S {
         if cue.phase != Phase::Running {
             self.ramp.reset(origin);
-            self.stays = self.hold.is_none();
-            self.present = self.hold.unwrap_or(Resolved::at(origin));
+            self.stays = self.tuning.hold.is_none();
+            match &self.tuning.hold {
+                Some(hold) => self.present = *hold,
+                None => self.stay(origin),
+            }
         }
         self.select(cue.source);
         self.advance(cue.stops_ramps)
+    }
+
+    /// Out of line, or a Cortex-M0 would prepare it at every start.
+    #[inline(never)]
+    fn stay(&mut self, place: S) {
+        self.present = Resolved::at(place);
     }
 
     /// The scaled setpoint in effect, without its limits: what a target window lies around.
@@ -219,7 +227,7 @@ impl<S: Signal> DemandPath<S> {
     #[inline(never)]
     fn select_other(&mut self, source: Source) {
         self.present = match source {
-            Source::Hold | Source::Stay => match self.hold {
+            Source::Hold | Source::Stay => match self.tuning.hold {
                 Some(hold) => hold,
                 None => return,
             },
@@ -257,7 +265,7 @@ impl DemandPath<i32> {
     }
 
     pub(super) fn has_hold(&self) -> bool {
-        self.hold.is_some()
+        self.tuning.hold.is_some()
     }
 
     pub(super) fn has_ramp(&self) -> bool {

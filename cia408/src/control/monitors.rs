@@ -40,6 +40,7 @@ impl<S: Signal> Monitor<S> {
     }
 
     /// The same, judged by the band at the demanded `velocity`.
+    #[inline(always)]
     pub fn step_moving(&mut self, phase: Phase, deviation: S, velocity: i32) -> bool {
         self.begin(phase);
         self.monitor.step_moving(&mut self.state, deviation, velocity)
@@ -93,7 +94,7 @@ impl<S: Signal> Target<S> {
     }
 
     /// Whether the window is of any type but 0.
-    pub fn is_on(&self) -> bool {
+    pub(crate) fn is_on(&self) -> bool {
         self.window.is_on()
     }
 }

@@ -1,12 +1,12 @@
 //! Hiding the jump where one signal takes the place of another.
 
 use super::Phase;
-use crate::blocks::{LagState, ParameterError, Period, Pt1};
+use crate::blocks::{ParameterError, Period, Pt1};
 
 /// An offset that makes a signal carry on from where another left off, and then fades.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Transfer {
-    offset: LagState<f32>,
+    offset: f32,
 }
 
 impl Transfer {
@@ -18,13 +18,17 @@ impl Transfer {
     /// `signal` with the offset, which at a take-over makes it `before`.
     pub(crate) fn step(&mut self, fade: &Pt1, phase: Phase, before: f32, signal: f32) -> f32 {
         match phase {
-            Phase::Running => signal + fade.step(&mut self.offset, 0.0),
+            Phase::Running => {
+                self.offset = fade.fade(self.offset);
+                signal + self.offset
+            }
             Phase::Starting => {
-                self.offset = LagState::default();
+                self.offset = 0.0;
                 signal
             }
             Phase::TakingOver => {
-                self.offset = LagState::at(before - signal);
+                let offset = before - signal;
+                self.offset = if offset.is_finite() { offset } else { 0.0 };
                 before
             }
         }

@@ -9,7 +9,7 @@ use canopen_core::{
 
 use super::sensors::Setup;
 use crate::{
-    blocks::{Limit, ParameterError, Period, Pt1, Ratio, Sign, SsiCode, Transducer},
+    blocks::{Limit, ParameterError, Period, Pt1, Ratio, Sign, Slope, SsiCode, Transducer},
     locks::DRIVING,
     objects::{
         FULL_SCALE, Width,
@@ -287,7 +287,7 @@ impl SensorParameters<i32> {
                 .with_offset(offset)
                 .with_cable_break(valid, self.cable_break_delay, period),
             kind: self.kind,
-            to_share: Ratio::new(FULL_SCALE.into(), full_scale.unsigned_abs().into())?,
+            to_share: Slope::of(FULL_SCALE.unsigned_abs().into(), full_scale.unsigned_abs()),
             is_chamber: self.kind == SensorType::Pressure && self.area.value > 0,
             area,
         })

@@ -7,8 +7,9 @@ use canopen_core::od::{ObjectBlock, Virtual, Written};
 pub use interface::{Interface, Reading, SensorParameters, SensorType};
 pub use sensors::{Position, Sensors};
 
-use self::sensors::{Setup, take_lowest};
+use self::sensors::Setup;
 use super::Width;
+use super::places::take_lowest;
 use crate::{
     blocks::{ParameterError, Period},
     device::crossing::{Crossing, direction, is_due},

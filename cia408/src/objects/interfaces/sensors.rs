@@ -1,11 +1,12 @@
 //! The sensor interfaces in the control step.
 
-use core::{hint::cold_path, num::NonZeroU32};
+use core::hint::cold_path;
 
 use super::SensorType;
 use crate::{
     Cycle, Fault,
-    blocks::{Ratio, Signal, Transducer, TransducerState},
+    blocks::{Signal, Slope, Transducer, TransducerState},
+    objects::places::take_lowest,
 };
 
 /// The coefficients of one interface.
@@ -15,11 +16,11 @@ pub struct Setup {
     pub(super) kind: SensorType,
     pub(super) is_chamber: bool,
     /// From the sensor's unit to internal resolution.
-    pub(super) to_share: Ratio,
+    pub(super) to_share: Slope,
     pub(super) area: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct Sensor {
     setup: Setup,
     state: TransducerState,
@@ -30,17 +31,23 @@ struct Sensor {
 }
 
 impl Sensor {
+    const ABSENT: Self = Self {
+        setup: Setup {
+            transducer: Transducer::OFF,
+            kind: SensorType::None,
+            is_chamber: false,
+            to_share: Slope::ZERO,
+            area: 0.0,
+        },
+        state: TransducerState::NEW,
+        sound: false,
+        continuous: false,
+        referenced: false,
+    };
+
     fn needs_reference(&self) -> bool {
         self.setup.kind == SensorType::Incremental && !self.referenced
     }
-}
-
-/// Clears the lowest bit of `places`, and returns its number.
-#[inline]
-pub(super) fn take_lowest(places: &mut u32) -> Option<usize> {
-    let place = NonZeroU32::new(*places)?.trailing_zeros();
-    *places &= *places - 1;
-    Some(place as usize)
 }
 
 /// A position in micrometres.
@@ -88,7 +95,8 @@ impl<const N: usize> Sensors<N> {
     #[inline(always)]
     pub(super) fn new() -> Self {
         Self {
-            sensors: [Sensor::default(); N],
+            // As a constant it needs no copy on the stack.
+            sensors: const { [Sensor::ABSENT; N] },
             connected: 0,
             fresh: 0,
             waiting: 0,

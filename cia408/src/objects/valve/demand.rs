@@ -60,10 +60,10 @@ impl Part for ValveDemand {
     fn coefficients(&mut self, period: Period) -> Result<DemandTuning<i16>, ParameterError> {
         let reference = self.reference.value.unsigned_abs().into();
         Ok(DemandTuning::default()
-            .with_hold(Some(self.hold.value))
             .with_references(reference, reference)
             .with_limit(self.limits.build()?)
             .with_scaling(Scaling::new(Ratio::from_factor(self.factor)?, self.offset.value))
+            .with_hold(Some(self.hold.value))
             .with_ramp(self.ramp.build(reference, period)?))
     }
 

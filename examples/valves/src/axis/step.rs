@@ -184,12 +184,14 @@ impl AxisLoops {
         cycle.supply(if cycle.control_mode().is_drive() { Source::Bus } else { spool }, pressure);
     }
 
+    #[inline(always)]
     fn routed(&mut self, pointer: Pointer, route: RouteLoop) -> Source {
         route
             .value(|index, sub| self.follow(pointer, index, sub))
             .map_or(Source::Bus, Source::Value)
     }
 
+    #[inline(always)]
     fn flow_sources(&mut self) -> [i32; 2] {
         let [setpoint, feedback] = self.flow.sources();
         [self.value(Pointer::FlowSetpoint, setpoint), self.value(Pointer::FlowFeedback, feedback)]
