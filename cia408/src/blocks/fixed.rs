@@ -257,11 +257,12 @@ impl Fixed {
         if self.floor() >> 15 != 0 {
             return self.times_any(Self::new(count));
         }
-        // The low 16 bits of a negative count are 2¹⁶ too large.
-        let low = count.cast_unsigned() & 0xFFFF;
-        let surplus = if count < 0 { self.0 << 16 } else { 0 };
-        let rest = product(self.0 as u32, low).cast_signed();
-        Self(Self::new(self.floor() * low.cast_signed()).0 + rest - surplus)
+        // In pieces of 15, 15 and 2 bits, the fraction's products with the count fit 32 bits.
+        let fraction = self.0 as u32;
+        let piece = |bits: u32| bits.cast_signed() * count;
+        let lower = piece(fraction >> 2 & 0x7FFF) + (piece(fraction & 3) >> 2);
+        let whole = self.floor() * count + ((piece(fraction >> 17) + (lower >> 15)) >> 15);
+        Self(Self::new(whole).0 | i64::from(fraction.wrapping_mul(count.cast_unsigned())))
     }
 
     #[inline(never)]

@@ -345,7 +345,9 @@ impl SineCurve {
         let mut speeds_up = short >> 31 != 0;
         // Stretching the slow tail by more than a quarter would crawl, so carry on from the point
         // of equal slope in the first half.
-        if !speeds_up && distance >= long_share(self.first_height, short + short / 4) {
+        let counts = |distance: u64| (distance >> 32) as u32;
+        if !speeds_up && counts(distance) >= share_of(counts(self.first_height), short + short / 4)
+        {
             self.left = !self.left;
             short = !short;
             speeds_up = true;

@@ -55,7 +55,8 @@ pub(super) fn share_of(value: u32, share: u32) -> u32 {
 /// `share` of `value`, rounded to the nearest.
 #[inline(always)]
 pub(super) fn rounded_share(value: u32, share: u32) -> u32 {
-    ((product(share, value) + HALF) >> 32) as u32
+    let exact = product(share, value);
+    (exact >> 32) as u32 + (exact as u32 >> 31)
 }
 
 /// [`share_of`] for a value of 64 bits.
