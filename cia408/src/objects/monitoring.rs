@@ -50,8 +50,8 @@ pub struct Monitoring<W: Width, const HIGHEST_TYPE: i8 = 2> {
     /// Monitoring delay time
     #[od(offset = 0x52, rw, persist, unit = "ms")]
     pub delay: ScaledQuantity<W::Unsigned>,
-    /// Monitoring
-    #[od(flatten, base = 0x53)]
+    /// The band that the deviation must stay in.
+    #[od(flatten, base = 0x53, name = "Monitoring")]
     pub thresholds: Thresholds<W>,
     #[od(written)]
     written: Written,
@@ -85,8 +85,8 @@ pub struct DynamicMonitoring {
     /// The type, the delay and the thresholds at rest.
     #[od(flatten, name = "")]
     pub at_rest: Monitoring<i32, 4>,
-    /// Monitoring at top speed
-    #[od(flatten, base = 0x56)]
+    /// The band at top speed.
+    #[od(flatten, base = 0x56, name = "Monitoring at top speed")]
     pub at_top_speed: Thresholds<i32>,
     #[od(written)]
     written: Written,

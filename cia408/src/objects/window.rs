@@ -22,8 +22,8 @@ pub struct Window<W: Width> {
     /// Target window switch-off time
     #[od(offset = 0x72, rw, persist, unit = "ms")]
     pub switch_off: ScaledQuantity<W::Unsigned>,
-    /// Target window
-    #[od(flatten, base = 0x73)]
+    /// The window's edges.
+    #[od(flatten, base = 0x73, name = "Target window")]
     pub thresholds: Thresholds<W>,
     #[od(written)]
     written: Written,

@@ -87,6 +87,7 @@ fn divide_rounding(value: i32, divisor: u16) -> i32 {
 
 // One interface crosses at a time, which keeps the update and its stack small. The block stays
 // marked as written until all have.
+#[diagnostic::do_not_recommend]
 impl<W: Width, const N: usize> Crossing<direction::part> for Interfaces<W, N> {
     type Loop = Sensors<N>;
     type Update = Option<(usize, Result<Setup, ParameterError>)>;
