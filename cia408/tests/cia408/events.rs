@@ -2,7 +2,8 @@
 
 use canopen_core::{
     AbortCode, ObjectDictionary,
-    od::{Area, Deferred, WriteMode, Written},
+    objects::AccessLevels,
+    od::{Area, Deferred, Level, WriteMode, Written},
 };
 use cia408::tools::{Events, ShortNames};
 
@@ -140,4 +141,31 @@ fn a_reset_forgets_the_code_and_a_stored_text_brings_it_back() {
     let text = Axis::TABLE.entry(0x2901, 0).unwrap();
     text.write_as(&mut axis, b"splset=3", WriteMode::Restore).unwrap();
     assert_eq!(axis.cycle(0), 3);
+}
+
+#[test]
+fn an_entry_with_a_level_is_read_only_to_expressions_at_any_level() {
+    #[derive(ObjectDictionary)]
+    struct Guarded {
+        #[od(flatten)]
+        events: Events<Guarded>,
+        #[od(flatten, base = 0x2F10)]
+        access: AccessLevels,
+        #[od(index = 0x2000, rw, level = service)]
+        gain: u8,
+        #[od(index = 0x2001, rw)]
+        copy: u8,
+    }
+
+    impl ShortNames for Guarded {
+        fn address(_: &str) -> Option<(u16, u8)> {
+            None
+        }
+    }
+
+    let mut device = Guarded::new();
+    device.access.set_level(Level::Factory);
+    let expression = Guarded::TABLE.entry(0x2901, 0).unwrap();
+    assert_eq!(expression.write(&mut device, b"x2001=x2000"), Ok(()));
+    assert!(expression.write(&mut device, b"x2000=x2001").is_err());
 }
