@@ -103,11 +103,11 @@ def reported_loop(report: Record) -> Ratio:
         plant *= Ratio([1], [omega**-2, 2 * mode["damping"] / omega, 1])
     first, second = gains["acceleration_lags"]
     controller = pid(gains["p"], gains["i"], gains["d"], gains["derivative_lag"])
-    return plant * (controller + rate(first) * rate(second) * gains["acceleration"])
+    return plant * (controller + rate(first) * rate(second) * float(gains["acceleration"]))
 
 
 def current_loop() -> Ratio:
-    """A lag of 0.5 ms. The simulation's backward differences make each s an s / (1 + s STEP / 2)."""
+    """A lag of 0.5 ms. A backward difference, as in the simulation, is s / (1 + s STEP / 2)."""
     return Ratio([STEP / 2, 1], [5e-4 + STEP / 2, 1])
 
 
@@ -178,7 +178,9 @@ def cylinder(record: Record) -> Ratio:
 def physical_loop(record: Record) -> Ratio:
     """With the raw values that were written, in the units of each device's page."""
     report, device = record["report"], record["device"]
-    raw = defaultdict(float, {gain["index"]: gain["new"] for gain in report["gains"]})
+    raw: dict[int, float] = defaultdict(
+        float, {gain["index"]: gain["new"] for gain in report["gains"]}
+    )
     if report["loop"] == "spool":
         if device == "axis-valve":
             return main_stage(record["bar"], record["mass"]) * MAIN_CONTROLLER * raw[0x215C]

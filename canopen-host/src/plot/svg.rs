@@ -8,25 +8,47 @@ const PLOT_WIDTH: f64 = 756.0;
 const PLOT_HEIGHT: f64 = 280.0;
 /// Of a chart with its legend and labels.
 const CHART_HEIGHT: f64 = 356.0;
-const HEADER_HEIGHT: f64 = 60.0;
+const TITLE_HEIGHT: f64 = 42.0;
+const LINE_HEIGHT: f64 = 18.0;
+/// About what fits the width.
+const LINE_CHARACTERS: usize = 115;
 const REFERENCE_COLOURS: [&str; 2] = ["#d9730d", "#6b7280"];
 const RESULT_COLOUR: &str = "#1663c7";
 
-/// An SVG document with a title, a line of remarks, and the charts one below the other.
+/// An SVG document with a title, remarks, and the charts one below the other. Long remarks are
+/// broken after a semicolon.
 pub fn to_svg(title: &str, remarks: &str, charts: &[Chart]) -> String {
-    let height = HEADER_HEIGHT + CHART_HEIGHT * charts.len() as f64;
+    let remarks = lines(remarks);
+    let header = TITLE_HEIGHT + LINE_HEIGHT * remarks.len() as f64;
+    let height = header + CHART_HEIGHT * charts.len() as f64;
     let mut elements = vec![
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="sans-serif" font-size="13">"#
         ),
         r#"<rect width="100%" height="100%" fill="white"/>"#.into(),
         text(LEFT, 26.0, r#"font-size="17" font-weight="bold""#, title),
-        text(LEFT, 48.0, r##"fill="#374151""##, remarks),
     ];
+    for (number, line) in remarks.iter().enumerate() {
+        let top = 48.0 + LINE_HEIGHT * number as f64;
+        elements.push(text(LEFT, top, r##"fill="#374151""##, line.trim_start()));
+    }
     for (number, chart) in charts.iter().enumerate() {
-        draw(chart, HEADER_HEIGHT + CHART_HEIGHT * number as f64 + 24.0, &mut elements);
+        draw(chart, header + CHART_HEIGHT * number as f64 + 24.0, &mut elements);
     }
     elements.join("\n") + "\n</svg>\n"
+}
+
+/// At least one.
+fn lines(remarks: &str) -> Vec<String> {
+    let (mut lines, mut line) = (Vec::new(), String::new());
+    for remark in remarks.split_inclusive(';') {
+        if !line.is_empty() && line.chars().count() + remark.chars().count() > LINE_CHARACTERS {
+            lines.push(std::mem::take(&mut line));
+        }
+        line += remark;
+    }
+    lines.push(line);
+    lines
 }
 
 fn draw(chart: &Chart, top: f64, elements: &mut Vec<String>) {

@@ -34,3 +34,12 @@ fn odd_data_draws_and_text_stays_text() {
         }
     }
 }
+
+#[test]
+fn long_remarks_are_broken_between_figures() {
+    let figure = "x".repeat(50);
+    let svg = canopen_host::plot::to_svg("", &[&*figure; 3].join("; "), &[]);
+    assert!(
+        svg.contains(&format!(">{figure}; {figure};<")) && svg.contains(&format!(">{figure}<"))
+    );
+}

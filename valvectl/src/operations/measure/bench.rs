@@ -9,7 +9,7 @@ use canopen_host::eds::{DataType, Value};
 use super::{Fence, Loop};
 use crate::{
     clock,
-    device::{Device, Error},
+    device::{Device, Error, optional},
     dictionary::{Address, Dictionary},
     exit::Exit,
     operations::{
@@ -186,6 +186,17 @@ impl<'a> Bench<'a> {
         Ok(self.device.download(signal.setpoint, signal.encode(raw)?.as_bytes())?)
     }
 
+    /// An axis ignores a setpoint of 0 that was never written, but would run to one that is put back.
+    /// So that setpoint becomes the place where the axis stands, for good.
+    pub(crate) fn anchor(&mut self, signal: &Signal) -> Result<()> {
+        if read_number(self.device, signal.setpoint, signal.data_type)? == 0.0 {
+            let place = signal.read_actual(self.device)?;
+            // A valve that refuses it has limits which the place is beyond.
+            optional(self.device.download(signal.setpoint, signal.encode(place)?.as_bytes()))?;
+        }
+        Ok(())
+    }
+
     /// Enables the valve at this setpoint.
     pub(crate) fn enable(&mut self, signal: &Signal, raw: f64) -> Result<()> {
         if let Some((other, raw)) = &signal.partner {
@@ -195,6 +206,9 @@ impl<'a> Bench<'a> {
             let takes_part = other.control_loop == Loop::Spool || *raw != 0.0;
             let word = self.device.read::<u16>(CONTROL_WORD, 0)? & !PRESSURE_CONTROLLER;
             self.set(CONTROL_WORD, 0, word | if takes_part { PRESSURE_CONTROLLER } else { 0 })?;
+        }
+        if signal.control_loop == Loop::Position && !self.device.status()?.drives_outputs() {
+            self.anchor(signal)?;
         }
         self.remember(signal.setpoint, signal.data_type)?;
         self.write_setpoint(signal, raw)?;

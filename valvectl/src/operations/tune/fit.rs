@@ -66,20 +66,20 @@ type Parameters = [f64; 10];
 
 impl Fit<'_> {
     /// Starts from many guesses, since a mode can settle on the wrong bend of the curve.
-    /// `breathe` is called between them.
+    /// `breathe` is called often.
     pub(super) fn model(&self, breathe: &mut dyn FnMut() -> Result<()>) -> Result<Model> {
-        let improve = |start, iterations| least_squares(start, iterations, |it| self.residuals(it));
+        let mut improve = |start, iterations| {
+            least_squares(start, iterations, |it| breathe().map(|()| self.residuals(it)))
+        };
         let mut tried = Vec::new();
         for guess in self.guesses() {
-            breathe()?;
-            tried.push(improve(guess, 12));
+            tried.push(improve(guess, 12)?);
         }
         tried.retain(|(_, sum)| sum.is_finite());
         tried.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut best = (self.guesses()[0], f64::INFINITY);
         for &(start, _) in tried.iter().take(4) {
-            breathe()?;
-            let found = improve(start, 60);
+            let found = improve(start, 60)?;
             if found.1 < best.1 {
                 best = found;
             }
@@ -179,7 +179,8 @@ pub(super) fn to_steps(
     law: &Law,
     height: f64,
     steps: &[(Gains, &Samples)],
-) -> Model {
+    breathe: &mut dyn FnMut() -> Result<()>,
+) -> Result<Model> {
     const POINTS: i32 = 40;
     let (pace, is_axis) = (model.pace(), model.pole == 0.0);
     let bent = |&[slew, gain, pole, dead_band, delay]: &[f64; 5]| Model {
@@ -209,7 +210,8 @@ pub(super) fn to_steps(
         }
         residuals
     };
-    bent(&least_squares([0.0; 5], 15, residuals).0)
+    let (bend, _) = least_squares([0.0; 5], 15, |it| breathe().map(|()| residuals(it)))?;
+    Ok(bent(&bend))
 }
 
 #[cfg(test)]

@@ -154,7 +154,8 @@ impl Procedure<'_, '_, '_> {
             (model, fit_error) = self.fit(&points, &probe)?;
             let steps: Vec<_> =
                 trials.iter().map(|(it, _)| (it.gains, &it.steps[0].samples)).collect();
-            stepping = fit::to_steps(&model, &controller.law, height, &steps);
+            stepping =
+                fit::to_steps(&model, &controller.law, height, &steps, &mut || self.rig.breathe())?;
 
             // The first design knew neither a step nor the loop at its full gain.
             let (trial, _) = &trials[trials.len() - 1];

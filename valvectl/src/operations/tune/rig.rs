@@ -107,6 +107,9 @@ impl<'a, 'b> Rig<'a, 'b> {
         rig.bench.wait(Duration::from_millis(20))?;
         let (start, reach) = (signal.read_actual(rig.bench.device)?, FENCE * swing.amplitude);
         let fence = start.min(swing.middle) - reach..=start.max(swing.middle) + reach;
+        if target.kind == Kind::Position {
+            rig.bench.anchor(signal)?;
+        }
         rig.running = Some(match instrument {
             Instrument::Logger(logger) => {
                 rig.bench.enable(signal, swing.middle)?;

@@ -1,21 +1,24 @@
-//! Two ways to find a minimum.
+//! Two ways to find a minimum. Each ends early if the function that it is given fails.
 
 /// The parameters near `start` with the least sum of squared `residuals`, and that sum. This is
 /// Levenberg and Marquardt's method. Parameters should be of a size near 1.
-pub(super) fn least_squares<const N: usize>(
+pub(super) fn least_squares<const N: usize, E>(
     start: [f64; N],
     iterations: usize,
-    residuals: impl Fn(&[f64; N]) -> Vec<f64>,
-) -> ([f64; N], f64) {
+    mut residuals: impl FnMut(&[f64; N]) -> Result<Vec<f64>, E>,
+) -> Result<([f64; N], f64), E> {
     const NUDGE: f64 = 1e-6;
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let (mut best, mut errors, mut damping) = (start, residuals(&start), 10.0);
+    let (mut best, mut errors, mut damping) = (start, residuals(&start)?, 10.0);
     for _ in 0..iterations {
-        let slopes: [Vec<f64>; N] = std::array::from_fn(|column| {
+        let mut slopes: [Vec<f64>; N] = std::array::from_fn(|_| Vec::new());
+        for (column, slope) in slopes.iter_mut().enumerate() {
             let mut nudged = best;
             nudged[column] += NUDGE;
-            residuals(&nudged).iter().zip(&errors).map(|(new, old)| (new - old) / NUDGE).collect()
-        });
+            slope.extend(
+                residuals(&nudged)?.iter().zip(&errors).map(|(new, old)| (new - old) / NUDGE),
+            );
+        }
         let normal = slopes.each_ref().map(|a| slopes.each_ref().map(|b| dot(a, b)));
         let gradient = slopes.each_ref().map(|slope| dot(slope, &errors));
         let before = dot(&errors, &errors);
@@ -24,7 +27,7 @@ pub(super) fn least_squares<const N: usize>(
             (0..N).for_each(|row| damped[row][row] += damping);
             let change = solve_linear(damped, gradient);
             let trial = std::array::from_fn(|at| best[at] - change[at]);
-            let trial_errors = residuals(&trial);
+            let trial_errors = residuals(&trial)?;
             if dot(&trial_errors, &trial_errors) < before {
                 best = trial;
                 errors = trial_errors;
@@ -37,7 +40,7 @@ pub(super) fn least_squares<const N: usize>(
             break;
         }
     }
-    (best, dot(&errors, &errors))
+    Ok((best, dot(&errors, &errors)))
 }
 
 /// Gauss-Jordan elimination. The matrix is positive definite, so it needs no pivoting.
@@ -111,7 +114,7 @@ mod tests {
         let residuals = |&[x, y]: &[f64; 2]| vec![100.0 * (y - x * x), 10.0 * (1.0 - x)];
         let cost = |point: &[f64; 2]| Ok::<_, ()>(residuals(point).iter().map(|it| it * it).sum());
         let found = [
-            least_squares([-1.2, 1.0], 100, residuals),
+            least_squares([-1.2, 1.0], 100, |point| Ok::<_, ()>(residuals(point))).unwrap(),
             simplex([-1.2, 1.0], [0.5, 0.5], 500, cost).unwrap(),
         ];
         for ([x, y], _) in found {

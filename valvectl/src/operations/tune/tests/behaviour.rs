@@ -124,6 +124,17 @@ fn a_loop_with_the_wrong_sign_is_stopped_within_millimetres() {
 }
 
 #[test]
+fn an_axis_that_had_no_setpoint_stays_where_it_is_when_it_is_enabled_afterwards() {
+    let run = Run::new(POSITION.valve(Plant::DEFAULT, 1.0));
+    run.during(PROBING, |world| world.is_cancelled = true);
+    assert!(run.tune(&[]).is_err());
+    run.set(0x6040, 0, 7.0);
+    self::run(&mut *run.shared.world().valve, 3000);
+    assert!(run.drives());
+    assert!((run.shared.world().valve.rig().cylinder.position() - 0.1).abs() < 0.001);
+}
+
+#[test]
 fn what_it_cannot_tune_is_refused_before_anything_moves() {
     let run = Run::new(SPOOL.valve(Plant::DEFAULT, 1.0));
     run.stops(&["--amplitude", "5"], 2, "too small");
