@@ -30,6 +30,8 @@ const SINE: i8 = 5;
 const COUNTS_PER_HERTZ: f64 = 10.0;
 /// The time between two setpoints of a sine that this computer sends.
 const PLAYED_INTERVAL: Duration = Duration::from_micros(700);
+/// How long such a sine goes on in the hope of a stretch without a pause.
+const PLAYING_PATIENCE: Duration = Duration::from_secs(3);
 
 pub(crate) struct Logger {
     recorder: Recorder,
@@ -192,29 +194,38 @@ impl Logger {
             return self.collect(bench, signal, period);
         }
 
-        // The logger notes when each setpoint came, so the delay of the bus does not count.
+        // The logger notes when each setpoint came, so the delay of the bus does not count. A pause
+        // of this computer does: it jolts the loop, which must then settle again.
+        let harmless = Duration::from_secs_f64((0.15 / hertz).max(0.004));
         let started = clock::now();
+        let now = || clock::since(started).as_secs_f64();
+        // Says whether it got to `until` without a pause. In the end it puts up with them.
         let play = |bench: &mut Bench, until: f64| {
             let mut turn = 0;
-            while let time = clock::since(started).as_secs_f64()
-                && time < until
-            {
+            while now() < until {
                 let sent = clock::now();
-                bench.write_setpoint(signal, offset + amplitude * (TAU * hertz * time).sin())?;
+                bench.write_setpoint(signal, offset + amplitude * (TAU * hertz * now()).sin())?;
                 turn += 1;
                 if turn % 32 == 0 {
                     bench.check()?;
                 }
                 bench.wait(PLAYED_INTERVAL.saturating_sub(clock::since(sent)))?;
+                if clock::since(sent) > harmless && clock::since(started) < PLAYING_PATIENCE {
+                    return bench.check().map(|()| false);
+                }
             }
-            anyhow::Ok(())
+            Ok(true)
         };
-        play(bench, settling.as_secs_f64())?;
-        self.recorder.arm(bench.device)?;
-        let armed = clock::since(started).as_secs_f64();
-        // The trigger waits for the next crossing, and the sine ends at one.
-        let end = armed + period * self.capacity(signal) as f64 + 0.5 / hertz + 0.01;
-        play(bench, (2.0 * end * hertz).ceil() / (2.0 * hertz))?;
+        loop {
+            while !play(bench, now() + settling.as_secs_f64())? {}
+            self.recorder.arm(bench.device)?;
+            // The trigger waits for the next crossing, and the sine ends at one.
+            let end = now() + period * self.capacity(signal) as f64 + 0.5 / hertz + 0.01;
+            if play(bench, (2.0 * end * hertz).ceil() / (2.0 * hertz))? {
+                break;
+            }
+            self.recorder.set_period(bench.device, wanted)?;
+        }
         bench.write_setpoint(signal, offset)?;
         self.collect(bench, signal, period)
     }

@@ -195,7 +195,10 @@ impl Procedure<'_, '_, '_> {
             let figures = response.figures();
             let moves = response.way() > 0.2;
             let overshoot = figures.as_ref().filter(|_| moves).map_or(0.0, |it| it.overshoot);
-            let lags = response.way() < if target.kind == Kind::Position { 0.7 } else { 0.4 };
+            let lags = match target.kind {
+                Kind::Position => figures.as_ref().is_none_or(|it| it.settled < 0.7) || !moves,
+                _ => response.way() < 0.4,
+            };
             let wanted = if overshoot > 0.4 {
                 most = gains.p / 2.0;
                 most
@@ -273,7 +276,8 @@ impl Procedure<'_, '_, '_> {
         if points.len() < 6 || phases.iter().all(|&phase| phase > -0.7 * PI) {
             return Err(Exit::Failed.because(format_args!(
                 "the loop could be measured only up to {:.0} Hz, which does not show where it \
-                 turns unstable: raise --amplitude, or use a faster bus and a shorter --interval",
+                 turns unstable: raise --amplitude, or use a faster bus and a computer that is \
+                 less busy",
                 points.last().map_or(0.0, |point| point.omega / TAU)
             )));
         }
