@@ -158,7 +158,7 @@ impl<'a> Design<'a> {
             match ringing.margins(&gains.scaled(SMALL_SIGNAL_GAIN)) {
                 it if it.is_stable => {
                     excess(self.goal.phase_margin + RESERVE, it.phase.max(1.0))
-                        + excess(it.sensitivity, 1.4 * sensitivity)
+                        + excess(it.sensitivity, 1.15 * sensitivity)
                 }
                 _ => 10.0,
             }
