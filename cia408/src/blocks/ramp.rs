@@ -231,7 +231,7 @@ impl Ramp {
 }
 
 /// How far a step gets at the rate `outward`, if it first goes `to_zero` at the rate `inward`.
-#[inline]
+#[inline(never)]
 fn beyond_zero(inward: u64, to_zero: u64, outward: u64) -> u64 {
     if jumps(outward) {
         return JUMP;
@@ -317,7 +317,8 @@ impl SineCurve {
         // The share of the height that is left.
         let short = share_of(sine, sine);
         let before = self.rest;
-        self.rest = long_share(self.height, short).min(before);
+        // 2⁻¹⁶ of a count is fine enough, and spares a Cortex-M0 two multiplications.
+        self.rest = long_share(self.height & !0xFFFF, short).min(before);
         if distance == before {
             return self.rest;
         }

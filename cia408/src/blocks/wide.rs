@@ -135,6 +135,9 @@ fn integer_ratio(dividend: u64, divisor: u64, shift: u32) -> u64 {
 fn leading(value: u64) -> (u32, u32) {
     let (high, low) = ((value >> 32) as u32, value as u32);
     let (high, low, skipped) = if high == 0 { (low, 0, 32) } else { (high, low, 0) };
+    if high >> 31 != 0 {
+        return (high, skipped);
+    }
     let zeros = if IS_ARMV6M { zeros_by_table(high) } else { (high | 1).leading_zeros() };
     (high << zeros | low >> 1 >> (31 - zeros), skipped + zeros)
 }

@@ -265,6 +265,7 @@ impl Side {
         self.supervise(cycle, outcome)
     }
 
+    #[inline(always)]
     fn supervise(&mut self, cycle: &mut Cycle, outcome: Result<Bridge, CoilFault>) -> Bridge {
         if self.order.is_overheated {
             cycle.raise(Fault::OVERHEATED);

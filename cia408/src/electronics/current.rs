@@ -234,6 +234,7 @@ impl CurrentState {
         self.totals
     }
 
+    #[inline(always)]
     fn note(&mut self, current: i32, is_driven: bool) -> Option<CoilFault> {
         self.current = current;
         let (totals, size) = (&mut self.totals, current.cast_unsigned());

@@ -21,6 +21,7 @@ pub(super) struct Divisor {
 }
 
 impl Divisor {
+    #[inline(always)]
     pub(super) fn new(whole: u16) -> Self {
         let mut normal = u32::from(whole.max(1));
         let mut shift = 0;
