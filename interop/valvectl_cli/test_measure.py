@@ -22,7 +22,7 @@ def ctl(bench):
 def settings(bench):
     """All that a measurement may change."""
     catch_up(bench)
-    ranges = [range(0x1400, 0x1C00), range(0x3100, 0x3400), [0x6300, 0x6600]]
+    ranges = [range(0x1400, 0x1C00), range(0x3100, 0x3400), [0x6300]]
     return {
         (entry.index, entry.subindex): bench.sdo.upload(entry.index, entry.subindex)
         for index, item in bench.node.object_dictionary.items()
@@ -77,6 +77,9 @@ def test_an_axis_steps_from_where_it_stands(bench, ctl, left_as_found, via):
     result = ctl.json("step", "--to", "130mm", "--via", via)
     assert result["samples"][0][1] == pytest.approx(start, abs=1)
     assert (result["unit"], result["final_value"]) == ("mm", pytest.approx(130, abs=0.5))
+    # A 0 that was written back would send the axis there at the next start.
+    catch_up(bench)
+    assert bench.read(0x6600, 1) == pytest.approx(100_000, abs=1000)
 
 
 def test_nothing_is_written_before_the_answer_or_for_impossible_requests(bench):

@@ -132,6 +132,9 @@ impl Procedure<'_, '_, '_> {
             caution: 1.1,
         };
 
+        // What a trial must have left of the design's reserve, in degrees, to be the last.
+        let spare = if self.bus_delay > 0.0 { 5.0 } else { 1.0 };
+
         let _progress = self.job.progress("trying new gains", 0);
         let (mut trials, mut stepping) = (Vec::<(Trial, Model)>::new(), model);
         let margins = |model: &Model, gains| OpenLoop::new(model, &controller.law).margins(&gains);
@@ -162,7 +165,8 @@ impl Procedure<'_, '_, '_> {
             if round > 1 && trial.is_lively(height) {
                 goal.overshoot = (goal.overshoot - 0.02).max(0.0);
                 goal.caution *= 1.1;
-            } else if round > 1 && trial.flaw(&margins(&model, gains), phase_margin + 1.0).is_none()
+            } else if round > 1
+                && trial.flaw(&margins(&model, gains), phase_margin + spare).is_none()
             {
                 break;
             }
