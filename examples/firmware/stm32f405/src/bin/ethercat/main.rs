@@ -4,6 +4,8 @@
 #![no_std]
 #![no_main]
 
+mod spi;
+
 use core::mem::MaybeUninit;
 
 use canopen_core::Duration;
@@ -24,10 +26,13 @@ type Device = SubDevice<Product, Foe<update::Updater>>;
 
 static LABEL: Label = update::label("stm32f405-ethercat");
 
-/// Process data alone would keep 250 µs, but not a pass that also serves an SDO or a save.
-const MINIMUM_CYCLE: Duration = Duration::from_micros(500);
+/// It holds with SDOs and saves in between.
+const MINIMUM_CYCLE: Duration = Duration::from_micros(250);
 /// A save takes many short polls. They follow each other for this long before the bus has its turn.
 const STORAGE_TIME: Duration = Duration::from_micros(100);
+/// One such poll can take longer than a cycle leaves free. So in SAFEOP and OP it comes right after a
+/// cycle, and the cycles then get this long to catch up. Without cycles it comes after twice that.
+const STORAGE_PAUSE: Duration = Duration::from_micros(600);
 
 #[entry]
 fn main() -> ! {
@@ -41,7 +46,7 @@ fn main() -> ! {
     let spi =
         chip.SPI1.spi((Some(clock), Some(port.pa6), Some(output)), MODE_0, 42.MHz(), &mut rcc);
     let select = port.pa4.into_push_pull_output_in_state(PinState::High).speed(Speed::VeryHigh);
-    let Ok(spi) = ExclusiveDevice::new(spi, select, chip.TIM2.delay_us(&mut rcc));
+    let Ok(spi) = ExclusiveDevice::new(spi::Bus::new(spi), select, chip.TIM2.delay_us(&mut rcc));
     let mut lan9252 = Lan9252::new(spi);
     while lan9252.wait_until_ready().is_err() {
         defmt::error!("the LAN9252 does not answer");
@@ -65,6 +70,8 @@ fn main() -> ! {
         storage.poll(subdevice.dictionary_mut());
     }
     let mut reached = false;
+    let mut has_cycled = false;
+    let mut storage_due = pace.now();
 
     loop {
         // An erase would cost the master hundreds of cycles, so it waits for a state that has none.
@@ -73,21 +80,25 @@ fn main() -> ! {
         let product = subdevice.dictionary_mut();
         storage.store_mut().set_erase_allowed(pace.may_stall() && !is_cyclic);
         let start = pace.now();
-        let now = loop {
+        let mut now = start;
+        let due = if has_cycled { storage_due } else { storage_due + STORAGE_PAUSE };
+        let mut is_storages_turn = !is_cyclic || now >= due;
+        while is_storages_turn {
             if let Some(event) = storage.poll(product) {
                 defmt::info!("parameters: {}", event);
             }
-            let now = pace.now();
-            if now >= start + STORAGE_TIME || !storage.is_busy() {
-                break now;
-            }
-        };
+            now = pace.now();
+            storage_due = start + STORAGE_PAUSE;
+            is_storages_turn = !is_cyclic && now < start + STORAGE_TIME && storage.is_busy();
+        }
         pace.exchange(product);
         supervisor.poll(subdevice.program_sink_mut(), now, reached, pace.may_stall() && !is_cyclic);
 
         // After an SPI error the SubDevice is in INIT, which the valve sees as a lost master.
         reached = subdevice.poll(now, &mut lan9252).is_ok();
+        has_cycled = false;
         while let Some(event) = subdevice.poll_event() {
+            has_cycled |= event == Event::Sync;
             // The others come in every bus cycle, and a log line holds the control step off.
             if matches!(event, Event::StateChanged(_) | Event::Error(_)) {
                 defmt::info!("{}", event);
