@@ -169,13 +169,13 @@ impl WrappingClock {
     /// time as that one did.
     pub fn now(&mut self, counter_micros: u32) -> Instant {
         let elapsed = counter_micros.wrapping_sub(self.0.0 as u32);
-        let age = elapsed.wrapping_neg();
-        // A first reading can be anything, but none is older than the start of time.
-        if age <= Self::MOST_AGE_MICROS && u64::from(age) <= self.0.0 {
-            return self.0;
-        }
         // Half a million years do not pass.
-        self.0.0 = self.0.0.wrapping_add(elapsed.into());
+        let later = self.0.0.wrapping_add(elapsed.into());
+        // A first reading can be anything, but none is older than the start of time.
+        let is_old = elapsed >= Self::MOST_AGE_MICROS.wrapping_neg() && later >> 32 != 0;
+        if !is_old {
+            self.0.0 = later;
+        }
         self.0
     }
 }

@@ -141,7 +141,11 @@ impl<S: SpiDevice> Lan9252<S> {
     }
 
     /// Writes a register and the one after it in one transaction.
-    fn write_pair(&mut self, address: u16, [first, second]: [u32; 2]) -> Result<(), Error<S::Error>> {
+    fn write_pair(
+        &mut self,
+        address: u16,
+        [first, second]: [u32; 2],
+    ) -> Result<(), Error<S::Error>> {
         let [high, low] = (address | INCREMENT).to_be_bytes();
         let mut bytes = [WRITE, high, low, 0, 0, 0, 0, 0, 0, 0, 0];
         let [_, _, _, data @ ..] = &mut bytes;

@@ -112,13 +112,18 @@ impl<D: ObjectDictionary> Node<D> {
     }
 
     /// Like [`new`](Self::new) with a new dictionary, built where it stays, such as in a static
-    /// cell. An optimised build then needs no copy of it on the stack.
-    #[inline(never)]
+    /// cell. An optimised build then needs no whole copy of it on the stack.
     pub fn new_in(place: &mut MaybeUninit<Self>, node_id: Option<NodeId>) -> &mut Self {
-        let node = place.write(Self::around(D::blank()));
+        let node = Self::blank_in(place);
         node.dictionary.fill_blank();
         node.power_up(node_id);
         node
+    }
+
+    // Whatever it builds on the stack is gone before the defaults need theirs.
+    #[inline(never)]
+    fn blank_in(place: &mut MaybeUninit<Self>) -> &mut Self {
+        place.write(Self::around(D::blank()))
     }
 
     fn power_up(&mut self, node_id: Option<NodeId>) {

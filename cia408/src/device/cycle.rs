@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// What the main loop tells the step about the device.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Command {
     pub(crate) state: State,
     pub(crate) control_mode: ControlMode,
@@ -22,6 +22,13 @@ pub(crate) struct Command {
     pub(crate) patience: u32,
     pub(crate) stopping: Faults,
     pub(crate) disabling: Faults,
+}
+
+impl Command {
+    /// What the step's phase and sources follow from.
+    fn course(&self) -> (State, ControlMode, DeviceMode, ControlWord, u8) {
+        (self.state, self.control_mode, self.device_mode, self.word, self.interruptions)
+    }
 }
 
 /// What the steps have found out about the device.
@@ -144,8 +151,10 @@ impl Cycle {
     pub(crate) fn order(&mut self, policy: &Policy, command: Command, answered: &Findings) {
         self.age = 0;
         let has_findings = !self.findings.tripped.is_empty() || self.findings.enable_dropped;
-        if has_findings || command != self.command {
+        if has_findings || command.course() != self.command.course() {
             self.change_course(policy, command, answered);
+        } else {
+            self.command = command;
         }
     }
 

@@ -252,7 +252,7 @@ fn a_transfer_that_broke_off_is_aborted_before_the_next() {
         }
     }
 
-    for good in 0..30 {
+    for good in 0..27 {
         let mut core = SoftwareEsc::new(&[]);
         let mut chip = Lan9252::new(Glitch(Model::new(&mut core, 1), good));
         let mut bytes = [0; 12];

@@ -85,9 +85,15 @@ macro_rules! can_image {
             let node = Node::new_in($crate::place!(Node<$product>), $crate::node_id());
             let storage = keep!(Storage<valve::Flash> = valve::storage());
             storage.set_load_in_pieces(true);
+            HANDOVER.install(Controller::new_in($crate::place!(Controller<$product>)));
+            run(node, storage)
+        }
+
+        /// Apart, so that its frame is not on the stack during start-up.
+        #[inline(never)]
+        fn run(node: &mut Node<$product>, storage: &mut Storage<valve::Flash>) -> ! {
             let mut can = Adapter::new($crate::can::CanController);
             let mut clock = WrappingClock::new();
-            HANDOVER.install(Controller::new_in($crate::place!(Controller<$product>)));
             loop {
                 let now = clock.now($crate::wait());
                 valve::pass(node, &mut can, storage, &HANDOVER, now);

@@ -5,6 +5,7 @@
 #![no_main]
 
 mod spi;
+mod turns;
 
 use core::mem::MaybeUninit;
 
@@ -28,11 +29,6 @@ static LABEL: Label = update::label("stm32f405-ethercat");
 
 /// It holds with SDOs and saves in between.
 const MINIMUM_CYCLE: Duration = Duration::from_micros(250);
-/// A save takes many short polls. They follow each other for this long before the bus has its turn.
-const STORAGE_TIME: Duration = Duration::from_micros(100);
-/// One such poll can take longer than a cycle leaves free. So in SAFEOP and OP it comes right after a
-/// cycle, and the cycles then get this long to catch up. Without cycles it comes after twice that.
-const STORAGE_PAUSE: Duration = Duration::from_micros(600);
 
 #[entry]
 fn main() -> ! {
@@ -70,8 +66,7 @@ fn main() -> ! {
         storage.poll(subdevice.dictionary_mut());
     }
     let mut reached = false;
-    let mut has_cycled = false;
-    let mut storage_due = pace.now();
+    let mut turns = turns::StorageTurns::default();
 
     loop {
         // An erase would cost the master hundreds of cycles, so it waits for a state that has none.
@@ -79,26 +74,27 @@ fn main() -> ! {
             matches!(subdevice.state(), AlState::SafeOperational | AlState::Operational);
         let product = subdevice.dictionary_mut();
         storage.store_mut().set_erase_allowed(pace.may_stall() && !is_cyclic);
-        let start = pace.now();
-        let mut now = start;
-        let due = if has_cycled { storage_due } else { storage_due + STORAGE_PAUSE };
-        let mut is_storages_turn = !is_cyclic || now >= due;
-        while is_storages_turn {
-            if let Some(event) = storage.poll(product) {
-                defmt::info!("parameters: {}", event);
+        let mut now = pace.now();
+        if let Some(end) = turns.take(now) {
+            loop {
+                if let Some(event) = storage.poll(product) {
+                    defmt::info!("parameters: {}", event);
+                }
+                now = pace.now();
+                if now >= end || !storage.is_busy() {
+                    break;
+                }
             }
-            now = pace.now();
-            storage_due = start + STORAGE_PAUSE;
-            is_storages_turn = !is_cyclic && now < start + STORAGE_TIME && storage.is_busy();
         }
         pace.exchange(product);
         supervisor.poll(subdevice.program_sink_mut(), now, reached, pace.may_stall() && !is_cyclic);
 
         // After an SPI error the SubDevice is in INIT, which the valve sees as a lost master.
         reached = subdevice.poll(now, &mut lan9252).is_ok();
-        has_cycled = false;
         while let Some(event) = subdevice.poll_event() {
-            has_cycled |= event == Event::Sync;
+            if event == Event::Sync {
+                turns.note_cycle(now);
+            }
             // The others come in every bus cycle, and a log line holds the control step off.
             if matches!(event, Event::StateChanged(_) | Event::Error(_)) {
                 defmt::info!("{}", event);
