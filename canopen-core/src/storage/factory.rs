@@ -61,13 +61,18 @@ pub(super) fn has_entry_of<D: ObjectDictionary>(unsaved: Unsaved, section: Secti
 /// The plan to store the unsaved factory data, or all of it as sound if the factory `confirms` it.
 pub(super) fn plan(store: &mut impl Store, objects: &StorageObjects, confirms: bool) -> Plan {
     let mut old = Layout::BLANK;
+    let mut saves_all = confirms;
     match in_section(store, Layout::open) {
         Ok(Ok(layout)) => old = layout,
-        _ => old.lose(),
+        _ => {
+            old.lose();
+            // The damage came after the load, so the dictionary still has all of it.
+            saves_all |= !objects.is_factory_data_lost;
+        }
     }
     let mut plan = Plan { is_factory: true, unsaved: objects.unsaved, ..Plan::keeping(old) };
     plan.preamble.is_lost |= objects.is_factory_data_lost;
-    if confirms {
+    if saves_all {
         plan.covered = u16::MAX;
         plan.saves = true;
         plan.preamble.is_lost = false;

@@ -208,6 +208,17 @@ fn its_loss_is_told_until_the_factory_saves() {
 }
 
 #[test]
+fn damage_after_the_load_is_mended_by_the_next_save() {
+    let mut flash = delivered();
+    let (mut valve, mut storage, _) = boot::<Valve>(&mut flash);
+    storage.store_mut().flash_mut().cells[FACTORY_START as usize + 30] ^= 1;
+    valve.calibrate(14);
+    assert_eq!(finish(&mut storage, &mut valve), StorageEvent::Saved);
+    let mut valve = loaded(&mut flash);
+    assert_eq!((valve.calibration(), valve.read(0x2001, 0)), (14, Ok(2000_u16)));
+}
+
+#[test]
 fn a_default_that_breaks_a_rule_is_reported_and_the_factory_data_stays() {
     let mut flash = Flash::blank(4);
     let (mut valve, mut storage, _) = boot::<Valve>(&mut flash);

@@ -98,6 +98,8 @@ impl Valve for ObeValve {
         if self.condition.take_save(self.supply_voltage < LOWEST_MILLIVOLTS) {
             COUNTERS.for_each(|index| self.storage.autosave(index));
         }
+        // Without its calibration and its current limit, the valve must not be switched on.
+        self.device.set_fault(Fault::PARAMETERS_LOST, self.storage.is_factory_data_lost());
         self.device.set_fault(DERATING, self.coils.is_derating());
         self.device.set_fault(WORN, !self.condition.warnings.is_empty());
     }
