@@ -32,6 +32,7 @@ def test_overview_moves_the_valve_and_tells_its_faults(page, valve):
 
     press(page, "Spool: Limit")
     enter(card(page, "Spool: Limit"), "Spool Upper limit", "20")
+    confirm(page)
     expect(page.locator('[data-signal="0x6310:01"]')).to_have_text("20 %")
 
     # Interface 3 has no sensor.

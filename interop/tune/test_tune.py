@@ -49,6 +49,7 @@ def test_the_old_gains_come_back_after_a_signal(bench, journals, how):
         assert bench.emergency()[0] == 0x8130
         assert gains(bench) != before
         assert "tune --recover" in ctl("status")
+        assert "nothing was saved" in ctl("save", code=5)
         assert ctl.json("tune", "--recover")["recovered"]
     else:
         assert process.returncode == 130

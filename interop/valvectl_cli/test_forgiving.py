@@ -139,6 +139,7 @@ def test_enable_and_step_in_pq_mode(bench):
     ctl("write", "6300", "0")
     step = ["step", "--loop", "pressure", "--to", "20%"]
     assert "with a spool position setpoint of 25 %" in ctl(*step, code=2)
+    assert "does not follow" in ctl("step", "--loop", "position", "--to", "1mm", "--yes", code=2)
     assert ctl.json(*step, "--yes")["final_value"] == pytest.approx(20, abs=1)
     assert "--other" in ctl(*step, "--yes", "--other", "-10%", code=1)
     assert ctl("read", "--raw", "6300", "6380", "6040") == "0\n4096\n1\n"

@@ -108,7 +108,7 @@ export function tuneView() {
           ),
         ],
         showResult(step, result, 300),
-        applyButtons(data.gains),
+        ...(data.met ? [applyButtons(data.gains)] : []),
       ),
       card(
         "Frequency response",

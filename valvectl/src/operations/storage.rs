@@ -68,6 +68,9 @@ pub(crate) fn store(device: &mut Device, group: Group) -> Result<()> {
 }
 
 pub(crate) fn save(device: &mut Device, options: &Storage) -> Result<Report> {
+    if let Some(warning) = super::tune::leftover(device)? {
+        return Err(Exit::Refused.because(format_args!("nothing was saved, as {warning}")));
+    }
     store(device, options.group)?;
     let node = device.node();
     Ok(Report::new(

@@ -63,6 +63,8 @@ pub(super) fn of_write(dictionary: &Dictionary, address: Address, value: &str) -
         _ if names(&["setpoint", "setpoints", "offset", "sign", "inverted", "mode", "scaling"]) => {
             Risk::Shift
         }
+        // These put another value in the setpoint's place.
+        _ if names(&["limit", "limits", "characteristic", "curve", "band"]) => Risk::Shift,
         _ => Risk::Parameter,
     }
 }

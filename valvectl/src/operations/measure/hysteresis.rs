@@ -21,7 +21,7 @@ const LONGEST_DWELL: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 pub(crate) struct Hysteresis {
-    /// The setpoint at one end: a raw number, or one with a unit
+    /// The setpoint at one end: a raw number, or one with a unit. The defaults suit only a spool
     #[arg(long, allow_hyphen_values = true, value_name = "VALUE", default_value = "-50%")]
     from: String,
     /// The setpoint at the other end

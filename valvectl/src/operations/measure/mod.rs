@@ -121,6 +121,15 @@ impl Options {
                 "control mode {mode} has no known actual value: choose one with --loop"
             ))
         })?;
+        // The valve would be enabled on the old setpoint of its own mode.
+        let is_part_of_pq = mode == PQ_MODE && matches!(control_loop, Loop::Spool | Loop::Pressure);
+        if of_mode.is_some_and(|&own| own as u16 != control_loop as u16) && !is_part_of_pq {
+            return Err(Exit::Usage.because(format_args!(
+                "control mode {mode} does not follow that loop's setpoint: write the loop's mode \
+                 to 0x6043 first"
+            )));
+        }
+        super::tune::leftover(device)?.inspect(|warning| device.job.warn(warning));
         let mut signal = Signal::read(device, control_loop)?;
         if mode == PQ_MODE || self.other.is_some() {
             signal.add_partner(device, self.other.as_deref())?;

@@ -321,6 +321,11 @@ impl Tune {
         }
         (signal.encode(middle + amplitude).and(signal.encode(middle - amplitude)))
             .context("--offset and --amplitude go beyond the setpoint's range")?;
+        if target.kind == Kind::Spool && middle.abs() + amplitude > FULL {
+            return Err(
+                Exit::Usage.because("--offset and --amplitude go beyond the spool's stroke")
+            );
+        }
         // A wrong scale would make the first gain absurd, in either direction.
         let push = target.controller.old_gains().p * amplitude / FULL;
         if self.named.is_given() && push != 0.0 && !(1e-3..=30.0).contains(&push) {

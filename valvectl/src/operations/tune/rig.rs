@@ -106,7 +106,9 @@ impl<'a, 'b> Rig<'a, 'b> {
         // A change of mode may bring another sensor.
         rig.bench.wait(Duration::from_millis(20))?;
         let (start, reach) = (signal.read_actual(rig.bench.device)?, FENCE * swing.amplitude);
-        let fence = start.min(swing.middle) - reach..=start.max(swing.middle) + reach;
+        let fence_from = |place: f64| {
+            Fence::new(signal, place.min(swing.middle) - reach..=place.max(swing.middle) + reach)
+        };
         if target.kind == Kind::Position {
             rig.bench.anchor(signal)?;
         }
@@ -117,9 +119,11 @@ impl<'a, 'b> Rig<'a, 'b> {
             }
             Instrument::Pdo(pdo) => Running::Pdo(pdo.start(rig.bench, signal, swing.middle)?),
         });
-        rig.bench.fence = Some(Fence::new(signal, fence));
+        rig.bench.fence = Some(fence_from(start));
         // The way there is the machine's, with its ramps.
         rig.come_to_rest()?;
+        // A gentle gain may leave it short of the offset.
+        rig.bench.fence = Some(fence_from(signal.read_actual(rig.bench.device)?));
         rig.write(target.shaping.iter().map(|(number, raw)| (number, *raw)))?;
         Ok(rig)
     }
