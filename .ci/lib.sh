@@ -70,6 +70,10 @@ need_crate() {
   export PATH=$root/bin:$PATH
 }
 
+need_semver_checks() {
+  need_crate cargo-semver-checks 0.51.0
+}
+
 # must_fail WHAT WORDS COMMAND...: shows that a check finds a planted fault, and for the right reason.
 must_fail() {
   local log
