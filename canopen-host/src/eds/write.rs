@@ -148,10 +148,14 @@ fn entry(f: &mut Formatter<'_>, entry: &Entry, object_type: ObjectType, reals: R
     line(f, "")
 }
 
+/// These are written as comments, which strict readers pass over.
+const OUR_KEYS: [&str; 6] =
+    ["Unit", "SelectedBy", "AccessLevel", "UnlockedBy", "FactoryData", "Choices"];
+
 /// Another tool's own keys stay as they are, for that tool.
 fn other_keys(f: &mut Formatter<'_>, keys: &Keys) -> Result {
     keys.iter().try_for_each(|(key, text)| {
-        let is_ours = ["Unit", "SelectedBy"].iter().any(|ours| ours.eq_ignore_ascii_case(key));
+        let is_ours = OUR_KEYS.iter().any(|ours| ours.eq_ignore_ascii_case(key));
         text_pair(f, format_args!("{}{key}", if is_ours { EXTRA } else { "" }), text)
     })
 }
