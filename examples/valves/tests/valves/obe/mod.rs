@@ -7,7 +7,11 @@ mod condition;
 mod effects;
 mod robustness;
 
-use canopen_core::od::Level;
+use canopen_core::{
+    ObjectDictionary,
+    od::Level,
+    storage::{FlashStore, RamFlash, Storage, Store},
+};
 use cia408::State;
 use hydraulics::{LvdtFault, Rig};
 use valves::{ObeBench, ObeOutputs, ObeValve, Simulation};
@@ -206,4 +210,25 @@ fn each_level_opens_its_own_entries_and_factory_data_outlasts_the_defaults() {
     assert_eq!(entries.map(|(index, _)| plc.get(index))[1..], [40, 4711, 150, 18_000]);
     assert_eq!(plc.read(0x1018, 4), Ok(4711));
     assert_eq!(plc.try_set(0x2010, 1), Err(NEEDS_LEVEL));
+}
+
+fn state_after_enabling(store: impl Store) -> State {
+    let mut valve = ObeValve::new();
+    Storage::new(store).poll(&mut valve);
+    let mut simulation = Simulation::<ObeValve>::new(8);
+    // The second word resets a fault whose cause has gone.
+    for word in [1_u16, 9, 1, 3, 7] {
+        simulation.run(&mut valve, 50);
+        valve.write(0x6040, 0, word).unwrap();
+    }
+    simulation.run(&mut valve, 50);
+    valve.device.state()
+}
+
+#[test]
+fn it_stays_off_while_its_factory_data_cannot_be_loaded() {
+    let store = || FlashStore::new(RamFlash::<_>::new(vec![0xFF; 0x8000]), 0..0x4000).unwrap();
+    let whole = store().with_factory_range(0x4000..0x8000).unwrap();
+    assert_eq!(state_after_enabling(whole), State::Active);
+    assert_eq!(state_after_enabling(store()), State::FaultInit);
 }
